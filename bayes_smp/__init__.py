@@ -1,0 +1,37 @@
+"""Bayesian semi-Markov readiness analysis: from a log of states to readiness with credible intervals."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+# Each name is imported when it is first used, so that the command line starts quickly.
+_HOMES = {
+    "InputError": "errors",
+    "Log": "logs.log",
+    "Result": "results.result",
+    "ResultWarning": "errors",
+    "fit": "fitting",
+    "load": "results.result",
+    "read_log": "inputs",
+}
+__all__ = list(_HOMES)
+
+if TYPE_CHECKING:
+    from bayes_smp.errors import InputError as InputError
+    from bayes_smp.errors import ResultWarning as ResultWarning
+    from bayes_smp.fitting import fit as fit
+    from bayes_smp.inputs import read_log as read_log
+    from bayes_smp.logs.log import Log as Log
+    from bayes_smp.results.result import Result as Result
+    from bayes_smp.results.result import load as load
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,3 @@
+from bayes_smp.cli.main import main
+
+main()

@@ -1,0 +1,38 @@
+"""The entry point: the commands, and what becomes of errors."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from bayes_smp import __version__
+from bayes_smp.cli import fitting
+from bayes_smp.errors import InputError
+from bayes_smp.report import terminal
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+for command in (fitting.fit, fitting.check):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"bayes-smp {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Bayesian semi-Markov readiness analysis: from a log of states to readiness with credible intervals."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    try:
+        app(arguments, prog_name="bayes-smp")
+    except InputError as error:
+        terminal.tell(str(error), "Error: ", "bold red")
+        sys.exit(2)

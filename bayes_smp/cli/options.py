@@ -1,0 +1,111 @@
+"""The flags that several commands share. Each is the study setting of the same name."""
+
+import inspect
+from collections.abc import Callable, Iterable
+from typing import Annotated, Any, TypeVar
+
+from typer import Argument, Option
+
+from bayes_smp.errors import InputError
+
+F = TypeVar("F", bound=Callable[..., Any])
+Flags = dict[str, Any]
+
+InputArgument = Annotated[
+    str, Argument(metavar="INPUT", help="A log file, a study file (TOML) or a bundled study's name.")
+]
+JsonFlag = Annotated[bool, Option("--json", help="Print the result alone, as JSON.")]
+
+
+def _group(panel: str, **flags: tuple[Any, str, str]) -> Flags:
+    return {
+        name: Annotated[
+            kind | None,
+            Option(
+                f"--{name.replace('_', '-')}",
+                metavar=metavar or None,
+                help=text,
+                rich_help_panel=panel,
+                show_default=False,
+            ),
+        ]
+        for name, (kind, metavar, text) in flags.items()
+    }
+
+
+COMMON = _group(
+    "Options",
+    seed=(int, "N", "The same seed gives the same result. Default 0."),
+    level=(float, "P", "The probability that intervals hold. Default 0.95."),
+    time_unit=(str, "UNIT", "Of plain numbers and of all results: s, min, h, d, w, mo or y. Default h."),
+)
+INDICES = _group(
+    "Indices",
+    ready=(str, "A,B", "The states that make up the index 'readiness'."),
+    index=(list[str], "NAME=A,B", "Another index. May be repeated."),
+)
+READING = _group(
+    "Columns",
+    unit=(str, "COLUMN", "Which vehicle or machine."),
+    state=(str, "COLUMN", "The state."),
+    start=(str, "COLUMN", "When the state was entered."),
+    duration=(str, "COLUMN", "How long it lasted."),
+) | _group(
+    "Reading",
+    input_unit=(str, "UNIT", "Of the log's plain numbers, if not --time-unit."),
+    resolution=(str, "TIME", "The step to which times were rounded; 0 for none. Default: found from the log."),
+    first_spell=(str, "whole|cut", "Whether each unit's first spell was seen from its beginning."),
+)
+MODEL = _group(
+    "Model",
+    components=(int, "N", "Fix the number of components. Default: a posterior over it."),
+    max_components=(int, "N", "The most components that a mixture may have. Default 8."),
+    family=(str, "weibull|lognormal|gamma", "Fix the family. Default: a posterior over all three."),
+    law=(str, "auto|mixture|discrete", "By default a state with few distinct durations gets a discrete law."),
+    prior_mass=(float, "MASS", "The weight of each transition row's prior, in observations. Default 1."),
+) | _group(
+    "Sampling",
+    chains=(int, "N", "Default 4."),
+    draws=(int, "N", "Draws kept from each chain. Default 1000."),
+    ess=(int, "N", "The effective sample size that each mean time must reach. Default 1000."),
+    max_sweeps=(int, "N", "The cap on each chain's length. Default 80000."),
+    cores=(int, "N", "Default: all."),
+)
+
+
+def with_flags(*groups: Flags) -> Callable[[F], F]:
+    """Give a command these flags in place of its `**flags`."""
+
+    def decorate(command: F) -> F:
+        signature = inspect.signature(command)
+        own = [p for p in signature.parameters.values() if p.kind != p.VAR_KEYWORD]
+        added = {name: annotation for group in groups for name, annotation in group.items()}
+        shared = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=a)
+            for name, a in added.items()
+        ]
+        command.__signature__ = signature.replace(parameters=[*own, *shared])  # type: ignore[attr-defined]
+        command.__annotations__ = {p.name: p.annotation for p in (*own, *shared)}
+        return command
+
+    return decorate
+
+
+def pairs(values: Iterable[str] | None, flag: str, form: str) -> dict[str, str]:
+    """Repeated NAME=VALUE flags as a table."""
+    table: dict[str, str] = {}
+    for value in values or ():
+        name, equals, rest = (part.strip() for part in value.partition("="))
+        if not (name and equals and rest):
+            raise InputError(f"{flag} {value!r}: write it as {form}.")
+        if name in table:
+            raise InputError(f"{flag}: {name!r} is given twice. Keep one.")
+        table[name] = rest
+    return table
+
+
+def to_options(flags: Flags) -> dict[str, Any]:
+    """The flags as the keywords of the Python functions."""
+    options = dict(flags)
+    options["indices"] = pairs(options.pop("index", None), "--index", "NAME=A,B") or None
+    return options

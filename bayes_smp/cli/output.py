@@ -1,0 +1,18 @@
+"""How commands answer: the result on standard output, and all else on standard error."""
+
+import sys
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from bayes_smp.report import terminal
+from bayes_smp.report.blocks import Block
+from bayes_smp.results.files import strict_json
+
+
+def answer(content: Mapping[str, Any], blocks: Callable[[Mapping[str, Any]], Iterable[Block]], as_json: bool) -> None:
+    if as_json:
+        sys.stdout.write(strict_json(content))
+    else:
+        terminal.show(blocks(content))
+    sys.stdout.flush()
+    terminal.warn(content.get("warnings", ()))

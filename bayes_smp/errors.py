@@ -1,0 +1,53 @@
+"""What the package raises and warns, and the wording that its messages share."""
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+class InputError(ValueError):
+    """Bad input. The message names the place, the cause and the cure."""
+
+
+class ResultWarning(UserWarning):
+    """A reason to trust a result less. Each one is also kept in the result."""
+
+
+@dataclass(frozen=True)
+class Caution:
+    """One entry of a result's `warnings`."""
+
+    code: str
+    message: str
+    state: str | None = None
+
+    def to_dict(self) -> dict[str, str | None]:
+        return {"code": self.code, "state": self.state, "message": self.message}
+
+
+def listing(names: Iterable[object], most: int = 12) -> str:
+    """Quote some names, and count the rest."""
+    quoted = [repr(str(name)) for name in names]
+    rest = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + rest
+
+
+def counted(count: int, noun: str) -> str:
+    """'1 row', '2 rows'."""
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def suggest(name: str, choices: Iterable[str]) -> str:
+    """The cure for an unknown name: its near miss if there is one, and the choices."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    close = difflib.get_close_matches(name.casefold(), by_folded, n=1)
+    guess = f"Did you mean {by_folded[close[0]]!r}? " if close else ""
+    return f"{guess}Choose from {listing(by_folded.values(), most=30)}."
+
+
+def require_known(names: Iterable[str], known: Iterable[str], place: str, kind: str = "state") -> None:
+    """Refuse the first of `names` that is not among `known`."""
+    choices = list(known)
+    for name in names:
+        if name not in choices:
+            raise InputError(f"{place}: there is no {kind} {name!r}. {suggest(str(name), choices)}")

@@ -1,0 +1,1 @@
+"""Samplers, diagnostics and model comparison. The only importer of Numba and PyMC."""

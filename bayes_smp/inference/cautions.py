@@ -1,0 +1,96 @@
+"""The reasons to trust a fit less."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from bayes_smp.arrays import Floats
+from bayes_smp.errors import Caution, counted
+from bayes_smp.inference import diagnostics
+from bayes_smp.inference.discrete import distinct_values
+from bayes_smp.inference.problem import SojournDraws
+from bayes_smp.inference.specification import Specification
+from bayes_smp.logs.log import Log
+from bayes_smp.process.model import Process
+from bayes_smp.studies.schema import Study
+from bayes_smp.timeunits import human
+
+FEW_VISITS = 30
+_EXTRAPOLATED = 0.1  # of the mean, from time beyond the longest spell
+_NEGLIGIBLE_SHARE = 1e-4
+
+
+def few_visits(name: str, completed: int) -> Iterator[Caution]:
+    if completed < FEW_VISITS:
+        yield Caution(
+            "few-visits",
+            f"{name!r} has only {counted(completed, 'completed visit')}. The prior shapes its interval, and a rare "
+            "long kind of stay may have gone unseen.",
+            name,
+        )
+
+
+def sojourn_cautions(spec: Specification, process: Process, unit: str) -> Iterator[Caution]:
+    for i, (name, problem) in enumerate(zip(spec.states, spec.problems, strict=True)):
+        spells = problem.spells
+        yield from few_visits(name, int(spells.complete.sum()))
+        if problem.discrete:
+            values = ", ".join(human(value, unit) for value in distinct_values(spells)[0])
+            yield Caution(
+                "discrete-law", f"{name!r} only ever lasts {values}, so it has a discrete law, not a mixture.", name
+            )
+            continue
+        longest = float((spells.time + spells.slack).max(initial=0.0))
+        law = process.law(i)
+        if (beyond := float(np.mean(law.excess(longest)[:, 0] / law.mean))) > _EXTRAPOLATED:
+            yield Caution(
+                "extrapolation",
+                f"{beyond:.0%} of the mean time in {name!r} lies beyond its longest observed spell "
+                f"({human(longest, unit)}). That part comes from the shape of the law and the prior, not from the log.",
+                name,
+            )
+
+
+def convergence_cautions(spec: Specification, draws: Sequence[SojournDraws], study: Study) -> Iterator[Caution]:
+    for name, problem, drawn in zip(spec.states, spec.problems, draws, strict=True):
+        if problem.discrete:
+            continue
+        reached = drawn.convergence(study.sampling.chains)
+        stopped = f"Sampling of {name!r} stopped at its cap, after {drawn.sweeps:,} sweeps"
+        if not reached.mean_met(study.sampling.ess):
+            yield Caution(
+                "not-converged",
+                f"{stopped}: its mean time has R-hat {reached.mean_r_hat:.3f} (target {diagnostics.MEAN_R_HAT}) and "
+                f"ESS {reached.mean_ess:.0f} (target {study.sampling.ess}). Its intervals may be wrong. Raise "
+                "--max-sweeps.",
+                name,
+            )
+        elif not reached.count_met():
+            yield Caution(
+                "components-not-converged",
+                f"{stopped}: its mean time has converged, but its number of components has R-hat "
+                f"{reached.count_r_hat:.2f} and ESS {reached.count_ess:.0f}. Raise --max-sweeps before you rely on "
+                "that number.",
+                name,
+            )
+
+
+def share_cautions(log: Log, process: Process, study: Study) -> Iterator[Caution]:
+    """An observed share outside the model's 95% interval."""
+    observed = log.time_by_state / log.time_by_state.sum()
+    for i in np.flatnonzero(process.visit_shares.any(axis=0)):
+        yield from _mismatch(repr(log.states[i]), observed[i], process.shares[:, i], log.states[i])
+    for name, states in study.indices.items():
+        yield from _mismatch(f"the index {name!r}", observed[process.mask(states)].sum(), process.index(states), None)
+
+
+def _mismatch(subject: str, observed: float, draws: Floats, state: str | None) -> Iterator[Caution]:
+    lower, upper = np.quantile(draws, [0.025, 0.975])
+    if not lower - _NEGLIGIBLE_SHARE <= observed <= upper + _NEGLIGIBLE_SHARE:
+        yield Caution(
+            "share-mismatch",
+            f"The observed share of {subject}, {observed:.2%}, is outside the model's 95% interval for the long run, "
+            f"{lower:.2%} to {upper:.2%}. The log may be short beside its longest spells, or the system may be "
+            "changing.",
+            state,
+        )

@@ -1,0 +1,56 @@
+"""Convergence diagnostics of draws with shape (chain, draw), through ArviZ."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from arviz_stats.base import array_stats
+from numpy.typing import NDArray
+
+MEAN_R_HAT = 1.01
+COUNT_R_HAT = 1.05
+COUNT_ESS = 100
+
+
+def _constant(draws: NDArray) -> bool:
+    return bool(np.ptp(draws) <= 1e-12 * np.abs(draws).max())
+
+
+def ess(draws: NDArray) -> float:
+    """Bulk effective sample size. A constant has no Monte Carlo error, so every draw counts."""
+    return float(draws.size if _constant(draws) else array_stats.ess(draws.astype(float)))
+
+
+def r_hat(draws: NDArray) -> float:
+    """Rank-normalised split R-hat, held finite for chains that never meet."""
+    if _constant(draws):
+        return 1.0
+    with np.errstate(divide="ignore", invalid="ignore"):
+        value = float(array_stats.rhat(draws.astype(float)))
+        if np.isnan(value):  # two values, equally far from the median, leave nothing to fold
+            value = float(array_stats.rhat(draws.astype(float), method="z_scale"))
+    return min(value, 99.0)
+
+
+def mean_error(draws: NDArray) -> float:
+    """The Monte Carlo standard error of the mean."""
+    return 0.0 if _constant(draws) else float(array_stats.mcse(draws.astype(float)))
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """The worst figures among a state's label-free quantities: its mean times, and its component counts."""
+
+    mean_ess: float
+    mean_r_hat: float
+    count_ess: float
+    count_r_hat: float
+
+    @classmethod
+    def of(cls, means: list[NDArray], counts: list[NDArray]) -> "Convergence":
+        return cls(min(map(ess, means)), max(map(r_hat, means)), min(map(ess, counts)), max(map(r_hat, counts)))
+
+    def mean_met(self, target_ess: float) -> bool:
+        return self.mean_ess >= target_ess and self.mean_r_hat <= MEAN_R_HAT
+
+    def count_met(self) -> bool:
+        return self.count_ess >= COUNT_ESS and self.count_r_hat <= COUNT_R_HAT

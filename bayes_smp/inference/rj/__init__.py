@@ -1,0 +1,1 @@
+"""The compiled, tempered reversible-jump sampler for the sojourn times of one state."""

@@ -1,0 +1,1 @@
+"""Files and DataFrames in, one validated table of spells out."""

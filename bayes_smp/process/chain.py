@@ -1,0 +1,40 @@
+"""The embedded Markov chain. Matrices have shape (draws, states, states)."""
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from bayes_smp.arrays import Bools, Floats, Ints
+
+
+def closed_classes(edges: Bools) -> list[Ints]:
+    """The sets of states that reach each other and nothing else."""
+    count, label = connected_components(edges, connection="strong")
+    classes = [np.flatnonzero(label == c) for c in range(count)]
+    return [members for members in classes if not edges[members][:, label != label[members[0]]].any()]
+
+
+def stationary(jumps: Floats) -> Floats:
+    """The stationary law of a chain with one closed class; it is zero elsewhere.
+
+    State reduction (Grassmann, Taksar and Heyman, 1985) never subtracts, so rare states keep their digits.
+    """
+    (members,) = closed_classes(jumps.max(axis=0) > 0)
+    p = np.ascontiguousarray(jumps[:, members][:, :, members].transpose(1, 2, 0))
+    for n in range(members.size - 1, 0, -1):
+        p[:n, n] /= p[n, :n].sum(axis=0)
+        p[:n, :n] += p[:n, n, None] * p[None, n, :n]
+    law = np.ones(p.shape[1:])
+    for n in range(1, members.size):
+        law[n] = (law[:n] * p[:n, n]).sum(axis=0)
+    out = np.zeros(jumps.shape[:2])
+    out[:, members] = (law / law.sum(axis=0)).T
+    return out
+
+
+def draw_rows(rng: np.random.Generator, concentration: Floats, draws: int) -> Floats:
+    """Dirichlet draws along the last axis. An allowed cell never underflows to zero."""
+    allowed = concentration > 0
+    mass = np.zeros((draws, *concentration.shape))
+    mass[:, allowed] = np.maximum(rng.standard_gamma(concentration[allowed], (draws, allowed.sum())), 1e-100)
+    total = mass.sum(axis=-1, keepdims=True)
+    return mass / np.where(total > 0, total, 1.0)

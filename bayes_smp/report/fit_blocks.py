@@ -1,0 +1,111 @@
+"""A fit and a checked log, from summary.json to blocks."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from bayes_smp.errors import counted
+from bayes_smp.report import text
+from bayes_smp.report.blocks import Block, Grid, Heading
+from bayes_smp.timeunits import human
+
+Content = Mapping[str, Any]
+_LAYOUTS = {"changes": "a row for each change of state", "durations": "a row for each spell"}
+
+
+def extent(content: Content) -> str:
+    log = content["log"]
+    time = human(log["time"], content["time_unit"])
+    return (
+        f"{counted(log['spells'], 'spell')} of {counted(log['units'], 'unit')} in "
+        f"{counted(len(content['states']), 'state')}, {time} in all."
+    )
+
+
+def index_grid(content: Content) -> Grid:
+    rows = [
+        [name, ", ".join(index["states"]), *text.percent_interval(index), text.percent(index["observed"])]
+        for name, index in content["indices"].items()
+    ]
+    return Grid(["Index", "States", "Long run", text.level_name(content["level"]), "Observed"], rows, labels=2)
+
+
+def share_grid(content: Content) -> Grid:
+    rows = [
+        [name, state["label"] or "", *text.percent_interval(state["share"]), text.percent(state["observed_share"])]
+        for name, state in content["states"].items()
+    ]
+    return Grid(["State", "", "Share of time", text.level_name(content["level"]), "Observed"], rows, labels=2)
+
+
+def sojourn_grid(content: Content) -> Grid:
+    rows = [
+        [
+            name,
+            f"{state['visits']:,}",
+            *text.time_interval(state["mean_sojourn"], content["time_unit"]),
+            text.likeliest_components(state),
+        ]
+        for name, state in content["states"].items()
+    ]
+    return Grid(["State", "Visits", "Mean stay", text.level_name(content["level"]), "Components"], rows)
+
+
+def convergence_line(content: Content) -> str:
+    estimates = [*content["indices"].values(), *(state["mean_sojourn"] for state in content["states"].values())]
+    run = content["run"]
+    return (
+        f"Estimates are posterior medians of {run['draws']:,} draws, seed {run['seed']}. "
+        f"R-hat ≤ {max(e['r_hat'] for e in estimates):.3f}, ESS ≥ {min(e['ess'] for e in estimates):,.0f}."
+    )
+
+
+def fit_blocks(content: Content) -> Iterator[Block]:
+    yield Heading(text.title(content))
+    yield extent(content)
+    yield (
+        index_grid(content) if content["indices"] else "No index was asked for. Name the ready states with --ready A,B."
+    )
+    yield share_grid(content)
+    yield sojourn_grid(content)
+    yield convergence_line(content)
+
+
+def reading_grid(content: Content) -> Grid:
+    log = content["log"]
+    step = log["resolution_seconds"]
+    facts = {
+        "Layout": _LAYOUTS[log["layout"]],
+        "Columns": ", ".join(f"{role} = {name}" for role, name in log["columns"].items()),
+        **{name.capitalize(): choice for name, choice in log["choices"].items()},
+        "Rounded to": human(step, "s") if step else "nothing: times are taken as exact",
+        **({"Begins": log["origin"]} if log["origin"] else {}),
+        "Rows": ", ".join(f"{count:,} {what}" for what, count in log["rows"].items()),
+    }
+    return Grid(["Reading", ""], [list(fact) for fact in facts.items()], labels=2)
+
+
+def check_blocks(content: Content) -> Iterator[Block]:
+    states = content["states"]
+    yield Heading(text.title(content))
+    yield extent(content)
+    yield reading_grid(content)
+    yield Grid(
+        ["State", "Visits", "Seen whole", "Start unseen", "End unseen", "Time", "Observed share"],
+        [
+            [
+                name,
+                *(f"{s[key]:,}" for key in ("visits", "completed", "cut", "censored")),
+                human(s["time"], content["time_unit"]),
+                f"{s['observed_share']:.3%}",
+            ]
+            for name, s in states.items()
+        ],
+    )
+    exits = [
+        [name, ", ".join(f"{to} {n:,}" for to, n in s["transitions"].items()) or "never left"]
+        for name, s in states.items()
+    ]
+    yield Grid(["From", "Followed by"], exits, labels=2)
+    if content["indices"]:
+        rows = [[name, ", ".join(i["states"]), f"{i['observed']:.3%}"] for name, i in content["indices"].items()]
+        yield Grid(["Index", "States", "Observed"], rows, labels=2)

@@ -1,0 +1,54 @@
+"""Blocks, warnings and errors in a terminal. Users' text is never read as markup."""
+
+import sys
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from bayes_smp.report.blocks import Block, Grid, Heading
+from bayes_smp.report.text import printable
+
+_PIPED_WIDTH = 120
+
+
+def _console(stderr: bool = False) -> Console:
+    stream = sys.stderr if stderr else sys.stdout
+    return Console(stderr=stderr, highlight=False, width=None if stream.isatty() else _PIPED_WIDTH)
+
+
+def _table(grid: Grid) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for c, name in enumerate(grid.columns):
+        table.add_column(Text(printable(name)), justify="left" if c < grid.labels else "right", overflow="fold")
+    for row in grid.rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    return table
+
+
+def show(blocks: Iterable[Block]) -> None:
+    console = _console()
+    previous: Block | None = None
+    for block in blocks:
+        if previous is not None and not isinstance(previous, Heading):
+            console.print()
+        if isinstance(block, Grid):
+            console.print(_table(block.filled()))
+        elif isinstance(block, Heading):
+            console.print(Text(printable(block.text), "bold"))
+        else:
+            console.print(Text(printable(block)))
+        previous = block
+
+
+def tell(message: str, label: str = "", style: str = "") -> None:
+    """One message on standard error."""
+    _console(stderr=True).print(Text.assemble((label, style), printable(message)), soft_wrap=True)
+
+
+def warn(warnings: Iterable[Mapping[str, Any]]) -> None:
+    for warning in warnings:
+        tell(warning["message"], f"Warning ({warning['code']}): ", "yellow")

@@ -1,0 +1,1 @@
+"""Draws with their questions; saving and loading."""

@@ -1,0 +1,36 @@
+"""Saving a fit in a folder, and opening it again."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from bayes_smp.errors import InputError
+from bayes_smp.results.files import replace_files, strict_json
+from bayes_smp.results.fitted import Fitted
+from bayes_smp.results.tree import RESULT_FORMAT, from_tree, to_tree
+
+POSTERIOR_FILE, SUMMARY_FILE = "posterior.nc", "summary.json"
+
+
+def write(folder: Path, fitted: Fitted, summary: Mapping[str, Any]) -> None:
+    netcdf = bytes(to_tree(fitted).to_netcdf(engine="h5netcdf"))
+    replace_files(folder, {POSTERIOR_FILE: netcdf, SUMMARY_FILE: strict_json(summary).encode()})
+
+
+def read(path: Path) -> Fitted:
+    """posterior.nc alone holds a result; the other files are made from it."""
+    file = path / POSTERIOR_FILE if path.is_dir() else path
+    if not file.is_file():
+        raise InputError(f"{path}: there is no saved result here. Give a folder that `bayes-smp fit` wrote.")
+    try:
+        with xr.open_datatree(file, engine="h5netcdf") as opened:
+            found = int(opened.attrs["bayes_smp_format"])
+            if found <= RESULT_FORMAT:
+                return from_tree(opened.load())
+    except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError) as error:
+        raise InputError(
+            f"{file}: this is not a result of bayes-smp, or it is damaged. Run `bayes-smp fit` again."
+        ) from error
+    raise InputError(f"{file}: it has format {found}, and this release reads up to {RESULT_FORMAT}. Upgrade bayes-smp.")

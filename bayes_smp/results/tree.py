@@ -1,0 +1,151 @@
+"""A result as an xarray DataTree, and back. This is the format of posterior.nc."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_smp.errors import Caution
+from bayes_smp.logs.log import Account, Log
+from bayes_smp.process.model import ANY, Process
+from bayes_smp.results.fitted import Fitted, Record
+from bayes_smp.sojourns.mixture import FIELDS, Mixture
+from bayes_smp.studies.schema import Study
+
+RESULT_FORMAT = 1
+_CODED = {"unit": "unit", "state": "state", "next_state": "state"}
+_PLAIN = ("start", "lower", "upper", "cut", "row")
+
+
+def _names(names: Any) -> Any:
+    return np.array(list(names), dtype=object)
+
+
+def draws_dataset(variables: Mapping[str, tuple[tuple[str, ...], Any]], chains: int, **coords: Any) -> xr.Dataset:
+    """A group whose arrays have the draws of each chain adjacent along their first axis."""
+    dataset = xr.Dataset(
+        {
+            name: (("chain", "draw", *dims), a.reshape(chains, -1, *a.shape[1:]))
+            for name, (dims, a) in variables.items()
+            if a.size
+        }
+    )
+    used = {dim: _names(labels) for dim, labels in coords.items() if dim in dataset.dims}
+    return dataset.assign_coords(chain=np.arange(chains), draw=np.arange(dataset.sizes["draw"]), **used)
+
+
+def transition_names(process: Process) -> list[str]:
+    return [f"{process.states[i]} → {process.states[j]}" for i, j in np.argwhere(process.edges)]
+
+
+def _laws(process: Process) -> list[tuple[int, int, Mixture]]:
+    return [(i, j, law) for i, laws in enumerate(process.sojourns) for j, law in laws.items()]
+
+
+def _law_name(process: Process, i: int, j: int) -> str:
+    return process.states[i] + ("" if j == ANY else f" → {process.states[j]}")
+
+
+def process_dataset(process: Process, study: Study, chains: int) -> xr.Dataset:
+    """The quantities that do not depend on how components are labelled."""
+    varying = {_law_name(process, i, j): law.count for i, j, law in _laws(process) if np.ptp(law.count)}
+    variables = {
+        "index": (("index_name",), np.array([process.index(states) for states in study.indices.values()]).T),
+        "share": (("state",), process.shares),
+        "mean_sojourn": (("state",), process.means),
+        "jump_probability": (("transition",), process.jumps[:, process.edges]),
+        "n_components": (("mixture",), np.array(list(varying.values())).T),
+    }
+    return draws_dataset(
+        variables,
+        chains,
+        index_name=study.indices,
+        state=process.states,
+        transition=transition_names(process),
+        mixture=varying,
+    )
+
+
+def _components_dataset(process: Process, chains: int) -> xr.Dataset:
+    """Every law's components side by side, with the state and destination that each belongs to."""
+    laws = _laws(process)
+    joined = {
+        name: (("component",), np.concatenate([getattr(law, name) for *_, law in laws], axis=1)) for name in FIELDS
+    }
+    owner = np.repeat([(i, j) for i, j, _ in laws], [law.weight.shape[1] for *_, law in laws], axis=0)
+    return draws_dataset(joined, chains).assign_coords(
+        of_state=("component", owner[:, 0]), to_state=("component", owner[:, 1])
+    )
+
+
+def to_tree(fitted: Fitted) -> xr.DataTree:
+    process, log, chains = fitted.process, fitted.log, fitted.record.chains
+    spell = {"spell": np.arange(len(log.spells))}
+    constant = {f"spell_{name}": ("spell", log.codes(name).astype(np.int32)) for name in _CODED}
+    constant |= {f"spell_{name}": ("spell", log.spells[name].to_numpy()) for name in _PLAIN}
+    groups = {
+        "posterior": process_dataset(process, fitted.study, chains),
+        "components": _components_dataset(process, chains),
+        "sample_stats": draws_dataset({name: ((), values) for name, values in fitted.stats.items()}, chains),
+        "observed_data": xr.Dataset({"duration": ("spell", log.spells["duration"].to_numpy())}, spell),
+        "constant_data": xr.Dataset(constant, {**spell, "unit": _names(log.units)}),
+    }
+    content = {
+        "states": process.states,
+        "transitions": np.argwhere(process.edges).tolist(),
+        "study": fitted.study.model_dump(mode="json", exclude_unset=True),
+        "account": log.account.to_dict(),
+        "record": asdict(fitted.record),
+        "warnings": [caution.to_dict() for caution in fitted.cautions],
+    }
+    root = xr.Dataset(attrs={"bayes_smp_format": RESULT_FORMAT, "bayes_smp": json.dumps(content)})
+    return xr.DataTree.from_dict({"/": root, **groups})
+
+
+def _flat(array: Any) -> Any:
+    return array.to_numpy().reshape(-1, *array.shape[2:])
+
+
+def _process_from(tree: xr.DataTree, content: dict[str, Any]) -> Process:
+    states, parts = tuple(content["states"]), tree["components"]
+    probabilities = _flat(tree["posterior"]["jump_probability"])
+    jumps = np.zeros((len(probabilities), len(states), len(states)))
+    source, target = np.array(content["transitions"]).T
+    jumps[:, source, target] = probabilities
+    everything = Mixture(*(_flat(parts[name]) for name in FIELDS))
+    of_state, to_state = parts["of_state"].to_numpy(), parts["to_state"].to_numpy()
+    sojourns = tuple(
+        {j: everything[:, (of_state == i) & (to_state == j)] for j in dict.fromkeys(to_state[of_state == i].tolist())}
+        for i in range(len(states))
+    )
+    return Process(states, jumps, sojourns)
+
+
+def _log_from(tree: xr.DataTree, content: dict[str, Any], time_unit: str) -> Log:
+    constant = tree["constant_data"]
+    names = {"unit": pd.Index(constant["unit"].to_numpy().tolist()), "state": pd.Index(content["states"])}
+    columns: dict[str, Any] = {
+        name: pd.Categorical.from_codes(constant[f"spell_{name}"].to_numpy(), names[kind])
+        for name, kind in _CODED.items()
+    }
+    columns |= {name: constant[f"spell_{name}"].to_numpy() for name in _PLAIN}
+    spells = pd.DataFrame(columns)
+    spells.insert(4, "duration", tree["observed_data"]["duration"].to_numpy())
+    return Log(spells, time_unit, Account.from_dict(content["account"]))
+
+
+def from_tree(tree: xr.DataTree) -> Fitted:
+    content = json.loads(tree.attrs["bayes_smp"])
+    study = Study.model_validate(content["study"])
+    return Fitted(
+        study,
+        _log_from(tree, content, study.time_unit),
+        _process_from(tree, content),
+        Record(**content["record"]),
+        tuple(Caution(**caution) for caution in content["warnings"]),
+        {str(name): _flat(values) for name, values in tree["sample_stats"].data_vars.items()},
+    )

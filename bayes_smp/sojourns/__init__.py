@@ -1,0 +1,1 @@
+"""Sojourn-time laws: families, mixtures, their priors and their likelihood."""

@@ -1,0 +1,76 @@
+"""A few weighted points that give almost the same likelihood as many spells.
+
+The log-likelihood is a sum of one smooth function of log time over the spells. Within a narrow bin,
+a two-point Gauss rule matches the spells' first three moments, so its error is of fourth order in the
+bin's width. The number of bins grows as the fourth root of the count, which keeps the total error level.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_smp.arrays import Floats, Ints
+from bayes_smp.sojourns.mixture import log_time
+from bayes_smp.sojourns.observations import Kind, Observations
+
+_DENSITY_BINS = 48  # for a thousand spells over `_REFERENCE_SPAN`
+_TAIL_BINS = 12  # survival functions are smoother than densities, and cost more
+_REFERENCE_SPAN = 8.0
+
+
+def sharpen(spells: Observations, least_sigma: float) -> Observations:
+    """Treat as exact any rounding that is finer than the narrowest component can be."""
+    step = np.where(spells.kind == Kind.STAMPED, spells.slack, 2 * spells.slack)
+    fine = (spells.slack > 0) & (step <= least_sigma * spells.time)
+    kind = np.where(fine, np.where(spells.cut, Kind.CUT, Kind.EXACT), spells.kind)
+    return replace(spells, kind=kind, slack=np.where(fine, 0.0, spells.slack))
+
+
+def compress(spells: Observations, least_sigma: float) -> Observations:
+    """The weighted points, sorted by destination, then kind, then time."""
+    spells = sharpen(spells, least_sigma)
+    # A spell censored at zero says nothing.
+    spells = spells[(spells.time > 0) | ~np.isin(spells.kind, (Kind.CENSORED, Kind.CUT_CENSORED))]
+    group = (spells.destination + 1) * len(Kind) + spells.kind
+    return Observations.join([spells[:0], *(_compress_group(spells[group == g]) for g in np.unique(group))])
+
+
+def distinct(spells: Observations) -> tuple[Observations, Ints]:
+    """Equal rows merged, and the place of each original row among them."""
+    keys = np.stack([spells.slack, spells.time, spells.kind, spells.destination])
+    order = np.lexsort(keys)
+    new = np.ones(len(spells), bool)
+    new[1:] = (np.diff(keys[:, order], axis=1) != 0).any(axis=0)
+    place = np.empty(len(spells), int)
+    place[order] = new.cumsum() - 1
+    return replace(spells[order[new]], count=np.bincount(place, spells.count)), place
+
+
+def _compress_group(spells: Observations) -> Observations:
+    spells, _ = distinct(spells)
+    x = log_time(spells.time)
+    growth = max(1.0, spells.count.sum() / 1000) ** 0.25
+    exact = spells.kind[0] == Kind.EXACT
+    bins = round(growth * (_DENSITY_BINS * max(1.0, float(np.ptp(x)) / _REFERENCE_SPAN) if exact else _TAIL_BINS))
+    if len(spells) <= 2 * bins or spells.slack.any():
+        return spells
+    nodes, counts = _gauss_points(x, spells.count, bins)
+    return replace(spells[np.zeros(nodes.size, int)], time=np.exp(nodes), count=counts)
+
+
+def _gauss_points(x: Floats, count: Floats, bins: int) -> tuple[Floats, Floats]:
+    """Two nodes and weights for each bin. Bins are even in the mean of position and rank; `x` is sorted."""
+    position = (x - x[0]) / (x[-1] - x[0]) + (count.cumsum() - count / 2) / count.sum()
+    _, bin_of = np.unique((position * bins / 2).astype(int), return_inverse=True)
+    total = np.bincount(bin_of, count)
+    centre = np.bincount(bin_of, count * x) / total
+    offset = x - centre[bin_of]
+    variance = np.bincount(bin_of, count * offset**2) / total
+    spread = variance > 1e-20
+    skew = np.bincount(bin_of, count * offset**3)[spread] / total[spread] / (2 * variance[spread])
+    root = np.sqrt(skew**2 + variance[spread])
+    upper_share = (root - skew) / (2 * root)
+    nodes = np.concatenate([centre[~spread], centre[spread] + skew - root, centre[spread] + skew + root])
+    weights = np.concatenate([total[~spread], total[spread] * (1 - upper_share), total[spread] * upper_share])
+    order = np.argsort(nodes)
+    return nodes[order], weights[order]

@@ -1,0 +1,77 @@
+"""Units of time, and durations written with them."""
+
+import re
+
+from bayes_smp.errors import InputError, suggest
+
+DEFAULT_UNIT = "h"
+SECONDS = {
+    "ms": 1e-3,
+    "s": 1.0,
+    "min": 60.0,
+    "h": 3600.0,
+    "d": 86400.0,
+    "w": 7 * 86400.0,
+    "mo": 365.25 / 12 * 86400.0,
+    "y": 365.25 * 86400.0,
+}
+_SPELLINGS = {
+    "ms": "msec millis millisecond milliseconds",
+    "s": "sec secs second seconds",
+    "min": "m mins minute minutes",
+    "h": "hr hrs hour hours",
+    "d": "day days",
+    "w": "wk wks week weeks",
+    "mo": "month months",
+    "y": "yr yrs year years",
+}
+UNIT_OF = {word: unit for unit, words in _SPELLINGS.items() for word in (unit, *words.split())}
+_TERM = re.compile(r"\s*(\d+(?:\.\d*)?(?:e[+-]?\d+)?|\.\d+)\s*([a-z]+)\s*,?")
+
+
+def canonical_unit(unit: str) -> str:
+    """The short name of a unit, from any of its spellings."""
+    try:
+        return UNIT_OF[unit.strip().lower()]
+    except KeyError:
+        raise InputError(f"{unit!r} is not a unit of time. {suggest(unit, SECONDS)}") from None
+
+
+def factor(source: str, target: str) -> float:
+    """What to multiply by, to turn a number of `source` units into `target` units."""
+    return SECONDS[source] / SECONDS[target]
+
+
+def spelled_seconds(text: str) -> float | None:
+    """The seconds in text such as '2 days' or '2h 15m'; None if it is no such text."""
+    text = text.strip().lower()
+    terms = _TERM.findall(text)
+    if not terms or _TERM.sub("", text) or any(word not in UNIT_OF for _, word in terms):
+        return None
+    return sum(float(number) * SECONDS[UNIT_OF[word]] for number, word in terms)
+
+
+def to_duration(value: float | str, unit: str) -> float:
+    """A duration in `unit`, from a plain number of that unit or from text such as '2 days'."""
+    try:
+        return float(value)
+    except ValueError:
+        seconds = spelled_seconds(str(value))
+    if seconds is None:
+        raise InputError(f"{value!r} is not a duration. Write a number, or text such as '90 min' or '2 d'.")
+    return seconds / SECONDS[unit]
+
+
+def human_unit(value: float, unit: str) -> str:
+    """The unit in which a person would say this duration."""
+    seconds = abs(value) * SECONDS[unit]
+    for name, least in (("y", 2), ("d", 2), ("h", 1.5), ("min", 1)):
+        if seconds >= least * SECONDS[name]:
+            return name
+    return "s"
+
+
+def human(value: float, unit: str) -> str:
+    """A duration to three digits, in a unit that suits it."""
+    shown = human_unit(value, unit)
+    return f"{value * factor(unit, shown):.3g} {shown}"
