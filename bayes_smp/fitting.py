@@ -48,6 +48,7 @@ def fit_prepared(prepared: Prepared, progress: Progress = silent) -> Result:
         *log.account.cautions,
         *spec.cautions,
         *cautions.convergence_cautions(spec, draws, study),
+        *cautions.index_cautions(process, study),
         *cautions.sojourn_cautions(spec, process, study.time_unit),
         *cautions.share_cautions(log, process, study),
     )

@@ -41,10 +41,15 @@ def prepare(source: Input, options: Mapping[str, Any]) -> Prepared:
         _require_file(source)
         study = with_options(Study(), options)
         return _matched(study, read(source, study), "Options")
-    study = with_options(read_study(path), options)
+    written = read_study(path)
+    study = with_options(written, options)
+    # Plain numbers in a study keep the unit that it states. A flag then changes only the unit of results.
+    reading = (
+        with_options(study, {"time_unit": written.time_unit}) if "time_unit" in written.model_fields_set else study
+    )
     if study.log.file is None:
         raise InputError(f'{path}: the study names no log. Add a [log] table with file = "…".')
-    return _matched(study, read(path.parent / study.log.file, study), path.name)
+    return _matched(study, read(path.parent / study.log.file, reading).in_unit(study.time_unit), path.name)
 
 
 def _require_file(source: str | Path | pd.DataFrame) -> None:

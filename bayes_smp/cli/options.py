@@ -67,7 +67,7 @@ MODEL = _group(
     "Sampling",
     chains=(int, "N", "Default 4."),
     draws=(int, "N", "Draws kept from each chain. Default 1000."),
-    ess=(int, "N", "The effective sample size that each mean time must reach. Default 1000."),
+    ess=(int, "N", "The effective sample size that each index must reach. Default 1000."),
     max_sweeps=(int, "N", "The cap on each chain's length. Default 80000."),
     cores=(int, "N", "Default: all."),
 )

@@ -8,6 +8,7 @@ from bayes_smp.arrays import Floats
 from bayes_smp.errors import Caution, counted
 from bayes_smp.inference import diagnostics
 from bayes_smp.inference.discrete import distinct_values
+from bayes_smp.inference.posterior import index_converged
 from bayes_smp.inference.problem import SojournDraws
 from bayes_smp.inference.specification import Specification
 from bayes_smp.logs.log import Log
@@ -35,7 +36,7 @@ def sojourn_cautions(spec: Specification, process: Process, unit: str) -> Iterat
         spells = problem.spells
         yield from few_visits(name, int(spells.complete.sum()))
         if problem.discrete:
-            values = ", ".join(human(value, unit) for value in distinct_values(spells)[0])
+            values = " or ".join(human(value, unit) for value in distinct_values(spells)[0])
             yield Caution(
                 "discrete-law", f"{name!r} only ever lasts {values}, so it has a discrete law, not a mixture.", name
             )
@@ -57,11 +58,11 @@ def convergence_cautions(spec: Specification, draws: Sequence[SojournDraws], stu
             continue
         reached = drawn.convergence(study.sampling.chains)
         stopped = f"Sampling of {name!r} stopped at its cap, after {drawn.sweeps:,} sweeps"
-        if not reached.mean_met(study.sampling.ess):
+        if not reached.mean_met():
             yield Caution(
                 "not-converged",
                 f"{stopped}: its mean time has R-hat {reached.mean_r_hat:.3f} (target {diagnostics.MEAN_R_HAT}) and "
-                f"ESS {reached.mean_ess:.0f} (target {study.sampling.ess}). Its intervals may be wrong. Raise "
+                f"ESS {reached.mean_ess:.0f} (target {diagnostics.MEAN_ESS}). Its intervals may be wrong. Raise "
                 "--max-sweeps.",
                 name,
             )
@@ -72,6 +73,17 @@ def convergence_cautions(spec: Specification, draws: Sequence[SojournDraws], stu
                 f"{reached.count_r_hat:.2f} and ESS {reached.count_ess:.0f}. Raise --max-sweeps before you rely on "
                 "that number.",
                 name,
+            )
+
+
+def index_cautions(process: Process, study: Study) -> Iterator[Caution]:
+    for name, states in study.indices.items():
+        if not index_converged(process.index(states), study):
+            yield Caution(
+                "not-converged",
+                f"The index {name!r} did not reach ESS {study.sampling.target_ess:,} and R-hat "
+                f"{diagnostics.MEAN_R_HAT} before sampling stopped. Its interval may be wrong. Raise --max-sweeps or "
+                "--draws.",
             )
 
 

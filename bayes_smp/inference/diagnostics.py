@@ -7,6 +7,7 @@ from arviz_stats.base import array_stats
 from numpy.typing import NDArray
 
 MEAN_R_HAT = 1.01
+MEAN_ESS = 400
 COUNT_R_HAT = 1.05
 COUNT_ESS = 100
 
@@ -49,8 +50,8 @@ class Convergence:
     def of(cls, means: list[NDArray], counts: list[NDArray]) -> "Convergence":
         return cls(min(map(ess, means)), max(map(r_hat, means)), min(map(ess, counts)), max(map(r_hat, counts)))
 
-    def mean_met(self, target_ess: float) -> bool:
-        return self.mean_ess >= target_ess and self.mean_r_hat <= MEAN_R_HAT
+    def mean_met(self) -> bool:
+        return self.mean_ess >= MEAN_ESS and self.mean_r_hat <= MEAN_R_HAT
 
     def count_met(self) -> bool:
         return self.count_ess >= COUNT_ESS and self.count_r_hat <= COUNT_R_HAT

@@ -4,19 +4,21 @@ Its law is a Dirichlet over the values that were seen, and one more value that w
 spell. That value is log-normal, so a short run of equal durations still leaves room for a surprise.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from bayes_smp.arrays import Floats
 from bayes_smp.inference.problem import SojournDraws, SojournProblem
 from bayes_smp.sojourns.families import FIXED
 from bayes_smp.sojourns.mixture import Mixture
-from bayes_smp.sojourns.observations import LEAST_LIKELIHOOD, Kind, Observations
+from bayes_smp.sojourns.observations import Kind, Observations
 
 MOST_VALUES = 4
 _LEAST_SPELLS = 6
 _LEAST_REPEATS = 3
 _UNSEEN_SIGMA = 1.0
-_METROPOLIS_STEPS = 40
+_GIBBS_STEPS = 25
 
 
 def distinct_values(spells: Observations) -> tuple[Floats, Floats]:
@@ -52,32 +54,47 @@ def looks_discrete(spells: Observations) -> bool:
 
 
 def sample_discrete(problem: SojournProblem, rng: np.random.Generator, draws: int) -> SojournDraws:
-    """Conjugate draws. Unfinished spells enter by independence Metropolis steps, a separate chain for each draw."""
-    values, counts = distinct_values(problem.spells)
-    partial = problem.spells[~problem.spells.complete]
+    """Conjugate draws. Where some spells were not seen whole, each draw ends a short Gibbs chain of its own."""
+    spells = problem.spells
+    values, counts = distinct_values(spells)
+    partial = _grouped(spells[~spells.complete], values)
+    cut = spells.cut.sum()
     centre = np.log(values @ counts / counts.sum()) - _UNSEEN_SIGMA**2 / 2
 
-    def propose() -> tuple[Floats, Floats, Floats]:
-        weight = rng.dirichlet([*counts, 1.0], draws)
-        times = np.column_stack([np.tile(values, (draws, 1)), rng.lognormal(centre, _UNSEEN_SIGMA, draws)])
-        return weight, times, _partial_log_like(weight, times, partial)
+    def draw_times() -> Floats:
+        return np.column_stack([np.tile(values, (draws, 1)), rng.lognormal(centre, _UNSEEN_SIGMA, draws)])
 
-    weight, times, log_like = propose()
-    for _ in range(_METROPOLIS_STEPS if len(partial) else 0):
-        new = propose()
-        accept = np.log1p(-rng.random(draws)) < new[2] - log_like
-        weight[accept], times[accept], log_like[accept] = (array[accept] for array in new)
-    law = Mixture.of(weight, times, 0.0, FIXED)
-    return SojournDraws((law,), np.ones((draws, 1)), log_like + np.log(weight[:, :-1]) @ counts)
+    def log_like(weight: Floats, times: Floats) -> Floats:
+        chance = _terms(weight, times, partial).sum(axis=2)
+        return np.log(chance) @ partial.count - cut * np.log((weight * times).sum(axis=1))
+
+    concentration = np.append(counts, 1.0)
+    weight, times = rng.dirichlet(concentration, draws), draw_times()
+    for _ in range(_GIBBS_STEPS if len(partial) else 0):
+        proposed = draw_times()
+        accept = np.log1p(-rng.random(draws)) < log_like(weight, proposed) - log_like(weight, times)
+        times[accept] = proposed[accept]
+        terms = _terms(weight, times, partial)
+        allocated = rng.multinomial(partial.count.astype(int), terms / terms.sum(axis=2, keepdims=True)).sum(axis=1)
+        # Two gamma variables stand for the divisions by the total weight and, for cut spells, by the mean.
+        bias = times / (weight * times).sum(axis=1, keepdims=True)
+        rate = rng.standard_gamma(len(spells) - cut + 1, (draws, 1)) + rng.standard_gamma(cut, (draws, 1)) * bias
+        weight = rng.standard_gamma(concentration + allocated) / rate
+        weight /= weight.sum(axis=1, keepdims=True)
+    total = log_like(weight, times) + np.log(weight[:, :-1]) @ counts
+    return SojournDraws((Mixture.of(weight, times, 0.0, FIXED),), np.ones((draws, 1)), total)
 
 
-def _partial_log_like(weight: Floats, times: Floats, spells: Observations) -> Floats:
-    """A spell that ran for t needs a value of at least t; one cut at both ends weighs each by what is left."""
-    total = -np.log((weight * times).sum(axis=1)) * spells.cut.sum()
-    for both_ends in (False, True):
-        ran, count = np.unique(spells.time[(spells.kind == Kind.CUT_CENSORED) == both_ends], return_counts=True)
-        for chunk in range(0, ran.size, 64):
-            left = times[:, :, None] * (1 + 2e-7) - ran[chunk : chunk + 64]
-            term = np.einsum("dv,dvs->ds", weight, np.maximum(left, 0) if both_ends else left > 0)
-            total += np.log(np.maximum(term, LEAST_LIKELIHOOD)) @ count[chunk : chunk + 64]
-    return total
+def _grouped(spells: Observations, values: Floats) -> Observations:
+    """Spells that ran about as long, and outlasted the same values, as one row."""
+    position = np.interp(spells.time * (1 - 1e-7), np.append(0, values), np.arange(values.size + 1))
+    keys = 2 * np.floor(4 * position) + (spells.kind == Kind.CUT_CENSORED)
+    _, first, group, count = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
+    return replace(spells[first], time=np.bincount(group, spells.time) / count, count=count)
+
+
+def _terms(weight: Floats, times: Floats, spells: Observations) -> Floats:
+    """By draw, spell and value. A spell needs a value as long as itself; cut at both ends, it weighs what is left."""
+    left = times[:, None, :] * (1 + 2e-7) - spells.time[:, None]
+    both_ends = (spells.kind == Kind.CUT_CENSORED)[:, None]
+    return weight[:, None, :] * np.where(both_ends, np.maximum(left, 0), left > 0)

@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from bayes_smp.arrays import Floats
+from bayes_smp.inference import diagnostics
 from bayes_smp.inference.discrete import sample_discrete
 from bayes_smp.inference.problem import SojournDraws
 from bayes_smp.inference.specification import Specification, stream
@@ -36,10 +38,37 @@ def sample_states(spec: Specification, study: Study, progress: Progress = silent
             finished.add(mixed[place])
         progress(f"{spec.states[mixed[place]]}: {sweeps:,} sweeps", len(finished), len(seeds))
 
+    def complete(sampled: list[SojournDraws]) -> list[SojournDraws]:
+        draws.update(zip(mixed, sampled, strict=True))
+        return [draws[i] for i in range(len(seeds))]
+
+    def review(sampled: list[SojournDraws]) -> list[int]:
+        slow = _slow_states(assemble(spec, complete(sampled), study.seed), study)
+        return [place for place, i in enumerate(mixed) if i in slow]
+
     progress("Sampling (the first run compiles the sampler)", len(finished), len(seeds))
-    sampled = sample_sojourns([spec.problems[i] for i in mixed], [seeds[i] for i in mixed], study.sampling, on_round)
-    draws.update(zip(mixed, sampled, strict=True))
-    return [draws[i] for i in range(len(seeds))]
+    problems = [spec.problems[i] for i in mixed]
+    return complete(sample_sojourns(problems, [seeds[i] for i in mixed], study.sampling, on_round, review))
+
+
+def index_converged(draws: Floats, study: Study) -> bool:
+    by_chain = draws.reshape(study.sampling.chains, -1)
+    return (
+        diagnostics.ess(by_chain) >= study.sampling.target_ess and diagnostics.r_hat(by_chain) <= diagnostics.MEAN_R_HAT
+    )
+
+
+def _slow_states(process: Process, study: Study) -> set[int]:
+    """The states that add most to the Monte Carlo error of an index that has not converged."""
+    slow: set[int] = set()
+    for states in study.indices.values():
+        index = process.index(states)
+        if not index_converged(index, study):
+            slope = process.shares.mean(axis=0) * (process.mask(states) - index.mean())
+            log_means = np.log(process.means).T.reshape(slope.size, study.sampling.chains, -1)
+            error = np.array([s**2 * x.var() / diagnostics.ess(x) for s, x in zip(slope, log_means, strict=True)])
+            slow.update(np.flatnonzero(error >= error.max() / 3).tolist())
+    return slow
 
 
 def assemble(spec: Specification, draws: Sequence[SojournDraws], seed: int) -> Process:

@@ -14,7 +14,7 @@ from bayes_smp.sojourns.mixture import log_time
 from bayes_smp.sojourns.observations import Kind, Observations
 
 _DENSITY_BINS = 48  # for a thousand spells over `_REFERENCE_SPAN`
-_TAIL_BINS = 12  # survival functions are smoother than densities, and cost more
+_TAIL_BINS = 16  # survival functions are smoother than densities, and cost more
 _REFERENCE_SPAN = 8.0
 
 
@@ -54,13 +54,14 @@ def _compress_group(spells: Observations) -> Observations:
     bins = round(growth * (_DENSITY_BINS * max(1.0, float(np.ptp(x)) / _REFERENCE_SPAN) if exact else _TAIL_BINS))
     if len(spells) <= 2 * bins or spells.slack.any():
         return spells
-    nodes, counts = _gauss_points(x, spells.count, bins)
+    # Log survival is flat at short times and steep at long ones, so its bins crowd toward the long.
+    nodes, counts = _gauss_points(x, spells.count, x if exact else np.sqrt(spells.time), bins)
     return replace(spells[np.zeros(nodes.size, int)], time=np.exp(nodes), count=counts)
 
 
-def _gauss_points(x: Floats, count: Floats, bins: int) -> tuple[Floats, Floats]:
-    """Two nodes and weights for each bin. Bins are even in the mean of position and rank; `x` is sorted."""
-    position = (x - x[0]) / (x[-1] - x[0]) + (count.cumsum() - count / 2) / count.sum()
+def _gauss_points(x: Floats, count: Floats, scale: Floats, bins: int) -> tuple[Floats, Floats]:
+    """Two nodes and weights for each bin. Bins are even in the mean of `scale` and rank; `x` is sorted."""
+    position = (scale - scale[0]) / (scale[-1] - scale[0]) + (count.cumsum() - count / 2) / count.sum()
     _, bin_of = np.unique((position * bins / 2).astype(int), return_inverse=True)
     total = np.bincount(bin_of, count)
     centre = np.bincount(bin_of, count * x) / total

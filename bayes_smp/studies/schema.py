@@ -76,10 +76,20 @@ class State(Sojourns):
 
 class Sampling(Section):
     chains: Annotated[int, Field(ge=2, le=64)] = 4
-    draws: Annotated[int, Field(ge=50, le=100_000)] = 1000
-    ess: Annotated[int, Field(ge=1)] = 1000
+    draws: Annotated[int, Field(ge=200, le=100_000)] = 1000
+    ess: Annotated[int, Field(ge=1)] | None = None
     max_sweeps: Annotated[int, Field(ge=1)] = 80_000
     cores: Annotated[int, Field(ge=1)] | None = None
+
+    @property
+    def target_ess(self) -> int:
+        return self.ess or min(1000, self.chains * self.draws // 4)
+
+    @model_validator(mode="after")
+    def _reachable(self) -> Self:
+        if self.chains * self.draws < max(800, 1.5 * self.target_ess):
+            raise ValueError("chains × draws must be at least 800, and 1.5 times the target `ess`. Raise `draws`")
+        return self
 
 
 class Study(Section):

@@ -3,7 +3,7 @@
 import math
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 
@@ -17,13 +17,17 @@ from bayes_smp.sojourns.compression import compress
 from bayes_smp.sojourns.priors import MixturePrior
 from bayes_smp.studies.schema import Sampling
 
-_HOTTEST_SIZE = 15.0  # the hottest rung sees as much as this many spells
+_HOTTEST_SIZE = 40.0  # the hottest rung sees as much as this many spells
 _RUNG_RATIO = 0.5
-_FIRST_THIN = 2
+# Moves in a sweep, from the coldest rung. Splits and merges do most of the mixing, so hot rungs get few.
+_MOVES = (40, 12, 6, 4)
+_FIRST_THIN = 1
 _SWEEPS_PER_CALL = 100  # short calls keep an interrupt quick
 
 # Told a problem's place, the sweeps that each of its chains has made, and whether it is finished.
 OnRound = Callable[[int, int, bool], None]
+# Shown the draws once every problem has converged; returns the places of those that should run longer still.
+Review = Callable[[list[SojournDraws]], Iterable[int]]
 
 
 def ladder(spells: float) -> Floats:
@@ -44,7 +48,8 @@ class _ChainRun:
     ) -> None:
         self.rng = np.random.default_rng(seed)
         self.data = data
-        self.chain = pack_chain(data, [prior.sample(self.rng, beta.size) for prior in priors], beta)
+        moves = np.take(_MOVES, np.arange(beta.size), mode="clip")
+        self.chain = pack_chain(data, [prior.sample(self.rng, beta.size) for prior in priors], beta, moves)
         self.record = (np.zeros((length, len(priors)), WALKER), np.zeros((length, len(priors))), np.zeros(length))
         self.thin = 0
 
@@ -66,7 +71,6 @@ class _ChainRun:
 class _StateRun:
     chains: list[_ChainRun]
     time_scale: float
-    waiting: int = 0
 
     @classmethod
     def start(cls, problem: SojournProblem, seed: np.random.SeedSequence, sampling: Sampling) -> "_StateRun":
@@ -94,45 +98,55 @@ def sample_sojourns(
     problems: Sequence[SojournProblem],
     seeds: Sequence[np.random.SeedSequence],
     sampling: Sampling,
-    on_round: OnRound | None = None,
+    on_round: OnRound = lambda place, sweeps, last: None,
+    review: Review = lambda draws: (),
 ) -> list[SojournDraws]:
     """Posterior draws for each problem. Every chain has its own random stream, so cores change nothing."""
     runs = [_StateRun.start(problem, seed, sampling) for problem, seed in zip(problems, seeds, strict=True)]
     if runs:
         _compile(runs[0].chains[0])
-    finished: dict[int, SojournDraws] = {}
-    pending: dict[Future[None], int] = {}
-    stop = threading.Event()
-    pool = ThreadPoolExecutor(sampling.cores or available_cores())
+    found: dict[int, SojournDraws] = {}
+    wanted = sorted(range(len(runs)), key=lambda i: -len(problems[i].spells))
+    with _Workers(runs, sampling.cores or available_cores()) as workers:
+        while wanted:
+            for i in wanted:
+                workers.extend(i)
+            for i in workers.completed():
+                found[i] = runs[i].draws(sampling.draws)
+                reached = found[i].convergence(sampling.chains)
+                last = (reached.mean_met() and reached.count_met()) or 2 * found[i].sweeps > sampling.max_sweeps
+                if not last:
+                    workers.extend(i)
+                on_round(i, found[i].sweeps, last)
+            asked = review([found[i] for i in range(len(runs))])
+            wanted = [i for i in asked if 2 * found[i].sweeps <= sampling.max_sweeps]
+    return [found[i] for i in range(len(runs))]
 
-    def launch(i: int) -> None:
-        runs[i].waiting = sampling.chains
-        pending.update({pool.submit(chain.extend, stop): i for chain in runs[i].chains})
 
-    try:
-        for i in sorted(range(len(runs)), key=lambda i: -len(problems[i].spells)):
-            launch(i)
-        while pending:
-            for future in wait(pending, return_when=FIRST_COMPLETED).done:
+class _Workers(ThreadPoolExecutor):
+    """Threads that extend chains. The compiled code releases the GIL."""
+
+    def __init__(self, runs: Sequence[_StateRun], cores: int) -> None:
+        super().__init__(cores)
+        self.runs = runs
+        self.pending: dict[Future[None], int] = {}
+        self.stop = threading.Event()
+
+    def extend(self, i: int) -> None:
+        self.pending.update({self.submit(chain.extend, self.stop): i for chain in self.runs[i].chains})
+
+    def completed(self) -> Iterator[int]:
+        """Each state as its last chain ends, until none is running."""
+        while self.pending:
+            for future in wait(self.pending, return_when=FIRST_COMPLETED).done:
                 future.result()
-                i = pending.pop(future)
-                runs[i].waiting -= 1
-                if runs[i].waiting:
-                    continue
-                draws = runs[i].draws(sampling.draws)
-                reached = draws.convergence(sampling.chains)
-                met = reached.mean_met(sampling.ess) and reached.count_met()
-                if met or 2 * draws.sweeps > sampling.max_sweeps:
-                    finished[i] = draws
-                    runs[i].chains.clear()
-                else:
-                    launch(i)
-                if on_round:
-                    on_round(i, draws.sweeps, i in finished)
-    finally:
-        stop.set()
-        pool.shutdown(cancel_futures=True)
-    return [finished[i] for i in range(len(runs))]
+                i = self.pending.pop(future)
+                if i not in self.pending.values():
+                    yield i
+
+    def __exit__(self, *error: object) -> None:
+        self.stop.set()
+        self.shutdown(cancel_futures=True)
 
 
 def _compile(run: _ChainRun) -> None:

@@ -81,7 +81,7 @@ class Data(NamedTuple):
 
 
 class Chain(NamedTuple):
-    """One chain's ladder. The first axis is the replica, except in `beta` and `replica_at`."""
+    """One chain's ladder. The first axis is the replica, except in `beta`, `replica_at` and `moves`."""
 
     walkers: Records
     density: Floats  # (replica, branch, slot, point)
@@ -90,6 +90,7 @@ class Chain(NamedTuple):
     log_like: Floats
     beta: Floats
     replica_at: Ints
+    moves: Ints  # in each sweep
     trial: Records
     mixed: Floats
     tails: Records
@@ -162,7 +163,7 @@ def _pack_edges(data: Data, b: int, points: Observations) -> None:
     bounds["lower"], bounds["middle"], bounds["upper"] = edge_of
 
 
-def pack_chain(data: Data, starts: Sequence[Mixture], beta: Floats) -> Chain:
+def pack_chain(data: Data, starts: Sequence[Mixture], beta: Floats, moves: Ints) -> Chain:
     """A ladder whose replicas start at the given mixtures: for each branch, one draw for each rung."""
     shape = (beta.size, len(starts))
     walkers = np.zeros(shape, WALKER)
@@ -184,6 +185,7 @@ def pack_chain(data: Data, starts: Sequence[Mixture], beta: Floats) -> Chain:
         np.zeros(beta.size),
         beta,
         np.arange(beta.size),
+        moves,
         np.zeros(1, WALKER),
         np.zeros(data.time.shape[1]),
         np.zeros(data.edges.shape[1], TAILS),

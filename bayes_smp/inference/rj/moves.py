@@ -236,22 +236,50 @@ def merge(rng: Rng, trial: Record, branch: Record) -> Proposal:
 
 
 @compiled
+def _between(trial: Record, i: int, j: int) -> int:
+    """How many components have their mean between those of i and j."""
+    count = 0
+    for other in range(trial.k):
+        count += (trial.log_mean[other] - trial.log_mean[i]) * (trial.log_mean[other] - trial.log_mean[j]) < 0
+    return count
+
+
+@compiled
+def _logit_step(part: float, step: float) -> float:
+    return part / (part + (1 - part) * exp(-step))
+
+
+@compiled
+def _logit_jacobian(cleft: Cleft) -> float:
+    return math.log(cleft.weight * (1 - cleft.weight) * (1 - cleft.gap**2) * cleft.variance * (1 - cleft.variance))
+
+
+@compiled
 def redivide(rng: Rng, trial: Record, branch: Record, size: float) -> Proposal:
-    """Merge two components and split them again by a nearby cleft. It follows the ridge between them."""
+    """Merge two components and split them again by a nearby cleft. It follows the ridge between them.
+
+    Neighbours are picked more often. There are always K − 1 such pairs, so the pick is symmetric as long as
+    the move neither joins nor parts neighbours.
+    """
     if trial.k == 1:
         return IMPOSSIBLE
     i, j = _pick_pair(rng, trial.k)
+    before = _between(trial, i, j)
+    while before > 0 and rng.random() < 0.8:
+        i, j = _pick_pair(rng, trial.k)
+        before = _between(trial, i, j)
     parent, old = _join(trial, i, j)
-    step = 0.4 * exp(-0.5 * log(size * parent.weight + 1) * rng.random())
+    step = 1.5 * exp(-0.4 * log(size * parent.weight * old.weight * (1 - old.weight) + 1) * rng.random())
     along = step * rng.standard_normal()
     new = Cleft(
-        old.weight + along,
-        old.gap + step * rng.standard_normal(),
-        old.variance + along + 0.5 * step * rng.standard_normal(),
+        _logit_step(old.weight, along),
+        2 * _logit_step((old.gap + 1) / 2, step * rng.standard_normal()) - 1,
+        _logit_step(old.variance, along + 0.5 * step * rng.standard_normal()),
     )
-    if not (0 < new.weight < 1 and -1 < new.gap < 1 and 0 < new.variance < 1):
-        return IMPOSSIBLE
     _divide(trial, i, j, parent, new)
+    if (before > 0) != (_between(trial, i, j) > 0):
+        return IMPOSSIBLE
     if rng.random() < 0.25:
         trial.family[j] = branch.families[pick(rng, branch.n_families)]
-    return _split_ratio(branch, parent, new) - _split_ratio(branch, parent, old), i, j
+    ratio = _split_ratio(branch, parent, new) - _split_ratio(branch, parent, old)
+    return ratio + _logit_jacobian(new) - _logit_jacobian(old), i, j

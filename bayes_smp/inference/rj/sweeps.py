@@ -20,8 +20,6 @@ from bayes_smp.inference.rj.target import (
     update_prior,
 )
 
-MOVES_PER_SWEEP = 12
-
 
 @compiled
 def _propose(rng: Rng, trial: Record, branch: Record, size: float) -> Proposal:
@@ -117,7 +115,7 @@ def _sweep(rng: Rng, data: Data, chain: Chain, parity: int) -> None:
     for rung in range(chain.beta.size):
         replica, beta = chain.replica_at[rung], chain.beta[rung]
         for b in range(data.branches.size):
-            for _ in range(MOVES_PER_SWEEP):
+            for _ in range(chain.moves[rung]):
                 _move_mixture(rng, data, chain, replica, b, beta)
             if data.branches.size > 1:
                 _move_row(rng, data, chain, replica, b, beta)

@@ -1,0 +1,51 @@
+"""Independent references and simulated logs that several test files share."""
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from bayes_smp.inference import diagnostics
+from bayes_smp.inference.problem import SojournProblem
+from bayes_smp.inference.rj.driver import sample_sojourns
+from bayes_smp.sojourns.families import GAMMA, LOGNORMAL, WEIBULL
+from bayes_smp.sojourns.observations import Observations
+from bayes_smp.studies.schema import Sampling
+
+CODES = [WEIBULL, LOGNORMAL, GAMMA]
+
+
+def scipy_law(family, mean, sigma):
+    if family == LOGNORMAL:
+        return stats.lognorm(sigma, scale=mean * np.exp(-(sigma**2) / 2))
+    if family == GAMMA:
+        return stats.gamma(sigma**-2, scale=mean * sigma**2)
+    shape = np.pi / np.sqrt(6) / sigma
+    return stats.weibull_min(shape, scale=mean / special.gamma(1 + 1 / shape))
+
+
+def spells_of(kind, time, slack=0.0, destination=-1):
+    arrays = np.broadcast_arrays(kind, np.asarray(time, float), slack, 1.0, destination)
+    return Observations(*(np.array(a, ndmin=1) for a in arrays))
+
+
+def sample(spells, prior, draws=4000, seed=0, **problem):
+    priors = prior if isinstance(prior, tuple) else (prior,)
+    return sample_sojourns(
+        [SojournProblem(spells, priors, **problem)], [np.random.SeedSequence(seed)], Sampling(draws=draws)
+    )[0]
+
+
+def assert_mean(draws, expected, chains=4, other_error=0.0):
+    """The draws' mean is within 4.5 Monte Carlo standard errors of the expected one."""
+    error = np.hypot(diagnostics.mean_error(np.asarray(draws, float).reshape(chains, -1)), other_error)
+    assert abs(np.mean(draws) - expected) <= 4.5 * error + 1e-12, (np.mean(draws), expected, error)
+
+
+def up_down_log(cycles=100, seed=0, up=10.0, down=2.0, unit="a"):
+    """A simulated machine that alternates between two states, with durations in hours."""
+    times = np.random.default_rng(seed).gamma(2.0, np.tile([up, down], cycles) / 2)
+    return pd.DataFrame({"unit": unit, "state": ["up", "down"] * cycles, "duration": times})
+
+
+def codes(content):
+    return {(warning["code"], warning["state"]) for warning in content["warnings"]}
