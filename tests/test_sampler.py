@@ -108,7 +108,7 @@ def test_compressed_likelihood_matches_the_exact_one(state, size):
         [driver.SojournProblem(data, (prior,))], [np.random.SeedSequence(0)], driver.Sampling(max_sweeps=1)
     )[0].laws[0][::100]
     error = log_likelihood(laws, points) @ points.count - log_likelihood(laws, data).sum(axis=1)
-    assert len(points) < 400
+    assert len(points) < 500
     assert points.count.sum() == pytest.approx(size)
     # Only differences between draws matter. Those of the log-likelihood itself are about 3.
     assert error.std() < 0.1

@@ -13,7 +13,7 @@ from bayes_smp.arrays import Floats, Ints
 from bayes_smp.sojourns.mixture import log_time
 from bayes_smp.sojourns.observations import Kind, Observations
 
-_DENSITY_BINS = 48  # for a thousand spells over `_REFERENCE_SPAN`
+_DENSITY_BINS = 64  # for a thousand spells over `_REFERENCE_SPAN`
 _TAIL_BINS = 16  # survival functions are smoother than densities, and cost more
 _REFERENCE_SPAN = 8.0
 
