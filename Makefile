@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint calibrate
 
 demo: $(VENV)/installed
 	$(BIN)/bayes-smp fit police-car
 
 test: lint
 	$(BIN)/pytest -n auto --dist loadfile
+
+calibrate: $(VENV)/installed
+	$(BIN)/python -m validation
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

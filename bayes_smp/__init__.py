@@ -11,18 +11,26 @@ _HOMES = {
     "Log": "logs.log",
     "Result": "results.result",
     "ResultWarning": "errors",
+    "Comparison": "results.comparison",
+    "compare": "comparing",
     "fit": "fitting",
+    "from_trace": "extending",
+    "pymc_model": "extending",
     "load": "results.result",
     "read_log": "inputs",
 }
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
+    from bayes_smp.comparing import compare as compare
     from bayes_smp.errors import InputError as InputError
     from bayes_smp.errors import ResultWarning as ResultWarning
+    from bayes_smp.extending import from_trace as from_trace
+    from bayes_smp.extending import pymc_model as pymc_model
     from bayes_smp.fitting import fit as fit
     from bayes_smp.inputs import read_log as read_log
     from bayes_smp.logs.log import Log as Log
+    from bayes_smp.results.comparison import Comparison as Comparison
     from bayes_smp.results.result import Result as Result
     from bayes_smp.results.result import load as load
 

@@ -7,14 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from bayes_smp.errors import ResultWarning
+from bayes_smp.arrays import Floats
+from bayes_smp.errors import Caution, ResultWarning
 from bayes_smp.inference import cautions
 from bayes_smp.inference.posterior import Progress, assemble, sample_states, silent
-from bayes_smp.inference.specification import specify
+from bayes_smp.inference.specification import Specification, specify
 from bayes_smp.inputs import Input, Prepared, prepare
+from bayes_smp.process.model import Process
 from bayes_smp.report.progress import shown_progress
 from bayes_smp.results.fitted import Fitted, Record
 from bayes_smp.results.result import Result
+
+_NUTS_THINNING = (1, 3)  # a second, longer run if the first has not converged
 
 
 def fit(
@@ -34,32 +38,66 @@ def fit(
     prepared = prepare(data, {"indices": indices, "seed": seed, **options})
     with shown_progress(progress) as report:
         result = fit_prepared(prepared, report)
+    return announced(result)
+
+
+def announced(result: Result) -> Result:
     for caution in result.warnings:
-        warnings.warn(caution.message, ResultWarning, stacklevel=2)
+        warnings.warn(caution.message, ResultWarning, stacklevel=3)
     return result
 
 
 def fit_prepared(prepared: Prepared, progress: Progress = silent) -> Result:
+    spec = specify(prepared.log, prepared.study)
+    return Result((_fit_nuts if prepared.study.model.sampler == "nuts" else _fit_rj)(prepared, spec, progress))
+
+
+def _fit_rj(prepared: Prepared, spec: Specification, progress: Progress) -> Fitted:
+    draws = sample_states(spec, prepared.study, progress)
+    stats = {"sojourn_log_likelihood": np.sum([drawn.log_like for drawn in draws], axis=0)}
+    sweeps = {name: drawn.sweeps for name, drawn in zip(spec.states, draws, strict=True) if drawn.sweeps}
+    return concluded(prepared, spec, assemble(spec, draws, prepared.study.seed), stats, sweeps)
+
+
+def _fit_nuts(prepared: Prepared, spec: Specification, progress: Progress) -> Fitted:
+    from bayes_smp.inference.nuts import model, pilot, sampling
+
+    study = prepared.study
+    start = pilot.run_pilot(spec, study, progress)
+    progress("Compiling the PyMC model", 0, 2)
+    compiled = sampling.compile_model(model.build_model(start, study))
+    for thin in _NUTS_THINNING:
+        progress(f"NUTS: {thin * study.sampling.draws:,} draws in each chain", 1, 2)
+        trace = sampling.run_nutpie(compiled, study, thin)
+        process, stats = sampling.process_from(trace, start), sampling.statistics_from(trace)
+        if not [*cautions.convergence_cautions(process, {}, study), *cautions.index_cautions(process, study)]:
+            break
+    own = (*sampling.divergence_cautions(stats), *sampling.stuck_cautions(process, start, study.sampling.chains))
+    return concluded(prepared, start.spec, process, stats, {}, own)
+
+
+def concluded(
+    prepared: Prepared,
+    spec: Specification,
+    process: Process,
+    stats: Mapping[str, Floats],
+    sweeps: dict[str, int],
+    own: Sequence[Caution] = (),
+) -> Fitted:
+    """Draws from any sampler, with their cautions and the record of how they were made."""
     study, log = prepared.study, prepared.log
-    spec = specify(log, study)
-    draws = sample_states(spec, study, progress)
-    process = assemble(spec, draws, study.seed)
     found = (
         *log.account.cautions,
         *spec.cautions,
-        *cautions.convergence_cautions(spec, draws, study),
+        *own,
+        *cautions.convergence_cautions(process, sweeps, study),
         *cautions.index_cautions(process, study),
         *cautions.sojourn_cautions(spec, process, study.time_unit),
+        *cautions.prior_cautions(spec, process, study),
         *cautions.share_cautions(log, process, study),
     )
-    record = Record(
-        sampler="rj",
-        chains=study.sampling.chains,
-        sweeps={name: drawn.sweeps for name, drawn in zip(spec.states, draws, strict=True)},
-        sojourn_priors={
-            name: [asdict(p) for p in problem.priors] for name, problem in zip(spec.states, spec.problems, strict=True)
-        },
-        concentration=spec.concentration.tolist(),
-    )
-    stats = {"lp": np.sum([drawn.log_like for drawn in draws], axis=0)}
-    return Result(Fitted(study, log, process, record, found, stats))
+    priors = {
+        name: [asdict(p) for p in problem.priors] for name, problem in zip(spec.states, spec.problems, strict=True)
+    }
+    record = Record(study.model.sampler, study.sampling.chains, sweeps, priors, spec.concentration.tolist())
+    return Fitted(study, log, process, record, found, stats)

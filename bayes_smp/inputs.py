@@ -13,6 +13,7 @@ from bayes_smp.logs.reader import read
 from bayes_smp.studies.files import bundled_names, read_study, study_path
 from bayes_smp.studies.options import READING_OPTIONS, check_names, with_options
 from bayes_smp.studies.schema import Study
+from bayes_smp.timeunits import canonical_unit
 
 Input: TypeAlias = str | Path | pd.DataFrame | Log
 
@@ -41,15 +42,14 @@ def prepare(source: Input, options: Mapping[str, Any]) -> Prepared:
         _require_file(source)
         study = with_options(Study(), options)
         return _matched(study, read(source, study), "Options")
-    written = read_study(path)
-    study = with_options(written, options)
+    study = read_study(path)
     # Plain numbers in a study keep the unit that it states. A flag then changes only the unit of results.
-    reading = (
-        with_options(study, {"time_unit": written.time_unit}) if "time_unit" in written.model_fields_set else study
-    )
+    if "time_unit" in study.model_fields_set and options.get("time_unit"):
+        study = study.in_unit(canonical_unit(options["time_unit"]))
+    study = with_options(study, options)
     if study.log.file is None:
         raise InputError(f'{path}: the study names no log. Add a [log] table with file = "…".')
-    return _matched(study, read(path.parent / study.log.file, reading).in_unit(study.time_unit), path.name)
+    return _matched(study, read(path.parent / study.log.file, study), path.name)
 
 
 def _require_file(source: str | Path | pd.DataFrame) -> None:
@@ -59,10 +59,16 @@ def _require_file(source: str | Path | pd.DataFrame) -> None:
 
 
 def _matched(study: Study, log: Log, place: str) -> Prepared:
-    require_known(study.states, log.states, f"{place}, states")
+    # A state that the log never shows can stand on a prior; any other unknown name is a mistake.
+    foreseen = [
+        name for name, state in study.states.items() if state.prior.mean is not None and (state.prior.next or state.to)
+    ]
+    known = [*log.states, *foreseen]
+    require_known(study.states, known, f"{place}, states")
     for name, state in study.states.items():
-        require_known(state.to or (), log.states, f"{place}, states.{name}.to")
+        require_known(state.to or (), known, f"{place}, states.{name}.to")
+        require_known(state.prior.next, known, f"{place}, states.{name}.prior.next")
     for name, states in study.indices.items():
-        require_known(states, log.states, f"{log.account.source}, index {name!r}")
+        require_known(states, known, f"{log.account.source}, index {name!r}")
     order = tuple(dict.fromkeys([*study.states, *log.states]))
     return Prepared(study, log.with_states(order))

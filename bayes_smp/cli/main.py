@@ -6,12 +6,12 @@ from typing import Annotated
 import typer
 
 from bayes_smp import __version__
-from bayes_smp.cli import fitting
+from bayes_smp.cli import evidence, fitting
 from bayes_smp.errors import InputError
 from bayes_smp.report import terminal
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (fitting.fit, fitting.check):
+for command in (fitting.fit, fitting.check, evidence.compare, evidence.explain):
     app.command()(command)
 
 

@@ -14,6 +14,7 @@ Flags = dict[str, Any]
 InputArgument = Annotated[
     str, Argument(metavar="INPUT", help="A log file, a study file (TOML) or a bundled study's name.")
 ]
+ResultsArgument = Annotated[str, Argument(metavar="RESULTS", help="A folder that `fit` wrote.")]
 JsonFlag = Annotated[bool, Option("--json", help="Print the result alone, as JSON.")]
 
 
@@ -58,10 +59,12 @@ READING = _group(
 )
 MODEL = _group(
     "Model",
+    sampler=(str, "rj|nuts", "Reversible jump (default), or PyMC's NUTS at a fixed number of components."),
     components=(int, "N", "Fix the number of components. Default: a posterior over it."),
     max_components=(int, "N", "The most components that a mixture may have. Default 8."),
     family=(str, "weibull|lognormal|gamma", "Fix the family. Default: a posterior over all three."),
     law=(str, "auto|mixture|discrete", "By default a state with few distinct durations gets a discrete law."),
+    by_destination=(str, "A,B", "States whose sojourn time depends on where they lead."),
     prior_mass=(float, "MASS", "The weight of each transition row's prior, in observations. Default 1."),
 ) | _group(
     "Sampling",
@@ -69,6 +72,7 @@ MODEL = _group(
     draws=(int, "N", "Draws kept from each chain. Default 1000."),
     ess=(int, "N", "The effective sample size that each index must reach. Default 1000."),
     max_sweeps=(int, "N", "The cap on each chain's length. Default 80000."),
+    groups=(str, "A,B", "More groups for posterior.nc: prior, posterior_predictive, log_likelihood."),
     cores=(int, "N", "Default: all."),
 )
 

@@ -1,6 +1,6 @@
 """The reasons to trust a fit less."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -9,7 +9,8 @@ from bayes_smp.errors import Caution, counted
 from bayes_smp.inference import diagnostics
 from bayes_smp.inference.discrete import distinct_values
 from bayes_smp.inference.posterior import index_converged
-from bayes_smp.inference.problem import SojournDraws
+from bayes_smp.inference.problem import SojournProblem
+from bayes_smp.inference.sensitivity import DRIVEN, sensitivities
 from bayes_smp.inference.specification import Specification
 from bayes_smp.logs.log import Log
 from bayes_smp.process.model import Process
@@ -52,26 +53,63 @@ def sojourn_cautions(spec: Specification, process: Process, unit: str) -> Iterat
             )
 
 
-def convergence_cautions(spec: Specification, draws: Sequence[SojournDraws], study: Study) -> Iterator[Caution]:
-    for name, problem, drawn in zip(spec.states, spec.problems, draws, strict=True):
-        if problem.discrete:
-            continue
-        reached = drawn.convergence(study.sampling.chains)
-        stopped = f"Sampling of {name!r} stopped at its cap, after {drawn.sweeps:,} sweeps"
+def prior_cautions(spec: Specification, process: Process, study: Study) -> Iterator[Caution]:
+    for name, problem, found in zip(spec.states, spec.problems, sensitivities(spec, process), strict=True):
+        if found.sojourn > DRIVEN:
+            yield Caution(
+                "prior-driven",
+                f"The prior drives the mean time in {name!r}: {found.cause} moves it by {found.sojourn:.1f} of its "
+                "standard deviation. More visits, or a prior that states what you know, would settle it.",
+                name,
+            )
+        elif found.transitions > DRIVEN:
+            yield Caution(
+                "prior-driven",
+                f"The prior on transitions drives the share of {name!r}: doubling its weight moves that share by "
+                f"{found.transitions:.1f} of its standard deviation. List each state's destinations with `to` in a "
+                "study file.",
+                name,
+            )
+        if study.state(name).prior.mean is not None:
+            yield from _conflict(name, problem, study.time_unit)
+
+
+def _conflict(name: str, problem: SojournProblem, unit: str) -> Iterator[Caution]:
+    prior, ended = problem.priors[0], problem.spells.complete.sum()
+    average = problem.spells.time.sum() / ended if ended else 0.0
+    if average and abs(np.log(average) - prior.log_mean) > 3 * np.hypot(prior.log_mean_sd, 1 / np.sqrt(ended)):
+        yield Caution(
+            "prior-conflict",
+            f"Stays in {name!r} average {human(average, unit)} in the log, far from the "
+            f"{human(np.exp(prior.log_mean), unit)} that its prior expects. Check the prior and its units.",
+            name,
+        )
+
+
+def state_convergence(process: Process, i: int, chains: int) -> diagnostics.Convergence:
+    counts = [law.count.reshape(chains, -1) for law in process.sojourns[i].values()]
+    return diagnostics.Convergence.of([process.means[:, i].reshape(chains, -1)], counts)
+
+
+def convergence_cautions(process: Process, sweeps: Mapping[str, int], study: Study) -> Iterator[Caution]:
+    for i, name in enumerate(process.states):
+        reached = state_convergence(process, i, study.sampling.chains)
+        stopped = f"Sampling of {name!r} stopped" + (
+            f" at its cap, after {sweeps[name]:,} sweeps" if name in sweeps else ""
+        )
+        cure = "Raise --max-sweeps" if name in sweeps else "Take more draws"
         if not reached.mean_met():
             yield Caution(
                 "not-converged",
                 f"{stopped}: its mean time has R-hat {reached.mean_r_hat:.3f} (target {diagnostics.MEAN_R_HAT}) and "
-                f"ESS {reached.mean_ess:.0f} (target {diagnostics.MEAN_ESS}). Its intervals may be wrong. Raise "
-                "--max-sweeps.",
+                f"ESS {reached.mean_ess:.0f} (target {diagnostics.MEAN_ESS}). Its intervals may be wrong. {cure}.",
                 name,
             )
         elif not reached.count_met():
             yield Caution(
                 "components-not-converged",
                 f"{stopped}: its mean time has converged, but its number of components has R-hat "
-                f"{reached.count_r_hat:.2f} and ESS {reached.count_ess:.0f}. Raise --max-sweeps before you rely on "
-                "that number.",
+                f"{reached.count_r_hat:.2f} and ESS {reached.count_ess:.0f}. {cure} before you rely on that number.",
                 name,
             )
 

@@ -5,12 +5,13 @@ spell. That value is log-normal, so a short run of equal durations still leaves 
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from bayes_smp.arrays import Floats
 from bayes_smp.inference.problem import SojournDraws, SojournProblem
-from bayes_smp.sojourns.families import FIXED
+from bayes_smp.sojourns.families import FIXED, NUMPY, Tensor
 from bayes_smp.sojourns.mixture import Mixture
 from bayes_smp.sojourns.observations import Kind, Observations
 
@@ -59,13 +60,13 @@ def sample_discrete(problem: SojournProblem, rng: np.random.Generator, draws: in
     values, counts = distinct_values(spells)
     partial = _grouped(spells[~spells.complete], values)
     cut = spells.cut.sum()
-    centre = np.log(values @ counts / counts.sum()) - _UNSEEN_SIGMA**2 / 2
+    centre = _unseen_centre(values, counts)
 
     def draw_times() -> Floats:
         return np.column_stack([np.tile(values, (draws, 1)), rng.lognormal(centre, _UNSEEN_SIGMA, draws)])
 
     def log_like(weight: Floats, times: Floats) -> Floats:
-        chance = _terms(weight, times, partial).sum(axis=2)
+        chance = _terms(NUMPY, weight, times, partial).sum(axis=2)
         return np.log(chance) @ partial.count - cut * np.log((weight * times).sum(axis=1))
 
     concentration = np.append(counts, 1.0)
@@ -74,7 +75,7 @@ def sample_discrete(problem: SojournProblem, rng: np.random.Generator, draws: in
         proposed = draw_times()
         accept = np.log1p(-rng.random(draws)) < log_like(weight, proposed) - log_like(weight, times)
         times[accept] = proposed[accept]
-        terms = _terms(weight, times, partial)
+        terms = _terms(NUMPY, weight, times, partial)
         allocated = rng.multinomial(partial.count.astype(int), terms / terms.sum(axis=2, keepdims=True)).sum(axis=1)
         # Two gamma variables stand for the divisions by the total weight and, for cut spells, by the mean.
         bias = times / (weight * times).sum(axis=1, keepdims=True)
@@ -93,8 +94,26 @@ def _grouped(spells: Observations, values: Floats) -> Observations:
     return replace(spells[first], time=np.bincount(group, spells.time) / count, count=count)
 
 
-def _terms(weight: Floats, times: Floats, spells: Observations) -> Floats:
-    """By draw, spell and value. A spell needs a value as long as itself; cut at both ends, it weighs what is left."""
-    left = times[:, None, :] * (1 + 2e-7) - spells.time[:, None]
+def _terms(ops: Any, weight: Tensor, times: Tensor, spells: Observations) -> Tensor:
+    """By spell and value. A spell needs a value as long as itself; cut at both ends, it weighs what is left."""
+    left = times[..., None, :] * (1 + 2e-7) - spells.time[:, None]
     both_ends = (spells.kind == Kind.CUT_CENSORED)[:, None]
-    return weight[:, None, :] * np.where(both_ends, np.maximum(left, 0), left > 0)
+    return weight[..., None, :] * ops.where(both_ends, ops.maximum(left, 0.0), left > 0)
+
+
+def _unseen_centre(values: Floats, counts: Floats) -> float:
+    """On average, the unseen value is the mean of those that were seen."""
+    return float(np.log(values @ counts / counts.sum())) - _UNSEEN_SIGMA**2 / 2
+
+
+def completed_log_density(spells: Observations, log_weight: Tensor, log_unseen: Tensor) -> Tensor:
+    """The posterior given the completed spells alone, for samplers that need it as a density."""
+    values, counts = distinct_values(spells)
+    unseen = -0.5 * ((log_unseen - _unseen_centre(values, counts)) / _UNSEEN_SIGMA) ** 2
+    return ((counts - 1) * log_weight[:-1]).sum() + unseen
+
+
+def partial_log_likelihood(ops: Any, spells: Observations, weight: Tensor, times: Tensor) -> Tensor:
+    """Of the spells that were not seen whole, without the division of cut ones by the mean."""
+    partial = _grouped(spells[~spells.complete], distinct_values(spells)[0])
+    return (partial.count * ops.log(_terms(ops, weight, times, partial).sum(axis=-1))).sum() if len(partial) else 0.0

@@ -81,3 +81,12 @@ def assemble(spec: Specification, draws: Sequence[SojournDraws], seed: int) -> P
             jumps[:, i, list(problem.destinations)] = drawn.row
         sojourns.append(dict(zip(problem.destinations or (ANY,), drawn.laws, strict=True)))
     return Process(spec.states, jumps, tuple(sojourns))
+
+
+def prior_process(spec: Specification, rng: np.random.Generator, draws: int) -> Process:
+    """Draws from the prior. A discrete law has none without its values, so its state's default mixture stands in."""
+    sojourns = tuple(
+        {j: prior.sample(rng, draws) for j, prior in zip(problem.destinations or (ANY,), problem.priors, strict=True)}
+        for problem in spec.problems
+    )
+    return Process(spec.states, draw_rows(rng, spec.concentration, draws), sojourns)

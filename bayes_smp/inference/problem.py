@@ -6,6 +6,7 @@ import numpy as np
 
 from bayes_smp.arrays import Floats
 from bayes_smp.inference.diagnostics import Convergence
+from bayes_smp.sojourns.compression import compress
 from bayes_smp.sojourns.mixture import Mixture
 from bayes_smp.sojourns.observations import Observations
 from bayes_smp.sojourns.priors import MixturePrior
@@ -24,6 +25,11 @@ class SojournProblem:
     destinations: tuple[int, ...] = ()
     concentration: Floats = field(default_factory=lambda: np.ones(1))
     discrete: bool = False
+
+    def points(self) -> Observations:
+        """The compressed spells. They keep their destinations only where those matter."""
+        spells = self.spells if self.destinations else self.spells.pooled()
+        return compress(spells, min(prior.least_sigma for prior in self.priors))
 
 
 @dataclass(frozen=True)

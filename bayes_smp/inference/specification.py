@@ -1,13 +1,16 @@
 """The model that a study asks for on a log: what each sampler starts from."""
 
+import math
 import zlib
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from bayes_smp.arrays import Floats
 from bayes_smp.errors import Caution, InputError
 from bayes_smp.inference import discrete
+from bayes_smp.inference.pointwise import log_observations
 from bayes_smp.inference.problem import SojournProblem
 from bayes_smp.inference.structure import transition_prior
 from bayes_smp.logs.log import Log
@@ -15,6 +18,7 @@ from bayes_smp.sojourns.families import FAMILY_NAMES
 from bayes_smp.sojourns.observations import Observations
 from bayes_smp.sojourns.priors import MixturePrior, default_prior
 from bayes_smp.studies.schema import State, Study
+from bayes_smp.timeunits import to_duration
 
 
 @dataclass(frozen=True)
@@ -31,33 +35,55 @@ def stream(seed: int, *purpose: str) -> np.random.SeedSequence:
     return np.random.SeedSequence(seed, spawn_key=[zlib.crc32(word.encode()) for word in purpose])
 
 
-def observations(log: Log) -> Observations:
-    """Every spell of the log, in its order."""
-    columns = (log.spells[name].to_numpy() for name in ("duration", "upper", "cut"))
-    time, upper, cut = columns
-    return Observations.from_bounds(time, upper, cut, log.codes("next_state"), log.account.stamped)
-
-
 def specify(log: Log, study: Study) -> Specification:
     concentration, cautions = transition_prior(log, study)
-    spells, state_of = observations(log), log.codes("state")
+    spells, state_of = log_observations(log), log.codes("state")
     typical = float(spells.time.mean())
     problems = tuple(
-        _problem(name, spells[state_of == i], study.state(name), typical) for i, name in enumerate(log.states)
+        _problem(name, spells[state_of == i], concentration[i], study, typical) for i, name in enumerate(log.states)
     )
     return Specification(log.states, log.counts.astype(float), concentration, problems, tuple(cautions))
 
 
-def _problem(name: str, spells: Observations, settings: State, typical: float) -> SojournProblem:
+def _problem(name: str, spells: Observations, row: Floats, study: Study, typical: float) -> SojournProblem:
+    settings = study.state(name)
+    pooled = default_prior(spells, typical)
+    if settings.by_destination and (row > 0).sum() > 1:
+        if settings.law == "discrete":
+            raise InputError(f"State {name!r}: sojourns by destination are mixtures. Remove `law` or `by_destination`.")
+        destinations = np.flatnonzero(row).tolist()
+        own = [spells[spells.destination == j] for j in destinations]
+        priors = [default_prior(part) if part.complete.sum() > 1 else pooled for part in own]
+        stated = tuple(_as_stated(prior, name, settings, study.time_unit) for prior in priors)
+        return SojournProblem(spells, stated, tuple(destinations), row[destinations])
     if settings.law == "discrete" and (reason := discrete.obstacle(spells)):
         raise InputError(
             f"State {name!r} cannot have a discrete law: {reason}. Remove its `law`, or set it to 'mixture'."
         )
-    is_discrete = settings.law == "discrete" or (settings.law != "mixture" and discrete.looks_discrete(spells))
-    return SojournProblem(spells, (_prior(default_prior(spells, typical), settings),), discrete=is_discrete)
+    # A stated prior is a mixture's, so it rules out a discrete law that nobody asked for.
+    automatic = settings.law != "mixture" and settings.prior.mean is None and discrete.looks_discrete(spells)
+    if settings.law == "discrete" and settings.prior.mean is not None:
+        raise InputError(f"State {name!r}: a discrete law takes no prior on its mean. Remove `law` or `prior.mean`.")
+    return SojournProblem(
+        spells, (_as_stated(pooled, name, settings, study.time_unit),), discrete=automatic or settings.law == "discrete"
+    )
 
 
-def _prior(prior: MixturePrior, settings: State) -> MixturePrior:
+def stated_mean(name: str, settings: State, unit: str) -> tuple[float, float] | None:
+    """The centre and standard deviation of log E τ: `mean` is its prior median, and `upper` its 99th percentile."""
+    if settings.prior.mean is None or settings.prior.upper is None:
+        return None
+    mean, upper = to_duration(settings.prior.mean, unit), to_duration(settings.prior.upper, unit)
+    if upper <= mean:
+        raise InputError(
+            f"states.{name}.prior: `upper` is not longer than `mean`. Raise it, and check the units of both."
+        )
+    return math.log(mean), math.log(upper / mean) / float(special.ndtri(0.99))
+
+
+def _as_stated(prior: MixturePrior, name: str, settings: State, unit: str) -> MixturePrior:
+    if stated := stated_mean(name, settings, unit):
+        prior = replace(prior, log_mean=stated[0], log_mean_sd=stated[1])
     if settings.family:
         prior = replace(prior, families=(FAMILY_NAMES.index(settings.family),))
     if settings.components:

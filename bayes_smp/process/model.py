@@ -1,6 +1,6 @@
 """A batch of semi-Markov processes. A point estimate is a batch of one."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,6 +13,14 @@ from bayes_smp.process.chain import stationary
 from bayes_smp.sojourns.mixture import Mixture
 
 ANY = -1  # the key of a sojourn law that is the same for every destination
+
+
+def law_name(states: Sequence[str], i: int, j: int) -> str:
+    return states[i] + ("" if j == ANY else f" → {states[j]}")
+
+
+def transition_names(states: Sequence[str], edges: Bools) -> list[str]:
+    return [law_name(states, i, j) for i, j in np.argwhere(edges)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +37,17 @@ class Process:
     def __getitem__(self, draws: Any) -> "Process":
         laws = tuple({j: law[draws] for j, law in laws.items()} for laws in self.sojourns)
         return Process(self.states, self.jumps[draws], laws)
+
+    def with_sojourns(self, i: int, laws: Mapping[int, Mixture]) -> "Process":
+        return Process(self.states, self.jumps, (*self.sojourns[:i], laws, *self.sojourns[i + 1 :]))
+
+    def with_row(self, i: int, row: Floats) -> "Process":
+        jumps = self.jumps.copy()
+        jumps[:, i] = row
+        return Process(self.states, jumps, self.sojourns)
+
+    def position(self, name: str, place: str = "State") -> int:
+        return int(self.mask([name], place).argmax())
 
     def mask(self, names: Iterable[str], place: str = "States") -> Bools:
         names = list(names)

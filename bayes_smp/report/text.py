@@ -49,6 +49,11 @@ def time_interval(estimate: Mapping[str, Any] | None, unit: str) -> tuple[str, s
     return interval(estimate, factor(unit, shown), f" {shown}")
 
 
+def joined(parts: tuple[str, str]) -> str:
+    """A value with its interval in brackets."""
+    return f"{parts[0]} ({parts[1]})" if parts[1] else parts[0]
+
+
 def percent(share: float | None) -> str:
     """One decimal, and more only where a share is close to 0 or 1."""
     if share is None:

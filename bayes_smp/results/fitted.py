@@ -3,15 +3,22 @@
 import platform
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from importlib import metadata
 from typing import Any
 
+import numpy as np
+
 from bayes_smp import __version__
 from bayes_smp.arrays import Floats
-from bayes_smp.errors import Caution
+from bayes_smp.errors import Caution, InputError, require_known
+from bayes_smp.inference.pointwise import log_observations
+from bayes_smp.inference.problem import SojournProblem
+from bayes_smp.inference.specification import Specification, stream
 from bayes_smp.logs.log import Log
-from bayes_smp.process.model import Process
+from bayes_smp.process.model import ANY, Process
 from bayes_smp.results.estimates import Summariser
+from bayes_smp.sojourns.priors import MixturePrior
 from bayes_smp.studies.schema import Study
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "numba", "pymc", "nutpie", "arviz-stats", "xarray")
@@ -42,6 +49,33 @@ class Fitted:
     record: Record
     cautions: tuple[Caution, ...]
     stats: Mapping[str, Floats]
+
+    @cached_property
+    def spec(self) -> Specification:
+        """The model that was fitted, with the priors as they were recorded."""
+        spells, state_of = log_observations(self.log), self.log.codes("state")
+        concentration = np.array(self.record.concentration)
+        problems = []
+        for i, (name, laws) in enumerate(zip(self.process.states, self.process.sojourns, strict=True)):
+            priors = tuple(
+                MixturePrior(**{**p, "families": tuple(p["families"])}) for p in self.record.sojourn_priors[name]
+            )
+            destinations = () if ANY in laws else tuple(laws)
+            row = concentration[i, list(destinations)] if destinations else np.ones(1)
+            problems.append(
+                SojournProblem(spells[state_of == i], priors, destinations, row, self.process.law(i).is_discrete)
+            )
+        return Specification(self.process.states, self.log.counts.astype(float), concentration, tuple(problems))
+
+    def index_states(self, index: str | None) -> tuple[str, ...]:
+        """The states of a named index, or of the first."""
+        if not self.study.indices:
+            raise InputError("This question needs an index, and the result has none. Fit with --ready A,B.")
+        require_known([index] if index else [], self.study.indices, "Index", "index")
+        return self.study.indices[index or next(iter(self.study.indices))]
+
+    def rng(self, *purpose: str) -> np.random.Generator:
+        return np.random.default_rng(stream(self.study.seed, *purpose))
 
     @property
     def summariser(self) -> Summariser:

@@ -9,13 +9,14 @@ import xarray as xr
 from bayes_smp.errors import InputError
 from bayes_smp.results.files import replace_files, strict_json
 from bayes_smp.results.fitted import Fitted
+from bayes_smp.results.groups import extra_groups
 from bayes_smp.results.tree import RESULT_FORMAT, from_tree, to_tree
 
 POSTERIOR_FILE, SUMMARY_FILE = "posterior.nc", "summary.json"
 
 
 def write(folder: Path, fitted: Fitted, summary: Mapping[str, Any]) -> None:
-    netcdf = bytes(to_tree(fitted).to_netcdf(engine="h5netcdf"))
+    netcdf = bytes(to_tree(fitted, extra_groups(fitted)).to_netcdf(engine="h5netcdf"))
     replace_files(folder, {POSTERIOR_FILE: netcdf, SUMMARY_FILE: strict_json(summary).encode()})
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_smp.process.model import ANY
 from bayes_smp.results.estimates import Summariser
 from bayes_smp.results.fitted import Fitted
 from bayes_smp.results.overview import overview
@@ -24,6 +25,15 @@ def content_of(fitted: Fitted) -> dict[str, Any]:
         state["mean_sojourn"] = summariser.estimate(process.means[:, i])
         state["law"] = "discrete" if law.is_discrete else "mixture"
         state["components"] = _components(law, summariser)
+        if ANY not in process.sojourns[i]:
+            state["destinations"] = {
+                process.states[j]: {
+                    "jump_probability": summariser.estimate(process.jumps[:, i, j]),
+                    "mean_sojourn": summariser.estimate(part.mean),
+                    "components": _components(part, summariser),
+                }
+                for j, part in process.sojourns[i].items()
+            }
     content["run"] = {
         "sampler": record.sampler,
         "seed": fitted.study.seed,

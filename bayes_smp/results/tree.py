@@ -10,15 +10,16 @@ import pandas as pd
 import xarray as xr
 
 from bayes_smp.errors import Caution
+from bayes_smp.inference.pointwise import log_observations
 from bayes_smp.logs.log import Account, Log
-from bayes_smp.process.model import ANY, Process
+from bayes_smp.process.model import Process, law_name, transition_names
 from bayes_smp.results.fitted import Fitted, Record
 from bayes_smp.sojourns.mixture import FIELDS, Mixture
 from bayes_smp.studies.schema import Study
 
 RESULT_FORMAT = 1
 _CODED = {"unit": "unit", "state": "state", "next_state": "state"}
-_PLAIN = ("start", "lower", "upper", "cut", "row")
+_PLAIN = ("start", "duration", "lower", "upper", "cut", "row")
 
 
 def _names(names: Any) -> Any:
@@ -35,24 +36,16 @@ def draws_dataset(variables: Mapping[str, tuple[tuple[str, ...], Any]], chains: 
         }
     )
     used = {dim: _names(labels) for dim, labels in coords.items() if dim in dataset.dims}
-    return dataset.assign_coords(chain=np.arange(chains), draw=np.arange(dataset.sizes["draw"]), **used)
-
-
-def transition_names(process: Process) -> list[str]:
-    return [f"{process.states[i]} → {process.states[j]}" for i, j in np.argwhere(process.edges)]
+    return dataset.assign_coords(chain=np.arange(chains), draw=np.arange(dataset.sizes.get("draw", 0)), **used)
 
 
 def _laws(process: Process) -> list[tuple[int, int, Mixture]]:
     return [(i, j, law) for i, laws in enumerate(process.sojourns) for j, law in laws.items()]
 
 
-def _law_name(process: Process, i: int, j: int) -> str:
-    return process.states[i] + ("" if j == ANY else f" → {process.states[j]}")
-
-
 def process_dataset(process: Process, study: Study, chains: int) -> xr.Dataset:
     """The quantities that do not depend on how components are labelled."""
-    varying = {_law_name(process, i, j): law.count for i, j, law in _laws(process) if np.ptp(law.count)}
+    varying = {law_name(process.states, i, j): law.count for i, j, law in _laws(process) if np.ptp(law.count)}
     variables = {
         "index": (("index_name",), np.array([process.index(states) for states in study.indices.values()]).T),
         "share": (("state",), process.shares),
@@ -65,7 +58,7 @@ def process_dataset(process: Process, study: Study, chains: int) -> xr.Dataset:
         chains,
         index_name=study.indices,
         state=process.states,
-        transition=transition_names(process),
+        transition=transition_names(process.states, process.edges),
         mixture=varying,
     )
 
@@ -82,16 +75,19 @@ def _components_dataset(process: Process, chains: int) -> xr.Dataset:
     )
 
 
-def to_tree(fitted: Fitted) -> xr.DataTree:
+def to_tree(fitted: Fitted, extra: Mapping[str, xr.Dataset]) -> xr.DataTree:
     process, log, chains = fitted.process, fitted.log, fitted.record.chains
     spell = {"spell": np.arange(len(log.spells))}
+    whole = np.flatnonzero(log_observations(log).complete)
     constant = {f"spell_{name}": ("spell", log.codes(name).astype(np.int32)) for name in _CODED}
     constant |= {f"spell_{name}": ("spell", log.spells[name].to_numpy()) for name in _PLAIN}
     groups = {
         "posterior": process_dataset(process, fitted.study, chains),
         "components": _components_dataset(process, chains),
         "sample_stats": draws_dataset({name: ((), values) for name, values in fitted.stats.items()}, chains),
-        "observed_data": xr.Dataset({"duration": ("spell", log.spells["duration"].to_numpy())}, spell),
+        "observed_data": xr.Dataset(
+            {"duration": ("spell", log.spells["duration"].to_numpy()[whole])}, {"spell": whole}
+        ),
         "constant_data": xr.Dataset(constant, {**spell, "unit": _names(log.units)}),
     }
     content = {
@@ -103,7 +99,7 @@ def to_tree(fitted: Fitted) -> xr.DataTree:
         "warnings": [caution.to_dict() for caution in fitted.cautions],
     }
     root = xr.Dataset(attrs={"bayes_smp_format": RESULT_FORMAT, "bayes_smp": json.dumps(content)})
-    return xr.DataTree.from_dict({"/": root, **groups})
+    return xr.DataTree.from_dict({"/": root, **groups, **extra})
 
 
 def _flat(array: Any) -> Any:
@@ -134,7 +130,6 @@ def _log_from(tree: xr.DataTree, content: dict[str, Any], time_unit: str) -> Log
     }
     columns |= {name: constant[f"spell_{name}"].to_numpy() for name in _PLAIN}
     spells = pd.DataFrame(columns)
-    spells.insert(4, "duration", tree["observed_data"]["duration"].to_numpy())
     return Log(spells, time_unit, Account.from_dict(content["account"]))
 
 

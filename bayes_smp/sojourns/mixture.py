@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,7 @@ class Mixture:
     def __getitem__(self, index: Any) -> "Mixture":
         return Mixture(*(getattr(self, name)[index] for name in FIELDS))
 
-    @property
+    @cached_property
     def mean(self) -> Floats:
         return (self.weight * np.exp(self.log_mean)).sum(axis=1)
 

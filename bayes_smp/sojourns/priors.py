@@ -9,12 +9,13 @@ So the prior of E τ is explicit, and the same for every K.
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from bayes_smp.arrays import Floats
-from bayes_smp.sojourns.families import GAMMA, LOGNORMAL, WEIBULL
+from bayes_smp.sojourns.families import GAMMA, LOGNORMAL, WEIBULL, Tensor
 from bayes_smp.sojourns.mixture import Mixture
 from bayes_smp.sojourns.observations import Observations
 
@@ -55,6 +56,19 @@ class MixturePrior:
         """Where the limits of σ cut its log-normal prior."""
         limits = np.log(np.array([self.least_sigma, self.most_sigma]) / self.typical_sigma)
         return special.ndtr(limits / self.log_sigma_sd)
+
+    def log_density(self, ops: Any, weight: Tensor, log_mean: Tensor, log_sigma: Tensor, used: Tensor) -> Tensor:
+        """Given K, up to a constant that depends on K and the families alone. Components are on the last axis."""
+        count = used.sum(axis=-1)
+        centre = (used * log_mean).sum(axis=-1, keepdims=True) / used.sum(axis=-1, keepdims=True)
+        squares = (
+            ((ops.log((weight * ops.exp(log_mean)).sum(axis=-1)) - self.log_mean) / self.log_mean_sd) ** 2
+            + (used * ((log_mean - centre) / self.offset_sd) ** 2).sum(axis=-1)
+            + (used * ((log_sigma - math.log(self.typical_sigma)) / self.log_sigma_sd) ** 2).sum(axis=-1)
+        )
+        sigma_mass = self.log_sigma_sd * float(np.ptp(self.sigma_quantile_range()))
+        scale = math.log(self.log_mean_sd) + (count - 1) * math.log(self.offset_sd) + count * math.log(sigma_mass)
+        return -0.5 * squares - scale
 
     def sample(self, rng: np.random.Generator, draws: int) -> Mixture:
         shape = (draws, self.most_components)

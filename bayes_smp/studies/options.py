@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from bayes_smp.errors import InputError, suggest
-from bayes_smp.studies.schema import Model, Reading, Sampling, Study
+from bayes_smp.studies.schema import Model, Reading, Sampling, Study, as_list
 
 _SECTION_OF = {
     key: name
@@ -32,6 +32,8 @@ def with_options(study: Study, options: Mapping[str, Any]) -> Study:
             continue
         if key == "ready":
             change = {"indices": {"readiness": value}}
+        elif key == "by_destination" and not isinstance(value, bool):
+            change = {"states": {name: {key: True} for name in as_list(value)}}
         else:
             change = {_SECTION_OF[key]: {key: value}} if key in _SECTION_OF else {key: value}
         changes = _merged(changes, change)

@@ -1,7 +1,7 @@
 """Everything that can be said about an analysis. Study files, flags and keywords all end here."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
@@ -11,7 +11,7 @@ from bayes_smp.timeunits import DEFAULT_UNIT, canonical_unit, to_duration
 STUDY_FORMAT = 1
 
 
-def _as_list(value: Any) -> Any:
+def as_list(value: Any) -> Any:
     if isinstance(value, str):
         return [part.strip() for part in value.split(",") if part.strip()]
     return [value] if isinstance(value, int) else value
@@ -29,7 +29,7 @@ def _is_positive(value: float | str) -> float | str:
     return value
 
 
-Names = Annotated[tuple[str, ...], BeforeValidator(_as_list), AfterValidator(lambda names: tuple(dict.fromkeys(names)))]
+Names = Annotated[tuple[str, ...], BeforeValidator(as_list), AfterValidator(lambda names: tuple(dict.fromkeys(names)))]
 TimeUnit = Annotated[str, AfterValidator(canonical_unit)]
 Duration = Annotated[float | str, AfterValidator(_is_duration)]
 PositiveDuration = Annotated[Duration, AfterValidator(_is_positive)]
@@ -41,10 +41,13 @@ FamilyName = Literal["weibull", "lognormal", "gamma"]
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, defer_build=True)
+    durations: ClassVar[tuple[str, ...]] = ()  # the keys whose plain numbers are in the study's time unit
 
 
 class Reading(Section):
     """How a log is read."""
+
+    durations = ("resolution",)
 
     file: str | None = None
     unit: str | None = None
@@ -63,23 +66,52 @@ class Sojourns(Section):
     components: ComponentCount | None = None
     max_components: ComponentCount | None = None
     family: FamilyName | None = None
+    by_destination: bool | None = None
 
 
 class Model(Sojourns):
+    sampler: Literal["rj", "nuts"] = "rj"
     prior_mass: Positive = 1.0
+
+
+class Prior(Section):
+    """What is known of a state before the log: its average stay, and where it leads."""
+
+    durations = ("mean", "upper")
+
+    mean: PositiveDuration | None = None
+    upper: PositiveDuration | None = None
+    next: dict[str, Probability] = {}
+    strength: Positive | None = None
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        if (self.mean is None) != (self.upper is None):
+            raise ValueError(
+                "give both `mean`, the likely average stay, and `upper`, which that average is almost surely under"
+            )
+        if self.next and self.strength is None:
+            raise ValueError("add `strength`: the number of observations that `next` is worth")
+        if sum(self.next.values()) > 1 + 1e-6:
+            raise ValueError(f"the probabilities in `next` add up to {sum(self.next.values()):g}. Keep them within 1")
+        return self
 
 
 class State(Sojourns):
     label: str | None = None
     to: Names | None = None
+    prior: Prior = Field(default_factory=Prior)
 
 
 class Sampling(Section):
     chains: Annotated[int, Field(ge=2, le=64)] = 4
-    draws: Annotated[int, Field(ge=200, le=100_000)] = 1000
+    draws: Annotated[int, Field(ge=10, le=100_000)] = 1000
     ess: Annotated[int, Field(ge=1)] | None = None
     max_sweeps: Annotated[int, Field(ge=1)] = 80_000
     cores: Annotated[int, Field(ge=1)] | None = None
+    groups: Annotated[
+        tuple[Literal["prior", "posterior_predictive", "log_likelihood"], ...], BeforeValidator(as_list)
+    ] = ()
 
     @property
     def target_ess(self) -> int:
@@ -87,8 +119,8 @@ class Sampling(Section):
 
     @model_validator(mode="after")
     def _reachable(self) -> Self:
-        if self.chains * self.draws < max(800, 1.5 * self.target_ess):
-            raise ValueError("chains × draws must be at least 800, and 1.5 times the target `ess`. Raise `draws`")
+        if self.chains * self.draws < 1.5 * self.target_ess:
+            raise ValueError("chains × draws must be at least 1.5 times the target `ess`. Raise `draws`")
         return self
 
 
@@ -121,6 +153,13 @@ class Study(Section):
         except ValidationError as error:
             raise InputError(f"{place}: {_explain(error)}") from None
 
+    def in_unit(self, time_unit: str) -> Self:
+        """The same study with results in another unit. Its plain numbers keep their meaning."""
+        content = _with_units(self, self.time_unit)
+        if self.log.file and not self.log.input_unit:
+            content["log"]["input_unit"] = self.time_unit
+        return self.model_validate({**content, "time_unit": time_unit})
+
     def state(self, name: str) -> State:
         """A state's settings, with the model's filling what it leaves unsaid."""
         own = self.states.get(name, State())
@@ -128,6 +167,22 @@ class Study(Section):
         if own.max_components is not None:
             unsaid.pop("components", None)
         return own.model_copy(update=unsaid)
+
+
+def _with_units(value: Any, unit: str) -> Any:
+    """A section as plain content, with the unit spelled out in each duration."""
+    if isinstance(value, Section):
+        content = {key: _with_units(getattr(value, key), unit) for key in value.model_fields_set}
+        return content | {key: _spelled(content[key], unit) for key in value.durations if key in content}
+    if isinstance(value, Mapping):
+        return {key: _with_units(item, unit) for key, item in value.items()}
+    return [_with_units(item, unit) for item in value] if isinstance(value, tuple) else value
+
+
+def _spelled(value: Any, unit: str) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _spelled(item, unit) for key, item in value.items()}
+    return value if value is None else f"{to_duration(value, unit)!r} {unit}"
 
 
 def _keys_beside(location: tuple[int | str, ...]) -> list[str]:

@@ -13,7 +13,6 @@ from bayes_smp.arrays import Floats
 from bayes_smp.inference.problem import SojournDraws, SojournProblem
 from bayes_smp.inference.rj.layout import WALKER, Data, pack_chain, pack_data, unpack_mixture
 from bayes_smp.inference.rj.sweeps import kernel
-from bayes_smp.sojourns.compression import compress
 from bayes_smp.sojourns.priors import MixturePrior
 from bayes_smp.studies.schema import Sampling
 
@@ -77,8 +76,7 @@ class _StateRun:
         # The sampler works in units of the prior's typical time, so the user's unit cannot matter.
         time_scale = math.exp(problem.priors[0].log_mean)
         priors = [prior.scaled(1 / time_scale) for prior in problem.priors]
-        spells = problem.spells if problem.destinations else problem.spells.pooled()
-        points = compress(spells.scaled(1 / time_scale), min(prior.least_sigma for prior in priors))
+        points = problem.points().scaled(1 / time_scale)
         own = [points[points.destination == j] for j in problem.destinations or (-1,)]
         shared = points[points.destination == -1] if problem.destinations else points[:0]
         data = pack_data(own, shared, priors, problem.concentration)

@@ -1,0 +1,61 @@
+"""The commands that weigh evidence: between models, and behind an answer."""
+
+from typing import Annotated, Any
+
+from typer import Option
+
+from bayes_smp.cli.options import (
+    COMMON,
+    INDICES,
+    MODEL,
+    READING,
+    InputArgument,
+    JsonFlag,
+    ResultsArgument,
+    to_options,
+    with_flags,
+)
+from bayes_smp.cli.output import answer
+from bayes_smp.report import evidence_blocks
+from bayes_smp.results.plain import heading_of, records
+
+_COMPARED = {name: flag for name, flag in MODEL.items() if name not in ("sampler", "by_destination", "groups")}
+
+
+@with_flags(COMMON, INDICES, READING, _COMPARED)
+def compare(
+    source: InputArgument,
+    only: Annotated[str | None, Option(metavar="A,B", help="Compare these states alone.")] = None,
+    as_json: JsonFlag = False,
+    **flags: Any,
+) -> None:
+    """Compare component counts and families, state by state. Here --components is the most to try."""
+    from bayes_smp.comparing import compare_prepared
+    from bayes_smp.inputs import prepare
+    from bayes_smp.report.progress import shown_progress
+
+    prepared = prepare(source, to_options(flags))
+    with shown_progress() as progress:
+        comparison = compare_prepared(prepared, only, progress)
+    answer(comparison.to_dict(), evidence_blocks.comparison_blocks, as_json)
+
+
+def explain(
+    results: ResultsArgument,
+    visits: Annotated[int, Option(metavar="N", help="Further visits to one state.")] = 30,
+    time: Annotated[str, Option("--time", metavar="TIME", help="A further period of logging.")] = "6 mo",
+    as_json: JsonFlag = False,
+) -> None:
+    """Show priors beside posteriors, where the uncertainty comes from, and what more data would do."""
+    from bayes_smp.results.result import load
+
+    result = load(results)
+    indices = {
+        name: {
+            "uncertainty": records(result.uncertainty(name)),
+            "narrowing": records(result.narrowing(name, visits=visits, time=time)),
+        }
+        for name in result.to_dict()["indices"]
+    }
+    content = {**heading_of(result.to_dict()), "priors": records(result.prior_check()), "indices": indices}
+    answer(content, evidence_blocks.explanation_blocks, as_json)

@@ -1,0 +1,45 @@
+"""The PyMC model for users to inspect and extend, and the way back from their trace to a result."""
+
+from typing import TYPE_CHECKING, Any
+
+from bayes_smp.errors import InputError
+from bayes_smp.fitting import announced, concluded
+from bayes_smp.inference.posterior import silent
+from bayes_smp.inference.specification import specify
+from bayes_smp.inputs import Input, Prepared, prepare
+from bayes_smp.results.result import Result
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+def pymc_model(data: Input, **options: Any) -> "pm.Model":
+    """The model of `fit(sampler="nuts")`, with the same arguments.
+
+    Its deterministics are `index`, `share`, `mean_sojourn`, `jump_probability`, `weight`, `log_mean` and `sigma`.
+    Add evidence on any of them, sample it, and give the trace to `from_trace`.
+    """
+    from bayes_smp.inference.nuts import model, pilot
+
+    prepared = prepare(data, {**options, "sampler": "nuts"})
+    start = pilot.run_pilot(specify(prepared.log, prepared.study), prepared.study, silent)
+    built = model.build_model(start, prepared.study)
+    built._bayes_smp = (prepared, start)
+    return built
+
+
+def from_trace(model: "pm.Model", trace: Any) -> Result:
+    """A result from draws of a model that `pymc_model` made, whatever was added to it."""
+    from bayes_smp.inference.nuts import sampling
+
+    if not hasattr(model, "_bayes_smp"):
+        raise InputError("This model did not come from pymc_model. Give the one that it returned, not a copy.")
+    prepared, start = model._bayes_smp
+    process, stats = sampling.process_from(trace, start), sampling.statistics_from(trace)
+    chains = trace["posterior"].sizes["chain"]
+    if chains < 2:
+        raise InputError("The trace has one chain, so its convergence cannot be judged. Sample at least two.")
+    settings = prepared.study.sampling.model_copy(update={"chains": chains, "draws": len(process) // chains})
+    study = prepared.study.model_copy(update={"sampling": settings})
+    own = tuple(sampling.divergence_cautions(stats))
+    return announced(Result(concluded(Prepared(study, prepared.log), start.spec, process, stats, {}, own)))

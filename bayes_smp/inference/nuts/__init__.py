@@ -1,0 +1,1 @@
+"""The same model in PyMC, at a fixed number of components, sampled by nutpie."""

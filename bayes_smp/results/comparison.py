@@ -1,0 +1,151 @@
+"""The evidence on each state's number of components and their family."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_smp.arrays import Floats
+from bayes_smp.inference import diagnostics
+from bayes_smp.inference.candidates import HIGH_PARETO_K, Candidate
+from bayes_smp.inference.factors import peak_counts
+from bayes_smp.process.model import ANY
+from bayes_smp.results import hidden
+from bayes_smp.results.fitted import Fitted
+from bayes_smp.results.result import Result
+from bayes_smp.results.verdict import verdict
+from bayes_smp.sojourns.families import FAMILY_NAMES
+
+Rows = list[dict[str, Any]]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """What `compare` found. `result` is the fit that averages over all the counts and families."""
+
+    result: Result
+    _content: dict[str, Any]
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{state}: {sentence}" for state, sentence in self.verdicts.items())
+
+    def to_dict(self) -> dict[str, Any]:
+        return copy.deepcopy(self._content)
+
+    def _table(self, part: str, *keys: str) -> pd.DataFrame:
+        rows = [{"state": name, **row} for name, state in self._content["states"].items() for row in state[part]]
+        return pd.json_normalize(rows).set_index(["state", *keys]) if rows else pd.DataFrame()
+
+    @property
+    def verdicts(self) -> dict[str, str]:
+        """One sentence for each state."""
+        return {name: state["verdict"] for name, state in self._content["states"].items()}
+
+    @property
+    def components(self) -> pd.DataFrame:
+        """The prior and posterior probability of each count, and its Bayes factor against the likeliest."""
+        return self._table("components", "components")
+
+    @property
+    def families(self) -> pd.DataFrame:
+        """The probability that a spell comes from a component of each family."""
+        return self._table("families", "family")
+
+    @property
+    def peaks(self) -> pd.DataFrame:
+        """The posterior of the number of peaks in the density of log time."""
+        return self._table("peaks", "peaks")
+
+    @property
+    def loo(self) -> pd.DataFrame:
+        """PSIS-LOO for each count and family. A candidate that failed has a reason and no rank."""
+        return self._table("loo", "components", "family")
+
+    @property
+    def effects(self) -> pd.DataFrame:
+        """The state's mean time and each index, with the state held at each count."""
+        return self._table("effects", "components")
+
+
+def compare_state(fitted: Fitted, i: int, candidates: Sequence[Candidate]) -> dict[str, Any]:
+    problem, law = fitted.spec.problems[i], fitted.process.law(i)
+    if problem.discrete:
+        parts = ("components", "families", "peaks", "loo", "effects", "factors")
+        sentence = "It has only a few distinct durations, so there is no mixture to compare."
+        return {"law": "discrete", "verdict": sentence} | {part: [] for part in parts}
+    chains, prior = fitted.record.chains, problem.priors[0]
+    counts = _count_rows(law.count.reshape(chains, -1), prior.component_probabilities())
+    effects = _effect_rows(fitted, i, candidates)
+    peaks = np.bincount(peak_counts(law[:: max(1, len(law) // 1000)], problem.spells))
+    return {
+        "law": "mixture",
+        "verdict": verdict(
+            counts,
+            effects,
+            diagnostics.Convergence.of([law.mean.reshape(chains, -1)], [law.count.reshape(chains, -1)]).count_met(),
+        ),
+        "components": counts,
+        "families": [
+            {
+                "family": FAMILY_NAMES[code],
+                **_probability((law.weight * (law.family == code)).sum(axis=1).reshape(chains, -1)),
+            }
+            for code in prior.families
+        ],
+        "peaks": [{"peaks": n, "probability": float(count / peaks.sum())} for n, count in enumerate(peaks) if count],
+        "loo": _loo_rows(candidates, problem.points().count),
+        "effects": effects,
+        "factors": hidden.factor_table(fitted, fitted.process.states[i], None, None).reset_index().to_dict("records"),
+    }
+
+
+def _probability(draws: Floats) -> dict[str, float]:
+    return {"probability": float(draws.mean()), "mcse": diagnostics.mean_error(draws)}
+
+
+def _count_rows(count: Floats, prior: Floats) -> Rows:
+    """A count that was never drawn has no Bayes factor: it is too small to estimate."""
+    best = int(np.bincount(count.ravel()).argmax())
+    best_odds = (count == best).mean() / prior[best]
+    rows: Rows = [
+        {"components": int(k), "prior": float(prior[k]), **_probability(1.0 * (count == k))}
+        for k in np.flatnonzero(prior)
+    ]
+    return [{**row, "bayes_factor": float(row["probability"] / row["prior"] / best_odds) or None} for row in rows]
+
+
+def _loo_rows(candidates: Sequence[Candidate], count: Floats) -> Rows:
+    def total(values: Floats) -> tuple[float, float]:
+        return float(values @ count), float(np.sqrt(count @ (values - values @ count / max(count.sum(), 1)) ** 2))
+
+    scored = sorted(
+        ((c, c.elpd, c.pareto_k) for c in candidates if c.elpd is not None and c.pareto_k is not None),
+        key=lambda c: -c[1] @ count,
+    )
+    empty = dict.fromkeys(("rank", "elpd", "se", "elpd_diff", "diff_se", "max_pareto_k", "high_pareto_k"))
+    rows = []
+    for rank, (candidate, elpd, pareto_k) in enumerate(scored, start=1):
+        figures = (
+            rank,
+            *total(elpd),
+            *total(elpd - scored[0][1]),
+            float(pareto_k.max(initial=0)),
+            round(float(count @ (pareto_k > HIGH_PARETO_K))),
+        )
+        rows.append((candidate, dict(zip(empty, figures, strict=True))))
+    rows += [(candidate, empty) for candidate in candidates if candidate.failure]
+    return [{"components": c.components, "family": c.family, **figures, "failure": c.failure} for c, figures in rows]
+
+
+def _effect_rows(fitted: Fitted, i: int, candidates: Sequence[Candidate]) -> Rows:
+    """At each count the last candidate is the one whose family is free."""
+    rows = []
+    for count, candidate in {c.components: c for c in candidates}.items():
+        if not candidate.failure:
+            process, limits = fitted.process.with_sojourns(i, {ANY: candidate.law}), fitted.summariser.limits
+            indices = {name: limits(process.index(states)) for name, states in fitted.study.indices.items()}
+            rows.append({"components": count, "mean_sojourn": limits(process.means[:, i]), "indices": indices})
+    return rows

@@ -1,0 +1,74 @@
+"""What an answer rests on: the prior, each state's data, and what more data would do."""
+
+import numpy as np
+import pandas as pd
+
+from bayes_smp.errors import InputError
+from bayes_smp.inference.posterior import prior_process
+from bayes_smp.inference.sensitivity import sensitivities
+from bayes_smp.results.fitted import Fitted
+from bayes_smp.timeunits import human, to_duration
+
+_PRIOR_DRAWS = 4000
+
+
+def _by_state(fitted: Fitted) -> pd.Index:
+    return pd.Index(fitted.process.states, name="state")
+
+
+def prior_check(fitted: Fitted) -> pd.DataFrame:
+    spec, process, limits = fitted.spec, fitted.process, fitted.summariser.limits
+    prior = prior_process(spec, fitted.rng("prior"), _PRIOR_DRAWS)
+    rows = []
+    for i, found in enumerate(sensitivities(spec, process)):
+        before = {} if spec.problems[i].discrete else limits(prior.means[:, i])
+        after = limits(process.means[:, i])
+        rows.append(
+            {
+                "stated": fitted.study.state(spec.states[i]).prior.mean is not None,
+                **{f"prior_{key}": before.get(key, np.nan) for key in ("median", "lower", "upper")},
+                **{key: after[key] for key in ("median", "lower", "upper")},
+                "sojourn_shift": found.sojourn,
+                "transition_shift": found.transitions,
+                "prior_driven": found.driven,
+            }
+        )
+    return pd.DataFrame(rows, _by_state(fitted))
+
+
+def uncertainty(fitted: Fitted, index: str | None) -> pd.DataFrame:
+    """Jansen's total effects, scaled to sum to 1: redraw one part, and see how far the index moves."""
+    states, size = fitted.index_states(index), len(fitted.process.states)
+    process = fitted.process[:: max(1, size**3 // 10_000)]
+    other = process[np.roll(np.arange(len(process)), len(process) // 2)]
+    base = process.index(states)
+    changed = [
+        (process.with_sojourns(i, other.sojourns[i]), process.with_row(i, other.jumps[:, i])) for i in range(size)
+    ]
+    effects = np.array([[np.mean((part.index(states) - base) ** 2) for part in pair] for pair in changed])
+    table = pd.DataFrame(effects / max(effects.sum(), 1e-300), _by_state(fitted), ["sojourn", "transitions"])
+    return table.assign(total=table.sum(axis=1)).sort_values("total", ascending=False)
+
+
+def narrowing(fitted: Fitted, index: str | None, visits: int, time: float | str) -> pd.DataFrame:
+    """Each part's variance is taken to fall as one over its number of visits, the prior counting for one."""
+    process, unit = fitted.process, fitted.study.time_unit
+    period = to_duration(time, unit)
+    if visits < 0 or period < 0:
+        raise InputError("More visits and more time cannot be negative. Give amounts of zero or more.")
+    parts = uncertainty(fitted, index).loc[list(process.states)]
+    seen = fitted.spec.counts.sum(axis=1)
+    worth = np.column_stack([seen + 1, seen + fitted.spec.concentration.sum(axis=1)])
+    rate = np.median(process.shares / process.means, axis=0) * len(fitted.log.units)
+    plans = {
+        "now": np.zeros(seen.size),
+        f"{human(period, unit)} more of logging": rate * period,
+        **{
+            f"{visits:,} more visits to {name}": visits * np.eye(seen.size)[process.position(name)]
+            for name in parts.sort_values("total", ascending=False).index
+        },
+    }
+    variance = parts[["sojourn", "transitions"]].to_numpy()
+    ratio = np.sqrt([(variance * worth / (worth + more[:, None])).sum() for more in plans.values()])
+    now = fitted.summariser.limits(process.index(fitted.index_states(index)))
+    return pd.DataFrame({"width": ratio * (now["upper"] - now["lower"]), "ratio": ratio}, pd.Index(plans, name="plan"))

@@ -1,0 +1,42 @@
+"""The groups of a result's DataTree that are made only on request, because they are large."""
+
+import numpy as np
+import xarray as xr
+
+from bayes_smp.errors import InputError
+from bayes_smp.inference import pointwise
+from bayes_smp.inference.posterior import prior_process
+from bayes_smp.results.fitted import Fitted
+from bayes_smp.results.tree import draws_dataset, process_dataset
+
+_MOST_VALUES = 400_000_000
+
+
+def _by_spell(fitted: Fitted, group: str) -> xr.Dataset:
+    process, log = fitted.process, fitted.log
+    if len(process) * len(log.spells) > _MOST_VALUES:
+        raise InputError(
+            f"The group {group!r} would hold {len(process):,} draws of {len(log.spells):,} spells, and the limit is "
+            f"{_MOST_VALUES:,} values. Fit with fewer --draws, or use `compare`, which needs no such table."
+        )
+    spells = pointwise.log_observations(log)
+    if group == "posterior_predictive":
+        chosen, values = spells.complete, pointwise.replicate_durations(process, log, fitted.rng(group))
+    else:
+        # A spell that says nothing, such as one censored at once, has no tail for PSIS to fit.
+        values = pointwise.spell_log_likelihood(process, log)
+        chosen = np.ptp(values, axis=0) > 1e-9
+        values = values[:, chosen]
+    dataset = draws_dataset({"duration": (("spell",), values)}, fitted.record.chains)
+    return dataset.assign_coords(spell=np.flatnonzero(chosen))
+
+
+def extra_groups(fitted: Fitted) -> dict[str, xr.Dataset]:
+    groups: dict[str, xr.Dataset] = {}
+    for group in fitted.study.sampling.groups:
+        if group == "prior":
+            prior = prior_process(fitted.spec, fitted.rng(group), len(fitted.process))
+            groups[group] = process_dataset(prior, fitted.study, 1)
+        else:
+            groups[group] = _by_spell(fitted, group)
+    return groups

@@ -1,0 +1,1 @@
+"""Long calibration runs. `python -m validation` repeats them and rewrites their tables in docs/."""

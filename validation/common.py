@@ -1,0 +1,45 @@
+"""Running repeats on all cores, and writing their tables."""
+
+import re
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+def quiet() -> None:
+    warnings.simplefilter("ignore")
+
+
+def repeat(function: Callable[..., Any], cases: Iterable[Any]) -> list[Any]:
+    with ProcessPoolExecutor(initializer=quiet) as pool:
+        return list(pool.map(function, cases))
+
+
+def rate(hits: Any) -> str:
+    """A proportion with its Monte Carlo standard error."""
+    p = np.mean(hits)
+    return f"{100 * p:.1f}% ± {100 * np.sqrt(p * (1 - p) / len(hits)):.1f}"
+
+
+def holds(limits: Any, truth: Any) -> Any:
+    limits = np.asarray(limits)
+    return (limits[..., 0] <= truth) & (truth <= limits[..., 1])
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def publish(name: str, content: str) -> None:
+    """Replace what stands between the part's markers, in whichever page holds them."""
+    marked = re.compile(rf"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
+    (page,) = (path for path in DOCS.glob("*.md") if marked.search(path.read_text(encoding="utf-8")))
+    text = marked.sub(lambda found: f"{found[1]}{content}\n{found[2]}", page.read_text(encoding="utf-8"))
+    page.write_text(text, encoding="utf-8")

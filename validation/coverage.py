@@ -1,0 +1,115 @@
+"""How often default 95% intervals hold a known truth, on simulated data."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import bayes_smp as smp
+from bayes_smp.inference.problem import SojournDraws, SojournProblem
+from bayes_smp.inference.rj.driver import sample_sojourns
+from bayes_smp.sojourns.observations import Observations
+from bayes_smp.sojourns.priors import default_prior
+from bayes_smp.studies.schema import Sampling
+from models.simulate_police_car import READY, draw_seconds, mean_seconds
+from validation import police_logs
+from validation.common import holds, rate, repeat, table
+
+LIMITS = [0.025, 0.975]
+Law = tuple[Callable[[np.random.Generator, int], np.ndarray], float]
+
+
+def _published(state: str) -> Law:
+    return lambda rng, n: draw_seconds(rng, state, n), mean_seconds(state)
+
+
+def _scipy(law: stats.rv_continuous) -> Law:
+    return lambda rng, n: law.rvs(n, random_state=rng), law.mean()
+
+
+MEAN_CASES = [
+    ("VI", _published("VI"), 12),
+    ("exponential", _scipy(stats.expon()), 5),
+    ("log-normal, σ = 1", _scipy(stats.lognorm(1)), 12),
+    ("CR", _published("CR"), 60),
+    ("CR", _published("CR"), 12),
+    ("VI", _published("VI"), 3),
+    ("outside the model: uniform", _scipy(stats.uniform(1, 9)), 30),
+    ("outside the model: log-logistic, shape 2.5", _scipy(stats.fisk(2.5)), 30),
+    ("outside the model: inverse Gaussian, CV 1.5", _scipy(stats.invgauss(2.25)), 30),
+    ("outside the model: Pareto, shape 1.5", _scipy(stats.pareto(1.5)), 30),
+]
+
+
+def _fit(times: np.ndarray, seed: int) -> SojournDraws:
+    spells = Observations.exact(times)
+    problem = SojournProblem(spells, (default_prior(spells),))
+    return sample_sojourns([problem], [np.random.SeedSequence(seed)], Sampling(cores=1))[0]
+
+
+def _mean_intervals(case: tuple[int, int]) -> list[np.ndarray]:
+    _, (draw, _), size = MEAN_CASES[case[0]]
+    rng = np.random.default_rng([1, *case])
+    times = draw(rng, size)
+    return [
+        np.quantile(draws, LIMITS)
+        for draws in (_fit(times, case[1]).mean, rng.choice(times, (2000, size)).mean(axis=1))
+    ]
+
+
+def means(repeats: int = 400) -> str:
+    rows = []
+    for c, (name, (_, truth), size) in enumerate(MEAN_CASES):
+        found = np.array(repeat(_mean_intervals, [(c, r) for r in range(repeats)])).transpose(1, 0, 2)
+        figures = [(rate(holds(limits, truth)), f"{np.median(limits[:, 1] / limits[:, 0]):.2f}") for limits in found]
+        rows.append([name, size, repeats, *figures[0], *figures[1]])
+    return table(["law", "n", "repeats", "covered", "median upper/lower", "bootstrap covered", "its upper/lower"], rows)
+
+
+def _count_found(case: tuple[int, int]) -> tuple[bool, float]:
+    """Equally likely components, each of a random family with σ = 0.3, whose means are a factor of 8 apart."""
+    count, rng = case[0], np.random.default_rng([2, *case])
+    shapes = [stats.lognorm(0.3), stats.gamma(1 / 0.09), stats.weibull_min(1.28 / 0.3)]
+    laws = [shapes[i] for i in rng.integers(3, size=count)]
+    sizes = rng.multinomial(400, np.full(count, 1 / count))
+    times = np.concatenate(
+        [8.0**k * law.rvs(n, random_state=rng) / law.mean() for k, (law, n) in enumerate(zip(laws, sizes, strict=True))]
+    )
+    drawn = _fit(times, case[1]).laws[0].count
+    return np.bincount(drawn).argmax() == count, (drawn == count).mean()
+
+
+def counts(repeats: int = 100) -> str:
+    rows = []
+    for count in range(1, 5):
+        right, probability = np.array(repeat(_count_found, [(count, r) for r in range(repeats)])).T
+        rows.append([count, repeats, rate(right), f"{np.median(probability):.2f}"])
+    return table(["true K", "repeats", "likeliest K is true", "median probability of the true K"], rows)
+
+
+def _bootstrap(log: pd.DataFrame, rng: np.random.Generator) -> np.ndarray:
+    """Resample whole cycles from DM1 to DM1, which are independent."""
+    cycle = (log["state"] == "DM1").cumsum()
+    time = np.array([np.bincount(cycle, log["duration"] * weight)[1:] for weight in (log["state"].isin(READY), 1)])
+    ready, total = time[:, rng.integers(time.shape[1], size=(2000, time.shape[1]))].sum(axis=2)
+    return np.quantile(ready / total, LIMITS)
+
+
+def _readiness_intervals(case: tuple[int, int]) -> list:
+    rng = np.random.default_rng([3, *case])
+    log = police_logs.random_log(rng, case[0])
+    index = smp.fit(log, ready=READY, time_unit="s", seed=case[1], cores=1).to_dict()["indices"]["readiness"]
+    return [(index["lower"], index["upper"]), _bootstrap(log, rng)]
+
+
+def readiness(repeats: int = 300) -> str:
+    rows = []
+    for size in (800, 3892):
+        found = np.array(repeat(_readiness_intervals, [(size, r) for r in range(repeats)])).transpose(1, 0, 2)
+        figures = [
+            (rate(holds(limits, police_logs.true_readiness())), f"{100 * np.diff(limits).mean():.1f}")
+            for limits in found
+        ]
+        rows.append([f"{size:,}", repeats, *figures[0], *figures[1]])
+    return table(["spells", "logs", "covered", "mean width, points", "bootstrap covered", "its width"], rows)
