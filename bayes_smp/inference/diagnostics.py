@@ -13,7 +13,8 @@ COUNT_ESS = 100
 
 
 def _constant(draws: NDArray) -> bool:
-    return bool(np.ptp(draws) <= 1e-12 * np.abs(draws).max())
+    values = draws.astype(float)
+    return bool(np.ptp(values) <= 1e-12 * np.abs(values).max())
 
 
 def ess(draws: NDArray) -> float:

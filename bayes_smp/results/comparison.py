@@ -126,7 +126,7 @@ def _loo_rows(candidates: Sequence[Candidate], count: Floats) -> Rows:
         key=lambda c: -c[1] @ count,
     )
     empty = dict.fromkeys(("rank", "elpd", "se", "elpd_diff", "diff_se", "max_pareto_k", "high_pareto_k"))
-    rows = []
+    rows: list[tuple[Candidate, dict[str, Any]]] = []
     for rank, (candidate, elpd, pareto_k) in enumerate(scored, start=1):
         figures = (
             rank,
