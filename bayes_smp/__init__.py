@@ -7,6 +7,8 @@ __version__ = "0.1.0"
 
 # Each name is imported when it is first used, so that the command line starts quickly.
 _HOMES = {
+    "FleetCounts": "questions.counts",
+    "WhatIf": "results.result",
     "InputError": "errors",
     "Log": "logs.log",
     "Result": "results.result",
@@ -19,9 +21,10 @@ _HOMES = {
     "load": "results.result",
     "read_log": "inputs",
 }
-__all__ = list(_HOMES)
+__all__ = [*_HOMES, "classical"]
 
 if TYPE_CHECKING:
+    from bayes_smp import classical as classical
     from bayes_smp.comparing import compare as compare
     from bayes_smp.errors import InputError as InputError
     from bayes_smp.errors import ResultWarning as ResultWarning
@@ -30,12 +33,16 @@ if TYPE_CHECKING:
     from bayes_smp.fitting import fit as fit
     from bayes_smp.inputs import read_log as read_log
     from bayes_smp.logs.log import Log as Log
+    from bayes_smp.questions.counts import FleetCounts as FleetCounts
     from bayes_smp.results.comparison import Comparison as Comparison
     from bayes_smp.results.result import Result as Result
+    from bayes_smp.results.result import WhatIf as WhatIf
     from bayes_smp.results.result import load as load
 
 
 def __getattr__(name: str) -> Any:
+    if name == "classical":
+        return import_module(f"{__name__}.classical")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -2,18 +2,31 @@
 
 from typing import Any
 
+from bayes_smp.classical import baseline
+from bayes_smp.classical.markov_property import markov_cautions
 from bayes_smp.errors import Caution, InputError
-from bayes_smp.inference.structure import allowed_transitions, transition_prior
+from bayes_smp.inference.structure import Evidence, require_allowed, transition_prior
 from bayes_smp.inputs import Prepared
 from bayes_smp.results.overview import overview
+from bayes_smp.results.plain import records
+from bayes_smp.studies.tables import tabulate
 
 
 def check_prepared(prepared: Prepared) -> dict[str, Any]:
     """summary.json without the estimates. What would stop a fit of a well-read log is a warning here."""
     study, log = prepared.study, prepared.log
-    allowed_transitions(log, study)
+    if log is None:
+        return overview(study, None, tabulate(study).cautions)
+    require_allowed(log, study)
     try:
-        _, cautions = transition_prior(log, study)
+        _, cautions = transition_prior(Evidence.of(log), study)
     except InputError as error:
         cautions = [Caution("no-long-run", str(error))]
-    return overview(study, log, [*log.account.cautions, *cautions])
+    tests = assumption_tests(prepared)
+    return overview(study, log, [*log.account.cautions, *cautions, *markov_cautions(tests["markov"])]) | {
+        "tests": tests
+    }
+
+
+def assumption_tests(prepared: Prepared) -> dict[str, Any]:
+    return {"markov": baseline.markov_test(prepared), "exponentiality": records(baseline.exponentiality(prepared))}

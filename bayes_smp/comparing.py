@@ -14,7 +14,7 @@ from bayes_smp.inputs import Input, Prepared, prepare
 from bayes_smp.report.progress import shown_progress
 from bayes_smp.results.comparison import Comparison, compare_state
 from bayes_smp.results.plain import heading_of
-from bayes_smp.studies.schema import as_list
+from bayes_smp.studies.base import as_list
 
 _USUAL_MOST = 5
 
@@ -42,8 +42,9 @@ def _freed(prepared: Prepared) -> Prepared:
 
 
 def compare_prepared(prepared: Prepared, only: Sequence[str] | None = None, progress: Progress = silent) -> Comparison:
-    names = as_list(only) or prepared.log.states
-    require_known(names, prepared.log.states, "--only")
+    log = prepared.require_log("Comparing component counts")
+    names = as_list(only) or [name for name in log.states if not prepared.study.state(name).absorbing]
+    require_known(names, log.states, "--only")
     result = fit_prepared(_freed(prepared), progress)
     fitted, cautions, states = result._fitted, list(result.warnings), {}
     if split := [name for name in names if prepared.study.state(name).by_destination]:
@@ -53,7 +54,7 @@ def compare_prepared(prepared: Prepared, only: Sequence[str] | None = None, prog
         i = fitted.process.position(name)
         problem, likeliest = fitted.spec.problems[i], int(np.bincount(fitted.process.law(i).count).argmax())
         most = fitted.study.state(name).max_components or max(_USUAL_MOST, likeliest)
-        candidates = [] if problem.discrete else fit_candidates(name, problem, most, fitted.study)
+        candidates = fit_candidates(name, problem, most, fitted.study) if problem.is_mixture else []
         states[name] = compare_state(fitted, i, candidates)
         if failed := sum(candidate.failure is not None for candidate in candidates):
             cautions.append(

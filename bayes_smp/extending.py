@@ -22,7 +22,7 @@ def pymc_model(data: Input, **options: Any) -> "pm.Model":
     from bayes_smp.inference.nuts import model, pilot
 
     prepared = prepare(data, {**options, "sampler": "nuts"})
-    start = pilot.run_pilot(specify(prepared.log, prepared.study), prepared.study, silent)
+    start = pilot.run_pilot(specify(prepared.require_log("The PyMC model"), prepared.study), prepared.study, silent)
     built = model.build_model(start, prepared.study)
     built._bayes_smp = (prepared, start)
     return built

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from bayes_smp.arrays import Floats
-from bayes_smp.errors import Caution, ResultWarning
-from bayes_smp.inference import cautions
+from bayes_smp.classical.log_seconds import log_seconds_shares
+from bayes_smp.classical.markov_property import markov_cautions, markov_test
+from bayes_smp.errors import Caution, InputError, ResultWarning
+from bayes_smp.inference import cautions, tabulated
 from bayes_smp.inference.posterior import Progress, assemble, sample_states, silent
 from bayes_smp.inference.specification import Specification, specify
 from bayes_smp.inputs import Input, Prepared, prepare
@@ -17,6 +19,8 @@ from bayes_smp.process.model import Process
 from bayes_smp.report.progress import shown_progress
 from bayes_smp.results.fitted import Fitted, Record
 from bayes_smp.results.result import Result
+from bayes_smp.studies.schema import Study
+from bayes_smp.studies.tables import tabulate
 
 _NUTS_THINNING = (1, 3)  # a second, longer run if the first has not converged
 
@@ -48,8 +52,30 @@ def announced(result: Result) -> Result:
 
 
 def fit_prepared(prepared: Prepared, progress: Progress = silent) -> Result:
-    spec = specify(prepared.log, prepared.study)
-    return Result((_fit_nuts if prepared.study.model.sampler == "nuts" else _fit_rj)(prepared, spec, progress))
+    if prepared.log is None:
+        fitted = _fit_tabulated(prepared.study)
+    else:
+        sample = _fit_nuts if prepared.study.model.sampler == "nuts" else _fit_rj
+        fitted = sample(prepared, specify(prepared.log, prepared.study), progress)
+    if prepared.study.model.log_seconds:
+        log_seconds_shares(fitted.process, prepared.study.time_unit)  # refuses now what could not be summarised later
+    return Result(fitted)
+
+
+def _fit_tabulated(study: Study) -> Fitted:
+    if idle := [
+        key
+        for key in ("sampler", "components", "max_components", "family", "law")
+        if key in study.model.model_fields_set
+    ]:
+        raise InputError(f"The setting {idle[0]!r} is for fitting a log, and this study gives none. Remove it.")
+    given = tabulate(study)
+    if given.counts is None:
+        (process, found), record = tabulated.point_process(given.process, study), Record("none", 1)
+    else:
+        process, concentration, found = tabulated.posterior_process(given.process, given.counts, study)
+        record = Record("direct", study.sampling.chains, concentration=concentration.tolist())
+    return Fitted(study, None, process, record, (*given.cautions, *found, *cautions.shape_cautions(process, study)), {})
 
 
 def _fit_rj(prepared: Prepared, spec: Specification, progress: Progress) -> Fitted:
@@ -85,7 +111,7 @@ def concluded(
     own: Sequence[Caution] = (),
 ) -> Fitted:
     """Draws from any sampler, with their cautions and the record of how they were made."""
-    study, log = prepared.study, prepared.log
+    study, log = prepared.study, prepared.require_log("Sampling")
     found = (
         *log.account.cautions,
         *spec.cautions,
@@ -95,6 +121,8 @@ def concluded(
         *cautions.sojourn_cautions(spec, process, study.time_unit),
         *cautions.prior_cautions(spec, process, study),
         *cautions.share_cautions(log, process, study),
+        *cautions.shape_cautions(process, study),
+        *markov_cautions(markov_test(log, study.seed)),
     )
     priors = {
         name: [asdict(p) for p in problem.priors] for name, problem in zip(spec.states, spec.problems, strict=True)

@@ -65,8 +65,8 @@ def to_duration(value: float | str, unit: str) -> float:
 def human_unit(value: float, unit: str) -> str:
     """The unit in which a person would say this duration."""
     seconds = abs(value) * SECONDS[unit]
-    for name, least in (("y", 2), ("d", 2), ("h", 1.5), ("min", 1)):
-        if seconds >= least * SECONDS[name]:
+    for name, least in (("y", 2), ("d", 2), ("h", 1), ("min", 1)):
+        if seconds >= (least - 1e-9) * SECONDS[name]:
             return name
     return "s"
 

@@ -37,7 +37,7 @@ def test_two_separate_factors_are_found(comparison):
     assert comparison.peaks.loc[("down", 2), "probability"] > 0.9
     assert comparison.families.loc["down", "probability"].idxmax() == "lognormal"
     assert "favour 2 components" in comparison.verdicts["down"]
-    assert comparison.loo.loc[("down", 1), "elpd_diff"].max() < -100
+    assert comparison.loo.query("components == 1")["elpd_diff"].max() < -100
     assert comparison.effects.loc["down", "indices.readiness.median"].size == 3
 
 

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
 from helpers import up_down_log
@@ -75,13 +74,6 @@ def test_the_bundled_log_has_the_published_counts():
     assert counts.sum(axis=1).tolist() == [60, 873, 635, 1109, 255, 57, 891, 12]
     assert counts.loc["D"].tolist() == [3, 12, 622, 0, 232, 0, 240, 0]
     assert log.spells.query("state == 'Rp'")["duration"].value_counts().to_dict() == {57_600: 44, 230_400: 13}
-
-
-def test_the_simulated_laws_give_the_readiness_of_the_published_mixtures():
-    time = {s: sum(row.values()) * simulate_police_car.mean_seconds(s) for s, row in simulate_police_car.COUNTS.items()}
-    assert sum(time[s] for s in simulate_police_car.READY) / np.sum(list(time.values())) == pytest.approx(
-        0.860, abs=1e-3
-    )
 
 
 @pytest.mark.parametrize("command", ["check", "fit"])

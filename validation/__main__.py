@@ -1,7 +1,7 @@
 import argparse
 import time
 
-from validation import coverage, ranks, samplers
+from validation import coverage, questions, ranks, samplers
 from validation.common import publish, quiet
 
 PARTS = {
@@ -10,6 +10,8 @@ PARTS = {
     "means": coverage.means,
     "counts": coverage.counts,
     "readiness": coverage.readiness,
+    "renewal": questions.renewal,
+    "markov": questions.markov,
     "samplers": samplers.agreement,
 }
 

@@ -9,10 +9,11 @@ from scipy import stats
 import bayes_smp as smp
 from bayes_smp.inference.problem import SojournDraws, SojournProblem
 from bayes_smp.inference.rj.driver import sample_sojourns
+from bayes_smp.published.police_car import READY, mean_seconds
 from bayes_smp.sojourns.observations import Observations
 from bayes_smp.sojourns.priors import default_prior
 from bayes_smp.studies.schema import Sampling
-from models.simulate_police_car import READY, draw_seconds, mean_seconds
+from models.simulate_police_car import draw_seconds
 from validation import police_logs
 from validation.common import holds, rate, repeat, table
 

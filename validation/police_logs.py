@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from models.simulate_police_car import COUNTS, READY, draw_seconds, mean_seconds
+from bayes_smp.published.police_car import COUNTS, READY, mean_seconds
+from models.simulate_police_car import draw_seconds
 
 STATES = list(COUNTS)
 _COUNTS = np.array([[COUNTS[a].get(b, 0) for b in STATES] for a in STATES])

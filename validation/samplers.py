@@ -4,7 +4,8 @@ import numpy as np
 
 import bayes_smp as smp
 from bayes_smp.inference.diagnostics import mean_error
-from models.simulate_police_car import READY, simulate
+from bayes_smp.published.police_car import READY
+from models.simulate_police_car import simulate
 from validation.common import table
 
 FIXED = {

@@ -19,7 +19,11 @@ from bayes_smp.cli.output import answer
 from bayes_smp.report import evidence_blocks
 from bayes_smp.results.plain import heading_of, records
 
-_COMPARED = {name: flag for name, flag in MODEL.items() if name not in ("sampler", "by_destination", "groups")}
+_COMPARED = {
+    name: flag
+    for name, flag in MODEL.items()
+    if name not in ("sampler", "by_destination", "groups", "spread", "log_seconds")
+}
 
 
 @with_flags(COMMON, INDICES, READING, _COMPARED)
@@ -40,16 +44,18 @@ def compare(
     answer(comparison.to_dict(), evidence_blocks.comparison_blocks, as_json)
 
 
+@with_flags(COMMON, INDICES)
 def explain(
     results: ResultsArgument,
     visits: Annotated[int, Option(metavar="N", help="Further visits to one state.")] = 30,
     time: Annotated[str, Option("--time", metavar="TIME", help="A further period of logging.")] = "6 mo",
     as_json: JsonFlag = False,
+    **flags: Any,
 ) -> None:
     """Show priors beside posteriors, where the uncertainty comes from, and what more data would do."""
-    from bayes_smp.results.result import load
+    from bayes_smp.cli.sources import result_from
 
-    result = load(results)
+    result = result_from(results, to_options(flags))
     indices = {
         name: {
             "uncertainty": records(result.uncertainty(name)),
@@ -57,5 +63,9 @@ def explain(
         }
         for name in result.to_dict()["indices"]
     }
-    content = {**heading_of(result.to_dict()), "priors": records(result.prior_check()), "indices": indices}
+    content = {
+        **heading_of(result.to_dict()),
+        "priors": records(result.prior_check()) if result._fitted.log else [],
+        "indices": indices,
+    }
     answer(content, evidence_blocks.explanation_blocks, as_json)

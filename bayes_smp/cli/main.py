@@ -1,17 +1,30 @@
 """The entry point: the commands, and what becomes of errors."""
 
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 from bayes_smp import __version__
-from bayes_smp.cli import evidence, fitting
+from bayes_smp.cli import evidence, fitting, published, questions
 from bayes_smp.errors import InputError
 from bayes_smp.report import terminal
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (fitting.fit, fitting.check, evidence.compare, evidence.explain):
+COMMANDS: tuple[Callable[..., None], ...] = (
+    fitting.fit,
+    fitting.check,
+    evidence.compare,
+    evidence.explain,
+    questions.what_if,
+    questions.forecast,
+    questions.simulate,
+    published.classical,
+    published.reproduce,
+    published.studies,
+)
+for command in COMMANDS:
     app.command()(command)
 
 

@@ -14,7 +14,7 @@ Flags = dict[str, Any]
 InputArgument = Annotated[
     str, Argument(metavar="INPUT", help="A log file, a study file (TOML) or a bundled study's name.")
 ]
-ResultsArgument = Annotated[str, Argument(metavar="RESULTS", help="A folder that `fit` wrote.")]
+ResultsArgument = Annotated[str, Argument(metavar="RESULTS", help="A folder that `fit` wrote, or a study.")]
 JsonFlag = Annotated[bool, Option("--json", help="Print the result alone, as JSON.")]
 
 
@@ -44,6 +44,7 @@ INDICES = _group(
     "Indices",
     ready=(str, "A,B", "The states that make up the index 'readiness'."),
     index=(list[str], "NAME=A,B", "Another index. May be repeated."),
+    target=(list[str], "[NAME=]P", "What an index should reach, such as 0.9. May be repeated."),
 )
 READING = _group(
     "Columns",
@@ -57,23 +58,30 @@ READING = _group(
     resolution=(str, "TIME", "The step to which times were rounded; 0 for none. Default: found from the log."),
     first_spell=(str, "whole|cut", "Whether each unit's first spell was seen from its beginning."),
 )
-MODEL = _group(
-    "Model",
-    sampler=(str, "rj|nuts", "Reversible jump (default), or PyMC's NUTS at a fixed number of components."),
-    components=(int, "N", "Fix the number of components. Default: a posterior over it."),
-    max_components=(int, "N", "The most components that a mixture may have. Default 8."),
-    family=(str, "weibull|lognormal|gamma", "Fix the family. Default: a posterior over all three."),
-    law=(str, "auto|mixture|discrete", "By default a state with few distinct durations gets a discrete law."),
-    by_destination=(str, "A,B", "States whose sojourn time depends on where they lead."),
-    prior_mass=(float, "MASS", "The weight of each transition row's prior, in observations. Default 1."),
-) | _group(
-    "Sampling",
-    chains=(int, "N", "Default 4."),
-    draws=(int, "N", "Draws kept from each chain. Default 1000."),
-    ess=(int, "N", "The effective sample size that each index must reach. Default 1000."),
-    max_sweeps=(int, "N", "The cap on each chain's length. Default 80000."),
-    groups=(str, "A,B", "More groups for posterior.nc: prior, posterior_predictive, log_likelihood."),
-    cores=(int, "N", "Default: all."),
+SPREAD = _group("Model", spread=(float, "CV", "For a study that gives mean stays alone: their sd over their mean."))
+MODEL = (
+    SPREAD
+    | _group(
+        "Model",
+        sampler=(str, "rj|nuts", "Reversible jump (default), or PyMC's NUTS at a fixed number of components."),
+        components=(int, "N", "Fix the number of components. Default: a posterior over it."),
+        max_components=(int, "N", "The most components that a mixture may have. Default 8."),
+        family=(str, "weibull|lognormal|gamma", "Fix the family. Default: a posterior over all three."),
+        law=(str, "auto|mixture|discrete", "By default a state with few distinct durations gets a discrete law."),
+        by_destination=(str, "A,B", "States whose sojourn time depends on where they lead."),
+        absorbing=(str, "A,B", "States that are never left. There are then no long-run shares."),
+        log_seconds=(bool, "", "Add the log-seconds index of Kozłowski and others. It is not a share of time."),
+        prior_mass=(float, "MASS", "The weight of each transition row's prior, in observations. Default 1."),
+    )
+    | _group(
+        "Sampling",
+        chains=(int, "N", "Default 4."),
+        draws=(int, "N", "Draws kept from each chain. Default 1000."),
+        ess=(int, "N", "The effective sample size that each index must reach. Default 1000."),
+        max_sweeps=(int, "N", "The cap on each chain's length. Default 80000."),
+        groups=(str, "A,B", "More groups for posterior.nc: prior, posterior_predictive, log_likelihood."),
+        cores=(int, "N", "Default: all."),
+    )
 )
 
 
@@ -108,8 +116,18 @@ def pairs(values: Iterable[str] | None, flag: str, form: str) -> dict[str, str]:
     return table
 
 
+def number(text: str, flag: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{flag}: {text!r} is not a number. Write one such as 0.5.") from None
+
+
 def to_options(flags: Flags) -> dict[str, Any]:
     """The flags as the keywords of the Python functions."""
     options = dict(flags)
     options["indices"] = pairs(options.pop("index", None), "--index", "NAME=A,B") or None
+    targets = options.pop("target", None) or []
+    options["target"] = next((number(text, "--target") for text in targets if "=" not in text), None)
+    options["targets"] = pairs((text for text in targets if "=" in text), "--target", "NAME=P") or None
     return options

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from bayes_smp.arrays import Floats
+from bayes_smp.classical.log_seconds import NOT_A_SHARE
 from bayes_smp.errors import Caution, counted
 from bayes_smp.inference import diagnostics
 from bayes_smp.inference.discrete import distinct_values
@@ -22,6 +23,14 @@ _EXTRAPOLATED = 0.1  # of the mean, from time beyond the longest spell
 _NEGLIGIBLE_SHARE = 1e-4
 
 
+def shape_cautions(process: Process, study: Study) -> Iterator[Caution]:
+    """What is missing from the result, or could be misread in it."""
+    if not process.has_long_run:
+        yield Caution("no-long-run", process.why_no_long_run())
+    if study.model.log_seconds:
+        yield Caution("log-seconds", NOT_A_SHARE)
+
+
 def few_visits(name: str, completed: int) -> Iterator[Caution]:
     if completed < FEW_VISITS:
         yield Caution(
@@ -34,6 +43,8 @@ def few_visits(name: str, completed: int) -> Iterator[Caution]:
 
 def sojourn_cautions(spec: Specification, process: Process, unit: str) -> Iterator[Caution]:
     for i, (name, problem) in enumerate(zip(spec.states, spec.problems, strict=True)):
+        if problem.absorbing:
+            continue
         spells = problem.spells
         yield from few_visits(name, int(spells.complete.sum()))
         if problem.discrete:
@@ -115,7 +126,7 @@ def convergence_cautions(process: Process, sweeps: Mapping[str, int], study: Stu
 
 
 def index_cautions(process: Process, study: Study) -> Iterator[Caution]:
-    for name, states in study.indices.items():
+    for name, states in study.indices.items() if process.has_long_run else ():
         if not index_converged(process.index(states), study):
             yield Caution(
                 "not-converged",
@@ -127,6 +138,8 @@ def index_cautions(process: Process, study: Study) -> Iterator[Caution]:
 
 def share_cautions(log: Log, process: Process, study: Study) -> Iterator[Caution]:
     """An observed share outside the model's 95% interval."""
+    if not process.has_long_run:
+        return
     observed = log.time_by_state / log.time_by_state.sum()
     for i in np.flatnonzero(process.visit_shares.any(axis=0)):
         yield from _mismatch(repr(log.states[i]), observed[i], process.shares[:, i], log.states[i])

@@ -4,7 +4,7 @@ import numpy as np
 
 from bayes_smp.arrays import Floats
 from bayes_smp.logs.log import Log
-from bayes_smp.process.model import ANY, Process
+from bayes_smp.process.model import Process
 from bayes_smp.sojourns.mixture import Mixture
 from bayes_smp.sojourns.observations import Kind, Observations, mixture_terms
 
@@ -13,11 +13,6 @@ def log_observations(log: Log) -> Observations:
     """Every spell of the log, in its order."""
     time, upper, cut = (log.spells[name].to_numpy() for name in ("duration", "upper", "cut"))
     return Observations.from_bounds(time, upper, cut, log.codes("next_state"), log.account.stamped)
-
-
-def _law_to(process: Process, i: int, destination: int) -> Mixture:
-    laws = process.sojourns[i]
-    return process.law(i) if destination < 0 or ANY in laws else laws[destination]
 
 
 def _terms(law: Mixture, spells: Observations) -> Floats:
@@ -31,10 +26,10 @@ def _terms(law: Mixture, spells: Observations) -> Floats:
 def spell_log_likelihood(process: Process, log: Log) -> Floats:
     """Of each spell's length and of the jump that ended it, with shape (draws, spells)."""
     spells, state_of = log_observations(log), log.codes("state")
-    out = np.empty((len(process), len(spells)))
-    for i, j in np.unique(np.column_stack([state_of, spells.destination]), axis=0):
+    out = np.zeros((len(process), len(spells)))
+    for i, j in np.unique(np.column_stack([state_of, spells.destination])[~process.absorbing[state_of]], axis=0):
         chosen = (state_of == i) & (spells.destination == j)
-        terms = _terms(_law_to(process, i, j), spells[chosen]) * (process.jumps[:, i, [j]] if j >= 0 else 1.0)
+        terms = _terms(process.law_to(i, j), spells[chosen]) * (process.jumps[:, i, [j]] if j >= 0 else 1.0)
         out[:, chosen] = np.log(np.maximum(terms, 1e-300)) - np.log(process.means[:, [i]]) * spells.cut[chosen]
     return out
 
@@ -46,5 +41,5 @@ def replicate_durations(process: Process, log: Log, rng: np.random.Generator) ->
     out = np.empty((len(process), len(pairs)))
     for i, j in np.unique(pairs, axis=0):
         chosen = (pairs == (i, j)).all(axis=1)
-        out[:, chosen] = _law_to(process, i, j).sample(rng, int(chosen.sum()))
+        out[:, chosen] = process.law_to(i, j).sample(rng, int(chosen.sum()))
     return out

@@ -10,7 +10,7 @@ from bayes_smp.inference.discrete import sample_discrete
 from bayes_smp.inference.problem import SojournDraws
 from bayes_smp.inference.specification import Specification, stream
 from bayes_smp.process.chain import draw_rows
-from bayes_smp.process.model import ANY, Process
+from bayes_smp.process.model import ANY, Process, placeholder
 from bayes_smp.studies.schema import Study
 
 # Told what is being done, how many of its parts are finished, and how many there are.
@@ -30,6 +30,8 @@ def sample_states(spec: Specification, study: Study, progress: Progress = silent
     draws = {
         i: sample_discrete(p, np.random.default_rng(seeds[i]), size) for i, p in enumerate(spec.problems) if p.discrete
     }
+    final = SojournDraws((placeholder(size),), np.ones((size, 1)), np.zeros(size))
+    draws |= {i: final for i, problem in enumerate(spec.problems) if problem.absorbing}
     mixed = [i for i in range(len(seeds)) if i not in draws]
     finished = set(draws)
 
@@ -61,7 +63,7 @@ def index_converged(draws: Floats, study: Study) -> bool:
 def _slow_states(process: Process, study: Study) -> set[int]:
     """The states that add most to the Monte Carlo error of an index that has not converged."""
     slow: set[int] = set()
-    for states in study.indices.values():
+    for states in study.indices.values() if process.has_long_run else ():
         index = process.index(states)
         if not index_converged(index, study):
             slope = process.shares.mean(axis=0) * (process.mask(states) - index.mean())

@@ -25,6 +25,11 @@ class SojournProblem:
     destinations: tuple[int, ...] = ()
     concentration: Floats = field(default_factory=lambda: np.ones(1))
     discrete: bool = False
+    absorbing: bool = False
+
+    @property
+    def is_mixture(self) -> bool:
+        return not (self.discrete or self.absorbing)
 
     def points(self) -> Observations:
         """The compressed spells. They keep their destinations only where those matter."""

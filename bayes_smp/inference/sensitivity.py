@@ -58,6 +58,8 @@ def _sojourn_move(priors: tuple[MixturePrior, ...], laws: list[Mixture], mean: F
 
 
 def _transition_moves(spec: Specification, process: Process) -> Floats:
+    if not process.has_long_run:
+        return np.zeros(len(spec.states))
     rows = np.stack([spec.counts + spec.concentration, spec.counts + 2 * spec.concentration])
     time = stationary(rows / rows.sum(axis=2, keepdims=True)) * np.median(process.means, axis=0)
     shares = np.log(np.maximum(time / time.sum(axis=1, keepdims=True), 1e-300))
@@ -69,6 +71,6 @@ def sensitivities(spec: Specification, process: Process) -> list[Sensitivity]:
     found = []
     for i, problem in enumerate(spec.problems):
         laws = list(process.sojourns[i].values())
-        sojourn = (0.0, "") if problem.discrete else _sojourn_move(problem.priors, laws, process.means[:, i])
+        sojourn = _sojourn_move(problem.priors, laws, process.means[:, i]) if problem.is_mixture else (0.0, "")
         found.append(Sensitivity(*sojourn, float(moves[i])))
     return found

@@ -12,7 +12,7 @@ from bayes_smp.errors import Caution, InputError
 from bayes_smp.inference import discrete
 from bayes_smp.inference.pointwise import log_observations
 from bayes_smp.inference.problem import SojournProblem
-from bayes_smp.inference.structure import transition_prior
+from bayes_smp.inference.structure import Evidence, require_allowed, transition_prior
 from bayes_smp.logs.log import Log
 from bayes_smp.sojourns.families import FAMILY_NAMES
 from bayes_smp.sojourns.observations import Observations
@@ -36,7 +36,8 @@ def stream(seed: int, *purpose: str) -> np.random.SeedSequence:
 
 
 def specify(log: Log, study: Study) -> Specification:
-    concentration, cautions = transition_prior(log, study)
+    require_allowed(log, study)
+    concentration, cautions = transition_prior(Evidence.of(log), study)
     spells, state_of = log_observations(log), log.codes("state")
     typical = float(spells.time.mean())
     problems = tuple(
@@ -48,6 +49,8 @@ def specify(log: Log, study: Study) -> Specification:
 def _problem(name: str, spells: Observations, row: Floats, study: Study, typical: float) -> SojournProblem:
     settings = study.state(name)
     pooled = default_prior(spells, typical)
+    if settings.absorbing:
+        return SojournProblem(spells, (pooled,), absorbing=True)
     if settings.by_destination and (row > 0).sum() > 1:
         if settings.law == "discrete":
             raise InputError(f"State {name!r}: sojourns by destination are mixtures. Remove `law` or `by_destination`.")

@@ -28,6 +28,7 @@ def read(source: Source, study: Study) -> Log:
         if "unit" in columns
         else pd.Categorical.from_codes(np.zeros(len(state), int), pd.Index(["1"]))
     )
+    account.simulated |= all(str(name).startswith("simulated") for name in unit.categories)
     account.layout, account.stamped = "changes" if timed else "durations", timed
     if timed:
         rows = layouts.from_changes(table, unit, state, read_times(table, column, unit_seconds), reading.first_spell)

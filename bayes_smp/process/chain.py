@@ -38,3 +38,20 @@ def draw_rows(rng: np.random.Generator, concentration: Floats, draws: int) -> Fl
     mass[:, allowed] = np.maximum(rng.standard_gamma(concentration[allowed], (draws, allowed.sum())), 1e-100)
     total = mass.sum(axis=-1, keepdims=True)
     return mass / np.where(total > 0, total, 1.0)
+
+
+def reaches(edges: Bools, target: Bools) -> Bools:
+    """The states from which some path leads to the target, the target included."""
+    found = target.copy()
+    for _ in target:
+        found = found | edges[:, found].any(axis=1)
+    return found
+
+
+def course(jumps: Floats, start: Floats, steps: int) -> Floats:
+    """The law of the state after 0 to `steps` jumps, with shape (draws, steps + 1, states)."""
+    stays = jumps.sum(axis=2) == 0
+    laws = [np.broadcast_to(start, jumps.shape[:2])]
+    for _ in range(steps):
+        laws.append(np.einsum("di,dij->dj", laws[-1], jumps) + laws[-1] * stays)
+    return np.stack(laws, axis=1)

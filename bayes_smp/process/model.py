@@ -8,11 +8,17 @@ from typing import Any
 import numpy as np
 
 from bayes_smp.arrays import Bools, Floats
-from bayes_smp.errors import require_known
-from bayes_smp.process.chain import stationary
+from bayes_smp.errors import InputError, listing, require_known
+from bayes_smp.process.chain import closed_classes, stationary
+from bayes_smp.sojourns.families import FIXED
 from bayes_smp.sojourns.mixture import Mixture
 
 ANY = -1  # the key of a sojourn law that is the same for every destination
+
+
+def placeholder(draws: int) -> Mixture:
+    """What stands for the law of an absorbing state."""
+    return Mixture.of(np.ones((draws, 1)), 1.0, 0.0, FIXED)
 
 
 def law_name(states: Sequence[str], i: int, j: int) -> str:
@@ -46,6 +52,16 @@ class Process:
         jumps[:, i] = row
         return Process(self.states, jumps, self.sojourns)
 
+    def thinned(self, most: float) -> "Process":
+        """At most so many draws, evenly spaced."""
+        return self if len(self) <= most else self[np.linspace(0, len(self) - 1, max(2, int(most))).astype(int)]
+
+    def scaled(self, factor: float) -> "Process":
+        """In another unit of time."""
+        return Process(
+            self.states, self.jumps, tuple({j: law.scaled(factor) for j, law in laws.items()} for laws in self.sojourns)
+        )
+
     def position(self, name: str, place: str = "State") -> int:
         return int(self.mask([name], place).argmax())
 
@@ -58,6 +74,44 @@ class Process:
         """The law of a stay in state i, wherever it leads."""
         laws = self.sojourns[i]
         return laws[ANY] if ANY in laws else Mixture.blend(list(laws.values()), self.jumps[:, i, list(laws)])
+
+    def law_to(self, i: int, j: int) -> Mixture:
+        """The law of a stay in state i that leads to j."""
+        return self.sojourns[i].get(j) or self.law(i)
+
+    def timed_jumps(self) -> Floats:
+        """p_ij E T_ij."""
+        timed = self.jumps * self.means[:, :, None]
+        for i, laws in enumerate(self.sojourns):
+            for j in laws.keys() - {ANY}:
+                timed[:, i, j] = self.jumps[:, i, j] * laws[j].mean
+        return timed
+
+    def require_shapes(self, states: Bools | None = None) -> None:
+        """Refuse a question about the course of time if a law that it needs is known by its mean alone."""
+        needed = ~self.absorbing if states is None else states & ~self.absorbing
+        if bare := [self.states[i] for i in np.flatnonzero(needed).tolist() if not self.law(i).has_shape]:
+            raise InputError(
+                "This question needs the whole law of each stay, and the study gives only a mean for "
+                f"{listing(bare)}. Give each `stay` an `sd` or a `family`, or assume one spread for all with --spread "
+                "(1 is exponential)."
+            )
+
+    @property
+    def absorbing(self) -> Bools:
+        """The states that are never left. Their laws are placeholders."""
+        return self.edges.sum(axis=1) == 0
+
+    @cached_property
+    def has_long_run(self) -> bool:
+        return not self.absorbing.any() and len(closed_classes(self.edges)) == 1
+
+    def why_no_long_run(self) -> str:
+        ends = " or ".join(listing(self.states[i] for i in members) for members in closed_classes(self.edges))
+        return (
+            f"There are no long-run shares: the system ends in {ends} and stays there. Ask `forecast` for first "
+            "passage and the course over time."
+        )
 
     @cached_property
     def edges(self) -> Bools:
@@ -72,6 +126,8 @@ class Process:
     @cached_property
     def visit_shares(self) -> Floats:
         """π: the long-run share of jumps that enter each state."""
+        if not self.has_long_run:
+            raise InputError(self.why_no_long_run())
         return stationary(self.jumps)
 
     @cached_property

@@ -121,11 +121,12 @@ def narrowing_grid(rows: Sequence[Content]) -> Grid:
 
 def explanation_blocks(content: Content) -> Iterator[Block]:
     yield Heading(text.title(content))
-    yield (
-        "Prior beside posterior. The shift is the most that another reasonable prior moves the answer, in its "
-        "standard deviations."
-    )
-    yield prior_grid(content["priors"], content["time_unit"])
+    if content["priors"]:
+        yield (
+            "Prior beside posterior. The shift is the most that another reasonable prior moves the answer, in its "
+            "standard deviations."
+        )
+        yield prior_grid(content["priors"], content["time_unit"])
     for name, index in content["indices"].items():
         yield Heading(f"Where the uncertainty of {name} comes from")
         yield uncertainty_grid(index["uncertainty"])

@@ -6,6 +6,7 @@ from typing import Any
 from bayes_smp.errors import counted
 from bayes_smp.report import text
 from bayes_smp.report.blocks import Block, Grid, Heading
+from bayes_smp.report.classical_blocks import plain_grid, test_blocks
 from bayes_smp.timeunits import human
 
 Content = Mapping[str, Any]
@@ -14,6 +15,8 @@ _LAYOUTS = {"changes": "a row for each change of state", "durations": "a row for
 
 def extent(content: Content) -> str:
     log = content["log"]
+    if log is None:
+        return f"A study of {counted(len(content['states']), 'state')}, with no log."
     time = human(log["time"], content["time_unit"])
     return (
         f"{counted(log['spells'], 'spell')} of {counted(log['units'], 'unit')} in "
@@ -41,7 +44,7 @@ def sojourn_grid(content: Content) -> Grid:
     rows = [
         [
             name,
-            f"{state['visits']:,}",
+            text.MISSING if state["visits"] is None else f"{state['visits']:,}",
             *text.time_interval(state["mean_sojourn"], content["time_unit"]),
             text.likeliest_components(state),
         ]
@@ -50,9 +53,31 @@ def sojourn_grid(content: Content) -> Grid:
     return Grid(["State", "Visits", "Mean stay", text.level_name(content["level"]), "Components"], rows)
 
 
+def optional_grids(content: Content) -> Iterator[Grid]:
+    """Sojourns by destination, and the log-seconds index, where the study has them."""
+    rows = [
+        [
+            f"{name} → {to}",
+            text.joined(text.percent_interval(part["jump_probability"])),
+            text.joined(text.time_interval(part["mean_sojourn"], content["time_unit"])),
+        ]
+        for name, state in content["states"].items()
+        for to, part in state.get("destinations", {}).items()
+    ]
+    if rows:
+        yield Grid(["Transition", "Jump probability", "Mean stay before it"], rows)
+    if found := content.get("log_seconds"):
+        rows = [
+            [name, *text.interval(estimate)] for part in ("indices", "states") for name, estimate in found[part].items()
+        ]
+        yield Grid(["Log-seconds index: not a share of time", "Value", text.level_name(content["level"])], rows)
+
+
 def convergence_line(content: Content) -> str:
     estimates = [*content["indices"].values(), *(state["mean_sojourn"] for state in content["states"].values())]
-    run = content["run"]
+    run, estimates = content["run"], [estimate for estimate in estimates if estimate["ess"] is not None]
+    if not estimates:
+        return "These are point values: the study gives no counts from which to find an interval."
     return (
         f"Estimates are posterior medians of {run['draws']:,} draws, seed {run['seed']}. "
         f"R-hat ≤ {max(e['r_hat'] for e in estimates):.3f}, ESS ≥ {min(e['ess'] for e in estimates):,.0f}."
@@ -65,8 +90,10 @@ def fit_blocks(content: Content) -> Iterator[Block]:
     yield (
         index_grid(content) if content["indices"] else "No index was asked for. Name the ready states with --ready A,B."
     )
+    yield from text.target_sentences(content)
     yield share_grid(content)
     yield sojourn_grid(content)
+    yield from optional_grids(content)
     yield convergence_line(content)
 
 
@@ -85,10 +112,22 @@ def reading_grid(content: Content) -> Grid:
 
 
 def check_blocks(content: Content) -> Iterator[Block]:
-    states = content["states"]
     yield Heading(text.title(content))
     yield extent(content)
-    yield reading_grid(content)
+    if content["log"]:
+        yield reading_grid(content)
+        yield from _spell_grids(content)
+        yield from test_blocks(content["tests"])
+    else:
+        yield plain_grid(
+            [{"state": name, **state} for name, state in content["states"].items()],
+            {"state": "State", "label": "Label", "visits": "Visits", "observed_share": "Observed share"},
+            2,
+        )
+
+
+def _spell_grids(content: Content) -> Iterator[Grid]:
+    states = content["states"]
     yield Grid(
         ["State", "Visits", "Seen whole", "Start unseen", "End unseen", "Time", "Observed share"],
         [

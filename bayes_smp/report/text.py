@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from bayes_smp.timeunits import factor, human_unit
@@ -41,6 +41,8 @@ def interval(
 
 
 def percent_interval(estimate: Mapping[str, Any] | None) -> tuple[str, str]:
+    if estimate and estimate["median"] is not None and (estimate["upper"] or estimate["median"]) < 5e-8:
+        return "0%", ""
     return interval(estimate, 100, "%")
 
 
@@ -59,7 +61,9 @@ def percent(share: float | None) -> str:
     if share is None:
         return MISSING
     edge = min(share, 1 - share)
-    return f"{share:.{min(max(-1 - math.floor(math.log10(edge)), 1), 5) if edge > 1e-9 else 0}%}"
+    if 0 < edge < 1e-5:
+        return "under 0.001%" if share < 0.5 else "over 99.999%"
+    return f"{share:.{max(-1 - math.floor(math.log10(edge)), 1) if edge > 0 else 0}%}"
 
 
 def level_name(level: float) -> str:
@@ -72,5 +76,25 @@ def title(content: Mapping[str, Any]) -> str:
 
 
 def likeliest_components(state: Mapping[str, Any]) -> str:
+    if state["law"] != "mixture":
+        return "" if state["law"] == "given" else state["law"]
+    if "destinations" in state:
+        return "by destination"
     count, probability = max(state["components"]["probabilities"].items(), key=lambda item: item[1])
-    return "discrete" if state["law"] == "discrete" else f"{count} ({probability:.0%})"
+    return f"{count} ({probability:.0%})"
+
+
+def chance(probability: float) -> str:
+    """A share of draws, which cannot show certainty."""
+    return "over 99%" if probability > 0.99 else "under 1%" if probability < 0.01 else f"{probability:.0%}"
+
+
+def target_sentences(content: Mapping[str, Any]) -> Iterator[str]:
+    for name, index in content["indices"].items():
+        if index.get("chance") is not None:
+            yield f"The chance that {name} meets its target of {100 * index['target']:g}% is {chance(index['chance'])}."
+        elif "target" in index and index["median"] is not None:
+            yield (
+                f"The point value of {name} {'meets' if index['median'] >= index['target'] else 'misses'} its target "
+                f"of {100 * index['target']:g}%."
+            )

@@ -13,7 +13,7 @@ from bayes_smp.inference import diagnostics
 from bayes_smp.inference.candidates import HIGH_PARETO_K, Candidate
 from bayes_smp.inference.factors import peak_counts
 from bayes_smp.process.model import ANY
-from bayes_smp.results import hidden
+from bayes_smp.questions import hidden
 from bayes_smp.results.fitted import Fitted
 from bayes_smp.results.result import Result
 from bayes_smp.results.verdict import verdict
@@ -72,7 +72,7 @@ class Comparison:
 
 def compare_state(fitted: Fitted, i: int, candidates: Sequence[Candidate]) -> dict[str, Any]:
     problem, law = fitted.spec.problems[i], fitted.process.law(i)
-    if problem.discrete:
+    if not problem.is_mixture:
         parts = ("components", "families", "peaks", "loo", "effects", "factors")
         sentence = "It has only a few distinct durations, so there is no mixture to compare."
         return {"law": "discrete", "verdict": sentence} | {part: [] for part in parts}
@@ -146,6 +146,10 @@ def _effect_rows(fitted: Fitted, i: int, candidates: Sequence[Candidate]) -> Row
     for count, candidate in {c.components: c for c in candidates}.items():
         if not candidate.failure:
             process, limits = fitted.process.with_sojourns(i, {ANY: candidate.law}), fitted.summariser.limits
-            indices = {name: limits(process.index(states)) for name, states in fitted.study.indices.items()}
+            indices = {
+                name: limits(process.index(states))
+                for name, states in fitted.study.indices.items()
+                if process.has_long_run
+            }
             rows.append({"components": count, "mean_sojourn": limits(process.means[:, i]), "indices": indices})
     return rows

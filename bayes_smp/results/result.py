@@ -1,7 +1,8 @@
 """A fitted model: its draws, and the questions that they answer."""
 
 import copy
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,15 @@ import xarray as xr
 
 from bayes_smp.errors import Caution
 from bayes_smp.logs.log import Log
-from bayes_smp.results import evidence, hidden, storage, summary, tree
+from bayes_smp.questions import evidence, hidden, long_run, simulation, what_if
+from bayes_smp.questions.counts import FleetCounts
+from bayes_smp.questions.over_time import Course, Times
+from bayes_smp.questions.starts import StartAt
+from bayes_smp.results import storage, summary, tree
 from bayes_smp.results.fitted import Fitted
 from bayes_smp.results.groups import extra_groups
-from bayes_smp.studies.options import with_options
+
+Transitions = Mapping[str, Mapping[str, float]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,8 +41,8 @@ class Result:
         return self._fitted.study.time_unit
 
     @property
-    def log(self) -> Log:
-        """A copy of the log that was fitted."""
+    def log(self) -> Log | None:
+        """A copy of the log that was fitted, if the study had one."""
         return copy.deepcopy(self._fitted.log)
 
     @property
@@ -61,9 +67,144 @@ class Result:
         """A copy of the draws and the data, as ArviZ takes them."""
         return tree.to_tree(self._fitted, extra_groups(self._fitted)).copy(deep=True)
 
-    def with_groups(self, *groups: str) -> "Result":
-        """The result with more groups in its `idata`: "prior", "posterior_predictive" or "log_likelihood"."""
-        return Result(replace(self._fitted, study=with_options(self._fitted.study, {"groups": groups})))
+    def with_options(self, **options: Any) -> "Result":
+        """The same draws with other `indices` (or `ready`), `target`s, `level`, `time_unit`, `title` or `scenarios`.
+
+        `groups` adds "prior", "posterior_predictive" or "log_likelihood" to `idata`.
+        """
+        return Result(self._fitted.revised(options))
+
+    def jump_probabilities(self) -> pd.DataFrame:
+        """The chance that a stay in one state is followed by each other."""
+        return long_run.jump_probabilities(self._fitted)
+
+    def embedded(self, steps: int | None = None, *, start: StartAt = None) -> pd.DataFrame:
+        """The chain of jumps, without time: its stationary law, or its course over so many `steps`."""
+        return long_run.embedded(self._fitted, steps, start)
+
+    def first_passage(
+        self, to: str | Sequence[str], *, start: StartAt = None, conditional: bool = False
+    ) -> pd.DataFrame:
+        """The mean time to reach some states, from each other state or from `start`, and the `chance` of reaching them.
+
+        Where that chance is below 1 the mean is infinite, unless it is `conditional` on arriving.
+        """
+        return long_run.first_passage(self._fitted, to, start, conditional)
+
+    def recurrence(self) -> pd.DataFrame:
+        """The mean time between entries to each state, given that it is entered again, and the `chance` of that."""
+        return long_run.recurrence(self._fitted)
+
+    def up_down(self, index: str | None = None, *, start: StartAt = None) -> pd.DataFrame:
+        """Mean up time, mean down time and failure frequency. `start` matters only where there is no long run."""
+        return long_run.up_down(self._fitted, index, start)
+
+    def chance(self, target: float | None = None, index: str | None = None) -> float:
+        """The posterior probability that an index is at least its target."""
+        return long_run.chance(self._fitted, target, index)
+
+    def income(self, rates: Mapping[str, float] | None = None, amounts: Transitions | None = None) -> pd.DataFrame:
+        """Long-run income of one unit in a unit of time, from rates by state and amounts by transition.
+
+        Costs are negative.
+        """
+        return long_run.income(self._fitted, rates, amounts)
+
+    def state_probabilities(self, times: Times, *, start: StartAt = None, elapsed: float | str = 0) -> pd.DataFrame:
+        """The chance of being in each state at each time, for a unit that has spent `elapsed` in `start`."""
+        course = Course.of(self._fitted, times, start, elapsed)
+        return course.state_table(course.states())
+
+    def availability(
+        self, times: Times, index: str | None = None, *, start: StartAt = None, elapsed: float | str = 0
+    ) -> pd.DataFrame:
+        """A(t): the chance of being up at each time."""
+        return Course.of(self._fitted, times, start, elapsed).availability(index)
+
+    def mean_availability(
+        self, times: Times, index: str | None = None, *, start: StartAt = None, elapsed: float | str = 0
+    ) -> pd.DataFrame:
+        """The expected share of up time from now until each time."""
+        return Course.of(self._fitted, times, start, elapsed).availability(index, average=True)
+
+    def reliability(
+        self, times: Times, index: str | None = None, *, start: StartAt = None, elapsed: float | str = 0
+    ) -> pd.DataFrame:
+        """R(t): the chance of staying up all the way to each time."""
+        return Course.of(self._fitted, times, start, elapsed).reliability(index)
+
+    def maintainability(
+        self, times: Times, index: str | None = None, *, start: StartAt = None, elapsed: float | str = 0
+    ) -> pd.DataFrame:
+        """M(t): the chance that an outage has ended by each time. By default it begins as outages usually do."""
+        return Course.of(self._fitted, times, start, elapsed).maintainability(index)
+
+    def passage_distribution(
+        self, to: str | Sequence[str], times: Times, *, start: StartAt = None, elapsed: float | str = 0
+    ) -> pd.DataFrame:
+        """The chance of having reached some states by each time."""
+        course = Course.of(self._fitted, times, start, elapsed)
+        return course.table(course.reached(long_run.target_of(course.process, to)))
+
+    def fleet_counts(
+        self,
+        size: int,
+        index: str | None = None,
+        *,
+        time: float | str | None = None,
+        start: StartAt = None,
+        elapsed: float | str = 0,
+    ) -> FleetCounts:
+        """A fleet of independent units, in the long run or at a `time` after each began from `start`."""
+        if time is None:
+            return FleetCounts(self._fitted, size, self._fitted.process.shares, index)
+        return FleetCounts(self._fitted, size, Course.of(self._fitted, [time], start, elapsed).states().at[:, 0], index)
+
+    def what_if(
+        self,
+        scenario: str | None = None,
+        *,
+        scale_time: Mapping[str, float] | None = None,
+        jump: Transitions | None = None,
+        rate: Transitions | None = None,
+        scale_rate: Transitions | None = None,
+    ) -> "WhatIf":
+        """The system under a study's scenario or given changes. Transitions are keyed by source, then destination."""
+        given = {"scale_time": scale_time, "jump": jump, "rate": rate, "scale_rate": scale_rate}
+        change = what_if.scenario_of(self._fitted, scenario, given)
+        return WhatIf(self, Result(what_if.applied(self._fitted, change)), what_if.describe(change))
+
+    def sweep(
+        self,
+        state: str,
+        values: Iterable[float],
+        index: str | None = None,
+        *,
+        to: str | None = None,
+        change: str = "scale_time",
+    ) -> pd.DataFrame:
+        """An index, and its difference from now, as one change of `what_if` runs through some values."""
+        return what_if.sweep(self._fitted, state, values, to, change, index)
+
+    def scenarios(self, index: str | None = None) -> pd.DataFrame:
+        """An index, and its difference from now, under each of the study's scenarios."""
+        return what_if.scenario_table(self._fitted, index)
+
+    def ranking(self, index: str | None = None, *, factor: float = 0.9) -> pd.DataFrame:
+        """The states, by what an index gains when that state's time alone is multiplied by `factor`."""
+        return what_if.ranking(self._fitted, index, factor)
+
+    def simulate(
+        self,
+        *,
+        units: int = 1,
+        spells: int | None = None,
+        time: float | str | None = None,
+        start: StartAt = None,
+        seed: int | None = None,
+    ) -> pd.DataFrame:
+        """A simulated log that `fit` reads back: so many `spells` of each unit, or all its changes within a `time`."""
+        return simulation.simulate(self._fitted, units, spells, time, start, seed)
 
     def prior_check(self) -> pd.DataFrame:
         """Each state's mean time before and after the log, and how far other priors would move the answer."""
@@ -89,6 +230,29 @@ class Result:
         """Write posterior.nc and summary.json, replacing earlier ones only when both are complete."""
         storage.write(Path(folder), self._fitted, self._content)
         return Path(folder)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class WhatIf:
+    """A changed system beside the unchanged one. `result` answers every question for the changed system."""
+
+    baseline: Result
+    result: Result
+    change: str
+
+    def __repr__(self) -> str:
+        return f"<WhatIf: {self.change}>\n{self.summary().to_string()}"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The changed system's summary.json, with the baseline and the paired difference of each index and share."""
+        return {
+            **what_if.with_differences(self.result.to_dict(), self.baseline._fitted, self.result._fitted),
+            "change": self.change,
+        }
+
+    def summary(self) -> pd.DataFrame:
+        """Each index and share: its `baseline` median, its new estimate, and the paired difference."""
+        return what_if.difference_table(self.to_dict())
 
 
 def load(path: str | Path) -> Result:

@@ -5,38 +5,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_smp.classical.log_seconds import NOT_A_SHARE, log_seconds_shares
 from bayes_smp.process.model import ANY
-from bayes_smp.results.estimates import Summariser
+from bayes_smp.results.estimates import ESTIMATE_KEYS, Summariser
 from bayes_smp.results.fitted import Fitted
 from bayes_smp.results.overview import overview
 from bayes_smp.sojourns.mixture import Mixture
 
-ESTIMATE_KEYS = ["mean", "median", "lower", "upper", "ess", "r_hat"]
-
 
 def content_of(fitted: Fitted) -> dict[str, Any]:
-    process, record, summariser = fitted.process, fitted.record, fitted.summariser
-    content = overview(fitted.study, fitted.log, fitted.cautions)
-    for index in content["indices"].values():
-        index.update(summariser.estimate(process.index(index["states"])))
+    study, process, record = fitted.study, fitted.process, fitted.record
+    content = overview(study, fitted.log, fitted.cautions)
+    for name, index in content["indices"].items():
+        draws = process.index(index["states"]) if process.has_long_run else None
+        index.update(fitted.summariser.estimate(draws))
+        if name in study.targets:
+            chance = None if draws is None or fitted.is_point else float((draws >= study.targets[name]).mean())
+            index.update(target=study.targets[name], chance=chance)
     for i, state in enumerate(content["states"].values()):
-        law = process.law(i)
-        state["share"] = summariser.estimate(process.shares[:, i])
-        state["mean_sojourn"] = summariser.estimate(process.means[:, i])
-        state["law"] = "discrete" if law.is_discrete else "mixture"
-        state["components"] = _components(law, summariser)
-        if ANY not in process.sojourns[i]:
-            state["destinations"] = {
-                process.states[j]: {
-                    "jump_probability": summariser.estimate(process.jumps[:, i, j]),
-                    "mean_sojourn": summariser.estimate(part.mean),
-                    "components": _components(part, summariser),
-                }
-                for j, part in process.sojourns[i].items()
-            }
+        state.update(_state_estimates(fitted, i))
+    if study.model.log_seconds:
+        content["log_seconds"] = _log_seconds(fitted)
     content["run"] = {
         "sampler": record.sampler,
-        "seed": fitted.study.seed,
+        "seed": study.seed,
         "chains": record.chains,
         "draws": len(process),
         "sweeps": record.sweeps,
@@ -45,11 +37,47 @@ def content_of(fitted: Fitted) -> dict[str, Any]:
     return content
 
 
-def _components(law: Mixture, summariser: Summariser) -> dict[str, Any]:
-    """A discrete law counts the values that were seen."""
-    count = law.count - law.is_discrete
+def _state_estimates(fitted: Fitted, i: int) -> dict[str, Any]:
+    process, summariser = fitted.process, fitted.summariser
+    law, final = process.law(i), process.absorbing[i]
+    kind = "absorbing" if final else "given" if fitted.log is None else "discrete" if law.is_discrete else "mixture"
+    found = {
+        "share": summariser.estimate(process.shares[:, i] if process.has_long_run else None),
+        "mean_sojourn": summariser.estimate(None if final else process.means[:, i]),
+        "law": kind,
+        "components": _components(law, kind, summariser),
+    }
+    if ANY not in process.sojourns[i]:
+        found["destinations"] = {
+            process.states[j]: {
+                "jump_probability": summariser.estimate(process.jumps[:, i, j]),
+                "mean_sojourn": summariser.estimate(part.mean),
+                "components": _components(part, kind, summariser),
+            }
+            for j, part in process.sojourns[i].items()
+        }
+    return found
+
+
+def _components(law: Mixture, kind: str, summariser: Summariser) -> dict[str, Any]:
+    """A discrete law counts the values that were seen. Nothing is inferred of a law that the study gives."""
+    if kind in ("absorbing", "given"):
+        return {"probabilities": {}, "ess": None, "r_hat": None}
+    count = law.count - (kind == "discrete")
     shares = np.bincount(count) / count.size
     return {"probabilities": {str(k): float(shares[k]) for k in range(1, shares.size)}, **summariser.diagnose(count)}
+
+
+def _log_seconds(fitted: Fitted) -> dict[str, Any]:
+    process, estimate = fitted.process, fitted.summariser.estimate
+    shares = log_seconds_shares(process, fitted.study.time_unit)
+    return {
+        "note": NOT_A_SHARE,
+        "indices": {
+            name: estimate(shares[:, process.mask(states)].sum(axis=1)) for name, states in fitted.study.indices.items()
+        },
+        "states": {name: estimate(shares[:, i]) for i, name in enumerate(process.states)},
+    }
 
 
 def summary_table(content: dict[str, Any]) -> pd.DataFrame:

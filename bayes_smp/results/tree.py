@@ -47,12 +47,13 @@ def process_dataset(process: Process, study: Study, chains: int) -> xr.Dataset:
     """The quantities that do not depend on how components are labelled."""
     varying = {law_name(process.states, i, j): law.count for i, j, law in _laws(process) if np.ptp(law.count)}
     variables = {
-        "index": (("index_name",), np.array([process.index(states) for states in study.indices.values()]).T),
-        "share": (("state",), process.shares),
-        "mean_sojourn": (("state",), process.means),
+        "mean_sojourn": (("state",), np.where(process.absorbing, np.inf, process.means)),
         "jump_probability": (("transition",), process.jumps[:, process.edges]),
         "n_components": (("mixture",), np.array(list(varying.values())).T),
     }
+    if process.has_long_run:
+        indices = np.array([process.index(states) for states in study.indices.values()]).T
+        variables = {"index": (("index_name",), indices), "share": (("state",), process.shares), **variables}
     return draws_dataset(
         variables,
         chains,
@@ -75,26 +76,34 @@ def _components_dataset(process: Process, chains: int) -> xr.Dataset:
     )
 
 
-def to_tree(fitted: Fitted, extra: Mapping[str, xr.Dataset]) -> xr.DataTree:
-    process, log, chains = fitted.process, fitted.log, fitted.record.chains
-    spell = {"spell": np.arange(len(log.spells))}
+def _log_datasets(log: Log) -> dict[str, xr.Dataset]:
+    """The completed spells, which predictive draws can be set against, and the whole table."""
     whole = np.flatnonzero(log_observations(log).complete)
     constant = {f"spell_{name}": ("spell", log.codes(name).astype(np.int32)) for name in _CODED}
     constant |= {f"spell_{name}": ("spell", log.spells[name].to_numpy()) for name in _PLAIN}
-    groups = {
-        "posterior": process_dataset(process, fitted.study, chains),
-        "components": _components_dataset(process, chains),
-        "sample_stats": draws_dataset({name: ((), values) for name, values in fitted.stats.items()}, chains),
+    return {
         "observed_data": xr.Dataset(
             {"duration": ("spell", log.spells["duration"].to_numpy()[whole])}, {"spell": whole}
         ),
-        "constant_data": xr.Dataset(constant, {**spell, "unit": _names(log.units)}),
+        "constant_data": xr.Dataset(constant, {"unit": _names(log.units)}),
     }
+
+
+def to_tree(fitted: Fitted, extra: Mapping[str, xr.Dataset]) -> xr.DataTree:
+    process, log, chains = fitted.process, fitted.log, fitted.record.chains
+    groups = {
+        "posterior": process_dataset(process, fitted.study, chains),
+        "components": _components_dataset(process, chains),
+    }
+    if fitted.stats:
+        groups["sample_stats"] = draws_dataset({name: ((), values) for name, values in fitted.stats.items()}, chains)
+    if log:
+        groups |= _log_datasets(log)
     content = {
         "states": process.states,
         "transitions": np.argwhere(process.edges).tolist(),
         "study": fitted.study.model_dump(mode="json", exclude_unset=True),
-        "account": log.account.to_dict(),
+        "account": log.account.to_dict() if log else None,
         "record": asdict(fitted.record),
         "warnings": [caution.to_dict() for caution in fitted.cautions],
     }
@@ -136,11 +145,12 @@ def _log_from(tree: xr.DataTree, content: dict[str, Any], time_unit: str) -> Log
 def from_tree(tree: xr.DataTree) -> Fitted:
     content = json.loads(tree.attrs["bayes_smp"])
     study = Study.model_validate(content["study"])
+    stats = tree["sample_stats"].data_vars if "sample_stats" in tree else {}
     return Fitted(
         study,
-        _log_from(tree, content, study.time_unit),
+        _log_from(tree, content, study.time_unit) if content["account"] else None,
         _process_from(tree, content),
         Record(**content["record"]),
         tuple(Caution(**caution) for caution in content["warnings"]),
-        {str(name): _flat(values) for name, values in tree["sample_stats"].data_vars.items()},
+        {str(name): _flat(values) for name, values in stats.items()},
     )

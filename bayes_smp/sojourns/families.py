@@ -15,6 +15,7 @@ from bayes_smp.arrays import Floats
 
 WEIBULL, LOGNORMAL, GAMMA = range(3)
 FIXED = 3  # always the same duration: one value of a discrete law
+UNKNOWN = -1  # only the mean is known
 WEIBULL_SPREAD = math.pi / math.sqrt(6)  # shape × σ
 MAX_EXPONENT = 600.0
 
@@ -47,6 +48,12 @@ class Family(Protocol):
     def mean_tail(self, ops: Any, y: Tensor, sigma: Tensor, upper: bool) -> Tensor:
         """The part of the mean that comes from above t, or from below it."""
 
+    def mean_log(self, sigma: Floats) -> Floats:
+        """E log τ."""
+
+    def second_moment(self, sigma: Floats) -> Floats:
+        """E τ²."""
+
     def sample(self, rng: np.random.Generator, sigma: Floats, biased: bool = False) -> Floats:
         """One time for each σ; with `biased`, in proportion to its length."""
 
@@ -77,6 +84,12 @@ class Weibull:
     def mean_tail(self, ops: Any, y: Tensor, sigma: Tensor, upper: bool) -> Tensor:
         return _gamma_tail(ops, 1 + sigma / WEIBULL_SPREAD, ops.exp(self._log_hazard(ops, y, sigma)), upper)
 
+    def mean_log(self, sigma: Floats) -> Floats:
+        return -np.euler_gamma * sigma / WEIBULL_SPREAD - special.gammaln(1 + sigma / WEIBULL_SPREAD)
+
+    def second_moment(self, sigma: Floats) -> Floats:
+        return special.gamma(1 + 2 * sigma / WEIBULL_SPREAD) / special.gamma(1 + sigma / WEIBULL_SPREAD) ** 2
+
     def sample(self, rng: np.random.Generator, sigma: Floats, biased: bool = False) -> Floats:
         power = sigma / WEIBULL_SPREAD
         return rng.standard_gamma(1 + biased * power) ** power / special.gamma(1 + power)
@@ -94,6 +107,12 @@ class LogNormal:
     def mean_tail(self, ops: Any, y: Tensor, sigma: Tensor, upper: bool) -> Tensor:
         return _normal_tail(ops, y / sigma - sigma / 2, upper)
 
+    def mean_log(self, sigma: Floats) -> Floats:
+        return -(sigma**2) / 2
+
+    def second_moment(self, sigma: Floats) -> Floats:
+        return np.exp(sigma**2)
+
     def sample(self, rng: np.random.Generator, sigma: Floats, biased: bool = False) -> Floats:
         return rng.lognormal((biased - 0.5) * sigma**2, sigma)
 
@@ -110,6 +129,12 @@ class Gamma:
 
     def mean_tail(self, ops: Any, y: Tensor, sigma: Tensor, upper: bool) -> Tensor:
         return _gamma_tail(ops, sigma**-2 + 1, ops.exp(y) / sigma**2, upper)
+
+    def mean_log(self, sigma: Floats) -> Floats:
+        return special.digamma(sigma**-2) + 2 * np.log(sigma)
+
+    def second_moment(self, sigma: Floats) -> Floats:
+        return 1 + sigma**2
 
     def sample(self, rng: np.random.Generator, sigma: Floats, biased: bool = False) -> Floats:
         return rng.gamma(sigma**-2 + biased, sigma**2)
@@ -129,6 +154,12 @@ class Fixed:
 
     def mean_tail(self, ops: Any, y: Tensor, sigma: Tensor, upper: bool) -> Tensor:
         return self.tail(ops, y, sigma, upper)
+
+    def mean_log(self, sigma: Floats) -> Floats:
+        return np.zeros_like(sigma)
+
+    def second_moment(self, sigma: Floats) -> Floats:
+        return np.ones_like(sigma)
 
     def sample(self, rng: np.random.Generator, sigma: Floats, biased: bool = False) -> Floats:
         return np.ones_like(sigma)

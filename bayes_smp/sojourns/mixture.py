@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayes_smp.arrays import Floats, Ints
-from bayes_smp.sojourns.families import FAMILIES, FIXED, NUMPY, Family, excess
+from bayes_smp.sojourns.families import FAMILIES, FIXED, NUMPY, UNKNOWN, Family, excess
 
 TINY_TIME = 1e-150
 FIELDS = ("weight", "log_mean", "sigma", "family")
@@ -55,13 +55,28 @@ class Mixture:
     def is_discrete(self) -> bool:
         return bool((self.family[self.weight > 0] == FIXED).all())
 
+    @property
+    def has_shape(self) -> bool:
+        return bool((self.family != UNKNOWN).all())
+
+    @property
+    def mean_log(self) -> Floats:
+        """E log τ."""
+        return self.total(lambda family, m, s: m + family.mean_log(s), 1)[:, 0]
+
+    @property
+    def spread(self) -> Floats:
+        """The standard deviation over the mean."""
+        second = self.total(lambda family, m, s: np.exp(2 * m) * family.second_moment(s), 1)[:, 0]
+        return np.sqrt(np.maximum(second / self.mean**2 - 1, 0))
+
     def trimmed(self) -> "Mixture":
         """Without the places that no draw uses."""
         return self[:, (self.weight > 0).any(axis=0)]
 
-    def scaled(self, factor: float) -> "Mixture":
-        """With every time multiplied by `factor`."""
-        return replace(self, log_mean=self.log_mean + np.log(factor))
+    def scaled(self, factor: float | Floats) -> "Mixture":
+        """With every time multiplied by `factor`, which may differ between draws."""
+        return replace(self, log_mean=self.log_mean + np.log(np.reshape(factor, (-1, 1))))
 
     def total(self, term: Callable[[Family, Floats, Floats], Floats], size: int) -> Floats:
         """Σ weight × term(family, log mean, σ), of shape (draws, size). The term gets columns of draws."""

@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from bayes_smp.errors import InputError, suggest
-from bayes_smp.studies.schema import Model, Reading, Sampling, Study, as_list
+from bayes_smp.errors import InputError, require_known, suggest
+from bayes_smp.studies.base import as_list
+from bayes_smp.studies.schema import Model, Reading, Sampling, Study
 
 _SECTION_OF = {
     key: name
@@ -12,9 +13,9 @@ _SECTION_OF = {
     for key in section.model_fields
     if key != "file"
 }
-_TOP = ("title", "simulated", "time_unit", "level", "seed", "indices", "states")
+_TOP = ("title", "simulated", "time_unit", "level", "seed", "indices", "target", "targets", "states", "scenarios")
 READING_OPTIONS = ("time_unit", *(key for key, section in _SECTION_OF.items() if section == "log"))
-OPTIONS = ("ready", *_TOP, *_SECTION_OF)
+OPTIONS = ("ready", "absorbing", *_TOP, *_SECTION_OF)
 
 
 def check_names(options: Mapping[str, Any], allowed: tuple[str, ...] = OPTIONS) -> None:
@@ -32,12 +33,15 @@ def with_options(study: Study, options: Mapping[str, Any]) -> Study:
             continue
         if key == "ready":
             change = {"indices": {"readiness": value}}
-        elif key == "by_destination" and not isinstance(value, bool):
+        elif key in ("by_destination", "absorbing") and not isinstance(value, bool):
             change = {"states": {name: {key: True} for name in as_list(value)}}
         else:
             change = {_SECTION_OF[key]: {key: value}} if key in _SECTION_OF else {key: value}
         changes = _merged(changes, change)
-    return Study.checked(_merged(study.model_dump(exclude_unset=True), changes), "Options")
+    content = _merged(study.model_dump(exclude_unset=True), changes)
+    if (target := content.pop("target", None)) is not None:  # of the first index
+        content = _merged(content, {"targets": {next(iter(content.get("indices", {})), "readiness"): target}})
+    return Study.checked(content, "Options")
 
 
 def _merged(base: Any, change: Any) -> Any:
@@ -45,3 +49,27 @@ def _merged(base: Any, change: Any) -> Any:
         return change
     base = base if isinstance(base, Mapping) else {}
     return {**base, **{str(key): _merged(base.get(str(key)), value) for key, value in change.items()}}
+
+
+def check_references(study: Study, states: list[str], place: str) -> None:
+    """Every state and index that the study names must exist."""
+    require_known(study.states, states, f"{place}, states")
+    require_known([study.start] if study.start else [], states, f"{place}, start")
+    for name, state in study.states.items():
+        named = {
+            "to": state.to or (),
+            "prior.next": state.prior.next,
+            "amounts": state.amounts,
+            "stay_to": state.stay_to,
+        }
+        for key, names in {**named, **state.exits}.items():
+            require_known(names, states, f"{place}, states.{name}.{key}")
+    for name, members in study.indices.items():
+        require_known(members, states, f"{place}, index {name!r}")
+    if study.targets and not study.indices:
+        raise InputError(f"{place}: a target needs an index. Name the ready states with --ready A,B.")
+    require_known(study.targets, study.indices, f"{place}, targets", "index")
+    for name, scenario in study.scenarios.items():
+        for key, table in scenario.model_dump().items():
+            inner = [to for row in table.values() if isinstance(row, Mapping) for to in row]
+            require_known([*table, *inner], states, f"{place}, scenarios.{name}.{key}")

@@ -1,47 +1,28 @@
 """Everything that can be said about an analysis. Study files, flags and keywords all end here."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from bayes_smp.errors import InputError, suggest
-from bayes_smp.timeunits import DEFAULT_UNIT, canonical_unit, to_duration
+from bayes_smp.studies.base import (
+    Duration,
+    Finite,
+    Names,
+    NotNegative,
+    Positive,
+    PositiveDuration,
+    Probability,
+    Section,
+    TimeUnit,
+    as_list,
+    converted,
+)
+from bayes_smp.timeunits import DEFAULT_UNIT
 
 STUDY_FORMAT = 1
-
-
-def as_list(value: Any) -> Any:
-    if isinstance(value, str):
-        return [part.strip() for part in value.split(",") if part.strip()]
-    return [value] if isinstance(value, int) else value
-
-
-def _is_duration(value: float | str) -> float | str:
-    if not 0 <= to_duration(value, DEFAULT_UNIT) < float("inf"):
-        raise ValueError("a duration must be finite and not negative")
-    return value
-
-
-def _is_positive(value: float | str) -> float | str:
-    if to_duration(value, DEFAULT_UNIT) == 0:
-        raise ValueError("this duration must be longer than zero")
-    return value
-
-
-Names = Annotated[tuple[str, ...], BeforeValidator(as_list), AfterValidator(lambda names: tuple(dict.fromkeys(names)))]
-TimeUnit = Annotated[str, AfterValidator(canonical_unit)]
-Duration = Annotated[float | str, AfterValidator(_is_duration)]
-PositiveDuration = Annotated[Duration, AfterValidator(_is_positive)]
-Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
-Probability = Annotated[float, Field(ge=0, le=1)]
 ComponentCount = Annotated[int, Field(ge=1, le=16)]
 FamilyName = Literal["weibull", "lognormal", "gamma"]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, defer_build=True)
-    durations: ClassVar[tuple[str, ...]] = ()  # the keys whose plain numbers are in the study's time unit
 
 
 class Reading(Section):
@@ -72,6 +53,8 @@ class Sojourns(Section):
 class Model(Sojourns):
     sampler: Literal["rj", "nuts"] = "rj"
     prior_mass: Positive = 1.0
+    spread: Positive | None = None  # sd over mean, for a study's stays that give none
+    log_seconds: bool = False
 
 
 class Prior(Section):
@@ -97,10 +80,72 @@ class Prior(Section):
         return self
 
 
+class Stay(Section):
+    """A sojourn time in a study without a log, or one component of it. `shape` and `scale` are SciPy's."""
+
+    durations = ("mean", "sd", "scale")
+
+    family: Literal["weibull", "lognormal", "gamma", "exponential", "fixed"] | None = None
+    weight: Positive = 1.0
+    mean: PositiveDuration | None = None
+    sd: Duration | None = None
+    shape: Positive | None = None
+    scale: PositiveDuration | None = None
+
+    @model_validator(mode="after")
+    def _determined(self) -> Self:
+        spreads = (self.sd is not None) + (self.shape is not None)
+        if (self.mean is None) == (self.scale is None):
+            raise ValueError("give `mean` or `scale`, and not both")
+        if self.family in ("exponential", "fixed"):
+            if spreads:
+                raise ValueError(f"the mean alone sets a law of the family {self.family!r}. Remove `sd` and `shape`")
+        elif self.family is None and (self.shape or self.scale):
+            raise ValueError("`shape` and `scale` need a `family`")
+        elif self.family and (spreads != 1 or (self.scale and not self.shape)):
+            raise ValueError("give `mean` with `sd` or `shape`, or `scale` with `shape`")
+        return self
+
+
+def _as_components(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return value
+    return [value if isinstance(value, Mapping) else {"mean": value}]
+
+
+Stays = Annotated[tuple[Stay, ...], BeforeValidator(_as_components)]
+
+
 class State(Sojourns):
+    per_time = ("rates", "income")
+
     label: str | None = None
     to: Names | None = None
+    absorbing: bool = False
     prior: Prior = Field(default_factory=Prior)
+    income: Finite = 0.0
+    amounts: dict[str, Finite] = {}
+    counts: dict[str, Annotated[int, Field(ge=0)]] = {}
+    probabilities: dict[str, Probability] = {}
+    rates: dict[str, NotNegative] = {}
+    stay: Stays = ()
+    stay_to: dict[str, Stays] = {}
+
+    @property
+    def exits(self) -> dict[str, Mapping[str, float]]:
+        """Whichever of counts, probabilities and rates are given."""
+        return {kind: row for kind in ("counts", "probabilities", "rates") if (row := getattr(self, kind))}
+
+
+class Scenario(Section):
+    """A change to the system. Tables of transitions are keyed by source, then destination."""
+
+    per_time = ("rate",)
+
+    scale_time: dict[str, NotNegative] = {}
+    jump: dict[str, dict[str, Probability]] = {}
+    rate: dict[str, dict[str, NotNegative]] = {}
+    scale_rate: dict[str, dict[str, NotNegative]] = {}
 
 
 class Sampling(Section):
@@ -134,7 +179,10 @@ class Study(Section):
     seed: Annotated[int, Field(ge=0)] = 0
     log: Reading = Field(default_factory=Reading)
     indices: dict[str, Annotated[Names, Field(min_length=1)]] = {}
+    targets: dict[str, Probability] = {}
+    start: str | None = None
     states: dict[str, State] = {}
+    scenarios: dict[str, Scenario] = {}
     model: Model = Field(default_factory=Model)
     sampling: Sampling = Field(default_factory=Sampling)
 
@@ -146,16 +194,14 @@ class Study(Section):
             raise ValueError(f"it has format {found}, and this release reads up to {STUDY_FORMAT}. Upgrade bayes-smp")
         return content
 
-    @classmethod
-    def checked(cls, content: Mapping[str, Any], place: str) -> Self:
-        try:
-            return cls.model_validate(content)
-        except ValidationError as error:
-            raise InputError(f"{place}: {_explain(error)}") from None
+    @property
+    def tabulated(self) -> bool:
+        """Whether the study gives its figures itself, in place of a log."""
+        return any(state.exits or state.stay or state.stay_to for state in self.states.values())
 
     def in_unit(self, time_unit: str) -> Self:
         """The same study with results in another unit. Its plain numbers keep their meaning."""
-        content = _with_units(self, self.time_unit)
+        content = converted(self, self.time_unit, time_unit)
         if self.log.file and not self.log.input_unit:
             content["log"]["input_unit"] = self.time_unit
         return self.model_validate({**content, "time_unit": time_unit})
@@ -167,45 +213,3 @@ class Study(Section):
         if own.max_components is not None:
             unsaid.pop("components", None)
         return own.model_copy(update=unsaid)
-
-
-def _with_units(value: Any, unit: str) -> Any:
-    """A section as plain content, with the unit spelled out in each duration."""
-    if isinstance(value, Section):
-        content = {key: _with_units(getattr(value, key), unit) for key in value.model_fields_set}
-        return content | {key: _spelled(content[key], unit) for key in value.durations if key in content}
-    if isinstance(value, Mapping):
-        return {key: _with_units(item, unit) for key, item in value.items()}
-    return [_with_units(item, unit) for item in value] if isinstance(value, tuple) else value
-
-
-def _spelled(value: Any, unit: str) -> Any:
-    if isinstance(value, Mapping):
-        return {key: _spelled(item, unit) for key, item in value.items()}
-    return value if value is None else f"{to_duration(value, unit)!r} {unit}"
-
-
-def _keys_beside(location: tuple[int | str, ...]) -> list[str]:
-    """The keys that are allowed in the table that holds `location`."""
-    schema = Study.model_json_schema()
-    node = schema
-    for key in location[:-1]:
-        node = node.get("properties", {}).get(key) or node.get("additionalProperties") or node["items"]
-        node = node.get("anyOf", [node])[0]
-        node = schema["$defs"][node["$ref"].split("/")[-1]] if "$ref" in node else node
-    return list(node["properties"])
-
-
-def _explain(error: ValidationError) -> str:
-    first = min(error.errors(), key=lambda e: e["type"] != "extra_forbidden")
-    key = ".".join(str(part) for part in first["loc"] if part not in ("float", "str"))
-    if first["type"] == "extra_forbidden":
-        return f"unknown key {key!r}. {suggest(str(first['loc'][-1]), _keys_beside(first['loc']))}"
-    cause = first["msg"].removeprefix("Value error, ").replace("Input should", "it should").rstrip(".")
-    if first["type"] == "missing":
-        return f"the key {key!r} is missing. Add it."
-    if first["type"] == "too_short":
-        cause = "it should not be empty"
-    if isinstance(first["input"], Mapping):
-        return f"{key}: {cause}." if key else f"{cause}."
-    return f"{key} = {first['input']!r}: {cause}."

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayes_smp.errors import Caution
+from bayes_smp.errors import Caution, InputError
 from bayes_smp.inference.posterior import Progress, sample_states
 from bayes_smp.inference.problem import SojournDraws, SojournProblem
 from bayes_smp.inference.specification import Specification
@@ -35,6 +35,10 @@ def _likeliest(prior: MixturePrior, law: Mixture) -> MixturePrior:
 
 
 def run_pilot(spec: Specification, study: Study, progress: Progress) -> Pilot:
+    if any(problem.absorbing for problem in spec.problems):
+        raise InputError(
+            "The PyMC model is built around long-run shares, which an absorbing state rules out. Use --sampler rj."
+        )
     draws = sample_states(spec, study, progress)
     if all(map(_is_fixed, spec.problems)):
         return Pilot(spec, draws)

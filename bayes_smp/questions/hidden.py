@@ -17,9 +17,9 @@ _LEAST_DRAWS = 50
 
 def _relabelled(fitted: Fitted, state: str, components: int | None, to: str | None) -> tuple[Mixture, Bools]:
     """The draws with that many components, and the spells that they describe."""
-    process = fitted.process
+    process, log = fitted.process, fitted.require_log("Finding hidden factors")
     i = process.position(state)
-    laws, chosen = process.sojourns[i], fitted.log.codes("state") == i
+    laws, chosen = process.sojourns[i], log.codes("state") == i
     if ANY in laws:
         law = laws[ANY]
     else:
@@ -29,7 +29,7 @@ def _relabelled(fitted: Fitted, state: str, components: int | None, to: str | No
                 f"{state!r} has a law for each destination. Choose one with `to`: {listing(destinations)}."
             )
         require_known([to], destinations, f"State {state!r}", "destination")
-        law, chosen = laws[process.position(to)], chosen & (fitted.log.codes("next_state") == process.position(to))
+        law, chosen = laws[process.position(to)], chosen & (log.codes("next_state") == process.position(to))
     if law.is_discrete:
         raise InputError(f"{state!r} has a discrete law, so it has no hidden factors. Fit it with law = 'mixture'.")
     count = components or int(np.bincount(law.count).argmax())
@@ -38,7 +38,7 @@ def _relabelled(fitted: Fitted, state: str, components: int | None, to: str | No
             f"Only {found} draws of {state!r} have {count} components, too few to describe. Fit with --components "
             f"{count}."
         )
-    return factors.relabel(law[law.count == count], log_observations(fitted.log)[chosen]), chosen
+    return factors.relabel(law[law.count == count], log_observations(log)[chosen]), chosen
 
 
 def factor_table(fitted: Fitted, state: str, components: int | None, to: str | None) -> pd.DataFrame:
@@ -53,6 +53,7 @@ def factor_table(fitted: Fitted, state: str, components: int | None, to: str | N
 
 def membership_table(fitted: Fitted, state: str, components: int | None, to: str | None) -> pd.DataFrame:
     law, chosen = _relabelled(fitted, state, components, to)
-    chances = factors.membership(law, log_observations(fitted.log)[chosen])
-    table = fitted.log.spells.loc[chosen, ["unit", "row", "start", "duration"]]
+    log = fitted.require_log("Membership")
+    chances = factors.membership(law, log_observations(log)[chosen])
+    table = log.spells.loc[chosen, ["unit", "row", "start", "duration"]]
     return table.assign(**{f"component_{k + 1}": column for k, column in enumerate(chances.T)})

@@ -12,17 +12,13 @@ from bayes_smp.timeunits import human, to_duration
 _PRIOR_DRAWS = 4000
 
 
-def _by_state(fitted: Fitted) -> pd.Index:
-    return pd.Index(fitted.process.states, name="state")
-
-
 def prior_check(fitted: Fitted) -> pd.DataFrame:
     spec, process, limits = fitted.spec, fitted.process, fitted.summariser.limits
     prior = prior_process(spec, fitted.rng("prior"), _PRIOR_DRAWS)
     rows = []
     for i, found in enumerate(sensitivities(spec, process)):
-        before = {} if spec.problems[i].discrete else limits(prior.means[:, i])
-        after = limits(process.means[:, i])
+        before = limits(prior.means[:, i]) if spec.problems[i].is_mixture else {}
+        after = limits(np.where(process.absorbing[i], np.nan, process.means[:, i]))
         rows.append(
             {
                 "stated": fitted.study.state(spec.states[i]).prior.mean is not None,
@@ -33,20 +29,21 @@ def prior_check(fitted: Fitted) -> pd.DataFrame:
                 "prior_driven": found.driven,
             }
         )
-    return pd.DataFrame(rows, _by_state(fitted))
+    return pd.DataFrame(rows, fitted.by_state)
 
 
 def uncertainty(fitted: Fitted, index: str | None) -> pd.DataFrame:
     """Jansen's total effects, scaled to sum to 1: redraw one part, and see how far the index moves."""
+    fitted.require_posterior("The source of uncertainty")
     states, size = fitted.index_states(index), len(fitted.process.states)
-    process = fitted.process[:: max(1, size**3 // 10_000)]
+    process = fitted.process.thinned(max(200, 2e7 / size**3))
     other = process[np.roll(np.arange(len(process)), len(process) // 2)]
     base = process.index(states)
     changed = [
         (process.with_sojourns(i, other.sojourns[i]), process.with_row(i, other.jumps[:, i])) for i in range(size)
     ]
     effects = np.array([[np.mean((part.index(states) - base) ** 2) for part in pair] for pair in changed])
-    table = pd.DataFrame(effects / max(effects.sum(), 1e-300), _by_state(fitted), ["sojourn", "transitions"])
+    table = pd.DataFrame(effects / max(effects.sum(), 1e-300), fitted.by_state, ["sojourn", "transitions"])
     return table.assign(total=table.sum(axis=1)).sort_values("total", ascending=False)
 
 
@@ -57,9 +54,13 @@ def narrowing(fitted: Fitted, index: str | None, visits: int, time: float | str)
     if visits < 0 or period < 0:
         raise InputError("More visits and more time cannot be negative. Give amounts of zero or more.")
     parts = uncertainty(fitted, index).loc[list(process.states)]
-    seen = fitted.spec.counts.sum(axis=1)
-    worth = np.column_stack([seen + 1, seen + fitted.spec.concentration.sum(axis=1)])
-    rate = np.median(process.shares / process.means, axis=0) * len(fitted.log.units)
+    seen = (
+        fitted.log.counts.sum(axis=1)
+        if fitted.log
+        else np.array([sum(s.counts.values()) for s in fitted.study.states.values()])
+    )
+    worth = np.column_stack([seen + 1, seen + np.sum(fitted.record.concentration, axis=1)])
+    rate = np.median(process.shares / process.means, axis=0) * (len(fitted.log.units) if fitted.log else 1)
     plans = {
         "now": np.zeros(seen.size),
         f"{human(period, unit)} more of logging": rate * period,

@@ -1,0 +1,25 @@
+"""The field's classical point estimates and tests, as a baseline to set beside a posterior.
+
+Each function takes what `fit` takes: a log, a DataFrame, a file or a study. None imports a sampler.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__all__ = [
+    "MarkovModel",
+    "density_fits",
+    "erlang_fits",
+    "exponentiality",
+    "family_fits",
+    "markov_model",
+    "markov_test",
+    "shares",
+    "transitions",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.baseline"), name)

@@ -1,0 +1,75 @@
+"""The method of Kozłowski and others (2023): a kernel density of log seconds, its peaks, and a mixture of that
+many components fitted to it by least squares.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import optimize, signal, special
+
+from bayes_smp.arrays import Floats
+from bayes_smp.sojourns.families import FAMILY_NAMES, WEIBULL_SPREAD
+from bayes_smp.sojourns.mixture import Mixture
+
+_GRID = 512
+_MOST_POINTS = 1500
+MOST_PEAKS = 8
+_LEAST_PEAK = 0.05  # of the highest; a lone outlier makes a bump that nobody would count
+
+
+def silverman(x: Floats) -> float:
+    spread = min(x.std(ddof=1), np.subtract(*np.quantile(x, [0.75, 0.25])) / 1.34) or x.std(ddof=1)
+    return float(0.9 * spread * x.size**-0.2)
+
+
+def kernel_density(x: Floats, at: Floats) -> Floats:
+    """Gaussian, with Silverman's bandwidth."""
+    width = silverman(x)
+    values, counts = np.unique(np.round(x / width * 200) * width / 200, return_counts=True)
+    return np.array([np.exp(-0.5 * ((point - values) / width) ** 2) @ counts for point in at]) / (
+        x.size * width * np.sqrt(2 * np.pi)
+    )
+
+
+def peaks(x: Floats) -> Floats:
+    """Where the kernel density has its peaks, highest first."""
+    grid = np.linspace(x.min() - 3 * silverman(x), x.max() + 3 * silverman(x), _GRID)
+    density = kernel_density(x, grid)
+    found = signal.find_peaks(density, height=_LEAST_PEAK * density.max())[0]
+    return grid[found[np.argsort(-density[found])]]
+
+
+def least_squares_mixture(x: Floats, family: str, centres: Floats) -> dict[str, Any]:
+    """A component for each centre. The squared error is summed over the sample's own values, which are positive."""
+    at = np.sort(x)[np.unique(np.linspace(0, x.size - 1, _MOST_POINTS).astype(int))]
+    target, count, code = kernel_density(x, at), centres.size, FAMILY_NAMES.index(family)
+
+    def law(values: Floats) -> Mixture:
+        weight, log_mean, log_sigma = values.reshape(3, count)
+        return Mixture.of(special.softmax(weight), np.exp(log_mean), np.exp(log_sigma), code)
+
+    def attempt(width: float) -> Any:
+        start = np.concatenate(
+            [np.log(kernel_density(x, centres)), np.log(centres), np.log(np.clip(width / centres, 2e-3, 1))]
+        )
+        bounds = np.repeat([[-30, -10, np.log(1e-3)], [30, 10, np.log(3)]], count, axis=1)
+        return optimize.least_squares(
+            lambda v: law(v).log_time_density(at)[0] / at - target, start, bounds=bounds, max_nfev=100
+        )
+
+    best = min((attempt(width) for width in (1.5 * silverman(x), x.std() / count)), key=lambda found: found.cost)
+    fitted = law(best.x)
+    order = np.argsort(fitted.log_mean[0])
+    weight, mean, sigma = fitted.weight[0, order], np.exp(fitted.log_mean[0, order]), fitted.sigma[0, order]
+    alpha, beta = {
+        "weibull": (WEIBULL_SPREAD / sigma, mean / special.gamma(1 + sigma / WEIBULL_SPREAD)),
+        "lognormal": (np.log(mean) - sigma**2 / 2, sigma),
+        "gamma": (sigma**-2, mean * sigma**2),
+    }[family]
+    return {
+        "sse": 2 * best.cost * x.size / at.size,
+        "mean_log_seconds": float(fitted.mean[0]),
+        "weight": weight.tolist(),
+        "alpha": alpha.tolist(),
+        "beta": beta.tolist(),
+    }

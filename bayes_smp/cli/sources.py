@@ -1,0 +1,23 @@
+"""What a question is asked of: a saved result, or a study that is fitted first."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from bayes_smp.errors import InputError
+from bayes_smp.fitting import fit_prepared
+from bayes_smp.inputs import prepare
+from bayes_smp.report.progress import shown_progress
+from bayes_smp.results.result import Result, load
+from bayes_smp.studies.files import study_path
+
+
+def result_from(source: str, options: Mapping[str, Any]) -> Result:
+    given = {key: value for key, value in options.items() if value is not None}
+    if not (Path(source) / "posterior.nc").is_file() and study_path(source):
+        with shown_progress() as progress:
+            return fit_prepared(prepare(source, given), progress)
+    if given.pop("spread", None):
+        raise InputError("--spread changes the model, so it cannot apply to a saved result. Give the study instead.")
+    given.pop("seed", None)  # the draws are already made
+    return load(source).with_options(**given)

@@ -1,0 +1,67 @@
+"""A process under a change: other sojourn times, jump probabilities or rates. Every draw is changed alike."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from bayes_smp.arrays import Floats
+from bayes_smp.errors import InputError
+from bayes_smp.process.model import ANY, Process
+
+_INSTANT = 1e-12  # stands for a factor of zero, whose logarithm is not finite
+
+
+def scale_time(process: Process, state: str, factor: float | Floats) -> Process:
+    i = _leavable(process, state, {})
+    return process.with_sojourns(
+        i, {j: law.scaled(np.maximum(factor, _INSTANT)) for j, law in process.sojourns[i].items()}
+    )
+
+
+def set_jumps(process: Process, state: str, chances: Mapping[str, float]) -> Process:
+    """The state's other destinations share what is left, in their old proportions."""
+    i = _leavable(process, state, chances)
+    named, left = process.mask(chances), 1 - sum(chances.values())
+    rest = process.jumps[:, i] * ~named
+    if left < -1e-9:
+        raise InputError(f"The new jump probabilities from {state!r} add up to {1 - left:g}. Keep them within 1.")
+    if left > 1e-9 and not rest.any():
+        raise InputError(
+            f"{state!r} has no other destination to take the remaining {left:g}. Give jumps that add up to 1."
+        )
+    row = rest * (max(left, 0.0) / np.maximum(rest.sum(axis=1, keepdims=True), 1e-300))
+    return process.with_row(i, row + [chances.get(name, 0.0) for name in process.states])
+
+
+def change_rates(process: Process, state: str, new: Mapping[str, float], factors: Mapping[str, float]) -> Process:
+    """A rate is p_ij / E τ_i: jumps to j for each unit of time in i. The state's other rates stay as they are."""
+    i = _leavable(process, state, {**new, **factors})
+    rates = process.jumps[:, i] / process.means[:, [i]]
+    for name, rate in new.items():
+        rates[:, process.position(name)] = rate
+    rates *= [factors.get(name, 1.0) for name in process.states]
+    total = rates.sum(axis=1)
+    if not total.all():
+        raise InputError(
+            f"With these rates {state!r} is never left, so its mean time is infinite. Keep one above zero."
+        )
+    moved = process.with_row(i, rates / total[:, None])
+    return scale_time(moved, state, 1 / (total * moved.means[:, i]))
+
+
+def _leavable(process: Process, state: str, destinations: Mapping[str, float]) -> int:
+    i = process.position(state, "What-if")
+    if process.absorbing[i]:
+        raise InputError(
+            f"What-if: {state!r} is absorbing, so it has no time or exits to change. Choose another state."
+        )
+    for name, value in destinations.items():
+        j = process.position(name, "What-if")
+        if j == i:
+            raise InputError(f"What-if: {state!r} cannot follow itself. Choose another destination.")
+        if value and not {ANY, j} & process.sojourns[i].keys():
+            raise InputError(
+                f"What-if: the model has no law for a stay in {state!r} that leads to {name!r}. Choose another "
+                "destination."
+            )
+    return i

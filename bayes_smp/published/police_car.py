@@ -1,0 +1,143 @@
+"""The police car: counts from Tables 1 and 9, and from Tables 2 to 8 the mixture that fits each state best.
+
+The mixtures describe the logarithm of seconds. In real time each component is cut off at 30 days, because a
+log-normal law of log time has no finite mean.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from bayes_smp.arrays import Floats
+from bayes_smp.classical.markov_property import paper_freedom
+from bayes_smp.process.chain import stationary
+from bayes_smp.published.figures import Figure, Reason, row
+
+SOURCE = "Kozłowski, Borucka, Oleszczuk and Jałowicz (2023), doi:10.17531/ein/172857"
+UNDETERMINED = (
+    "the fits of Tables 2 to 9 and the Markov statistic, which need the log. `classical` applies those methods to "
+    "any log."
+)
+LONGEST = np.log(30 * 86400)
+READY = ["D", "S", "DM1", "DM2"]
+COUNTS = {
+    "CR": {"DM2": 1, "Rp": 50, "S": 9},
+    "DM1": {"CR": 1, "D": 827, "Rf": 23, "S": 22},
+    "DM2": {"CR": 6, "DM1": 18, "S": 611},
+    "D": {"CR": 3, "DM1": 12, "DM2": 622, "Rf": 232, "S": 240},
+    "Rf": {"DM2": 12, "D": 238, "S": 5},
+    "Rp": {"CR": 50, "VI": 7},
+    "S": {"DM1": 842, "D": 44, "VI": 5},
+    "VI": {"Rp": 7, "S": 5},
+}
+REPAIR_SECONDS = np.repeat([57_600, 230_400], [44, 13])
+
+
+def _gamma(weight: float, shape: float, scale: float) -> tuple[float, Any]:
+    return weight, stats.gamma(shape, scale=scale)
+
+
+def _weibull(weight: float, shape: float, scale: float) -> tuple[float, Any]:
+    return weight, stats.weibull_min(shape, scale=scale)
+
+
+def _lognormal(weight: float, mean: float, sd: float) -> tuple[float, Any]:
+    return weight, stats.lognorm(sd, scale=np.exp(mean))
+
+
+LOG_SECONDS = {
+    "CR": [_gamma(0.8531, 1404.8564, 0.0073), _gamma(0.1469, 216.9024, 0.0554)],
+    "DM1": [_gamma(0.3149, 32.0103, 0.1977), _gamma(0.4534, 149.0389, 0.0472), _gamma(0.2318, 486.5975, 0.0173)],
+    "DM2": [_gamma(0.4115, 53.6766, 0.1149), _gamma(0.5885, 145.3693, 0.0497)],
+    "D": [
+        _weibull(0.0793, 11.7443, 6.2013),
+        _weibull(0.2552, 11.8686, 9.5856),
+        _weibull(0.3026, 73.2738, 10.1303),
+        _weibull(0.3629, 53.1521, 10.5063),
+    ],
+    "Rf": [_weibull(1.0, 25.0125, 4.9683)],
+    "S": [_lognormal(0.1442, 1.6152, 0.2551), _lognormal(0.3914, 2.1862, 0.1501), _lognormal(0.4644, 2.3635, 0.0541)],
+    "VI": [_gamma(0.4795, 551.4824, 0.0167), _gamma(0.5205, 901.4588, 0.0113)],
+}
+
+
+def component_weights(state: str) -> Floats:
+    weights = np.array([weight for weight, _ in LOG_SECONDS[state]])
+    return weights / weights.sum()
+
+
+def mean_seconds(state: str) -> float:
+    """The true mean sojourn time, by quadrature."""
+    if state == "Rp":
+        return float(REPAIR_SECONDS.mean())
+    x = np.linspace(1e-3, LONGEST, 100_001)
+    means = [np.trapezoid(np.exp(x) * law.pdf(x), x) / law.cdf(LONGEST) for _, law in LOG_SECONDS[state]]
+    return float(component_weights(state) @ means)
+
+
+_ORDER = ["VI", "S", "CR", "DM1", "DM2", "D", "Rf", "Rp"]  # of Table 10
+_TABLE_1 = {
+    "CR": "0.0167 0.8333 0.1500",
+    "DM1": "0.0011 0.9473 0.0263 0.0252",
+    "DM2": "0.0095 0.0284 0.9621",
+    "D": "0.0027 0.0108 0.5609 0.2092 0.2164",
+    "Rf": "0.0471 0.9333 0.0196",
+    "Rp": "0.8772 0.1228",
+    "S": "0.9450 0.0494 0.0056",
+    "VI": "0.5833 0.4167",
+}
+_SHARES = "0.0036 0.2563 0.0197 0.1942 0.1345 0.3329 0.0386 0.0201"
+_MEANS = "9.7005 9.2155 10.5228 7.1364 6.7938 9.6285 4.8612 11.2773"
+_STATISTIC = 283.88
+_COUNTED = Reason(
+    "The counts are not printed. They are recovered from Tables 1 and 9, and match to within 0.0002.", 2e-4
+)
+_SCALES = "The gamma scales are printed with only two to four digits, so the mixtures' means come back only roughly."
+_REAL_TIME = Reason(
+    "The paper's Π is not a share of time: it puts the mean of log seconds where the mean time belongs. The same "
+    "mixtures in real time, each component cut off at 30 days, give the value shown.",
+    1.0,
+)
+_FREEDOM = Reason(
+    "The paper's k²(k − 1) counts triples of states that cannot occur. The sum over states of (predecessors − "
+    "1)(successors − 1) is right, and with it the statistic rejects the Markov property.",
+    np.inf,
+)
+
+
+def _mean_log_seconds(state: str) -> float:
+    if state == "Rp":
+        return float(np.log(REPAIR_SECONDS).mean())
+    return float(component_weights(state) @ [law.mean() for _, law in LOG_SECONDS[state]])
+
+
+def figures() -> Iterator[Figure]:
+    for state, exits in COUNTS.items():
+        chances = np.array(list(exits.values())) / sum(exits.values())
+        yield from row("Table 1", (f"{state} → {to}" for to in exits), _TABLE_1[state], chances, _COUNTED)
+    counts = np.array([[COUNTS[a].get(b, 0) for b in _ORDER] for a in _ORDER])
+    visits, ready = stationary((counts / counts.sum(axis=1, keepdims=True))[None])[0], np.isin(_ORDER, READY)
+    yield from row("Table 10: π", _ORDER, "0.0031 0.2291 0.0154 0.2242 0.1631 0.2849 0.0655 0.0147", visits, _COUNTED)
+    logs = np.array([_mean_log_seconds(state) for state in _ORDER])
+    yield from row("Table 10: mean of log seconds", _ORDER, _MEANS, logs, Reason(_SCALES, 0.03))
+    for table, means, reason in (
+        ("Table 10: Π from its printed means", np.array(_MEANS.split(), float), _COUNTED),
+        ("Table 10: Π from the mixtures", logs, Reason(_SCALES, 5e-4)),
+        ("Π as a share of real time", np.array([mean_seconds(state) for state in _ORDER]), _REAL_TIME),
+    ):
+        shares = visits * means / (visits @ means)
+        yield from row(table, [*_ORDER, "readiness"], f"{_SHARES} 0.92", [*shares, shares[ready].sum()], reason)
+    right = ((counts > 0).sum(axis=0) - 1) @ ((counts > 0).sum(axis=1) - 1)
+    for table, freedom in (
+        ("Markov test, the paper's way", paper_freedom(len(_ORDER))),
+        ("Markov test, corrected", right),
+    ):
+        yield from row(
+            table,
+            ["degrees of freedom", "p-value"],
+            "448 1.00",
+            [freedom, stats.chi2.sf(_STATISTIC, freedom)],
+            _FREEDOM,
+        )

@@ -1,0 +1,1 @@
+"""The questions that a result answers. Each pushes every draw through `process`, and returns a table."""

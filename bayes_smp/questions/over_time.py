@@ -1,0 +1,125 @@
+"""Questions about the course of time, which need whole sojourn laws."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from bayes_smp.arrays import Bools, Floats
+from bayes_smp.errors import InputError, ResultWarning, listing
+from bayes_smp.process import passage, renewal
+from bayes_smp.process.model import Process
+from bayes_smp.questions.long_run import require_reachable
+from bayes_smp.questions.starts import StartAt, start_chances
+from bayes_smp.results.fitted import Fitted
+from bayes_smp.studies.base import as_list
+from bayes_smp.timeunits import to_duration
+
+Times: TypeAlias = float | str | Iterable[float | str]
+CURVE_DRAWS = 400
+_NOTABLE_ERROR = 0.005
+
+
+@dataclass(frozen=True)
+class Course:
+    """One question's times and start, on an evenly thinned part of the draws."""
+
+    fitted: Fitted
+    process: Process
+    times: Floats
+    start: StartAt
+    elapsed: float
+
+    @classmethod
+    def of(cls, fitted: Fitted, times: Times, start: StartAt, elapsed: float | str) -> "Course":
+        listed = as_list(times) if isinstance(times, str) else times if isinstance(times, Iterable) else [times]
+        values = np.array([to_duration(time, fitted.study.time_unit) for time in [*listed, elapsed]])
+        if values.size < 2 or not (np.isfinite(values).all() and values.min() >= 0):
+            raise InputError("Times must be finite and not negative, and there must be one at least. Correct them.")
+        return cls(fitted, fitted.process.thinned(CURVE_DRAWS), values[:-1], start, float(values[-1]))
+
+    def solve(self, process: Process, chances: Floats) -> renewal.Course:
+        course = renewal.solve(process, renewal.Start(chances, self.elapsed), self.times)
+        if course.error > _NOTABLE_ERROR:
+            message = (
+                f"These probabilities may be off by {course.error:.1g}, because the system keeps a sharp rhythm over "
+                "so long a time."
+            )
+            warnings.warn(message, ResultWarning, stacklevel=4)
+        return course
+
+    def states(self, among: Bools | None = None) -> renewal.Course:
+        return self.solve(self.process, start_chances(self.fitted, self.start, among))
+
+    def table(self, draws: Floats) -> pd.DataFrame:
+        return self.fitted.summariser.table(draws, pd.Index(self.times, name="time"))
+
+    def state_table(self, course: renewal.Course) -> pd.DataFrame:
+        index = pd.MultiIndex.from_product([self.times, self.process.states], names=["time", "state"])
+        return self.fitted.summariser.table(course.at, index)
+
+    def availability(self, index: str | None, average: bool = False) -> pd.DataFrame:
+        up = self.fitted.up_states(index)
+        course = self.states(up)
+        return self.table((course.average if average else course.at)[:, :, up].sum(axis=2))
+
+    def reached(self, target: Bools, chances: Floats | None = None) -> Floats:
+        """The chance of having been in the target by each time."""
+        chances = start_chances(self.fitted, self.start, ~target) if chances is None else chances
+        origins = np.atleast_2d(chances).max(axis=0) > 0
+        if not (origins & ~target).any():
+            raise InputError(
+                f"The start, {listing(self.fitted.by_state[origins])}, is already among the states to be reached. "
+                "Start from another."
+            )
+        require_reachable(self.process, origins, target)
+        return self.solve(renewal.stopped(self.process, target), chances).at[:, :, target].sum(axis=2)
+
+    def reliability(self, index: str | None) -> pd.DataFrame:
+        return self.table(1 - self.reached(~self.fitted.up_states(index)))
+
+    def maintainability(self, index: str | None) -> pd.DataFrame:
+        """With no start, the outage begins as outages usually do."""
+        up = self.fitted.up_states(index)
+        if self.start is not None:
+            return self.table(self.reached(up))
+        first = passage.entries(self.process, ~up, start_chances(self.fitted, None, up))
+        if not first.any(axis=1).all():
+            raise InputError(
+                "The system never leaves the states of this index, so there is no outage to end. Give a start."
+            )
+        return self.table(self.reached(up, first / first.sum(axis=1, keepdims=True)))
+
+
+def usual_times(fitted: Fitted) -> Floats:
+    """Round times that span the system's own: from a part of a common stay to several of its longest."""
+    process, unit = fitted.process, fitted.study.time_unit
+    longest = np.median(process.means, axis=0)[~process.absorbing].max()
+    rounds = np.array([to_duration(time, unit) for time in _ROUND_TIMES])
+    last = min(int(np.searchsorted(rounds, 5 * longest)), rounds.size - 1)
+    return rounds[max(0, last - 5) : last + 1]
+
+
+_ROUND_TIMES = (
+    "1 s",
+    "5 s",
+    "15 s",
+    "1 min",
+    "5 min",
+    "15 min",
+    "1 h",
+    "4 h",
+    "12 h",
+    "1 d",
+    "3 d",
+    "7 d",
+    "30 d",
+    "90 d",
+    "1 y",
+    "3 y",
+    "10 y",
+    "30 y",
+)

@@ -1,0 +1,100 @@
+"""The value types of study files, the table that holds them, and errors in a user's words."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from bayes_smp.errors import InputError, suggest
+from bayes_smp.timeunits import DEFAULT_UNIT, canonical_unit, factor, to_duration
+
+
+def as_list(value: Any) -> Any:
+    """Names from 'A,B', from one name, or as they are."""
+    if isinstance(value, str):
+        return [part.strip() for part in value.split(",") if part.strip()]
+    return [value] if isinstance(value, int) else value
+
+
+def _is_duration(value: Any) -> Any:
+    if isinstance(value, bool) or not isinstance(value, int | float | str):
+        raise ValueError("a duration is a number, or text such as '2 d'")
+    if not 0 <= to_duration(value, DEFAULT_UNIT) < float("inf"):
+        raise ValueError("a duration must be finite and not negative")
+    return value
+
+
+def _is_positive(value: float | str) -> float | str:
+    if to_duration(value, DEFAULT_UNIT) == 0:
+        raise ValueError("this duration must be longer than zero")
+    return value
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(as_list), AfterValidator(lambda names: tuple(dict.fromkeys(names)))]
+TimeUnit = Annotated[str, AfterValidator(canonical_unit)]
+Duration = Annotated[float | str, BeforeValidator(_is_duration)]
+PositiveDuration = Annotated[Duration, AfterValidator(_is_positive)]
+Finite = Annotated[float, Field(allow_inf_nan=False)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+NotNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+Probability = Annotated[float, Field(ge=0, le=1)]
+
+
+class Section(BaseModel):
+    """A table of a study file."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, defer_build=True)
+    durations: ClassVar[tuple[str, ...]] = ()  # the keys whose plain numbers are in the study's time unit
+    per_time: ClassVar[tuple[str, ...]] = ()  # and those that are per that unit
+
+    @classmethod
+    def checked(cls, content: Mapping[str, Any], place: str) -> Self:
+        try:
+            return cls.model_validate(content)
+        except ValidationError as error:
+            raise InputError(f"{place}: {cls._explain(error)}") from None
+
+    @classmethod
+    def _explain(cls, error: ValidationError) -> str:
+        first = min(error.errors(), key=lambda e: e["type"] != "extra_forbidden")
+        key = ".".join(str(part) for part in first["loc"])
+        if first["type"] == "extra_forbidden":
+            return f"unknown key {key!r}. {suggest(str(first['loc'][-1]), cls._keys_beside(first['loc']))}"
+        if first["type"] == "missing":
+            return f"the key {key!r} is missing. Add it."
+        cause = first["msg"].removeprefix("Value error, ").replace("Input should", "it should").rstrip(".")
+        if first["type"] == "too_short":
+            cause = "it should not be empty"
+        if isinstance(first["input"], Mapping):
+            return f"{key}: {cause}." if key else f"{cause}."
+        return f"{key} = {first['input']!r}: {cause}."
+
+    @classmethod
+    def _keys_beside(cls, location: tuple[int | str, ...]) -> list[str]:
+        """The keys that are allowed in the table that holds `location`."""
+        node = schema = cls.model_json_schema()
+        for key in location[:-1]:
+            node = node.get("properties", {}).get(key) or node.get("additionalProperties") or node["items"]
+            node = node.get("anyOf", [node])[0]
+            node = schema["$defs"][node["$ref"].split("/")[-1]] if "$ref" in node else node
+        return list(node["properties"])
+
+
+def converted(value: Any, old: str, new: str) -> Any:
+    """A section as plain content that means the same when the time unit changes from `old` to `new`."""
+    if isinstance(value, Section):
+        content = {key: converted(getattr(value, key), old, new) for key in value.model_fields_set}
+        for key in content.keys() & value.durations:
+            content[key] = _each(content[key], lambda time: f"{to_duration(time, old)!r} {old}")
+        for key in content.keys() & value.per_time:
+            content[key] = _each(content[key], lambda rate: rate * factor(new, old))
+        return content
+    if isinstance(value, Mapping):
+        return {key: converted(item, old, new) for key, item in value.items()}
+    return [converted(item, old, new) for item in value] if isinstance(value, tuple) else value
+
+
+def _each(value: Any, change: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _each(item, change) for key, item in value.items()}
+    return None if value is None else change(value)
