@@ -8,8 +8,11 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from bayes_smp.errors import InputError, suggest
+from bayes_smp.logs.containers import STANDARD_INPUT
 from bayes_smp.logs.log import Log
+from bayes_smp.logs.names import spelled_as
 from bayes_smp.logs.reader import read
+from bayes_smp.logs.tables import Source
 from bayes_smp.studies.files import bundled_names, read_study, study_path
 from bayes_smp.studies.options import READING_OPTIONS, check_names, check_references, with_options
 from bayes_smp.studies.schema import Study
@@ -29,11 +32,11 @@ class Prepared:
         return self.log
 
 
-Input: TypeAlias = str | Path | pd.DataFrame | Log | Prepared
+Input: TypeAlias = Source | Log | Prepared
 
 
-def read_log(source: str | Path | pd.DataFrame, **options: Any) -> Log:
-    """Read a log from a file, a DataFrame or a study. The keywords mirror the reading flags."""
+def read_log(source: Source, **options: Any) -> Log:
+    """Read a log from a file, several files, a DataFrame or a study. The keywords mirror the reading flags."""
     check_names(options, READING_OPTIONS)
     return prepare(source, options).require_log("Reading")
 
@@ -45,42 +48,79 @@ def prepare(source: Input, options: Mapping[str, Any]) -> Prepared:
     if isinstance(source, Log):
         if late := [key for key in READING_OPTIONS[1:] if options.get(key) is not None]:
             raise InputError(f"The log has been read already, so {late[0]!r} can do nothing. Give it to read_log.")
-        study = with_options(Study(time_unit=source.time_unit, simulated=source.account.simulated), options)
-        return _matched(study, source.in_unit(study.time_unit), source.account.source)
-    path = None if isinstance(source, pd.DataFrame) else study_path(source)
-    if path is None:
-        _require_file(source)
+        study = with_options(Study(time_unit=source.time_unit), options)
+        return matched(study, source.in_unit(study.time_unit))
+    plan = plan_for(source, options)
+    if plan.files is None:
+        check_references(plan.study, list(plan.study.states), plan.study.title or "Study")
+        return Prepared(plan.study, None)
+    return matched(plan.study, read(plan.files, plan.reading))
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What to read, before it is read. `reading` is the study in the unit of the log's plain numbers."""
+
+    study: Study
+    reading: Study
+    files: Source | None
+
+
+def plan_for(source: Source, options: Mapping[str, Any]) -> Plan:
+    if isinstance(source, pd.DataFrame):
         study = with_options(Study(), options)
-        log = read(source, study)
-        return _matched(study, log, log.account.source)
-    study = read_study(path)
-    # Plain numbers in a study keep the unit that it states. A flag then changes only the unit of results.
-    if "time_unit" in study.model_fields_set and options.get("time_unit"):
-        study = study.in_unit(canonical_unit(options["time_unit"]))
-    study = with_options(study, options)
-    if study.tabulated == (study.log.file is not None):
+        return Plan(study, study, source)
+    if not isinstance(source, str | Path | list | tuple):
+        raise InputError(
+            f"A {type(source).__name__} is not an input. Give a path, a list of paths, a DataFrame or a Log."
+        )
+    paths = [source] if isinstance(source, str | Path) else list(source)
+    studies = [path for path in map(study_path, paths) if path]
+    if not studies:
+        for path in paths:
+            _require_file(path)
+        study = with_options(Study(), options)
+        return Plan(study, study, paths)
+    if len(paths) > 1:
+        raise InputError(f"{studies[0].name}: a study names its own files. Give it alone.")
+    return _plan_of_study(studies[0], options)
+
+
+def _plan_of_study(path: Path, options: Mapping[str, Any]) -> Plan:
+    written = read_study(path)
+    if written.tabulated == bool(written.log.file):
         raise InputError(
             f"{path}: a study has either a [log] table with a `file`, or exits and stays for its states. Give exactly "
             "one."
         )
-    if study.log.file is None:
-        check_references(study, list(study.states), path.name)
-        return Prepared(study.model_copy(update={"title": study.title or path.name}), None)
-    return _matched(study, read(path.parent / study.log.file, study), path.name)
+    if written.log.roster:
+        written = with_options(written, {"roster": path.parent / written.log.roster})
+    if written.tabulated and not written.title:
+        written = with_options(written, {"title": path.name})
+    # Plain numbers in a study, and in its log, keep the unit that it states. A flag then changes that of results.
+    restated = "time_unit" in written.model_fields_set and options.get("time_unit")
+    study = with_options(written.in_unit(canonical_unit(options["time_unit"])) if restated else written, options)
+    files = [path.parent / file for file in study.log.file]
+    return Plan(study, study.in_unit(written.time_unit) if restated else study, files or None)
 
 
-def _require_file(source: str | Path | pd.DataFrame) -> None:
-    if not isinstance(source, pd.DataFrame) and not Path(source).exists():
+def _require_file(source: str | Path) -> None:
+    if str(source) != STANDARD_INPUT and not Path(source).exists():
         hint = "" if Path(source).suffix else f" If you meant a bundled study: {suggest(str(source), bundled_names())}"
         raise InputError(f"{source}: there is no such file. Check the path.{hint}")
 
 
-def _matched(study: Study, log: Log, place: str) -> Prepared:
+def matched(study: Study, log: Log) -> Prepared:
+    """The study and the log in one unit and one spelling: that of the study's `states`, or else the log's."""
+    spellings = dict(zip(log.states, spelled_as(log.states, study.states), strict=True))
     # A state that the log never shows can stand on a prior; any other unknown name is a mistake.
     foreseen = [
         name for name, state in study.states.items() if state.prior.mean is not None and (state.prior.next or state.to)
     ]
-    check_references(study, [*log.states, *foreseen], place)
-    study = study.model_copy(update={"simulated": True}) if log.account.simulated else study
-    order = tuple(dict.fromkeys([*study.states, *log.states]))
-    return Prepared(study, log.with_states(order))
+    known = [*spellings.values(), *foreseen]
+    indices = {name: spelled_as(members, known) for name, members in study.indices.items()}
+    study = with_options(study, {"indices": indices or None, "simulated": log.account.simulated or None})
+    check_references(study, known, log.account.source)
+    return Prepared(
+        study, log.in_unit(study.time_unit).with_states(tuple(dict.fromkeys([*study.states, *known])), spellings)
+    )

@@ -74,4 +74,5 @@ def human_unit(value: float, unit: str) -> str:
 def human(value: float, unit: str) -> str:
     """A duration to three digits, in a unit that suits it."""
     shown = human_unit(value, unit)
-    return f"{value * factor(unit, shown):.3g} {shown}"
+    number = value * factor(unit, shown)
+    return f"{number:{',.0f' if number >= 999.5 else '.3g'}} {shown}"

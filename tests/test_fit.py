@@ -150,3 +150,7 @@ def test_equal_durations_still_give_an_interval():
     mean = smp.fit(frame).summary().loc["mean_sojourn", "down"]
     assert mean["lower"] < 1.9
     assert mean["upper"] > 2.1
+
+
+def test_a_log_of_brief_outages_says_what_it_cannot_know():
+    assert ("brief-outages", None) in codes(smp.fit(up_down_log(200, down=0.02), ready="up").to_dict())

@@ -62,7 +62,7 @@ def test_rows_at_one_time_follow_the_direction_of_the_file():
         ("state,time\nup,2024-01-01\ndown,soon\nup,2024-01-03\n", ["log.csv, row 3", "'soon'", "2024-03-01"]),
         ("state,duration\nup,1\ndown,-2\n", ["log.csv, row 3", "negative"]),
         ("state,duration\nup,1\ndown,inf\n", ["row 3", "not a duration"]),
-        ("state,duration\nup,1\n,2\n", ["row 3", "empty cell"]),
+        ("state,duration\nup,1\n,2\nup,3\n", ["row 3", "empty cell"]),
         ("state,duration\nup,0\ndown,0\n", ["no time"]),
         ("state,duration\n", ["empty"]),
         ("", ["empty"]),

@@ -9,7 +9,7 @@ from scipy import stats
 import bayes_smp as smp
 from bayes_smp.inference.problem import SojournDraws, SojournProblem
 from bayes_smp.inference.rj.driver import sample_sojourns
-from bayes_smp.published.police_car import READY, mean_seconds
+from bayes_smp.published.police_car import COUNTS, READY, mean_seconds
 from bayes_smp.sojourns.observations import Observations
 from bayes_smp.sojourns.priors import default_prior
 from bayes_smp.studies.schema import Sampling
@@ -97,20 +97,42 @@ def _bootstrap(log: pd.DataFrame, rng: np.random.Generator) -> np.ndarray:
     return np.quantile(ready / total, LIMITS)
 
 
-def _readiness_intervals(case: tuple[int, int]) -> list:
-    rng = np.random.default_rng([3, *case])
-    log = police_logs.random_log(rng, case[0])
-    index = smp.fit(log, ready=READY, time_unit="s", seed=case[1], cores=1).to_dict()["indices"]["readiness"]
-    return [(index["lower"], index["upper"]), _bootstrap(log, rng)]
+def _known_states(log: pd.DataFrame) -> dict:
+    """What a study can add to a short log: the possible transitions, and a vague prior for any state it lacks."""
+    vague = {"prior": {"mean": "1 d", "upper": "30 d"}}
+    return {
+        state: {"to": list(exits), **({} if state in set(log["state"]) else vague)} for state, exits in COUNTS.items()
+    }
+
+
+def _readiness_intervals(case: tuple[int, int, bool]) -> tuple:
+    spells, seed, with_study = case
+    rng = np.random.default_rng([3, spells, seed])
+    log = police_logs.random_log(rng, spells)
+    result = smp.fit(
+        log, ready=READY, time_unit="s", seed=seed, cores=1, states=_known_states(log) if with_study else None
+    )
+    index, warned = result.to_dict()["indices"]["readiness"], {warning.code for warning in result.warnings}
+    return (
+        (index["lower"], index["upper"]),
+        _bootstrap(log, rng),
+        "Rp" in set(log["state"]),
+        bool(warned & {"few-visits", "brief-outages"}),
+    )
 
 
 def readiness(repeats: int = 300) -> str:
-    rows = []
-    for size in (800, 3892):
-        found = np.array(repeat(_readiness_intervals, [(size, r) for r in range(repeats)])).transpose(1, 0, 2)
+    rows, truth = [], police_logs.true_readiness()
+    for spells, with_study in ((800, True), (800, False), (3892, False)):
+        ours, theirs, repaired, warned = map(
+            np.array, zip(*repeat(_readiness_intervals, [(spells, r, with_study) for r in range(repeats)]), strict=True)
+        )
         figures = [
-            (rate(holds(limits, police_logs.true_readiness())), f"{100 * np.diff(limits).mean():.1f}")
-            for limits in found
+            cell
+            for limits in (ours, theirs)
+            for cell in (rate(holds(limits, truth)), f"{100 * np.diff(limits).mean():.1f}")
         ]
-        rows.append([f"{size:,}", repeats, *figures[0], *figures[1]])
-    return table(["spells", "logs", "covered", "mean width, points", "bootstrap covered", "its width"], rows)
+        given = "log, states and transitions" if with_study else "log alone"
+        rows.append([f"{spells:,}", given, repeats, *figures, (~repaired).sum(), (~holds(ours, truth) & ~warned).sum()])
+    header = ["spells", "given", "logs", "covered", "mean width, points", "bootstrap covered", "its width"]
+    return table([*header, "logs with no repair", "misses with no warning"], rows)

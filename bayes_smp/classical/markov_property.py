@@ -19,7 +19,7 @@ _MOST_CELLS = 2_000_000  # over all simulated tables
 def triple_tables(log: Log) -> list[Floats]:
     """For each state, the counts of predecessor (row) by successor (column), without empty rows and columns."""
     size, state, following = len(log.states), log.codes("state"), log.codes("next_state")
-    linked = (following[:-1] >= 0) & (following[1:] >= 0)
+    linked = (following[:-1] == state[1:]) & (following[1:] >= 0) & (np.diff(log.codes("unit")) == 0)
     codes = ((state[1:] * size + state[:-1]) * size + following[1:])[linked]
     tables = np.bincount(codes, minlength=size**3).reshape(size, size, size)
     return [table[table.any(axis=1)][:, table.any(axis=0)] for table in tables]

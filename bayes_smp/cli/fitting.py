@@ -26,7 +26,7 @@ def fit(
     from bayes_smp.report.progress import shown_progress
 
     prepared = prepare(source, to_options(flags))
-    folder = out or Path(f"{Path(source).stem}-results")
+    folder = out or Path(f"{Path(source[0]).name.partition('.')[0].strip('-') or 'log'}-results")
     require_writable(folder)
     with shown_progress() as progress:
         result = fit_prepared(prepared, progress)

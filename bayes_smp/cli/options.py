@@ -12,7 +12,10 @@ F = TypeVar("F", bound=Callable[..., Any])
 Flags = dict[str, Any]
 
 InputArgument = Annotated[
-    str, Argument(metavar="INPUT", help="A log file, a study file (TOML) or a bundled study's name.")
+    list[str],
+    Argument(
+        metavar="INPUT...", help="Log files ('-' is standard input), a study file (TOML) or a bundled study's name."
+    ),
 ]
 ResultsArgument = Annotated[str, Argument(metavar="RESULTS", help="A folder that `fit` wrote, or a study.")]
 JsonFlag = Annotated[bool, Option("--json", help="Print the result alone, as JSON.")]
@@ -46,17 +49,46 @@ INDICES = _group(
     index=(list[str], "NAME=A,B", "Another index. May be repeated."),
     target=(list[str], "[NAME=]P", "What an index should reach, such as 0.9. May be repeated."),
 )
-READING = _group(
-    "Columns",
-    unit=(str, "COLUMN", "Which vehicle or machine."),
-    state=(str, "COLUMN", "The state."),
-    start=(str, "COLUMN", "When the state was entered."),
-    duration=(str, "COLUMN", "How long it lasted."),
-) | _group(
-    "Reading",
-    input_unit=(str, "UNIT", "Of the log's plain numbers, if not --time-unit."),
-    resolution=(str, "TIME", "The step to which times were rounded; 0 for none. Default: found from the log."),
-    first_spell=(str, "whole|cut", "Whether each unit's first spell was seen from its beginning."),
+READING = (
+    _group(
+        "Columns (usual names are recognised; 'none' says that there is no such column)",
+        unit=(str, "COLUMN", "Which vehicle or machine."),
+        state=(str, "COLUMN", "The state."),
+        start=(str, "COLUMN", "When the state was entered, or sampled."),
+        end=(str, "COLUMN", "When it was left. An empty cell is still open."),
+        duration=(str, "COLUMN", "How long it lasted."),
+        next_state=(str, "COLUMN", "The state that followed. The same state means censored."),
+        date=(str, "COLUMN", "The date, where --start holds only the time of day."),
+        end_date=(str, "COLUMN", "The date for --end, if it has its own."),
+        censored=(str, "COLUMN", "Yes where the spell had not ended."),
+        ended=(str, "COLUMN", "Yes where it had."),
+        fill_down=(str, "A,B", "Columns in which an empty cell means the same as above."),
+    )
+    | _group(
+        "Reading",
+        layout=(str, "NAME", "changes, samples, intervals or durations. Default: recognised."),
+        window=(tuple[str, str], "START END", "The period observed. Leave a side open with 'start' or 'end'."),
+        up_state=(str, "NAME", "The rows are outages, and this state fills the time between them."),
+        units=(int, "N", "The size of the fleet, with the units that never failed."),
+        roster=(str, "FILE", "The names of all the units."),
+        max_gap=(str, "TIME", "A row holds at most this long; the rest is unobserved."),
+        priority=(str, "A,B", "Which state wins an overlap, strongest first."),
+        rename=(list[str], "OLD=NEW", "Rename a state, or merge several. May be repeated."),
+        unobserved=(str, "A,B", "States that mean that nobody was watching."),
+        first_spell=(str, "whole|cut", "Whether each unit's first spell was seen from its beginning."),
+        resolution=(str, "TIME", "The step to which times were rounded; 0 for none. Default: found from the log."),
+    )
+    | _group(
+        "File",
+        sheet=(str, "NAME", "A workbook's sheet, by name or number, or 'all'."),
+        encoding=(str, "NAME", "Such as cp1250. Default: recognised."),
+        separator=(str, "CHARACTER", "Default: recognised."),
+        decimal=(str, "point|comma", "Needed only where the numbers do not show it."),
+        date_order=(str, "dmy|mdy|ymd", "Needed only where the dates do not show it."),
+        time_format=(str, "FORMAT", "number, epoch, excel, or a pattern such as '%d/%m/%Y %H:%M'."),
+        timezone=(str, "NAME", "Of times that carry no offset, such as Europe/Warsaw."),
+        input_unit=(str, "UNIT", "Of the log's plain numbers, if not --time-unit."),
+    )
 )
 SPREAD = _group("Model", spread=(float, "CV", "For a study that gives mean stays alone: their sd over their mean."))
 MODEL = (
@@ -127,6 +159,7 @@ def to_options(flags: Flags) -> dict[str, Any]:
     """The flags as the keywords of the Python functions."""
     options = dict(flags)
     options["indices"] = pairs(options.pop("index", None), "--index", "NAME=A,B") or None
+    options["rename"] = pairs(options.get("rename"), "--rename", "OLD=NEW") or None
     targets = options.pop("target", None) or []
     options["target"] = next((number(text, "--target") for text in targets if "=" not in text), None)
     options["targets"] = pairs((text for text in targets if "=" in text), "--target", "NAME=P") or None

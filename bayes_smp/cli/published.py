@@ -33,7 +33,7 @@ def studies(
         rows = [[each, f"{study.title}. {study.description}"] for each, study in found.items()]
         answer({"studies": listed}, lambda _: [Grid(["Study", "What it is"], rows, labels=2)], as_json)
         return
-    files = [file for file in (f"{name}.toml", found[name].log.file) if file]
+    files = [f"{name}.toml", *found[name].log.file]
     if taken := [out / file for file in files if (out / file).exists()]:
         raise InputError(f"{taken[0]}: it exists already, and was left as it is. Choose another folder with --out.")
     replace_files(out, {file: (BUNDLED / file).read_bytes() for file in files})

@@ -16,7 +16,7 @@ from bayes_smp.inference.specification import Specification
 from bayes_smp.logs.log import Log
 from bayes_smp.process.model import Process
 from bayes_smp.studies.schema import Study
-from bayes_smp.timeunits import human
+from bayes_smp.timeunits import factor, human
 
 FEW_VISITS = 30
 _EXTRAPOLATED = 0.1  # of the mean, from time beyond the longest spell
@@ -137,7 +137,7 @@ def index_cautions(process: Process, study: Study) -> Iterator[Caution]:
 
 
 def share_cautions(log: Log, process: Process, study: Study) -> Iterator[Caution]:
-    """An observed share outside the model's 95% interval."""
+    """An observed share outside the model's 95% interval, and an index that the log can hardly speak for."""
     if not process.has_long_run:
         return
     observed = log.time_by_state / log.time_by_state.sum()
@@ -145,6 +145,20 @@ def share_cautions(log: Log, process: Process, study: Study) -> Iterator[Caution
         yield from _mismatch(repr(log.states[i]), observed[i], process.shares[:, i], log.states[i])
     for name, states in study.indices.items():
         yield from _mismatch(f"the index {name!r}", observed[process.mask(states)].sum(), process.index(states), None)
+        yield from _only_brief_outages(log, name, states, process.index(states))
+
+
+def _only_brief_outages(log: Log, name: str, states: tuple[str, ...], draws: Floats) -> Iterator[Caution]:
+    """No interval can allow for a kind of outage that the log lacks. Say so where one would outweigh all the doubt."""
+    day, total = factor("d", log.time_unit), log.time_by_state.sum()
+    longest = log.spells["duration"][~log.spells["state"].isin(states)].max()
+    if longest < day < total / 30 and day / total > np.ptp(np.quantile(draws, [0.025, 0.975])):
+        yield Caution(
+            "brief-outages",
+            f"The longest spell outside {name!r} lasts {human(longest, log.time_unit)}. One outage of a day, of a "
+            "kind that this log has not met, would move the index by more than its interval's width. If such outages "
+            "can happen, add their state to a study with a prior.",
+        )
 
 
 def _mismatch(subject: str, observed: float, draws: Floats, state: str | None) -> Iterator[Caution]:

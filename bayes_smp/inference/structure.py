@@ -69,8 +69,10 @@ def require_allowed(log: Log, study: Study) -> None:
             else f"allow {target!r} in states.{source}.to and prior.next"
         )
         raise InputError(
-            f"{log.account.source}, row {log.spells['row'].iloc[at[0] + 1]}: {source!r} is followed by {target!r}, "
-            f"which the study forbids ({counted(at.size, 'time')} in all). Correct the log, or {cure}."
+            f"{log.account.source}, row "
+            f"{log.spells['row'].iloc[at[0] : at[0] + 1 + (log.account.layout != 'transitions')].max()}: {source!r} "
+            f"is followed by {target!r}, which the study forbids ({counted(at.size, 'time')} in all). Correct the "
+            f"log, or {cure}."
         )
 
 
@@ -110,6 +112,10 @@ def _supported(evidence: Evidence, settings: list[State], allowed: Bools, expect
             supported[i] = False
         elif not supported[i].any() and state.to:
             supported[i] = allowed[i]
+    # So is a listed destination that was never entered, if its stay has a stated prior.
+    foreseen = np.array([state.prior.mean is not None for state in settings]) & ~evidence.counts.any(axis=0)
+    listing_rows = np.array([state.to is not None for state in settings]) & supported.any(axis=1)
+    supported |= allowed & np.outer(listing_rows, foreseen)
     if stuck := [
         name
         for name, state, row in zip(evidence.states, settings, supported, strict=True)

@@ -1,64 +1,144 @@
-"""Each layout of a log, turned into stretches."""
+"""Which layout a log has, where the user does not say."""
 
 import numpy as np
 import pandas as pd
 
-from bayes_smp.arrays import Bools, Floats, Ints
-from bayes_smp.errors import InputError
-from bayes_smp.logs.spells import Stretches
-from bayes_smp.logs.tables import Table
+from bayes_smp.arrays import Floats, Ints
+from bayes_smp.errors import InputError, listing
+from bayes_smp.logs import names
+from bayes_smp.logs.columns import NO_COLUMN, names_the_state_left, sample
+from bayes_smp.logs.headers import plain
+from bayes_smp.logs.numbers import read_numbers
+from bayes_smp.logs.parsed import Parsed
+from bayes_smp.logs.timeline import continues
+
+_ENOUGH_ROWS = 12
 
 
-def _follows(unit: Ints) -> Bools:
-    return np.append(False, unit[1:] == unit[:-1])
-
-
-def from_durations(
-    table: Table, unit: pd.Categorical, state: pd.Categorical, seconds: Floats, first_spell: str
-) -> Stretches:
-    """A row for each spell, in the order in which they happened."""
-    order = np.argsort(unit.codes, kind="stable")
-    size = order.size
-    cut = np.full(size, first_spell == "cut")
-    return Stretches(
-        unit[order],
-        state[order],
-        np.full(size, np.nan),
-        seconds[order],
-        table.rows[order],
-        _follows(unit.codes[order]),
-        cut,
-        np.zeros(size, bool),
-    )
-
-
-def from_changes(
-    table: Table, unit: pd.Categorical, state: pd.Categorical, time: Floats, first_spell: str
-) -> Stretches:
-    """A row for each change of state. Each unit is watched until the log's last time."""
-    order = _time_order(table, unit.codes, state.codes, time)
-    time, follows = time[order], _follows(unit.codes[order])
-    end = np.where(np.roll(follows, -1), np.roll(time, -1), time.max())
-    # Units do not change state all at once: rows that share the log's first time mark the start of collection.
-    together = ~follows & (time == time.min())
-    cut = together & (together.sum() > 1) if first_spell == "auto" else np.full(time.size, first_spell == "cut")
-    return Stretches(
-        unit[order], state[order], time, end - time, table.rows[order], follows, cut, np.ones(time.size, bool)
-    )
-
-
-def _time_order(table: Table, unit: Ints, state: Ints, time: Floats) -> Ints:
-    """Rows by unit and time. Rows at one time keep the direction in which the file runs."""
+def direction(unit: Ints, time: Floats) -> float:
+    """1 if each unit's rows run forward in time, −1 if backward, and near 0 if they are in no order."""
     as_filed = np.argsort(unit, kind="stable")
-    steps = np.sign(np.diff(time[as_filed]))[_follows(unit[as_filed])[1:]]
-    direction = steps[steps != 0].mean() if steps.any() else 1.0
-    order = np.lexsort((np.arange(time.size) * (1 if direction >= 0 else -1), time, unit))
-    tied = _follows(unit[order])[1:] & (np.diff(time[order]) == 0) & (np.diff(state[order]) != 0)
-    if tied.any() and abs(direction) < 0.8:
-        one, other = order[tied.argmax()], order[tied.argmax() + 1]
-        raise InputError(
-            f"{table.place(one)} and row {table.rows[other]} give one unit two states at the same time, and the rows "
-            "are not in order of time, so it is unclear which came first. Put the rows in the order in which they "
-            "happened."
+    steps = np.sign(np.diff(time[as_filed]))[continues(unit[as_filed])[1:]]
+    return float(steps[steps != 0].mean()) if steps.any() else 1.0
+
+
+def _repeats(unit: Ints, state: Ints, time: Floats) -> float:
+    """The share of rows that repeat the state before them, in order of `time`."""
+    order = np.lexsort((time, unit))
+    return float((continues(unit[order]) & continues(state[order])).mean())
+
+
+def settle_bare_time(parsed: Parsed) -> None:
+    """A column of numbers called just 'time' may hold moments or durations, and the two must not be confused."""
+    columns, reading, table = parsed.columns, parsed.reading, parsed.table
+    if (
+        reading.start
+        or columns.keys() & {"duration", "end", "date"}
+        or plain(columns["start"]) not in ("time", "t", "czas", "zeit")
+    ):
+        return
+    if reading.layout == "durations":
+        columns["duration"] = columns.pop("start")
+        return
+    if reading.layout or not sample(table, columns["start"]).str.fullmatch(r"[\d.,]+(e[-+]?\d+)?").all():
+        return
+    time, unit = read_numbers(table, columns["start"], reading.decimal), parsed.unit.codes
+    if np.isnan(time).any():
+        return
+    ordered = abs(direction(unit, time)) > 0.8 and len(parsed.unit.categories) < len(table)
+    if parsed.leads_to is not None or parsed.censored is not None:
+        if not ordered:
+            columns["duration"] = columns.pop("start")
+    elif not ordered and len(table) >= _ENOUGH_ROWS:
+        as_filed, by_time = (_repeats(unit, parsed.state.codes, order) for order in (np.arange(time.size), time))
+        if by_time > 0.2 and as_filed < by_time / 4:
+            raise InputError(
+                f"{table.account.source}: the column {columns['start']!r} is in no order, and the states alternate "
+                f"only as they are filed, so it may hold lengths of time. Give --duration {columns['start']!r} if so, "
+                f"or --start {columns['start']!r} if it holds moments."
+            )
+
+
+def use_the_state_entered(parsed: Parsed) -> None:
+    """A row of 'from', 'to' and one moment marks when the second was entered."""
+    if parsed.leads_to is not None and names_the_state_left(parsed.columns["state"]):
+        if (parsed.leads_to < 0).any():
+            parsed.table.refuse(
+                parsed.leads_to < 0, parsed.columns["next_state"], "names no state", "Fill it in, or delete the row."
+            )
+        parsed.state = pd.Categorical.from_codes(parsed.leads_to, dtype=parsed.state.dtype)
+        parsed.columns["state"] = parsed.columns["next_state"]
+    parsed.columns.pop("next_state", None)
+    parsed.leads_to = parsed.censored = None
+
+
+def settle_units(parsed: Parsed, time: Floats | None) -> None:
+    """With no column of units, rows of many units must not pass for one unit's."""
+    table, columns = parsed.table, parsed.columns
+    if "unit" in columns or parsed.reading.unit == NO_COLUMN:
+        return
+    if len(table.places) > 1:
+        spans = (
+            pd.Series(np.zeros(len(table)) if time is None else time)
+            .groupby(table.part)
+            .agg(["min", "max"])
+            .sort_values("min")
         )
-    return order
+        if time is None or (spans["min"] < spans["max"].shift()).any():
+            parsed.unit = pd.Categorical(
+                [
+                    f"{place} ({n + 1})" if table.places.count(place) > 1 else place
+                    for n, place in enumerate(table.places)
+                ]
+            )[table.part]
+            table.account.warn(
+                "unit-guessed",
+                "The files have no column of units, so each was taken as one unit. If they are all of one, give "
+                "--unit none.",
+            )
+            return
+    spare = {
+        h: pd.factorize(table.text(h))[0]
+        for h in table.cells.columns
+        if h not in columns.values() and h not in table.account.choices.get("states", "")
+    }
+    spare = {header: codes for header, codes in spare.items() if 0 < codes.max() < len(table) / 3}
+    if time is not None and spare:
+        pooled = _clashes(parsed, parsed.unit.codes, time)
+        clashes, _, best = min((_clashes(parsed, codes, time), codes.max(), header) for header, codes in spare.items())
+        if pooled > 0.1 and clashes < pooled / 4:
+            columns["unit"], (parsed.unit,) = best, names.read_names(table, [best], "unit")
+            table.account.warn(
+                "unit-guessed",
+                f"The column {best!r} was taken as the unit, because the rows make sense only within its values. Name "
+                "another with --unit.",
+            )
+            return
+    if spare:
+        table.account.warn(
+            "one-unit",
+            f"All rows were taken as one unit's. If {listing(spare, 4)} names the units, give it as --unit; if not, "
+            "--unit none says so.",
+        )
+
+
+def _clashes(parsed: Parsed, unit: Ints, time: Floats) -> float:
+    """The share of rows that a single unit would seldom give: two at one moment, or a change to the same state."""
+    order = np.lexsort((time, unit))
+    same_unit = continues(unit[order])
+    at_once = float((same_unit & continues(time[order])).mean())
+    return (
+        at_once
+        if at_once > 0.3 or sampling_step(unit[order], parsed.state.codes[order], time[order])
+        else at_once + _repeats(unit, parsed.state.codes, time)
+    )
+
+
+def sampling_step(unit: Ints, state: Ints, time: Floats, declared: bool = False) -> float | None:
+    """The step of sorted rows that come at a steady pace and mostly repeat their state; None for other rows."""
+    steps = np.diff(time)[continues(unit)[1:]]
+    if not (steps := steps[steps > 0]).size:
+        return None
+    step = float(np.median(steps))
+    steady = steps.size >= _ENOUGH_ROWS and (np.abs(steps - step) <= 0.2 * step).mean() > 0.7
+    return step if declared or (steady and (continues(unit) & continues(state)).mean() > 0.3) else None

@@ -1,5 +1,6 @@
 """The table of spells that every layout ends in, with the account of how it was read."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -23,6 +24,9 @@ class Account:
     columns: dict[str, str] = field(default_factory=dict)
     choices: dict[str, str] = field(default_factory=dict)
     rows: dict[str, int] = field(default_factory=dict)
+    seconds: dict[str, float] = field(default_factory=dict)  # of unit-time that is in no spell, by cause
+    zero_seconds: float = 0.0  # where `start` counts from, on the log's own axis
+    number_unit: str | None = None  # of that axis, where it is plain numbers
     origin: str | None = None  # the moment from which `start` counts, where the log has dates
     resolution_seconds: float = 0.0
     stamped: bool = False  # durations are differences of rounded times
@@ -32,6 +36,10 @@ class Account:
     def count(self, what: str, rows: int) -> None:
         if rows:
             self.rows[what] = self.rows.get(what, 0) + int(rows)
+
+    def add_time(self, what: str, seconds: float) -> None:
+        if seconds > 1e-4:
+            self.seconds[what] = self.seconds.get(what, 0.0) + float(seconds)
 
     def warn(self, code: str, message: str, state: str | None = None) -> None:
         self.cautions.append(Caution(code, message, state))
@@ -55,7 +63,7 @@ class Log:
     - duration: the time that was observed
     - lower, upper: bounds of that time after rounding; upper is infinite if the spell was still running
     - cut: the spell was already running when observation began
-    - row: where it began in the input
+    - row: where it began in the input; −1 for up time between outages
     """
 
     spells: pd.DataFrame
@@ -72,6 +80,13 @@ class Log:
     @property
     def units(self) -> tuple[str, ...]:
         return tuple(self.spells["unit"].cat.categories)
+
+    def moment(self, start: float) -> str:
+        """A value of `start`, as the input would write it."""
+        seconds, account = start * factor(self.time_unit, "s"), self.account
+        if account.origin:
+            return f"{pd.Timestamp(account.origin) + pd.Timedelta(seconds=seconds):%Y-%m-%d %H:%M}"
+        return f"time {(account.zero_seconds + seconds) * factor('s', account.number_unit or 's'):.6g}"
 
     def codes(self, column: str) -> Ints:
         return self.spells[column].cat.codes.to_numpy(dtype=np.int64)
@@ -106,7 +121,10 @@ class Log:
         scale = factor(self.time_unit, time_unit)
         return Log(self.spells.assign(**{c: self.spells[c] * scale for c in TIME_COLUMNS}), time_unit, self.account)
 
-    def with_states(self, states: tuple[str, ...]) -> "Log":
-        """With the states in this order; it may name states that were never visited."""
-        recoded = {c: self.spells[c].cat.set_categories(list(states)) for c in ("state", "next_state")}
+    def with_states(self, states: tuple[str, ...], spellings: Mapping[str, str]) -> "Log":
+        """With the states respelled, and in this order; it may name states that were never visited."""
+        recoded = {
+            c: self.spells[c].cat.rename_categories(dict(spellings)).cat.set_categories(list(states))
+            for c in ("state", "next_state")
+        }
         return replace(self, spells=self.spells.assign(**recoded))

@@ -5,12 +5,12 @@ import pandas as pd
 
 from bayes_smp.errors import InputError
 from bayes_smp.inference.specification import stream
+from bayes_smp.logs.limits import MOST_ROWS
 from bayes_smp.process import paths
 from bayes_smp.questions.starts import StartAt, start_chances
 from bayes_smp.results.fitted import Fitted
 from bayes_smp.timeunits import to_duration
 
-MOST_ROWS = 20_000_000
 USUAL_SPELLS = 1000
 
 

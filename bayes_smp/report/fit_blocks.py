@@ -10,7 +10,14 @@ from bayes_smp.report.classical_blocks import plain_grid, test_blocks
 from bayes_smp.timeunits import human
 
 Content = Mapping[str, Any]
-_LAYOUTS = {"changes": "a row for each change of state", "durations": "a row for each spell"}
+_LAYOUTS = {
+    "changes": "a row for each change of state",
+    "samples": "periodic samples of the state",
+    "intervals": "a start and an end on each row",
+    "outages": "a list of outages, with up time between them",
+    "durations": "a row for each spell",
+    "transitions": "a row for each spell, with the state that followed",
+}
 
 
 def extent(content: Content) -> str:
@@ -107,6 +114,7 @@ def reading_grid(content: Content) -> Grid:
         "Rounded to": human(step, "s") if step else "nothing: times are taken as exact",
         **({"Begins": log["origin"]} if log["origin"] else {}),
         "Rows": ", ".join(f"{count:,} {what}" for what, count in log["rows"].items()),
+        **{f"Time {what}": human(seconds, "s") for what, seconds in log["seconds"].items()},
     }
     return Grid(["Reading", ""], [list(fact) for fact in facts.items()], labels=2)
 

@@ -16,6 +16,7 @@ from bayes_smp.sojourns.observations import Kind, Observations
 _DENSITY_BINS = 64  # for a thousand spells over `_REFERENCE_SPAN`
 _TAIL_BINS = 16  # survival functions are smoother than densities, and cost more
 _REFERENCE_SPAN = 8.0
+_ROUNDED_POINTS = 128  # on a grid there are never more; samples at uneven times give many
 
 
 def sharpen(spells: Observations, least_sigma: float) -> Observations:
@@ -29,10 +30,17 @@ def sharpen(spells: Observations, least_sigma: float) -> Observations:
 def compress(spells: Observations, least_sigma: float) -> Observations:
     """The weighted points, sorted by destination, then kind, then time."""
     spells = sharpen(spells, least_sigma)
+    # A slack is a difference of two bounds, so equal ones may differ in their last digits.
+    spells = replace(spells, slack=_snapped(spells.slack))
     # A spell censored at zero says nothing.
     spells = spells[(spells.time > 0) | ~np.isin(spells.kind, (Kind.CENSORED, Kind.CUT_CENSORED))]
     group = (spells.destination + 1) * len(Kind) + spells.kind
     return Observations.join([spells[:0], *(_compress_group(spells[group == g]) for g in np.unique(group))])
+
+
+def _snapped(slack: Floats) -> Floats:
+    widest = slack.max(initial=0.0) or 1.0
+    return np.round(slack / widest, 8) * widest
 
 
 def distinct(spells: Observations) -> tuple[Observations, Ints]:
@@ -48,15 +56,16 @@ def distinct(spells: Observations) -> tuple[Observations, Ints]:
 
 def _compress_group(spells: Observations) -> Observations:
     spells, _ = distinct(spells)
-    x = log_time(spells.time)
+    slack = spells.slack[0]
+    x = log_time(spells.time + slack)
     growth = max(1.0, spells.count.sum() / 1000) ** 0.25
     exact = spells.kind[0] == Kind.EXACT
     bins = round(growth * (_DENSITY_BINS * max(1.0, float(np.ptp(x)) / _REFERENCE_SPAN) if exact else _TAIL_BINS))
-    if len(spells) <= 2 * bins or spells.slack.any():
+    if len(spells) <= (max(2 * bins, _ROUNDED_POINTS) if slack else 2 * bins) or np.ptp(spells.slack) > 1e-6 * slack:
         return spells
     # Log survival is flat at short times and steep at long ones, so its bins crowd toward the long.
     nodes, counts = _gauss_points(x, spells.count, x if exact else np.sqrt(spells.time), bins)
-    return replace(spells[np.zeros(nodes.size, int)], time=np.exp(nodes), count=counts)
+    return replace(spells[np.zeros(nodes.size, int)], time=np.maximum(np.exp(nodes) - slack, 0), count=counts)
 
 
 def _gauss_points(x: Floats, count: Floats, scale: Floats, bins: int) -> tuple[Floats, Floats]:

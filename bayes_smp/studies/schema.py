@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from bayes_smp.studies.base import (
     Duration,
@@ -25,19 +25,51 @@ ComponentCount = Annotated[int, Field(ge=1, le=16)]
 FamilyName = Literal["weibull", "lognormal", "gamma"]
 
 
+Moment = Annotated[str, BeforeValidator(lambda value: "" if value is None else str(value))]
+
+
+def _is_time_format(value: str) -> str:
+    if value not in ("number", "epoch", "excel") and "%" not in value:
+        raise ValueError("it should be 'number', 'epoch', 'excel' or a pattern such as '%d/%m/%Y %H:%M'")
+    return value
+
+
 class Reading(Section):
     """How a log is read."""
 
-    durations = ("resolution",)
+    durations = ("resolution", "max_gap")
 
-    file: str | None = None
+    file: Annotated[tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)] = ()
+    sheet: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: Literal["point", "comma"] | None = None
+    layout: Literal["changes", "samples", "intervals", "durations"] | None = None
     unit: str | None = None
     state: str | None = None
+    next_state: str | None = None
     start: str | None = None
+    end: str | None = None
+    date: str | None = None
+    end_date: str | None = None
     duration: str | None = None
+    censored: str | None = None
+    ended: str | None = None
+    fill_down: Names = ()
     input_unit: TimeUnit | None = None
+    time_format: Annotated[str, AfterValidator(_is_time_format)] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    timezone: str | None = None
     resolution: Duration | None = None
+    window: tuple[Moment, Moment] | None = None
+    max_gap: PositiveDuration | None = None
     first_spell: Literal["auto", "whole", "cut"] = "auto"
+    up_state: str | None = None
+    units: Annotated[int, Field(ge=1)] | None = None
+    roster: Annotated[str, BeforeValidator(str)] | None = None
+    priority: Names = ()
+    rename: dict[str, str] = {}
+    unobserved: Names = ()
 
 
 class Sojourns(Section):
@@ -202,8 +234,6 @@ class Study(Section):
     def in_unit(self, time_unit: str) -> Self:
         """The same study with results in another unit. Its plain numbers keep their meaning."""
         content = converted(self, self.time_unit, time_unit)
-        if self.log.file and not self.log.input_unit:
-            content["log"]["input_unit"] = self.time_unit
         return self.model_validate({**content, "time_unit": time_unit})
 
     def state(self, name: str) -> State:

@@ -1,0 +1,72 @@
+"""Bytes as text, for logs and study files alike."""
+
+import codecs
+import re
+from typing import NamedTuple
+
+from bayes_smp.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# A log has too few words for statistics to tell the Latin code pages apart, but its letters keep to one alphabet.
+_ALPHABETS = (
+    ("cp1252", "äöüßé"),
+    ("cp1250", "ąćęłńóśźż"),
+    ("cp1252", "àâçèéêëîïôùûœ"),
+    ("cp1252", "áéíñóúü"),
+    ("cp1252", "àáâãçéêíóôõú"),
+    ("cp1252", "äåæéöø"),
+    ("cp1252", "àèéìòù"),
+    ("cp1250", "áäčďéěíĺľňóôŕřšťúůýž"),
+    ("cp1250", "áéíóöőúüű"),
+    ("cp1250", "ăâîşţ"),
+    ("cp1250", "čćđšž"),
+)
+_PUNCTUATION = set("\u00a0°§«»µ€–—‘’“”„…×·")
+
+
+class Decoded(NamedTuple):
+    text: str
+    encoding: str
+    guessed: bool
+
+
+def decode(content: bytes, place: str, encoding: str | None = None) -> Decoded:
+    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    chosen = marked or encoding or _unmarked_utf16(content) or "utf-8"
+    try:
+        return Decoded(content.decode(chosen), chosen.removesuffix("-sig"), False)
+    except LookupError:
+        raise InputError(f"There is no encoding {chosen!r}. Give one such as utf-8, cp1250 or cp1252.") from None
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        if chosen != "utf-8" or encoding or not (legacy := _legacy(content)):
+            raise InputError(
+                f"{place}, row {line}: the text is not valid {chosen}. Save it as UTF-8, or give --encoding."
+            ) from None
+    return Decoded(content.decode(legacy, "replace"), legacy, True)
+
+
+def _unmarked_utf16(content: bytes) -> str | None:
+    head = content[:2000]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    return None if max(even, odd) < max(2, len(head) / 8) else "utf-16-le" if odd > even else "utf-16-be"
+
+
+def _legacy(content: bytes) -> str | None:
+    words = b" ".join(dict.fromkeys(re.findall(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]*", content)[:100_000]))
+    # Other scripts have whole words outside ASCII.
+    if not re.search(rb"(?<![A-Za-z\x80-\xff])[\x80-\xff]{4}", words):
+        for encoding, alphabet in _ALPHABETS:
+            letters = {c for c in words.decode(encoding, "replace").lower() if not c.isascii()}
+            if letters - _PUNCTUATION <= set(alphabet):
+                return encoding
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(words * (1 + 500 // len(words))).best()
+    return best.encoding if best else None
