@@ -36,7 +36,16 @@ def _freed(prepared: Prepared) -> Prepared:
     study = prepared.study
     free = {"components": None, "by_destination": None}
     most = study.model.components or study.model.max_components
-    model = study.model.model_copy(update={**free, "sampler": "rj", "max_components": most})
+    model = study.model.model_copy(
+        update={
+            **free,
+            "sampler": "rj",
+            "pooling": "pooled",
+            "covariates": (),
+            "categorical": (),
+            "max_components": most,
+        }
+    )
     states = {name: state.model_copy(update=free) for name, state in study.states.items()}
     return replace(prepared, study=study.model_copy(update={"model": model, "states": states}))
 

@@ -26,7 +26,21 @@ _ALPHABETS = (
     ("cp1250", "áéíóöőúüű"),
     ("cp1250", "ăâîşţ"),
     ("cp1250", "čćđšž"),
+    ("cp1252", "àáâãäåæçèéêëìíîïñòóôõöøùúûüýÿßœ"),
 )
+_OTHER_PAGES = [
+    "cp1251",
+    "gb18030",
+    "cp932",
+    "cp949",
+    "big5",
+    "cp1253",
+    "cp1254",
+    "cp1257",
+    "cp1250",
+    "cp852",
+    "mac_roman",
+]
 _PUNCTUATION = set("\u00a0°§«»µ€–—‘’“”„…×·")
 
 
@@ -59,7 +73,11 @@ def _unmarked_utf16(content: bytes) -> str | None:
 
 
 def _legacy(content: bytes) -> str | None:
-    words = b" ".join(dict.fromkeys(re.findall(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]*", content)[:100_000]))
+    """The likeliest code page; None for UTF-8 that is damaged, or for what fits none."""
+    found = list(dict.fromkeys(re.findall(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]*", content)[:100_000]))
+    if 2 * sum(word.decode(errors="ignore").encode() == word for word in found) >= len(found):
+        return None
+    words = b" ".join(found)
     # Other scripts have whole words outside ASCII.
     if not re.search(rb"(?<![A-Za-z\x80-\xff])[\x80-\xff]{4}", words):
         for encoding, alphabet in _ALPHABETS:
@@ -68,5 +86,5 @@ def _legacy(content: bytes) -> str | None:
                 return encoding
     from charset_normalizer import from_bytes
 
-    best = from_bytes(words * (1 + 500 // len(words))).best()
+    best = from_bytes(words * (1 + 500 // len(words)), cp_isolation=_OTHER_PAGES).best()
     return best.encoding if best else None

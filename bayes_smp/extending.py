@@ -4,9 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 from bayes_smp.errors import InputError
 from bayes_smp.fitting import announced, concluded
+from bayes_smp.fleets.choice import choose
+from bayes_smp.inference.pooled import Pooled
 from bayes_smp.inference.posterior import silent
 from bayes_smp.inference.specification import specify
-from bayes_smp.inputs import Input, Prepared, prepare
+from bayes_smp.inputs import Input, prepare
 from bayes_smp.results.result import Result
 
 if TYPE_CHECKING:
@@ -21,7 +23,7 @@ def pymc_model(data: Input, **options: Any) -> "pm.Model":
     """
     from bayes_smp.inference.nuts import model, pilot
 
-    prepared = prepare(data, {**options, "sampler": "nuts"})
+    prepared = prepare(data, {**options, "sampler": "nuts", "pooling": "pooled"})
     start = pilot.run_pilot(specify(prepared.require_log("The PyMC model"), prepared.study), prepared.study, silent)
     built = model.build_model(start, prepared.study)
     built._bayes_smp = (prepared, start)
@@ -41,5 +43,5 @@ def from_trace(model: "pm.Model", trace: Any) -> Result:
         raise InputError("The trace has one chain, so its convergence cannot be judged. Sample at least two.")
     settings = prepared.study.sampling.model_copy(update={"chains": chains, "draws": len(process) // chains})
     study = prepared.study.model_copy(update={"sampling": settings})
-    own = tuple(sampling.divergence_cautions(stats))
-    return announced(Result(concluded(Prepared(study, prepared.log), start.spec, process, stats, {}, own)))
+    pooled, log = Pooled(start.spec, process, stats, tuple(sampling.divergence_cautions(stats))), prepared.log
+    return announced(Result(concluded(study, log, pooled, choose(log, study))))

@@ -2,27 +2,29 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
-import numpy as np
-
-from bayes_smp.arrays import Floats
 from bayes_smp.classical.log_seconds import log_seconds_shares
 from bayes_smp.classical.markov_property import markov_cautions, markov_test
-from bayes_smp.errors import Caution, InputError, ResultWarning
+from bayes_smp.errors import InputError, ResultWarning
+from bayes_smp.fleets.choice import Choice, choose
+from bayes_smp.fleets.covariates import design_of
+from bayes_smp.fleets.totals import Totals
 from bayes_smp.inference import cautions, tabulated
-from bayes_smp.inference.posterior import Progress, assemble, sample_states, silent
-from bayes_smp.inference.specification import Specification, specify
+from bayes_smp.inference.drift import drift_cautions
+from bayes_smp.inference.fleet import FleetFit, fit_fleet, rescaled
+from bayes_smp.inference.pooled import Pooled, fit_nuts, fit_reversible_jump
+from bayes_smp.inference.posterior import Progress, silent
+from bayes_smp.inference.specification import specify
 from bayes_smp.inputs import Input, Prepared, prepare
-from bayes_smp.process.model import Process
+from bayes_smp.logs.headers import folded
+from bayes_smp.logs.log import Log
 from bayes_smp.report.progress import shown_progress
 from bayes_smp.results.fitted import Fitted, Record
 from bayes_smp.results.result import Result
 from bayes_smp.studies.schema import Study
 from bayes_smp.studies.tables import tabulate
-
-_NUTS_THINNING = (1, 3)  # a second, longer run if the first has not converged
 
 
 def fit(
@@ -51,12 +53,13 @@ def announced(result: Result) -> Result:
     return result
 
 
-def fit_prepared(prepared: Prepared, progress: Progress = silent) -> Result:
-    if prepared.log is None:
-        fitted = _fit_tabulated(prepared.study)
-    else:
-        sample = _fit_nuts if prepared.study.model.sampler == "nuts" else _fit_rj
-        fitted = sample(prepared, specify(prepared.log, prepared.study), progress)
+def fit_prepared(prepared: Prepared, progress: Progress = silent, weights_seed: int | None = None) -> Result:
+    study, log = prepared.study, prepared.log
+    fitted = (
+        _fit_tabulated(study)
+        if log is None
+        else _fit_log(study, log, progress, study.seed if weights_seed is None else weights_seed)
+    )
     if prepared.study.model.log_seconds:
         log_seconds_shares(fitted.process, prepared.study.time_unit)  # refuses now what could not be summarised later
     return Result(fitted)
@@ -65,7 +68,7 @@ def fit_prepared(prepared: Prepared, progress: Progress = silent) -> Result:
 def _fit_tabulated(study: Study) -> Fitted:
     if idle := [
         key
-        for key in ("sampler", "components", "max_components", "family", "law")
+        for key in ("sampler", "components", "max_components", "family", "law", "pooling", "covariates")
         if key in study.model.model_fields_set
     ]:
         raise InputError(f"The setting {idle[0]!r} is for fitting a log, and this study gives none. Remove it.")
@@ -78,54 +81,51 @@ def _fit_tabulated(study: Study) -> Fitted:
     return Fitted(study, None, process, record, (*given.cautions, *found, *cautions.shape_cautions(process, study)), {})
 
 
-def _fit_rj(prepared: Prepared, spec: Specification, progress: Progress) -> Fitted:
-    draws = sample_states(spec, prepared.study, progress)
-    stats = {"sojourn_log_likelihood": np.sum([drawn.log_like for drawn in draws], axis=0)}
-    sweeps = {name: drawn.sweeps for name, drawn in zip(spec.states, draws, strict=True) if drawn.sweeps}
-    return concluded(prepared, spec, assemble(spec, draws, prepared.study.seed), stats, sweeps)
+def _fit_log(study: Study, log: Log, progress: Progress, weights_seed: int) -> Fitted:
+    spec, design = specify(log, study), design_of(log, study.model)
+    choice = choose(log, study)
+    pooled = (fit_nuts if study.model.sampler == "nuts" else fit_reversible_jump)(spec, study, progress)
+    if not choice.hierarchical:
+        return concluded(study, log, pooled, choice)
+    progress("Fitting the population of units with PyMC", 0, 1)
+    return concluded(study, log, pooled, choice, fit_fleet(spec, Totals.of(log), design, study, weights_seed))
 
 
-def _fit_nuts(prepared: Prepared, spec: Specification, progress: Progress) -> Fitted:
-    from bayes_smp.inference.nuts import model, pilot, sampling
-
-    study = prepared.study
-    start = pilot.run_pilot(spec, study, progress)
-    progress("Compiling the PyMC model", 0, 2)
-    compiled = sampling.compile_model(model.build_model(start, study))
-    for thin in _NUTS_THINNING:
-        progress(f"NUTS: {thin * study.sampling.draws:,} draws in each chain", 1, 2)
-        trace = sampling.run_nutpie(compiled, study, thin)
-        process, stats = sampling.process_from(trace, start), sampling.statistics_from(trace)
-        if not [*cautions.convergence_cautions(process, {}, study), *cautions.index_cautions(process, study)]:
-            break
-    own = (*sampling.divergence_cautions(stats), *sampling.stuck_cautions(process, start, study.sampling.chains))
-    return concluded(prepared, start.spec, process, stats, {}, own)
-
-
-def concluded(
-    prepared: Prepared,
-    spec: Specification,
-    process: Process,
-    stats: Mapping[str, Floats],
-    sweeps: dict[str, int],
-    own: Sequence[Caution] = (),
-) -> Fitted:
+def concluded(study: Study, log: Log, pooled: Pooled, choice: Choice, fleet: FleetFit | None = None) -> Fitted:
     """Draws from any sampler, with their cautions and the record of how they were made."""
-    study, log = prepared.study, prepared.require_log("Sampling")
+    spec, process, stretch = pooled.spec, pooled.process, None
+    if fleet:
+        process, stretch = rescaled(process, fleet.jumps, fleet.means)
     found = (
         *log.account.cautions,
         *spec.cautions,
-        *own,
-        *cautions.convergence_cautions(process, sweeps, study),
+        *choice.cautions,
+        *pooled.cautions,
+        *(fleet.cautions if fleet else ()),
+        *cautions.convergence_cautions(pooled.process, pooled.sweeps, study),
         *cautions.index_cautions(process, study),
-        *cautions.sojourn_cautions(spec, process, study.time_unit),
-        *cautions.prior_cautions(spec, process, study),
+        *cautions.sojourn_cautions(spec, pooled.process, study.time_unit),
+        *cautions.prior_cautions(spec, pooled.process, study),
         *cautions.share_cautions(log, process, study),
         *cautions.shape_cautions(process, study),
+        *drift_cautions(log, pooled.process, process, study),
         *markov_cautions(markov_test(log, study.seed)),
     )
     priors = {
         name: [asdict(p) for p in problem.priors] for name, problem in zip(spec.states, spec.problems, strict=True)
     }
-    record = Record(study.model.sampler, study.sampling.chains, sweeps, priors, spec.concentration.tolist())
-    return Fitted(study, log, process, record, found, stats)
+    pooling = "hierarchical" if fleet else "pooled"
+    record = Record(
+        study.model.sampler,
+        study.sampling.chains,
+        pooled.sweeps,
+        priors,
+        spec.concentration.tolist(),
+        pooling,
+        choice.reason,
+    )
+    # Of the log's spare columns, a result keeps only those that the model uses.
+    used = {folded(name) for name in study.model.covariates}
+    kept = replace(log, attributes={name: values for name, values in log.attributes.items() if folded(name) in used})
+    stats = {**pooled.stats, **(fleet.stats if fleet else {})}
+    return Fitted(study, kept, process, record, found, stats, fleet.population if fleet else None, stretch)

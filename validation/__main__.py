@@ -1,7 +1,7 @@
 import argparse
 import time
 
-from validation import coverage, questions, ranks, samplers
+from validation import coverage, fleets, questions, ranks, samplers
 from validation.common import publish, quiet
 
 PARTS = {
@@ -12,6 +12,9 @@ PARTS = {
     "readiness": coverage.readiness,
     "renewal": questions.renewal,
     "markov": questions.markov,
+    "samples": fleets.samples,
+    "recovery": fleets.recovery,
+    "backtest": fleets.backtest,
     "samplers": samplers.agreement,
 }
 

@@ -22,7 +22,8 @@ from bayes_smp.results.plain import heading_of, records
 _COMPARED = {
     name: flag
     for name, flag in MODEL.items()
-    if name not in ("sampler", "by_destination", "groups", "spread", "log_seconds")
+    if name
+    not in ("sampler", "by_destination", "groups", "spread", "log_seconds", "pooling", "covariates", "categorical")
 }
 
 

@@ -96,6 +96,9 @@ MODEL = (
     | _group(
         "Model",
         sampler=(str, "rj|nuts", "Reversible jump (default), or PyMC's NUTS at a fixed number of components."),
+        pooling=(str, "auto|pooled|hierarchical", "Whether units may differ. Default: chosen from the data."),
+        covariates=(str, "A,B", "Columns that describe units, such as type, depot or age."),
+        categorical=(str, "A,B", "Covariates whose numbers are only labels."),
         components=(int, "N", "Fix the number of components. Default: a posterior over it."),
         max_components=(int, "N", "The most components that a mixture may have. Default 8."),
         family=(str, "weibull|lognormal|gamma", "Fix the family. Default: a posterior over all three."),

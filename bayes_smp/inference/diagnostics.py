@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 
 MEAN_R_HAT = 1.01
 MEAN_ESS = 400
+POPULATION_R_HAT = 1.02  # the worst of many parameters
 COUNT_R_HAT = 1.05
 COUNT_ESS = 100
+NUTS_THINNING = (1, 3)  # a second, longer run if the first has not converged
 
 
 def _constant(draws: NDArray) -> bool:

@@ -33,7 +33,10 @@ def _fit(sample: str, separator: str) -> float:
 
 def split_cells(text: str, place: str, separator: str | None) -> tuple[pd.DataFrame, str, list[int]]:
     """The cells, the separator, and the number of cells in each of the first rows."""
-    if "\0" in text[:100_000]:
+    if 0 < text.count("\0") < 0.002 * len(text):
+        row = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{place}, row {row}: it holds a NUL character, so the file may be damaged. Remove it.")
+    if "\0" in text:
         raise InputError(
             f"{place}: this is not a kind of file that holds a log. Give CSV, Excel, ODS, Parquet or JSON Lines."
         )

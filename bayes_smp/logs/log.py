@@ -52,6 +52,14 @@ class Account:
         return cls(**{**content, "cautions": [Caution(**caution) for caution in content["cautions"]]})
 
 
+@dataclass(frozen=True)
+class Attribute:
+    """A spare column's value for each unit that has one; or why the column cannot describe units."""
+
+    values: dict[str, str]
+    problem: str | None = None
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Log:
     """A validated log. `read_log` makes one.
@@ -69,6 +77,7 @@ class Log:
     spells: pd.DataFrame
     time_unit: str
     account: Account
+    attributes: Mapping[str, Attribute] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Log: {len(self.spells):,} spells, {len(self.units):,} units, states {list(self.states)}>"
@@ -119,7 +128,9 @@ class Log:
         if time_unit == self.time_unit:
             return self
         scale = factor(self.time_unit, time_unit)
-        return Log(self.spells.assign(**{c: self.spells[c] * scale for c in TIME_COLUMNS}), time_unit, self.account)
+        return replace(
+            self, spells=self.spells.assign(**{c: self.spells[c] * scale for c in TIME_COLUMNS}), time_unit=time_unit
+        )
 
     def with_states(self, states: tuple[str, ...], spellings: Mapping[str, str]) -> "Log":
         """With the states respelled, and in this order; it may name states that were never visited."""

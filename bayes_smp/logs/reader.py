@@ -6,6 +6,7 @@ import pandas as pd
 from bayes_smp.arrays import Floats
 from bayes_smp.errors import InputError
 from bayes_smp.logs import layouts, names, timed
+from bayes_smp.logs.attributes import attributes_of
 from bayes_smp.logs.clock import Clock, Moments, is_time_of_day
 from bayes_smp.logs.columns import filled_down, find_columns, flag_of
 from bayes_smp.logs.findings import findings
@@ -51,7 +52,7 @@ def read_table(table: Table, study: Study) -> Log:
         else parsed.unit_of("duration" if "duration" in parsed.columns else "start")
     )
     spells = build_spells(stretches, account, step if stated is None else stated, SECONDS[unit])
-    log = Log(spells, "s", account).in_unit(study.time_unit)
+    log = Log(spells, "s", account, attributes_of(parsed)).in_unit(study.time_unit)
     account.simulated = study.simulated or all(name.startswith("simulated") for name in log.units)
     account.cautions += findings(log)
     return log

@@ -56,11 +56,14 @@ class Process:
         """At most so many draws, evenly spaced."""
         return self if len(self) <= most else self[np.linspace(0, len(self) - 1, max(2, int(most))).astype(int)]
 
+    def stretched(self, factors: Floats) -> "Process":
+        """With each state's stays multiplied by a factor for each draw."""
+        laws = tuple({j: law.scaled(factors[:, i]) for j, law in own.items()} for i, own in enumerate(self.sojourns))
+        return Process(self.states, self.jumps, laws)
+
     def scaled(self, factor: float) -> "Process":
         """In another unit of time."""
-        return Process(
-            self.states, self.jumps, tuple({j: law.scaled(factor) for j, law in laws.items()} for laws in self.sojourns)
-        )
+        return self.stretched(np.full((1, len(self.states)), factor))
 
     def position(self, name: str, place: str = "State") -> int:
         return int(self.mask([name], place).argmax())

@@ -13,7 +13,7 @@ _PRIOR_DRAWS = 4000
 
 
 def prior_check(fitted: Fitted) -> pd.DataFrame:
-    spec, process, limits = fitted.spec, fitted.process, fitted.summariser.limits
+    spec, process, limits = fitted.spec, fitted.pooled, fitted.summariser.limits
     prior = prior_process(spec, fitted.rng("prior"), _PRIOR_DRAWS)
     rows = []
     for i, found in enumerate(sensitivities(spec, process)):
@@ -69,6 +69,8 @@ def narrowing(fitted: Fitted, index: str | None, visits: int, time: float | str)
             for name in parts.sort_values("total", ascending=False).index
         },
     }
+    if fitted.record.pooling == "hierarchical":  # more of the same units' time leaves their differences as they are
+        plans = {"now": np.zeros(seen.size), "as many units again": seen}
     variance = parts[["sojourn", "transitions"]].to_numpy()
     ratio = np.sqrt([(variance * worth / (worth + more[:, None])).sum() for more in plans.values()])
     now = fitted.summariser.limits(process.index(fitted.index_states(index)))

@@ -17,7 +17,7 @@ _LEAST_DRAWS = 50
 
 def _relabelled(fitted: Fitted, state: str, components: int | None, to: str | None) -> tuple[Mixture, Bools]:
     """The draws with that many components, and the spells that they describe."""
-    process, log = fitted.process, fitted.require_log("Finding hidden factors")
+    process, log = fitted.pooled, fitted.require_log("Finding hidden factors")
     i = process.position(state)
     laws, chosen = process.sojourns[i], log.codes("state") == i
     if ANY in laws:

@@ -23,6 +23,14 @@ CURVE_DRAWS = 400
 _NOTABLE_ERROR = 0.005
 
 
+def parse_times(times: Times, unit: str) -> Floats:
+    listed = as_list(times) if isinstance(times, str) else times if isinstance(times, Iterable) else [times]
+    values = np.array([to_duration(time, unit) for time in listed])
+    if not (values.size and np.isfinite(values).all() and values.min() >= 0):
+        raise InputError("Times must be finite and not negative, and there must be one at least. Correct them.")
+    return values
+
+
 @dataclass(frozen=True)
 class Course:
     """One question's times and start, on an evenly thinned part of the draws."""
@@ -35,11 +43,14 @@ class Course:
 
     @classmethod
     def of(cls, fitted: Fitted, times: Times, start: StartAt, elapsed: float | str) -> "Course":
-        listed = as_list(times) if isinstance(times, str) else times if isinstance(times, Iterable) else [times]
-        values = np.array([to_duration(time, fitted.study.time_unit) for time in [*listed, elapsed]])
-        if values.size < 2 or not (np.isfinite(values).all() and values.min() >= 0):
-            raise InputError("Times must be finite and not negative, and there must be one at least. Correct them.")
-        return cls(fitted, fitted.process.thinned(CURVE_DRAWS), values[:-1], start, float(values[-1]))
+        unit = fitted.study.time_unit
+        return cls(
+            fitted,
+            fitted.process.thinned(CURVE_DRAWS),
+            parse_times(times, unit),
+            start,
+            float(parse_times([elapsed], unit)[0]),
+        )
 
     def solve(self, process: Process, chances: Floats) -> renewal.Course:
         course = renewal.solve(process, renewal.Start(chances, self.elapsed), self.times)

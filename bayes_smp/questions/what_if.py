@@ -57,7 +57,9 @@ def describe(scenario: Scenario) -> str:
 
 def applied(fitted: Fitted, scenario: Scenario) -> Fitted:
     caution = Caution("what-if", f"This is a changed system, not the one that was observed: {describe(scenario)}.")
-    return replace(fitted, process=changed(fitted.process, scenario), cautions=(*fitted.cautions, caution))
+    return replace(
+        fitted, process=changed(fitted.process, scenario), cautions=(*fitted.cautions, caution), population=None
+    )
 
 
 def _paired(fitted: Fitted, before: Floats, after: Floats) -> dict[str, Any]:

@@ -14,6 +14,7 @@ import pandas as pd
 from bayes_smp import __version__
 from bayes_smp.arrays import Bools, Floats
 from bayes_smp.errors import Caution, InputError, require_known
+from bayes_smp.fleets.population import Population
 from bayes_smp.inference.pointwise import log_observations
 from bayes_smp.inference.problem import SojournProblem
 from bayes_smp.inference.specification import Specification, stream
@@ -44,6 +45,8 @@ class Record:
     sweeps: dict[str, int] = field(default_factory=dict)
     sojourn_priors: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
     concentration: list[list[float]] = field(default_factory=list)
+    pooling: str = "pooled"
+    pooling_reason: str = ""
     versions: dict[str, str] = field(default_factory=versions)
 
 
@@ -55,6 +58,13 @@ class Fitted:
     record: Record
     cautions: tuple[Caution, ...]
     stats: Mapping[str, Floats]
+    population: Population | None = None
+    stretch: Floats | None = None  # by draw and state: what turned each pooled law into the fleet's
+
+    @cached_property
+    def pooled(self) -> Process:
+        """The sojourn laws as they were fitted to all the spells together."""
+        return self.process if self.stretch is None else self.process.stretched(1 / self.stretch)
 
     @cached_property
     def spec(self) -> Specification:
@@ -135,6 +145,7 @@ class Fitted:
             log=self.log and self.log.in_unit(unit),
             process=self.process.scaled(scale),
             record=record,
+            population=self.population and self.population.scaled(scale),
         )
 
     def rng(self, *purpose: str) -> np.random.Generator:

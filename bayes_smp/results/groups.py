@@ -13,7 +13,7 @@ _MOST_VALUES = 400_000_000
 
 
 def _by_spell(fitted: Fitted, group: str) -> xr.Dataset:
-    process, log = fitted.process, fitted.require_log(f"The group {group!r}")
+    process, log = fitted.pooled, fitted.require_log(f"The group {group!r}")
     if len(process) * len(log.spells) > _MOST_VALUES:
         raise InputError(
             f"The group {group!r} would hold {len(process):,} draws of {len(log.spells):,} spells, and the limit is "

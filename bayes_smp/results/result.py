@@ -12,10 +12,11 @@ import xarray as xr
 
 from bayes_smp.errors import Caution
 from bayes_smp.logs.log import Log
-from bayes_smp.questions import evidence, hidden, long_run, simulation, what_if
+from bayes_smp.questions import evidence, hidden, long_run, simulation, today, what_if
 from bayes_smp.questions.counts import FleetCounts
 from bayes_smp.questions.over_time import Course, Times
 from bayes_smp.questions.starts import StartAt
+from bayes_smp.questions.units import Fleet
 from bayes_smp.results import storage, summary, tree
 from bayes_smp.results.fitted import Fitted
 from bayes_smp.results.groups import extra_groups
@@ -52,7 +53,11 @@ class Result:
 
     @cached_property
     def _content(self) -> dict[str, Any]:
-        return summary.content_of(self._fitted)
+        return summary.content_of(self._fitted, lambda: self._fleet)
+
+    @cached_property
+    def _fleet(self) -> Fleet:
+        return Fleet(self._fitted)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of summary.json."""
@@ -205,6 +210,29 @@ class Result:
     ) -> pd.DataFrame:
         """A simulated log that `fit` reads back: so many `spells` of each unit, or all its changes within a `time`."""
         return simulation.simulate(self._fitted, units, spells, time, start, seed)
+
+    def units(self, index: str | None = None, *, target: float | None = None) -> pd.DataFrame:
+        """Each unit's own index, with shrinkage, worst first; its rank; and the chance that it is below the target."""
+        return self._fleet.table(index, target)
+
+    def unit_spread(self, index: str | None = None) -> pd.DataFrame:
+        """The fleet's average, a new unit, and how much of the spread in units' records is real difference."""
+        return self._fleet.spread(index)
+
+    def covariate_effects(self) -> pd.DataFrame:
+        """Each covariate's effect on every index, its ratio on every mean stay, and its odds ratio on every jump."""
+        return self._fleet.effects()
+
+    def from_today(
+        self,
+        times: Times = today.USUAL_TIMES,
+        index: str | None = None,
+        *,
+        at_least: int | None = None,
+        by_unit: bool = False,
+    ) -> pd.DataFrame:
+        """The number of units that will be ready, from each one's state at the end of the log; or each one's chance."""
+        return today.from_today(self._fitted, times, index, at_least, by_unit)
 
     def prior_check(self) -> pd.DataFrame:
         """Each state's mean time before and after the log, and how far other priors would move the answer."""

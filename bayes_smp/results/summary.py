@@ -1,5 +1,6 @@
 """The content of summary.json, and the same as a table."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,13 +8,15 @@ import pandas as pd
 
 from bayes_smp.classical.log_seconds import NOT_A_SHARE, log_seconds_shares
 from bayes_smp.process.model import ANY
+from bayes_smp.questions.units import Fleet
 from bayes_smp.results.estimates import ESTIMATE_KEYS, Summariser
 from bayes_smp.results.fitted import Fitted
 from bayes_smp.results.overview import overview
+from bayes_smp.results.plain import records
 from bayes_smp.sojourns.mixture import Mixture
 
 
-def content_of(fitted: Fitted) -> dict[str, Any]:
+def content_of(fitted: Fitted, fleet: Callable[[], Fleet]) -> dict[str, Any]:
     study, process, record = fitted.study, fitted.process, fitted.record
     content = overview(study, fitted.log, fitted.cautions)
     for name, index in content["indices"].items():
@@ -26,6 +29,12 @@ def content_of(fitted: Fitted) -> dict[str, Any]:
         state.update(_state_estimates(fitted, i))
     if study.model.log_seconds:
         content["log_seconds"] = _log_seconds(fitted)
+    if fitted.log:
+        content["fleet"] = {
+            "model": record.pooling,
+            "reason": record.pooling_reason,
+            **(_units(fleet()) if fitted.population else {}),
+        }
     content["run"] = {
         "sampler": record.sampler,
         "seed": study.seed,
@@ -35,6 +44,14 @@ def content_of(fitted: Fitted) -> dict[str, Any]:
         "versions": record.versions,
     }
     return content
+
+
+def _units(fleet: Fleet) -> dict[str, Any]:
+    indices = {
+        name: {**fleet.spread(name).to_dict("index"), "units": records(fleet.table(name, None))}
+        for name in fleet.fitted.study.indices
+    }
+    return {"indices": indices, "covariates": records(fleet.effects()) if fleet.design.terms else []}
 
 
 def _state_estimates(fitted: Fitted, i: int) -> dict[str, Any]:

@@ -10,8 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from bayes_smp.errors import Caution
+from bayes_smp.fleets.population import Population
 from bayes_smp.inference.pointwise import log_observations
-from bayes_smp.logs.log import Account, Log
+from bayes_smp.logs.log import Account, Attribute, Log
 from bayes_smp.process.model import Process, law_name, transition_names
 from bayes_smp.results.fitted import Fitted, Record
 from bayes_smp.sojourns.mixture import FIELDS, Mixture
@@ -19,6 +20,14 @@ from bayes_smp.studies.schema import Study
 
 RESULT_FORMAT = 1
 _CODED = {"unit": "unit", "state": "state", "next_state": "state"}
+_POPULATION = {
+    "log_stay": ("state",),
+    "stay_spread": ("state",),
+    "logit": ("seen_transition",),
+    "row_spread": ("state",),
+    "stay_effect": ("term", "state"),
+    "jump_effect": ("term", "seen_transition"),
+}
 _PLAIN = ("start", "duration", "lower", "upper", "cut", "row")
 
 
@@ -99,11 +108,20 @@ def to_tree(fitted: Fitted, extra: Mapping[str, xr.Dataset]) -> xr.DataTree:
         groups["sample_stats"] = draws_dataset({name: ((), values) for name, values in fitted.stats.items()}, chains)
     if log:
         groups |= _log_datasets(log)
+    if fitted.stretch is not None:
+        groups["components"]["stretch"] = (
+            ("chain", "draw", "state"),
+            fitted.stretch.reshape(chains, -1, len(process.states)),
+        )
+    if fitted.population:
+        drawn = {name: (dims, getattr(fitted.population, name)) for name, dims in _POPULATION.items()}
+        groups["population"] = draws_dataset(drawn, chains, state=process.states)
     content = {
         "states": process.states,
         "transitions": np.argwhere(process.edges).tolist(),
         "study": fitted.study.model_dump(mode="json", exclude_unset=True),
         "account": log.account.to_dict() if log else None,
+        "attributes": {name: attribute.values for name, attribute in log.attributes.items()} if log else {},
         "record": asdict(fitted.record),
         "warnings": [caution.to_dict() for caution in fitted.cautions],
     }
@@ -139,7 +157,20 @@ def _log_from(tree: xr.DataTree, content: dict[str, Any], time_unit: str) -> Log
     }
     columns |= {name: constant[f"spell_{name}"].to_numpy() for name in _PLAIN}
     spells = pd.DataFrame(columns)
-    return Log(spells, time_unit, Account.from_dict(content["account"]))
+    return Log(
+        spells,
+        time_unit,
+        Account.from_dict(content["account"]),
+        {name: Attribute(values) for name, values in content["attributes"].items()},
+    )
+
+
+def _population_from(group: Any) -> Population:
+    """With no covariates there are no effects, and an empty array is not stored."""
+    found = {name: _flat(group[name]) for name in _POPULATION if name in group}
+    for effect, like in (("stay_effect", "log_stay"), ("jump_effect", "logit")):
+        found.setdefault(effect, np.zeros((len(found[like]), 0, found[like].shape[1])))
+    return Population(**found)
 
 
 def from_tree(tree: xr.DataTree) -> Fitted:
@@ -153,4 +184,6 @@ def from_tree(tree: xr.DataTree) -> Fitted:
         Record(**content["record"]),
         tuple(Caution(**caution) for caution in content["warnings"]),
         {str(name): _flat(values) for name, values in stats.items()},
+        _population_from(tree["population"]) if "population" in tree else None,
+        _flat(tree["components"]["stretch"]) if "stretch" in tree["components"] else None,
     )

@@ -84,6 +84,9 @@ class Sojourns(Section):
 
 class Model(Sojourns):
     sampler: Literal["rj", "nuts"] = "rj"
+    pooling: Literal["auto", "pooled", "hierarchical"] = "auto"
+    covariates: Names = ()
+    categorical: Names = ()
     prior_mass: Positive = 1.0
     spread: Positive | None = None  # sd over mean, for a study's stays that give none
     log_seconds: bool = False

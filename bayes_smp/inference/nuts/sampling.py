@@ -1,5 +1,6 @@
 """Running nutpie, and reading any trace of the model back as draws."""
 
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -22,7 +23,10 @@ _TUNING_STEPS = 700
 def compile_model(model: Any) -> Any:
     import nutpie
 
-    return nutpie.compile_pymc_model(model)
+    # PyTensor and Numba give advice on speed that does not apply to matrices this small.
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="(?s).*(BLAS|contiguous arrays|object mode)")
+        return nutpie.compile_pymc_model(model)
 
 
 def run_nutpie(compiled: Any, study: Study, thin: int = 1, **settings: Any) -> dict[str, Any]:

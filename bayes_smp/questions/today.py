@@ -1,0 +1,80 @@
+"""A forecast from the end of the log: how many units will be ready, given where each is now."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from bayes_smp.arrays import Bools, Floats
+from bayes_smp.errors import InputError
+from bayes_smp.fleets.population import Units, draw_units
+from bayes_smp.logs.log import Log
+from bayes_smp.process import outlook
+from bayes_smp.process.model import Process
+from bayes_smp.questions.over_time import Times, parse_times
+from bayes_smp.questions.units import Fleet
+from bayes_smp.results.estimates import LIMITS
+from bayes_smp.results.fitted import Fitted
+
+USUAL_TIMES = ("1 d", "7 d", "30 d")
+_CHUNK_VALUES = 4_000_000
+
+
+def present_of(log: Log) -> tuple[outlook.Present, Bools]:
+    """The units whose last spell is still running when the log ends."""
+    last = log.spells.groupby("unit", observed=False).tail(1).sort_values("unit")
+    end = (last["start"] + last["duration"]).to_numpy()
+    known = np.isinf(last["upper"]).to_numpy() & ~(end < np.max(end) * (1 - 1e-9))
+    if not known.any():
+        raise InputError(
+            "No unit's last spell is still running at the end of the log, so the present is not known. Use a log "
+            "with times, or mark the open spells with --censored."
+        )
+    last = last[known]
+    return outlook.Present(
+        last["state"].cat.codes.to_numpy(int), last["duration"].to_numpy(), last["cut"].to_numpy()
+    ), known
+
+
+def _draws(fitted: Fitted, known: Bools, count: int) -> Iterator[tuple[Process, Units]]:
+    rng, size = fitted.rng("units today"), len(fitted.process.states)
+    fleet = None if fitted.population is None else Fleet(fitted)
+    picks = np.linspace(0, len(fitted.process) - 1, count).astype(int)
+    for some in np.array_split(picks, min(count, 1 + count * known.size * size**2 // _CHUNK_VALUES)):
+        process = fitted.process[some]
+        if fleet:
+            each = draw_units(
+                fleet.population[some], fleet.totals, fleet.design.matrix, fleet.totals.jumps.sum(axis=0) > 0, rng
+            )
+            yield process, Units(each.jumps[:, known], each.means[:, known])
+        else:
+            yield process, Units(*(np.repeat(a[:, None], known.sum(), axis=1) for a in (process.jumps, process.means)))
+
+
+def _ready(fitted: Fitted, times: Floats, index: str | None) -> tuple[Bools, outlook.Present, Bools]:
+    """By draw, unit and time."""
+    present, known = present_of(fitted.require_log("A forecast from today"))
+    inside, rng = fitted.process.mask(fitted.index_states(index)), fitted.rng("today")
+    parts = []
+    for process, units in _draws(fitted, known, int(np.clip(400_000 / known.sum(), 500, 4000))):
+        states = outlook.states_ahead(process, units.jumps, units.means / process.means[:, None], present, times, rng)
+        ready = inside[states]
+        if (states < 0).any():  # so many changes away that the present is forgotten
+            ready = np.where(states < 0, rng.random(states.shape) < (units.shares() @ inside)[..., None], ready)
+        parts.append(ready)
+    return np.concatenate(parts), present, known
+
+
+def from_today(fitted: Fitted, times: Times, index: str | None, at_least: int | None, by_unit: bool) -> pd.DataFrame:
+    ahead = parse_times(times, fitted.study.time_unit)
+    ready, present, known = _ready(fitted, ahead, index)
+    if by_unit:
+        units = pd.Index(fitted.require_log("A forecast from today").units, name="unit")[known]
+        table = pd.DataFrame(ready.mean(axis=0), units, ahead.tolist())
+        return table.assign(state=np.array(fitted.process.states)[present.state], elapsed=present.elapsed)
+    counts, tail = ready.sum(axis=1), (1 - fitted.study.level) / 2
+    limits = np.quantile(counts, [0.5, tail, 1 - tail], axis=0, method="inverted_cdf")
+    table = pd.DataFrame(dict(zip(LIMITS, [counts.mean(axis=0), *limits], strict=True)), pd.Index(ahead, name="time"))
+    table["ready_now"] = fitted.process.mask(fitted.index_states(index))[present.state].sum()
+    table["units"], table["unknown_units"] = known.sum(), (~known).sum()
+    return table if at_least is None else table.assign(chance_at_least=(counts >= at_least).mean(axis=0))

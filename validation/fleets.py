@@ -1,0 +1,213 @@
+"""Fleets whose units differ: the real escalators, and simulated fleets whose truth is known."""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import bayes_smp as smp
+from bayes_smp.fleets.choice import choose
+from bayes_smp.fleets.covariates import design_of
+from bayes_smp.fleets.totals import Totals
+from bayes_smp.inference.fleet import fit_fleet
+from bayes_smp.inference.specification import specify
+from bayes_smp.inputs import prepare
+from bayes_smp.process.chain import stationary
+from validation.common import holds, rate, repeat, table
+
+ESCALATORS = Path(__file__).parents[2] / "shared" / "data" / "escalators.csv"
+WATCHED = ["ON", "BROKEN", "INSPECTION"]
+LIMITS = [0.025, 0.975]
+DEPOT_RATIO, AGE_RATIO = 1.5, 0.95
+
+
+@cache
+def escalators() -> pd.DataFrame:
+    if not ESCALATORS.is_file():
+        raise SystemExit(f"This part needs the escalator log at {ESCALATORS}; see docs/validation.md.")
+    rows = pd.read_csv(ESCALATORS)
+    return rows.assign(time=pd.to_datetime(rows["time"], format="ISO8601"))
+
+
+def _share_intervals(seed: int) -> tuple:
+    """The default fit's shares. Where it is hierarchical they owe nothing to the mixtures, which are then left out."""
+    rng, rows = np.random.default_rng([7, seed]), escalators()
+    some = rows[rows["escalator"].isin(rng.choice(rows["escalator"].unique(), 60, replace=False))]
+    prepared = prepare(some, {"window": ("start", str(rows["time"].max())), "seed": seed, "cores": 1})
+    log, study, totals = prepared.log, prepared.study, Totals.of(prepared.log)
+    if hierarchical := choose(log, study).hierarchical:
+        fleet = fit_fleet(specify(log, study), totals, design_of(log, study.model), study, seed)
+        time = stationary(fleet.jumps) * fleet.means
+    else:
+        time = smp.fit(prepared)._fitted.process.shares
+    resampled = totals.time[rng.integers(60, size=(4000, 60))].sum(axis=1)
+    watched = [log.states.index(name) for name in WATCHED]
+    return [
+        np.quantile(t / t.sum(axis=1, keepdims=True), LIMITS, axis=0).T[watched] for t in (time, resampled)
+    ], hierarchical
+
+
+def samples(repeats: int = 100) -> str:
+    truth = smp.read_log(escalators()).summary()["observed_share"][WATCHED]
+    found, hierarchical = zip(*repeat(_share_intervals, range(repeats)), strict=True)
+    rows = []
+    for s, name in enumerate(WATCHED):
+        ours, theirs = np.array(found)[:, :, s].transpose(1, 0, 2)
+        widths = [np.diff(limits).mean() for limits in (ours, theirs)]
+        rows.append(
+            [
+                name,
+                f"{truth[name]:.4f}",
+                rate(holds(ours, truth[name])),
+                rate(holds(theirs, truth[name])),
+                f"{widths[0] / widths[1]:.2f}",
+            ]
+        )
+    header = [
+        "state",
+        "whole fleet's share",
+        "covered",
+        "covered by resampling units",
+        "mean width over that of resampling",
+    ]
+    return (
+        f"{table(header, rows)}\n\nThe hierarchical model was chosen for {sum(hierarchical)} of the {repeats} samples."
+    )
+
+
+def simulated_fleet(
+    rng: np.random.Generator, units: int = 40, spread: float = 0.3, effects: bool = True
+) -> tuple[pd.DataFrame, pd.Series]:
+    """A log and each unit's true readiness.
+
+    Units' effects are log-normal and logit-normal, which the model's are not.
+    """
+    rows, truth = [], {}
+    for unit in range(units):
+        south, age = unit % 2, int(rng.integers(1, 13))
+        means = np.array([100, 8, 3]) * rng.lognormal(0, spread, 3)
+        means *= [AGE_RATIO ** (age - 6), DEPOT_RATIO**south, 1] if effects else 1
+        odds = 1.5 * rng.lognormal(0, spread)
+        fails = odds / (1 + odds)
+        truth[f"u{unit:02}"] = means[0] / (means @ [1, fails, 1 - fails])
+        for _ in range(25):
+            down = 1 if rng.random() < fails else 2
+            stays = means[0] * rng.gamma(1.5, 1 / 1.5), means[down] * rng.lognormal(-0.32, 0.8)
+            rows += [
+                (f"u{unit:02}", ["up", "repair", "service"][s], t, ["north", "south"][south], age)
+                for s, t in zip((0, down), stays, strict=True)
+            ]
+    return pd.DataFrame(rows, columns=["unit", "state", "duration", "depot", "age"]), pd.Series(truth)
+
+
+# The mixtures give only the shapes of the laws, which these answers do not use.
+QUICK = {"ready": "up", "cores": 1, "components": 1, "family": "gamma", "draws": 500}
+
+
+@cache
+def _population_truths() -> np.ndarray:
+    return simulated_fleet(np.random.default_rng(8), units=20_000)[1].to_numpy()
+
+
+def _recovered(seed: int) -> list[float]:
+    log, truth = simulated_fleet(np.random.default_rng([8, seed]))
+    result = smp.fit(log, covariates="depot,age", seed=seed, **QUICK)
+    limits, effects = ["lower", "upper"], result.covariate_effects().droplevel("term").sort_index()
+    spread, everyone = result.unit_spread(), _population_truths()
+    return [
+        holds(result.units().loc[truth.index, limits], truth.to_numpy()).mean(),
+        holds(spread.loc["fleet_average", limits], everyone.mean()),
+        holds(spread.loc["new_unit", limits], everyone).mean(),
+        holds(effects.loc[("depot", "time_ratio", "repair"), limits], DEPOT_RATIO),
+        holds(effects.loc[("age", "time_ratio", "up"), limits], AGE_RATIO),
+        holds(effects.loc[("depot", "time_ratio", "up"), limits], 1.0),
+    ]
+
+
+def _widths(seed: int) -> list[float]:
+    log, _ = simulated_fleet(np.random.default_rng([9, seed]), spread=0, effects=False)
+    fits = [
+        smp.fit(log, ready="up", pooling=pooling, seed=seed, cores=1, draws=500).to_dict()
+        for pooling in ("hierarchical", "pooled")
+    ]
+    prepared = prepare(log, {})
+    return [
+        *(f["indices"]["readiness"]["upper"] - f["indices"]["readiness"]["lower"] for f in fits),
+        choose(prepared.log, prepared.study).hierarchical,
+    ]
+
+
+def recovery(repeats: int = 100) -> str:
+    found = np.array(repeat(_recovered, range(repeats)), float).T
+    names = [
+        "each unit's readiness",
+        "the fleet's average",
+        "a new unit",
+        "time ratio of a depot, 1.5",
+        "time ratio of a year of age, 0.95",
+        "a time ratio of 1",
+    ]
+    rows = [
+        [name, f"{100 * row.mean():.1f}% ± {100 * row.std() / np.sqrt(row.size):.1f}"]
+        for name, row in zip(names, found, strict=True)
+    ]
+    hierarchical, pooled, chosen = np.array(repeat(_widths, range(repeats // 4))).T
+    return (
+        f"{table([f'over {repeats} fleets', 'covered'], rows)}\n\nOn {chosen.size} fleets of identical units, the "
+        f"hierarchical model was chosen for {chosen.sum():.0f}. Forced, its interval was "
+        f"{(hierarchical / pooled).mean():.2f} times as wide as the pooled one."
+    )
+
+
+def _forecast_at(seed: int) -> list[list[float]]:
+    """Cut-offs are a week and five hours apart, so that they go round the clock."""
+    rows = escalators()
+    now = rows["time"].min() + pd.Timedelta(days=120, hours=173 * seed)
+
+    def running(at: pd.Timestamp) -> int:
+        return int((rows[rows["time"] <= at].drop_duplicates("escalator")["status"] == "ON").sum())
+
+    result = smp.fit(
+        rows[rows["time"] <= now],
+        ready="ON",
+        window=("start", str(now)),
+        seed=seed,
+        cores=1,
+        chains=2,
+        draws=250,
+        max_sweeps=600,
+    )
+    forecast, past = (
+        result.from_today(),
+        np.array([running(now - pd.Timedelta(days=day)) for day in range(100, -1, -1)]),
+    )
+    found = []
+    for days, row in zip((1, 7, 30), forecast.itertuples(), strict=True):
+        naive = past[-1] + np.quantile(past[days:] - past[:-days], LIMITS)
+        found.append([running(now + pd.Timedelta(days=days)), row.median, row.lower, row.upper, past[-1], *naive])
+    return found
+
+
+def backtest(repeats: int = 34) -> str:
+    rows = []
+    for days, found in zip((1, 7, 30), np.array(repeat(_forecast_at, range(repeats))).transpose(1, 0, 2), strict=True):
+        truth, parts = found[:, 0], (found[:, 1:4], found[:, 4:])
+        cells = [
+            (rate(holds(p[:, 1:], truth)), f"{np.diff(p[:, 1:]).mean():.0f}", f"{np.abs(p[:, 0] - truth).mean():.1f}")
+            for p in parts
+        ]
+        rows.append([days, repeats, *cells[0], *cells[1]])
+    return table(
+        [
+            "days ahead",
+            "dates",
+            "covered",
+            "mean width",
+            "mean absolute error",
+            "naive: covered",
+            "its width",
+            "its error",
+        ],
+        rows,
+    )
