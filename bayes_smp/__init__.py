@@ -9,6 +9,8 @@ __version__ = "0.1.0"
 _HOMES = {
     "FleetCounts": "questions.counts",
     "WhatIf": "results.result",
+    "Batch": "batches.batch",
+    "fit_batch": "batches.batch",
     "InputError": "errors",
     "Log": "logs.log",
     "Result": "results.result",
@@ -25,6 +27,8 @@ __all__ = [*_HOMES, "classical"]
 
 if TYPE_CHECKING:
     from bayes_smp import classical as classical
+    from bayes_smp.batches.batch import Batch as Batch
+    from bayes_smp.batches.batch import fit_batch as fit_batch
     from bayes_smp.comparing import compare as compare
     from bayes_smp.errors import InputError as InputError
     from bayes_smp.errors import ResultWarning as ResultWarning

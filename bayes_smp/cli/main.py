@@ -19,6 +19,7 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     evidence.explain,
     questions.what_if,
     questions.forecast,
+    questions.units,
     questions.simulate,
     published.classical,
     published.reproduce,

@@ -21,6 +21,9 @@ from bayes_smp.cli.options import (
 from bayes_smp.cli.output import answer
 from bayes_smp.errors import InputError
 from bayes_smp.report import question_blocks, terminal
+from bayes_smp.report import text as wording
+from bayes_smp.report.blocks import Heading
+from bayes_smp.report.fleet_blocks import fleet_blocks
 from bayes_smp.results.files import replace_files, strict_json
 from bayes_smp.results.plain import heading_of, records
 
@@ -74,6 +77,13 @@ def _start(text: str | None, states: Sequence[str]) -> str | dict[str, float] | 
 def forecast(
     results: ResultsArgument,
     of: OfOption = None,
+    today: Annotated[
+        bool,
+        Option(
+            "--today",
+            help="Count the ready units from each one's state at the end of the log. Default for a fleet's log.",
+        ),
+    ] = False,
     times: Annotated[
         str | None, Option(metavar="T,T", help="Times such as 8h,1d,7d. Default: some that suit the system.")
     ] = None,
@@ -103,12 +113,27 @@ def forecast(
     result = result_from(results, to_options(flags))
     money = _numbers(income, "--income"), _transitions(amount, "--amount", result.states)
     request = question.Request(
-        of, times, _start(start, result.states), elapsed, to, conditional, steps, fleet, at_least, chance, *money
+        of, today, times, _start(start, result.states), elapsed, to, conditional, steps, fleet, at_least, chance, *money
     )
     parts, cautions = question.forecast(result._fitted, request)
     summary = result.to_dict()
     summary["warnings"] += [caution.to_dict() for caution in cautions]
     answer({**heading_of(summary), "indices": summary["indices"], **parts}, question_blocks.forecast_blocks, as_json)
+
+
+@with_flags(COMMON, INDICES)
+def units(results: ResultsArgument, as_json: JsonFlag = False, **flags: Any) -> None:
+    """Rank the units, each with its own interval and its chance of being below the target."""
+    from bayes_smp.cli.sources import result_from
+
+    result = result_from(results, to_options(flags))
+    result.unit_spread()  # refuses a result that has no units or no index
+    summary = result.to_dict()
+    answer(
+        {**heading_of(summary), "fleet": summary["fleet"]},
+        lambda content: [Heading(wording.title(content)), *fleet_blocks(content, None)],
+        as_json,
+    )
 
 
 def _sweep(result: Any, text: str, change: str | None, index: str | None) -> dict[str, Any]:

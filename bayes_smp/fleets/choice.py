@@ -23,15 +23,17 @@ class Choice:
     cautions: tuple[Caution, ...] = ()
 
 
-def _excess_p(score: Floats, variance: Floats) -> float:
-    """Is the sum of squares of units' scores too large? The scores sum to zero, and may have heavy tails."""
-    used = variance > 0
-    if used.sum() < 2:
+def _excess_p(score: Floats, variance: Floats, skew: float = 0.0) -> float:
+    """A χ² test that units' scores, which sum to zero, vary no more than they should.
+
+    For counts, `skew` is the size of one event. It keeps a unit that expects almost none from deciding the test.
+    """
+    score, variance = score[variance > 0], variance[variance > 0]
+    if score.size < 2:
         return 1.0
-    excess = score[used] ** 2 - variance[used] * (1 - variance[used] / variance.sum())
-    spread = max(2 * (variance**2).sum(), excess.var() * excess.size / 3)
-    freedom = 2 * variance.sum() ** 2 / spread
-    return float(stats.chi2.sf(freedom * (1 + excess.sum() / variance.sum()), freedom))
+    weight, rest = 1 / (variance + skew**2), 1 - variance / variance.sum()
+    mean, spread = weight @ (variance * rest), weight**2 @ ((2 * variance**2 + skew**2 * variance) * rest)
+    return float(stats.chi2.sf(2 * mean / spread * (weight @ score**2), 2 * mean**2 / spread))
 
 
 def units_differ(log: Log, totals: Totals) -> float:
@@ -47,12 +49,14 @@ def units_differ(log: Log, totals: Totals) -> float:
         time, ended = totals.time[:, i], totals.ended[:, i]
         if own.sum() < 0.5 * (log.codes("state") == i).sum() and time.any():  # mostly cut short, so counts must speak
             expected = time * ended.sum() / time.sum()
-            p_values.append(_excess_p(ended - expected, expected * max(totals.dispersion[i], 1.0)))
+            p_values.append(_excess_p(ended - expected, expected * max(totals.dispersion[i], 1.0), 1.0))
         jumps = totals.jumps[:, i]
         exits, pooled = jumps.sum(axis=1), jumps.sum(axis=0) / max(jumps.sum(), 1)
         for j in np.argsort(-jumps.sum(axis=0))[1:4]:
             if jumps[:, j].sum() >= 10:
-                p_values.append(_excess_p(jumps[:, j] - exits * pooled[j], exits * pooled[j] * (1 - pooled[j])))
+                p_values.append(
+                    _excess_p(jumps[:, j] - exits * pooled[j], exits * pooled[j] * (1 - pooled[j]), 1 - pooled[j])
+                )
     return min(1.0, min(p_values, default=1.0) * max(len(p_values), 1))
 
 

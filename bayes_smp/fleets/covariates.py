@@ -40,27 +40,27 @@ class Design:
         return base, base + term.step * np.eye(len(self.terms))[c]
 
 
-def _values(log: Log, name: str) -> pd.Series:
+def values_by_unit(log: Log, name: str, role: str = "covariate") -> pd.Series:
     headers = {folded(header): header for header in log.attributes}
     if folded(name) not in headers:
         if not headers:
             raise InputError(
-                f"{log.account.source}: there is no spare column for the covariate {name!r}. Add it to the log or the "
+                f"{log.account.source}: there is no spare column for the {role} {name!r}. Add it to the log or the "
                 "roster."
             )
-        require_known([name], log.attributes, f"{log.account.source}, covariates", "spare column")
+        require_known([name], log.attributes, f"{log.account.source}, {role}", "spare column")
     attribute = log.attributes[headers[folded(name)]]
     if attribute.problem:
         raise InputError(attribute.problem)
     values = pd.Series([attribute.values.get(unit, "") for unit in log.units], log.units)
     if (missing := (values == "") | values.str.casefold().isin(_MISSING)).any():
         raise InputError(
-            f"{log.account.source}: the covariate {name!r} is missing for {listing(values.index[missing], 5)}. Fill "
+            f"{log.account.source}: the {role} {name!r} is missing for {listing(values.index[missing], 5)}. Fill "
             "it in; a --roster with a header can hold it for units that have no rows."
         )
     if values.nunique() < 2:
         raise InputError(
-            f"{log.account.source}: the covariate {name!r} is {values.iloc[0]!r} for every unit, so it can explain "
+            f"{log.account.source}: the {role} {name!r} is {values.iloc[0]!r} for every unit, so it can explain "
             "nothing. Leave it out."
         )
     return values
@@ -71,7 +71,7 @@ def design_of(log: Log, model: Model) -> Design:
     columns: list[Floats] = []
     terms: list[Term] = []
     for name in model.covariates:
-        values = _values(log, name)
+        values = values_by_unit(log, name)
         numbers = pd.to_numeric(values.str.replace(",", "."), errors="coerce").to_numpy(float)
         levels = sorted(values.unique())
         if np.isfinite(numbers).all() and len(levels) > 2 and name not in model.categorical:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from bayes_smp.errors import Caution, InputError, ResultWarning
-from bayes_smp.questions import long_run
+from bayes_smp.questions import long_run, today
 from bayes_smp.questions.counts import FleetCounts
 from bayes_smp.questions.over_time import Course, Times, usual_times
 from bayes_smp.questions.starts import StartAt, usual_start
@@ -19,6 +19,7 @@ Content = dict[str, Any]
 @dataclass(frozen=True)
 class Request:
     index: str | None = None
+    today: bool = False
     times: Times | None = None
     start: StartAt = None
     elapsed: float | str = 0
@@ -104,6 +105,14 @@ class _Forecast:
         fitted, request = self.fitted, self.request
         start = usual_start(fitted, self.up) if request.start is None else request.start
         parts: Content = {"index": self.index, "start": start, "elapsed": self.course.elapsed}
+        # A log of several units that runs to one last moment has a present to forecast from.
+        if request.today or (self.index and fitted.log and len(fitted.log.units) > 1 and fitted.log.account.stamped):
+            ahead = request.times or today.USUAL_TIMES
+            parts |= self.part(
+                "today",
+                request.today,
+                lambda: records(today.from_today(fitted, ahead, self.index, request.at_least, False)),
+            )
         parts |= self.part("over_time", request.times or self.course.elapsed, self.over_time)
         parts |= self.part("up_down", False, lambda: records(long_run.up_down(fitted, self.index, request.start)))
         parts |= self.part("first_passage", request.to, self.passage)

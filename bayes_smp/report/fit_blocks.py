@@ -7,6 +7,7 @@ from bayes_smp.errors import counted
 from bayes_smp.report import text
 from bayes_smp.report.blocks import Block, Grid, Heading
 from bayes_smp.report.classical_blocks import plain_grid, test_blocks
+from bayes_smp.report.fleet_blocks import fleet_blocks, model_sentence
 from bayes_smp.timeunits import human
 
 Content = Mapping[str, Any]
@@ -98,9 +99,11 @@ def fit_blocks(content: Content) -> Iterator[Block]:
         index_grid(content) if content["indices"] else "No index was asked for. Name the ready states with --ready A,B."
     )
     yield from text.target_sentences(content)
+    yield from model_sentence(content)
     yield share_grid(content)
     yield sojourn_grid(content)
     yield from optional_grids(content)
+    yield from fleet_blocks(content)
     yield convergence_line(content)
 
 

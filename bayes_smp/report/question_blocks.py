@@ -5,6 +5,7 @@ from typing import Any
 
 from bayes_smp.report import text
 from bayes_smp.report.blocks import Block, Grid, Heading
+from bayes_smp.report.fleet_blocks import today_blocks
 from bayes_smp.timeunits import factor, human, human_unit
 
 Content = Mapping[str, Any]
@@ -23,11 +24,6 @@ def _percent(row: Content) -> str:
 
 def _time(row: Content | None, unit: str) -> str:
     return text.joined(text.time_interval(row, unit))
-
-
-def _points(row: Content | None, prefix: str = "") -> str:
-    estimate = row and {key: row[prefix + key] for key in ("median", "lower", "upper")}
-    return text.joined(text.interval(estimate, 100, sign="+"))
 
 
 def _legend(content: Content) -> str:
@@ -134,6 +130,9 @@ def forecast_blocks(content: Content) -> Iterator[Block]:
     yield Heading(text.title(content))
     yield _legend(content)
     yield from text.target_sentences(content)
+    if "today" in content:
+        yield Heading("From today")
+        yield from today_blocks(content["today"], content["time_unit"])
     if "over_time" in content:
         yield from _over_time(content)
     yield from _rhythm(content)
@@ -158,7 +157,7 @@ def effect_grid(rows: Sequence[Content], key: str, title: str, index: str) -> Gr
             f"{row[key]:g}" if isinstance(row[key], float) else row[key],
             row.get("change", ""),
             _percent(row),
-            _points(row, "difference_"),
+            text.points(row, "difference_"),
         ]
         for row in rows
     ]
@@ -166,7 +165,7 @@ def effect_grid(rows: Sequence[Content], key: str, title: str, index: str) -> Gr
 
 
 def ranking_grid(rows: Sequence[Content], index: str) -> Grid:
-    return Grid(["10% less time in", f"Change in {index}, points"], [[row["state"], _points(row)] for row in rows])
+    return Grid(["10% less time in", f"Change in {index}, points"], [[row["state"], text.points(row)] for row in rows])
 
 
 def _change_grid(title: str, entries: Mapping[str, Content]) -> Grid:
@@ -175,7 +174,7 @@ def _change_grid(title: str, entries: Mapping[str, Content]) -> Grid:
             name,
             text.joined(text.percent_interval(e.get("baseline"))),
             _percent(e),
-            _points(e.get("difference")),
+            text.points(e.get("difference")),
             "" if e.get("chance_of_increase") is None else text.chance(e["chance_of_increase"]),
         ]
         for name, e in entries.items()

@@ -56,6 +56,11 @@ def joined(parts: tuple[str, str]) -> str:
     return f"{parts[0]} ({parts[1]})" if parts[1] else parts[0]
 
 
+def points(row: Mapping[str, Any] | None, prefix: str = "") -> str:
+    """A difference of shares, with its sign and interval."""
+    return joined(interval(row and {key: row[prefix + key] for key in ("median", "lower", "upper")}, 100, sign="+"))
+
+
 def percent(share: float | None) -> str:
     """One decimal, and more only where a share is close to 0 or 1."""
     if share is None:

@@ -47,6 +47,7 @@ class Record:
     concentration: list[list[float]] = field(default_factory=list)
     pooling: str = "pooled"
     pooling_reason: str = ""
+    fingerprint: str = ""  # of the inputs, where a batch may need to know them again
     versions: dict[str, str] = field(default_factory=versions)
 
 

@@ -254,7 +254,7 @@ class Result:
         """For each spell of a state, the probability of each component of `factors`."""
         return hidden.membership_table(self._fitted, state, components, to)
 
-    def save(self, folder: str | Path) -> Path:
+    def save(self, folder: str | Path, *, report: bool = False) -> Path:
         """Write posterior.nc and summary.json, replacing earlier ones only when both are complete."""
         storage.write(Path(folder), self._fitted, self._content)
         return Path(folder)

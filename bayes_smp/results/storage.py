@@ -1,6 +1,8 @@
 """Saving a fit in a folder, and opening it again."""
 
+import sys
 from collections.abc import Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +17,14 @@ from bayes_smp.results.tree import RESULT_FORMAT, from_tree, to_tree
 POSTERIOR_FILE, SUMMARY_FILE = "posterior.nc", "summary.json"
 
 
+def _without_cluster() -> Any:
+    """Beside a Dask client, xarray would ask the cluster for a lock on a file that exists only in memory."""
+    return sys.modules["dask"].config.set(scheduler="synchronous") if "dask" in sys.modules else nullcontext()
+
+
 def write(folder: Path, fitted: Fitted, summary: Mapping[str, Any]) -> None:
-    netcdf = bytes(to_tree(fitted, extra_groups(fitted)).to_netcdf(engine="h5netcdf"))
+    with _without_cluster():
+        netcdf = bytes(to_tree(fitted, extra_groups(fitted)).to_netcdf(engine="h5netcdf"))
     replace_files(folder, {POSTERIOR_FILE: netcdf, SUMMARY_FILE: strict_json(summary).encode()})
 
 

@@ -1,6 +1,6 @@
 """Flags and keywords, laid over a study."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from bayes_smp.errors import InputError, require_known, suggest
@@ -73,3 +73,32 @@ def check_references(study: Study, states: list[str], place: str) -> None:
         for key, table in scenario.model_dump().items():
             inner = [to for row in table.values() if isinstance(row, Mapping) for to in row]
             require_known([*table, *inner], states, f"{place}, scenarios.{name}.{key}")
+
+
+def without_states(study: Study, is_absent: Callable[[str], bool], place: str) -> Study:
+    """The study with no word of some states. One that has a stated prior can stand without data, and stays."""
+    foreseen = {name for name, state in study.states.items() if state.prior.mean is not None}
+
+    def kept(names: Iterable[str]) -> list[str]:
+        return [name for name in names if name in foreseen or not is_absent(name)]
+
+    def pruned(table: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: pruned(table[name]) if isinstance(table[name], Mapping) else table[name] for name in kept(table)}
+
+    content = study.model_dump(exclude_unset=True)
+    content["indices"] = {name: kept(states) for name, states in study.indices.items()}
+    if empty := [name for name, states in content["indices"].items() if not states]:
+        raise InputError(
+            f"{place}: it shows no state of the index {empty[0]!r}, so there is nothing to estimate. Leave this part "
+            "out."
+        )
+    content["start"] = study.start if study.start and kept([study.start]) else None
+    content["scenarios"] = {
+        name: {key: pruned(table) for key, table in s.model_dump().items()} for name, s in study.scenarios.items()
+    }
+    content["states"] = {name: content["states"][name] for name in kept(study.states)}
+    for name, entry in content["states"].items():
+        state = study.states[name]
+        entry |= {"to": state.to and kept(state.to), "amounts": pruned(state.amounts)}
+        entry["prior"] = {**entry.get("prior", {}), "next": pruned(state.prior.next)}
+    return Study.checked(content, place)

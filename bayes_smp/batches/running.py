@@ -1,0 +1,122 @@
+"""Fitting the parts, here or on a Dask cluster, and keeping each as soon as it is done."""
+
+import hashlib
+import json
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayes_smp import __version__
+from bayes_smp.batches.parts import Parts
+from bayes_smp.errors import InputError
+from bayes_smp.fitting import fit_prepared
+from bayes_smp.inference.posterior import Progress
+from bayes_smp.inputs import Prepared
+from bayes_smp.results.fitted import Fitted
+from bayes_smp.results.result import Result, load
+from bayes_smp.studies.options import with_options
+
+Outcome = Fitted | str  # or why it failed
+_CONNECT_SECONDS = 10
+_RESERVED = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
+
+
+def folder_name(name: str, others: list[str]) -> str:
+    """A group's name is the user's text. Any that is not a safe, distinct file name gets a digest."""
+    safe = re.sub(r"[^\w-]+", "_", name).strip("_-")[:40]
+    clashes = sum(other.casefold() == name.casefold() for other in others) > 1 or _RESERVED.fullmatch(name)
+    return (
+        name if safe == name and not clashes else f"{safe}-{hashlib.sha256(name.encode()).hexdigest()[:8]}".lstrip("-")
+    )
+
+
+def fingerprint(prepared: Prepared, weights_seed: int | None) -> str:
+    """Of everything that decides a part's result."""
+    study = prepared.study.model_dump(mode="json", exclude={"sampling": {"cores"}})
+    digest = hashlib.sha256(json.dumps([__version__, study, weights_seed], sort_keys=True).encode())
+    if log := prepared.log:
+        digest.update(pd.util.hash_pandas_object(log.spells).to_numpy().tobytes())
+        digest.update(repr((log.account, log.attributes)).encode())
+    return digest.hexdigest()
+
+
+def fit_part(prepared: Prepared, weights_seed: int | None, cores: int | None = None) -> Outcome:
+    try:
+        study = with_options(prepared.study, {"cores": prepared.study.sampling.cores or cores})
+        fitted = fit_prepared(replace(prepared, study=study), weights_seed=weights_seed)._fitted
+    except InputError as error:
+        return str(error)
+    except Exception as error:  # a fault in one part must not cost the others
+        return f"The fit failed unexpectedly ({type(error).__name__}: {error})."
+    return replace(fitted, record=replace(fitted.record, fingerprint=fingerprint(prepared, weights_seed)))
+
+
+def _on_cluster(
+    scheduler: Any, waiting: Mapping[str, Prepared], weights_seed: int | None
+) -> Iterator[tuple[str, Outcome]]:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            "A scheduler needs Dask, which is not installed. Install this package with its extra 'dask'."
+        ) from None
+    with ExitStack() as stack:
+        try:
+            client = (
+                stack.enter_context(distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False))
+                if isinstance(scheduler, str)
+                else scheduler
+            )
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"--scheduler {scheduler}: cannot reach it ({error}). Check the address, such as tcp://host:8786."
+            ) from None
+        names = {client.submit(fit_part, part, weights_seed, 1, pure=False): name for name, part in waiting.items()}
+        stack.callback(lambda: client.status == "running" and client.cancel(list(names)))
+        for future in distributed.as_completed(list(names), loop=client.loop):
+            try:
+                outcome = future.result()
+            except Exception as error:  # Dask has already tried other workers
+                outcome = f"The cluster lost this fit ({type(error).__name__}: {error}). Run the batch again to resume."
+            yield names.pop(future), outcome
+
+
+def _saved(folder: Path, expected: str) -> Result | None:
+    try:
+        result = load(folder)
+    except InputError:
+        return None
+    return result if result._fitted.record.fingerprint == expected else None
+
+
+def run_parts(
+    parts: Parts, weights_seed: int | None, out: Path | None, scheduler: Any, progress: Progress, report: bool
+) -> tuple[dict[str, Result], dict[str, str]]:
+    """The results and the failures, in the order of the parts. A part already saved in `out` is not fitted again."""
+    folders = {name: out / folder_name(name, list(parts)) for name in parts} if out else {}
+    failures = {name: str(part) for name, part in parts.items() if isinstance(part, InputError)}
+    waiting = {name: part for name, part in parts.items() if isinstance(part, Prepared)}
+    results = {
+        name: saved
+        for name, part in waiting.items()
+        if out and (saved := _saved(folders[name], fingerprint(part, weights_seed)))
+    }
+    waiting = {name: part for name, part in waiting.items() if name not in results}
+    progress(f"{len(results)} already saved" if results else "Fitting", len(results) + len(failures), len(parts))
+    here = ((name, fit_part(part, weights_seed)) for name, part in waiting.items())
+    for name, outcome in here if scheduler is None else _on_cluster(scheduler, waiting, weights_seed):
+        if isinstance(outcome, str):
+            failures[name] = outcome
+        else:
+            results[name] = Result(outcome)
+            if out:
+                results[name].save(folders[name], report=report)
+        progress(name, len(results) + len(failures), len(parts))
+    return {name: results[name] for name in parts if name in results}, {
+        name: failures[name] for name in parts if name in failures
+    }
