@@ -8,45 +8,47 @@ __version__ = "0.1.0"
 # Each name is imported when it is first used, so that the command line starts quickly.
 _HOMES = {
     "FleetCounts": "questions.counts",
-    "WhatIf": "results.result",
+    "WhatIf": "api.result",
     "Batch": "batches.batch",
     "fit_batch": "batches.batch",
     "InputError": "errors",
     "Log": "logs.log",
-    "Result": "results.result",
+    "Result": "api.result",
     "ResultWarning": "errors",
-    "Comparison": "results.comparison",
-    "compare": "comparing",
-    "fit": "fitting",
-    "from_trace": "extending",
-    "pymc_model": "extending",
-    "load": "results.result",
+    "Comparison": "api.comparing",
+    "compare": "api.comparing",
+    "fit": "api.fitting",
+    "from_trace": "api.extending",
+    "pymc_model": "api.extending",
+    "load": "api.result",
     "read_log": "inputs",
 }
-__all__ = [*_HOMES, "classical"]
+_MODULES = ("classical", "plots")
+__all__ = [*_HOMES, *_MODULES]
 
 if TYPE_CHECKING:
     from bayes_smp import classical as classical
+    from bayes_smp import plots as plots
+    from bayes_smp.api.comparing import Comparison as Comparison
+    from bayes_smp.api.comparing import compare as compare
+    from bayes_smp.api.extending import from_trace as from_trace
+    from bayes_smp.api.extending import pymc_model as pymc_model
+    from bayes_smp.api.fitting import fit as fit
+    from bayes_smp.api.result import Result as Result
+    from bayes_smp.api.result import WhatIf as WhatIf
+    from bayes_smp.api.result import load as load
     from bayes_smp.batches.batch import Batch as Batch
     from bayes_smp.batches.batch import fit_batch as fit_batch
-    from bayes_smp.comparing import compare as compare
     from bayes_smp.errors import InputError as InputError
     from bayes_smp.errors import ResultWarning as ResultWarning
-    from bayes_smp.extending import from_trace as from_trace
-    from bayes_smp.extending import pymc_model as pymc_model
-    from bayes_smp.fitting import fit as fit
     from bayes_smp.inputs import read_log as read_log
     from bayes_smp.logs.log import Log as Log
     from bayes_smp.questions.counts import FleetCounts as FleetCounts
-    from bayes_smp.results.comparison import Comparison as Comparison
-    from bayes_smp.results.result import Result as Result
-    from bayes_smp.results.result import WhatIf as WhatIf
-    from bayes_smp.results.result import load as load
 
 
 def __getattr__(name: str) -> Any:
-    if name == "classical":
-        return import_module(f"{__name__}.classical")
+    if name in _MODULES:
+        return import_module(f"{__name__}.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -8,7 +8,7 @@ from scipy import special, stats
 
 import bayes_smp as smp
 from bayes_smp.inference import candidates, factors
-from bayes_smp.results.verdict import verdict
+from bayes_smp.questions.verdict import verdict
 from bayes_smp.sojourns.mixture import Mixture
 from bayes_smp.sojourns.observations import Observations
 

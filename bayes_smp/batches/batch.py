@@ -9,19 +9,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_smp.api.fitting import announced
+from bayes_smp.api.result import Result
 from bayes_smp.arrays import Floats
 from bayes_smp.batches import parts
 from bayes_smp.batches.running import folder_name, run_parts
 from bayes_smp.errors import InputError
-from bayes_smp.fitting import announced
 from bayes_smp.inputs import Input, Prepared
+from bayes_smp.report.fleet_blocks import batch_blocks
+from bayes_smp.report.markup import fragment
 from bayes_smp.report.progress import shown_progress
 from bayes_smp.report.spreadsheets import csv_bytes
 from bayes_smp.results.estimates import LIMITS, Summariser
 from bayes_smp.results.files import replace_files, require_writable, strict_json
 from bayes_smp.results.overview import SUMMARY_FORMAT
 from bayes_smp.results.plain import records
-from bayes_smp.results.result import Result
 
 _ALL_PAIRS = 8  # with more parts than this, each is set against the first alone
 
@@ -36,6 +38,11 @@ class Batch:
 
     def __repr__(self) -> str:
         return f"<Batch: {len(self.results)} fitted, {len(self.failures)} failed>\n{self.summary().to_string()}"
+
+    def _repr_html_(self) -> str:
+        return fragment(
+            [*batch_blocks(self.to_dict()), *(f"{name} was not fitted: {why}" for name, why in self.failures.items())]
+        )
 
     def _draws(self, name: str) -> dict[str, Floats]:
         """Of each index; where there is none, of each state's share."""

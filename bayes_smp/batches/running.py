@@ -12,13 +12,13 @@ from typing import Any
 import pandas as pd
 
 from bayes_smp import __version__
+from bayes_smp.api.fitting import fit_prepared
+from bayes_smp.api.result import Result, load
 from bayes_smp.batches.parts import Parts
 from bayes_smp.errors import InputError
-from bayes_smp.fitting import fit_prepared
 from bayes_smp.inference.posterior import Progress
 from bayes_smp.inputs import Prepared
 from bayes_smp.results.fitted import Fitted
-from bayes_smp.results.result import Result, load
 from bayes_smp.studies.options import with_options
 
 Outcome = Fitted | str  # or why it failed

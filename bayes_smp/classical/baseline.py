@@ -11,9 +11,9 @@ from bayes_smp.arrays import Floats
 from bayes_smp.classical import kernel_mixtures, markov_property, single_laws
 from bayes_smp.classical.markov_process import MarkovModel, markov_from
 from bayes_smp.errors import InputError
-from bayes_smp.inference.pointwise import log_observations
 from bayes_smp.inputs import Input, Prepared, prepare
 from bayes_smp.logs.log import Log
+from bayes_smp.logs.observations import log_observations
 from bayes_smp.process.model import ANY, Process, law_name, placeholder
 from bayes_smp.sojourns.families import FAMILY_NAMES, UNKNOWN
 from bayes_smp.sojourns.mixture import Mixture

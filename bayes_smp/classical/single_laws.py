@@ -33,8 +33,7 @@ def testable_times(spells: Observations) -> Floats | None:
     whole = spells[spells.complete]
     if len(whole) < max(LEAST_SPELLS, (1 - _MOST_UNFINISHED) * (len(spells) - 2)):
         return None
-    half = np.where(whole.kind == Kind.STAMPED, whole.slack / 2, whole.slack)
-    return np.sort(np.random.default_rng(0).uniform(np.maximum(whole.time - half, 0), whole.time + half))
+    return np.sort(whole.unrounded())
 
 
 def _distance(cdf: Floats) -> Floats:

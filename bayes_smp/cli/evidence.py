@@ -1,5 +1,6 @@
-"""The commands that weigh evidence: between models, and behind an answer."""
+"""The commands that weigh and present evidence: between models, behind an answer, and in the report."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
@@ -35,7 +36,7 @@ def compare(
     **flags: Any,
 ) -> None:
     """Compare component counts and families, state by state. Here --components is the most to try."""
-    from bayes_smp.comparing import compare_prepared
+    from bayes_smp.api.comparing import compare_prepared
     from bayes_smp.inputs import prepare
     from bayes_smp.report.progress import shown_progress
 
@@ -70,3 +71,25 @@ def explain(
         "indices": indices,
     }
     answer(content, evidence_blocks.explanation_blocks, as_json)
+
+
+@with_flags(COMMON, INDICES)
+def report(
+    results: ResultsArgument,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Default: report.html in RESULTS.")] = None,
+    tables: Annotated[
+        Path | None,
+        Option(metavar="PATH", help="Also export the tables: to an .xlsx file, or as CSV files to a folder."),
+    ] = None,
+    as_json: JsonFlag = False,
+    **flags: Any,
+) -> None:
+    """Build the HTML report again from a saved result, and export its tables."""
+    from bayes_smp.cli.sources import result_from
+
+    result = result_from(results, to_options(flags))
+    beside = Path(results) if Path(results).is_dir() else Path(results).parent
+    written = [
+        str(path) for path in (result.report(out or beside / "report.html"), tables and result.export(tables)) if path
+    ]
+    answer({"files": written}, lambda _: [f"Wrote {' and '.join(written)}"], as_json)

@@ -36,7 +36,7 @@ def fit(
     **flags: Any,
 ) -> None:
     """Fit the model, print readiness with credible intervals, and save the result with its report."""
-    from bayes_smp.fitting import fit_prepared
+    from bayes_smp.api.fitting import fit_prepared
     from bayes_smp.inputs import prepare
     from bayes_smp.report.progress import shown_progress
     from bayes_smp.studies.files import study_path
@@ -55,7 +55,9 @@ def fit(
         result = fit_prepared(prepared, progress)
     result.save(folder, report=not no_report)
     answer(result.to_dict(), fit_blocks.fit_blocks, as_json)
-    terminal.tell(f"Saved in {folder}" + ("" if no_report else f". The report is {folder / 'report.html'}"))
+    terminal.tell(
+        f"Saved in {folder}" + (f". The report is {page}" if (page := folder / "report.html").exists() else "")
+    )
 
 
 def _fit_batch(source: list[str], folder: Path, as_json: bool, **options: Any) -> None:
@@ -75,7 +77,7 @@ def _fit_batch(source: list[str], folder: Path, as_json: bool, **options: Any) -
 @with_flags(COMMON, INDICES, READING)
 def check(source: InputArgument, as_json: JsonFlag = False, **flags: Any) -> None:
     """Show how a log is read, without fitting."""
-    from bayes_smp.checking import check_prepared
+    from bayes_smp.api.checking import check_prepared
     from bayes_smp.inputs import prepare
 
     answer(check_prepared(prepare(source, to_options(flags))), fit_blocks.check_blocks, as_json)

@@ -15,6 +15,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 COMMANDS: tuple[Callable[..., None], ...] = (
     fitting.fit,
     fitting.check,
+    evidence.report,
     evidence.compare,
     evidence.explain,
     questions.what_if,

@@ -54,9 +54,9 @@ def reproduce(name: StudyArgument = None, as_json: JsonFlag = False) -> None:
 @with_flags(COMMON, READING)
 def classical(source: InputArgument, as_json: JsonFlag = False, **flags: Any) -> None:
     """The papers' own point estimates and tests, as a baseline."""
-    from bayes_smp.checking import assumption_tests
     from bayes_smp.classical import baseline
     from bayes_smp.inputs import prepare
+    from bayes_smp.questions.evidence import assumption_tests
     from bayes_smp.results.overview import overview
 
     prepared = prepare(source, to_options(flags))

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from bayes_smp.api.fitting import fit_prepared
+from bayes_smp.api.result import Result, load
 from bayes_smp.errors import InputError
-from bayes_smp.fitting import fit_prepared
 from bayes_smp.inputs import prepare
 from bayes_smp.report.progress import shown_progress
-from bayes_smp.results.result import Result, load
 from bayes_smp.studies.files import study_path
 
 

@@ -1,7 +1,7 @@
 """The population of units, and the draws of each unit that follow from it.
 
-A unit's rate of leaving a state is gamma about the population's, and its row is Dirichlet about the population's.
-Both are conjugate to its totals, so units are summed out for NUTS and drawn exactly afterwards.
+A unit's rate of leaving a state is gamma about the population's, and its row is a generalised Dirichlet
+(Connor and Mosimann, 1969), in which each destination has a spread of its own. Both are conjugate to its totals, so units are summed out for NUTS and drawn exactly afterwards.
 """
 
 from collections.abc import Iterator
@@ -25,7 +25,7 @@ class Population:
     log_stay: Floats  # (draws, states): the log of a typical unit's mean stay
     stay_spread: Floats  # (draws, states): the coefficient of variation of units' rates of leaving
     logit: Floats  # (draws, transitions)
-    row_spread: Floats  # (draws, states): one over the root of the Dirichlet's total
+    jump_spread: Floats  # (draws, forks): the coefficient of variation of units' chances at each fork
     stay_effect: Floats  # (draws, terms, states)
     jump_effect: Floats  # (draws, terms, transitions)
 
@@ -37,6 +37,30 @@ class Population:
 
     def scaled(self, factor: float) -> "Population":
         return replace(self, log_stay=self.log_stay + np.log(factor))
+
+
+class Forks(NamedTuple):
+    """A row as a series of choices: its rarest destination or another, then the next rarest, and so on.
+
+    Matrices have a row for each fork and a column for each transition that the log shows.
+    """
+
+    taken: Floats  # the transition that the fork decides on
+    open: Floats  # that one, and those that are still to be decided
+
+    @classmethod
+    def of(cls, counts: Floats) -> "Forks":
+        source, _ = np.nonzero(counts)
+        rank = np.argsort(np.argsort(counts[counts > 0], kind="stable"))
+        still = (source[:, None] == source) & (rank[:, None] <= rank)
+        forks = [e for e in np.argsort(rank) if still[e].sum() > 1]
+        return cls(np.eye(source.size)[forks], 1.0 * still[forks])
+
+    def beta(self, odds: Any, spread: Any) -> tuple[Any, Any]:
+        """The parameters of each fork's beta law."""
+        chance = (odds @ self.taken.T) / (odds @ self.open.T)
+        first = (1 - chance) / (spread**2 + LEAST_VARIANCE)
+        return first, first * (1 - chance) / chance
 
 
 class Units(NamedTuple):
@@ -61,27 +85,31 @@ def _normalised(mass: Floats) -> Floats:
     return mass / mass.sum(axis=-1, keepdims=True)
 
 
-def draw_units(population: Population, totals: Totals, design: Floats, edges: Bools, rng: np.random.Generator) -> Units:
+def draw_units(
+    population: Population, totals: Totals, design: Floats, counts: Floats, rng: np.random.Generator
+) -> Units:
+    """`counts` are the whole fleet's."""
     shape = 1 / (population.stay_spread[:, None] ** 2 + LEAST_VARIANCE)
     typical = np.exp(population.log_stay[:, None] + design @ population.stay_effect)
     gamma = np.maximum(rng.standard_gamma(shape + totals.ended / totals.dispersion), 1e-12)
-    source = np.nonzero(edges)[0]
-    odds = np.exp(population.logit[:, None] + design @ population.jump_effect)
-    expected = odds / (odds @ (source[:, None] == source))
-    concentration = expected / (population.row_spread[:, None, source] ** 2 + LEAST_VARIANCE) + totals.jumps[:, edges]
-    mass = np.zeros((*gamma.shape, len(edges)))
-    mass[..., edges] = np.maximum(rng.standard_gamma(concentration), 1e-30)
-    return Units(_normalised(mass), (shape * typical + totals.time / totals.dispersion) / gamma)
+    forks, seen = Forks.of(counts), totals.jumps[:, counts > 0]
+    first, second = forks.beta(
+        np.exp(population.logit[:, None] + design @ population.jump_effect), population.jump_spread[:, None]
+    )
+    chance = rng.beta(first + seen @ forks.taken.T, second + seen @ (forks.open - forks.taken).T).clip(1e-30, 1 - 1e-15)
+    jumps = np.zeros((*gamma.shape, len(counts)))
+    jumps[..., counts > 0] = np.exp(np.log(chance) @ forks.taken + np.log1p(-chance) @ (forks.open - forks.taken))
+    return Units(jumps, (shape * typical + totals.time / totals.dispersion) / gamma)
 
 
 def unit_chunks(
     population: Population, totals: Totals, design: Floats, rng: np.random.Generator
 ) -> Iterator[tuple[Population, Units]]:
     """A few draws at a time, so that memory stays small."""
-    step, edges = max(1, _CHUNK_VALUES // totals.jumps.size), totals.jumps.sum(axis=0) > 0
+    step = max(1, _CHUNK_VALUES // totals.jumps.size)
     for first in range(0, len(population), step):
         some = population[first : first + step]
-        yield some, draw_units(some, totals, design, edges, rng)
+        yield some, draw_units(some, totals, design, totals.counts, rng)
 
 
 def unit_weights(rng: np.random.Generator, draws: int, units: int) -> Floats:

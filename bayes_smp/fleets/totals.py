@@ -34,6 +34,11 @@ class Totals:
         return cls(total(duration), total(ended), jumps.reshape(*shape, shape[1]).astype(float), dispersion)
 
     @property
+    def counts(self) -> Floats:
+        """The whole fleet's transitions."""
+        return self.jumps.sum(axis=0)
+
+    @property
     def observed_shares(self) -> Floats:
         return self.time / np.maximum(self.time.sum(axis=1, keepdims=True), 1e-300)
 

@@ -4,15 +4,10 @@ import numpy as np
 
 from bayes_smp.arrays import Floats
 from bayes_smp.logs.log import Log
+from bayes_smp.logs.observations import log_observations
 from bayes_smp.process.model import Process
 from bayes_smp.sojourns.mixture import Mixture
 from bayes_smp.sojourns.observations import Kind, Observations, mixture_terms
-
-
-def log_observations(log: Log) -> Observations:
-    """Every spell of the log, in its order."""
-    time, upper, cut = (log.spells[name].to_numpy() for name in ("duration", "upper", "cut"))
-    return Observations.from_bounds(time, upper, cut, log.codes("next_state"), log.account.stamped)
 
 
 def _terms(law: Mixture, spells: Observations) -> Floats:

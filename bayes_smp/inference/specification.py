@@ -10,10 +10,10 @@ from scipy import special
 from bayes_smp.arrays import Floats
 from bayes_smp.errors import Caution, InputError
 from bayes_smp.inference import discrete
-from bayes_smp.inference.pointwise import log_observations
 from bayes_smp.inference.problem import SojournProblem
 from bayes_smp.inference.structure import Evidence, require_allowed, transition_prior
 from bayes_smp.logs.log import Log
+from bayes_smp.logs.observations import log_observations
 from bayes_smp.sojourns.families import FAMILY_NAMES
 from bayes_smp.sojourns.observations import Observations
 from bayes_smp.sojourns.priors import MixturePrior, default_prior

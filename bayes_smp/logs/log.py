@@ -82,6 +82,9 @@ class Log:
     def __repr__(self) -> str:
         return f"<Log: {len(self.spells):,} spells, {len(self.units):,} units, states {list(self.states)}>"
 
+    def _repr_html_(self) -> str:
+        return self.summary().to_html(classes="tex2jax_ignore mathjax_ignore")
+
     @property
     def states(self) -> tuple[str, ...]:
         return tuple(self.spells["state"].cat.categories)

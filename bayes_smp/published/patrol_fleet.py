@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayes_smp.fitting import fit_prepared
+from bayes_smp.api.fitting import fit_prepared
 from bayes_smp.inputs import prepare
 from bayes_smp.published.figures import Figure, Reason, row
 from bayes_smp.studies.files import BUNDLED

@@ -1,12 +1,17 @@
 """What an answer rests on: the prior, each state's data, and what more data would do."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
+from bayes_smp.classical import baseline
 from bayes_smp.errors import InputError
 from bayes_smp.inference.posterior import prior_process
 from bayes_smp.inference.sensitivity import sensitivities
+from bayes_smp.inputs import Prepared
 from bayes_smp.results.fitted import Fitted
+from bayes_smp.results.plain import records
 from bayes_smp.timeunits import human, to_duration
 
 _PRIOR_DRAWS = 4000
@@ -75,3 +80,7 @@ def narrowing(fitted: Fitted, index: str | None, visits: int, time: float | str)
     ratio = np.sqrt([(variance * worth / (worth + more[:, None])).sum() for more in plans.values()])
     now = fitted.summariser.limits(process.index(fitted.index_states(index)))
     return pd.DataFrame({"width": ratio * (now["upper"] - now["lower"]), "ratio": ratio}, pd.Index(plans, name="plan"))
+
+
+def assumption_tests(prepared: Prepared) -> dict[str, Any]:
+    return {"markov": baseline.markov_test(prepared), "exponentiality": records(baseline.exponentiality(prepared))}

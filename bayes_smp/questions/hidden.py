@@ -6,7 +6,7 @@ import pandas as pd
 from bayes_smp.arrays import Bools
 from bayes_smp.errors import InputError, listing, require_known
 from bayes_smp.inference import factors
-from bayes_smp.inference.pointwise import log_observations
+from bayes_smp.logs.observations import log_observations
 from bayes_smp.process.model import ANY
 from bayes_smp.results.fitted import Fitted
 from bayes_smp.sojourns.families import FAMILY_NAMES

@@ -43,9 +43,7 @@ def _draws(fitted: Fitted, known: Bools, count: int) -> Iterator[tuple[Process, 
     for some in np.array_split(picks, min(count, 1 + count * known.size * size**2 // _CHUNK_VALUES)):
         process = fitted.process[some]
         if fleet:
-            each = draw_units(
-                fleet.population[some], fleet.totals, fleet.design.matrix, fleet.totals.jumps.sum(axis=0) > 0, rng
-            )
+            each = draw_units(fleet.population[some], fleet.totals, fleet.design.matrix, fleet.totals.counts, rng)
             yield process, Units(each.jumps[:, known], each.means[:, known])
         else:
             yield process, Units(*(np.repeat(a[:, None], known.sum(), axis=1) for a in (process.jumps, process.means)))

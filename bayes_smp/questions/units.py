@@ -11,7 +11,7 @@ import pandas as pd
 from bayes_smp.arrays import Floats
 from bayes_smp.errors import InputError
 from bayes_smp.fleets.covariates import design_of
-from bayes_smp.fleets.population import Population, Units, draw_units, unit_chunks
+from bayes_smp.fleets.population import Forks, Population, Units, draw_units, unit_chunks
 from bayes_smp.fleets.totals import Totals
 from bayes_smp.results.fitted import Fitted
 
@@ -61,7 +61,7 @@ class Fleet:
         rng, totals, matrix = self.fitted.rng("new unit"), self.totals, self.design.matrix
         blank = replace(totals, time=0 * totals.time[:1], ended=0 * totals.ended[:1], jumps=0 * totals.jumps[:1])
         like = matrix[rng.integers(len(matrix), size=len(self.population)), None]
-        return draw_units(self.population, blank, like, totals.jumps.sum(axis=0) > 0, rng).shares()[:, 0]
+        return draw_units(self.population, blank, like, totals.counts, rng).shares()[:, 0]
 
     def _inside(self, index: str | None) -> Floats:
         return 1.0 * self.fitted.process.mask(self.fitted.index_states(index))
@@ -102,9 +102,10 @@ class Fleet:
         fitted, design, population = self.fitted, self.design, self.population
         if not design.terms:
             raise InputError("The fit has no covariates. Name some with --covariates.")
-        edges, states = self.totals.jumps.sum(axis=0) > 0, fitted.process.states
+        edges, states = self.totals.counts > 0, fitted.process.states
         source, target = np.nonzero(edges)
-        usual = self.totals.jumps.sum(axis=0).argmax(axis=1)
+        forks = Forks.of(self.totals.counts).taken.argmax(axis=1)
+        usual = np.delete(target, forks)
         rows = {}
         for c, term in enumerate(design.terms):
             gains = np.concatenate(
@@ -118,7 +119,7 @@ class Fleet:
                 ("time_ratio", name): np.exp(term.step * population.stay_effect[:, c, i])
                 for i, name in enumerate(states)
             }
-            for e in np.flatnonzero(target != usual[source]):
+            for e in np.sort(forks):
                 name = f"{states[source[e]]} → {states[target[e]]}, against {states[usual[source[e]]]}"
                 found["odds_ratio", name] = np.exp(term.step * population.jump_effect[:, c, e])
             for (kind, name), draws in found.items():

@@ -1,12 +1,14 @@
 """Replacing files so that a failed or interrupted run leaves the earlier ones whole."""
 
+import errno
 import json
 import os
 import signal
+import sys
 import tempfile
 import threading
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -37,20 +39,44 @@ def require_writable(folder: Path) -> None:
     with _writing(folder):
         pass
     if not existed:
-        folder.rmdir()
+        with suppress(OSError):  # another run is using it
+            folder.rmdir()
 
 
-def replace_files(folder: Path, contents: Mapping[str, bytes]) -> None:
-    """Write every file in full, and only then move them all into place."""
+def replace_files(folder: Path, contents: Mapping[str, bytes | None]) -> None:
+    """Write every file in full, and only then move them all into place. A content of None removes the file."""
     with _writing(folder) as scratch:
         for name, content in contents.items():
-            with open(scratch / name, "wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-        with _uninterrupted():
-            for name in contents:
-                os.replace(scratch / name, folder / name)
+            if (folder / name).is_dir():
+                raise IsADirectoryError(errno.EISDIR, f"{name} is a folder")
+            if content is not None:
+                with open(scratch / name, "wb") as file:
+                    file.write(content)
+                    file.flush()
+                    os.fsync(file.fileno())
+        with _alone_in(folder), _uninterrupted():
+            for name, content in contents.items():
+                if content is None:
+                    (folder / name).unlink(missing_ok=True)
+                else:
+                    os.replace(scratch / name, folder / name)
+
+
+@contextmanager
+def _alone_in(folder: Path) -> Iterator[None]:
+    """Two runs into one folder take turns, so its files are all of the one that ends last."""
+    if sys.platform == "win32":  # it has no locks on folders
+        yield
+        return
+    import fcntl
+
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        with suppress(OSError):  # some network file systems have none either
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)
 
 
 @contextmanager

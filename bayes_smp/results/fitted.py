@@ -15,11 +15,11 @@ from bayes_smp import __version__
 from bayes_smp.arrays import Bools, Floats
 from bayes_smp.errors import Caution, InputError, require_known
 from bayes_smp.fleets.population import Population
-from bayes_smp.inference.pointwise import log_observations
 from bayes_smp.inference.problem import SojournProblem
 from bayes_smp.inference.specification import Specification, stream
 from bayes_smp.inputs import Prepared
 from bayes_smp.logs.log import Log
+from bayes_smp.logs.observations import log_observations
 from bayes_smp.process.model import ANY, Process
 from bayes_smp.results.estimates import Summariser
 from bayes_smp.sojourns.priors import MixturePrior

@@ -6,6 +6,7 @@ import xarray as xr
 from bayes_smp.errors import InputError
 from bayes_smp.inference import pointwise
 from bayes_smp.inference.posterior import prior_process
+from bayes_smp.logs.observations import log_observations
 from bayes_smp.results.fitted import Fitted
 from bayes_smp.results.tree import draws_dataset, process_dataset
 
@@ -19,7 +20,7 @@ def _by_spell(fitted: Fitted, group: str) -> xr.Dataset:
             f"The group {group!r} would hold {len(process):,} draws of {len(log.spells):,} spells, and the limit is "
             f"{_MOST_VALUES:,} values. Fit with fewer --draws, or use `compare`, which needs no such table."
         )
-    spells = pointwise.log_observations(log)
+    spells = log_observations(log)
     if group == "posterior_predictive":
         chosen, values = spells.complete, pointwise.replicate_durations(process, log, fitted.rng(group))
     else:

@@ -14,7 +14,7 @@ from bayes_smp.results.fitted import Fitted
 from bayes_smp.results.groups import extra_groups
 from bayes_smp.results.tree import RESULT_FORMAT, from_tree, to_tree
 
-POSTERIOR_FILE, SUMMARY_FILE = "posterior.nc", "summary.json"
+POSTERIOR_FILE, SUMMARY_FILE, REPORT_FILE = "posterior.nc", "summary.json", "report.html"
 
 
 def _without_cluster() -> Any:
@@ -22,10 +22,11 @@ def _without_cluster() -> Any:
     return sys.modules["dask"].config.set(scheduler="synchronous") if "dask" in sys.modules else nullcontext()
 
 
-def write(folder: Path, fitted: Fitted, summary: Mapping[str, Any]) -> None:
+def write(folder: Path, fitted: Fitted, summary: Mapping[str, Any], page: bytes | None) -> None:
+    """With no page, an earlier report is removed: it would describe another result."""
     with _without_cluster():
         netcdf = bytes(to_tree(fitted, extra_groups(fitted)).to_netcdf(engine="h5netcdf"))
-    replace_files(folder, {POSTERIOR_FILE: netcdf, SUMMARY_FILE: strict_json(summary).encode()})
+    replace_files(folder, {POSTERIOR_FILE: netcdf, SUMMARY_FILE: strict_json(summary).encode(), REPORT_FILE: page})
 
 
 def read(path: Path) -> Fitted:

@@ -11,8 +11,8 @@ import xarray as xr
 
 from bayes_smp.errors import Caution
 from bayes_smp.fleets.population import Population
-from bayes_smp.inference.pointwise import log_observations
 from bayes_smp.logs.log import Account, Attribute, Log
+from bayes_smp.logs.observations import log_observations
 from bayes_smp.process.model import Process, law_name, transition_names
 from bayes_smp.results.fitted import Fitted, Record
 from bayes_smp.sojourns.mixture import FIELDS, Mixture
@@ -24,7 +24,7 @@ _POPULATION = {
     "log_stay": ("state",),
     "stay_spread": ("state",),
     "logit": ("seen_transition",),
-    "row_spread": ("state",),
+    "jump_spread": ("fork",),
     "stay_effect": ("term", "state"),
     "jump_effect": ("term", "seen_transition"),
 }
@@ -166,8 +166,9 @@ def _log_from(tree: xr.DataTree, content: dict[str, Any], time_unit: str) -> Log
 
 
 def _population_from(group: Any) -> Population:
-    """With no covariates there are no effects, and an empty array is not stored."""
+    """There may be no covariates or no forks, and an empty array is not stored."""
     found = {name: _flat(group[name]) for name in _POPULATION if name in group}
+    found.setdefault("jump_spread", np.zeros((len(found["logit"]), 0)))
     for effect, like in (("stay_effect", "log_stay"), ("jump_effect", "logit")):
         found.setdefault(effect, np.zeros((len(found[like]), 0, found[like].shape[1])))
     return Population(**found)

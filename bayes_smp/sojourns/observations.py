@@ -71,6 +71,11 @@ class Observations:
     def scaled(self, factor: float) -> "Observations":
         return replace(self, time=self.time * factor, slack=self.slack * factor)
 
+    def unrounded(self) -> Floats:
+        """Each time spread at random within its rounding, for tests and pictures that ties would mislead."""
+        half = np.where(self.kind == Kind.STAMPED, self.slack / 2, self.slack)
+        return np.random.default_rng(0).uniform(np.maximum(self.time - half, 0), self.time + half)
+
     def pooled(self) -> "Observations":
         """With the destinations forgotten."""
         return replace(self, destination=np.full(len(self), -1))

@@ -2,13 +2,12 @@
 
 from typing import Any
 
-from bayes_smp.classical import baseline
 from bayes_smp.classical.markov_property import markov_cautions
 from bayes_smp.errors import Caution, InputError
 from bayes_smp.inference.structure import Evidence, require_allowed, transition_prior
 from bayes_smp.inputs import Prepared
+from bayes_smp.questions.evidence import assumption_tests
 from bayes_smp.results.overview import overview
-from bayes_smp.results.plain import records
 from bayes_smp.studies.tables import tabulate
 
 
@@ -26,7 +25,3 @@ def check_prepared(prepared: Prepared) -> dict[str, Any]:
     return overview(study, log, [*log.account.cautions, *cautions, *markov_cautions(tests["markov"])]) | {
         "tests": tests
     }
-
-
-def assumption_tests(prepared: Prepared) -> dict[str, Any]:
-    return {"markov": baseline.markov_test(prepared), "exponentiality": records(baseline.exponentiality(prepared))}

@@ -1,7 +1,9 @@
 """A fitted model: its draws, and the questions that they answer."""
 
 import copy
-from collections.abc import Iterable, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,14 +12,18 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from bayes_smp.errors import Caution
+from bayes_smp.errors import Caution, InputError
 from bayes_smp.logs.log import Log
-from bayes_smp.questions import evidence, hidden, long_run, simulation, today, what_if
+from bayes_smp.questions import evidence, hidden, long_run, simulation, summary, today, what_if
 from bayes_smp.questions.counts import FleetCounts
 from bayes_smp.questions.over_time import Course, Times
 from bayes_smp.questions.starts import StartAt
 from bayes_smp.questions.units import Fleet
-from bayes_smp.results import storage, summary, tree
+from bayes_smp.report import markup, spreadsheets, text
+from bayes_smp.report.fit_blocks import fit_blocks
+from bayes_smp.report.question_blocks import what_if_blocks
+from bayes_smp.results import storage, tree
+from bayes_smp.results.files import replace_files
 from bayes_smp.results.fitted import Fitted
 from bayes_smp.results.groups import extra_groups
 
@@ -32,6 +38,11 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<Result: {self._content['title']}>\n{self.summary().to_string()}"
+
+    def _repr_html_(self) -> str:
+        return markup.fragment(
+            [*fit_blocks(self._content), *(f"Warning: {caution.message}" for caution in self.warnings)]
+        )
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -254,9 +265,63 @@ class Result:
         """For each spell of a state, the probability of each component of `factors`."""
         return hidden.membership_table(self._fitted, state, components, to)
 
-    def save(self, folder: str | Path, *, report: bool = False) -> Path:
-        """Write posterior.nc and summary.json, replacing earlier ones only when both are complete."""
-        storage.write(Path(folder), self._fitted, self._content)
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The main tables that this result can give, by name."""
+        makers: dict[str, Callable[[], pd.DataFrame]] = {
+            "summary": self.summary,
+            "jump_probabilities": self.jump_probabilities,
+            "ranking": self.ranking,
+            "scenarios": self.scenarios,
+            "uncertainty": self.uncertainty,
+            "prior_check": self.prior_check,
+            "units": self.units,
+            "covariate_effects": self.covariate_effects,
+        }
+        about = {"title": text.title(self._content), "time_unit": self.time_unit, "level": self._content["level"]}
+        found = {"about": pd.Series(about, name="value").rename_axis("key").to_frame()}
+        for name, make in makers.items():
+            with suppress(InputError):  # the table does not apply, as units do not to a pooled fit
+                found[name] = make()
+        return found | {
+            "warnings": pd.DataFrame(self._content["warnings"], columns=["code", "state", "message"]).set_index("code")
+        }
+
+    def export(self, path: str | Path) -> Path:
+        """Write `tables` to an .xlsx workbook or a folder of CSV files; or the summary alone to a .csv file."""
+        path, tables = Path(path), self.tables()
+        if path.suffix.lower() == ".xlsx":
+            replace_files(path.parent, {path.name: spreadsheets.xlsx_bytes(tables)})
+        elif path.suffix.lower() == ".csv":
+            replace_files(
+                path.parent,
+                {path.name: spreadsheets.csv_bytes(tables["summary"].assign(title=text.title(self._content)))},
+            )
+        else:
+            replace_files(path, {f"{name}.csv": spreadsheets.csv_bytes(table) for name, table in tables.items()})
+        return path
+
+    def report(self, path: str | Path) -> Path:
+        """Write the report: one HTML file that needs nothing else."""
+        replace_files(Path(path).parent, {Path(path).name: self._page()})
+        return Path(path)
+
+    def _page(self) -> bytes:
+        from bayes_smp.report.page import render
+
+        return render(self).encode()
+
+    def save(self, folder: str | Path, *, report: bool = True) -> Path:
+        """Write posterior.nc, summary.json and report.html, replacing earlier ones only when all are complete."""
+        try:
+            page = self._page() if report else None
+        except Exception as error:  # a fault in drawing must not cost the fit
+            page = None
+            warnings.warn(
+                f"The result is saved without its report, which could not be drawn: {error!r}",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+        storage.write(Path(folder), self._fitted, self._content, page)
         return Path(folder)
 
 
@@ -270,6 +335,9 @@ class WhatIf:
 
     def __repr__(self) -> str:
         return f"<WhatIf: {self.change}>\n{self.summary().to_string()}"
+
+    def _repr_html_(self) -> str:
+        return markup.fragment(what_if_blocks(self.to_dict()))
 
     def to_dict(self) -> dict[str, Any]:
         """The changed system's summary.json, with the baseline and the paired difference of each index and share."""

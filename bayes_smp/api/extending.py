@@ -2,14 +2,14 @@
 
 from typing import TYPE_CHECKING, Any
 
+from bayes_smp.api.fitting import announced, concluded
+from bayes_smp.api.result import Result
 from bayes_smp.errors import InputError
-from bayes_smp.fitting import announced, concluded
 from bayes_smp.fleets.choice import choose
 from bayes_smp.inference.pooled import Pooled
 from bayes_smp.inference.posterior import silent
 from bayes_smp.inference.specification import specify
 from bayes_smp.inputs import Input, prepare
-from bayes_smp.results.result import Result
 
 if TYPE_CHECKING:
     import pymc as pm

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
+from bayes_smp.api.result import Result
 from bayes_smp.classical.log_seconds import log_seconds_shares
 from bayes_smp.classical.markov_property import markov_cautions, markov_test
 from bayes_smp.errors import InputError, ResultWarning
@@ -22,7 +23,6 @@ from bayes_smp.logs.headers import folded
 from bayes_smp.logs.log import Log
 from bayes_smp.report.progress import shown_progress
 from bayes_smp.results.fitted import Fitted, Record
-from bayes_smp.results.result import Result
 from bayes_smp.studies.schema import Study
 from bayes_smp.studies.tables import tabulate
 

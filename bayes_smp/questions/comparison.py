@@ -1,12 +1,9 @@
 """The evidence on each state's number of components and their family."""
 
-import copy
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bayes_smp.arrays import Floats
 from bayes_smp.inference import diagnostics
@@ -14,60 +11,11 @@ from bayes_smp.inference.candidates import HIGH_PARETO_K, Candidate
 from bayes_smp.inference.factors import peak_counts
 from bayes_smp.process.model import ANY
 from bayes_smp.questions import hidden
+from bayes_smp.questions.verdict import verdict
 from bayes_smp.results.fitted import Fitted
-from bayes_smp.results.result import Result
-from bayes_smp.results.verdict import verdict
 from bayes_smp.sojourns.families import FAMILY_NAMES
 
 Rows = list[dict[str, Any]]
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
-    """What `compare` found. `result` is the fit that averages over all the counts and families."""
-
-    result: Result
-    _content: dict[str, Any]
-
-    def __repr__(self) -> str:
-        return "\n".join(f"{state}: {sentence}" for state, sentence in self.verdicts.items())
-
-    def to_dict(self) -> dict[str, Any]:
-        return copy.deepcopy(self._content)
-
-    def _table(self, part: str, *keys: str) -> pd.DataFrame:
-        rows = [{"state": name, **row} for name, state in self._content["states"].items() for row in state[part]]
-        return pd.json_normalize(rows).set_index(["state", *keys]) if rows else pd.DataFrame()
-
-    @property
-    def verdicts(self) -> dict[str, str]:
-        """One sentence for each state."""
-        return {name: state["verdict"] for name, state in self._content["states"].items()}
-
-    @property
-    def components(self) -> pd.DataFrame:
-        """The prior and posterior probability of each count, and its Bayes factor against the likeliest."""
-        return self._table("components", "components")
-
-    @property
-    def families(self) -> pd.DataFrame:
-        """The probability that a spell comes from a component of each family."""
-        return self._table("families", "family")
-
-    @property
-    def peaks(self) -> pd.DataFrame:
-        """The posterior of the number of peaks in the density of log time."""
-        return self._table("peaks", "peaks")
-
-    @property
-    def loo(self) -> pd.DataFrame:
-        """PSIS-LOO for each count and family. A candidate that failed has a reason and no rank."""
-        return self._table("loo", "components", "family")
-
-    @property
-    def effects(self) -> pd.DataFrame:
-        """The state's mean time and each index, with the state held at each count."""
-        return self._table("effects", "components")
 
 
 def compare_state(fitted: Fitted, i: int, candidates: Sequence[Candidate]) -> dict[str, Any]:

@@ -1,22 +1,78 @@
 """Comparing the number of components and their families, state by state."""
 
+import copy
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from bayes_smp.api.fitting import announced, fit_prepared
+from bayes_smp.api.result import Result
 from bayes_smp.errors import Caution, counted, listing, require_known
-from bayes_smp.fitting import announced, fit_prepared
 from bayes_smp.inference.candidates import fit_candidates
 from bayes_smp.inference.posterior import Progress, silent
 from bayes_smp.inputs import Input, Prepared, prepare
+from bayes_smp.questions.comparison import compare_state
+from bayes_smp.report.evidence_blocks import comparison_blocks
+from bayes_smp.report.markup import fragment
 from bayes_smp.report.progress import shown_progress
-from bayes_smp.results.comparison import Comparison, compare_state
 from bayes_smp.results.plain import heading_of
 from bayes_smp.studies.base import as_list
 
 _USUAL_MOST = 5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """What `compare` found. `result` is the fit that averages over all the counts and families."""
+
+    result: Result
+    _content: dict[str, Any]
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{state}: {sentence}" for state, sentence in self.verdicts.items())
+
+    def _repr_html_(self) -> str:
+        return fragment(comparison_blocks(self._content))
+
+    def to_dict(self) -> dict[str, Any]:
+        return copy.deepcopy(self._content)
+
+    def _table(self, part: str, *keys: str) -> pd.DataFrame:
+        rows = [{"state": name, **row} for name, state in self._content["states"].items() for row in state[part]]
+        return pd.json_normalize(rows).set_index(["state", *keys]) if rows else pd.DataFrame()
+
+    @property
+    def verdicts(self) -> dict[str, str]:
+        """One sentence for each state."""
+        return {name: state["verdict"] for name, state in self._content["states"].items()}
+
+    @property
+    def components(self) -> pd.DataFrame:
+        """The prior and posterior probability of each count, and its Bayes factor against the likeliest."""
+        return self._table("components", "components")
+
+    @property
+    def families(self) -> pd.DataFrame:
+        """The probability that a spell comes from a component of each family."""
+        return self._table("families", "family")
+
+    @property
+    def peaks(self) -> pd.DataFrame:
+        """The posterior of the number of peaks in the density of log time."""
+        return self._table("peaks", "peaks")
+
+    @property
+    def loo(self) -> pd.DataFrame:
+        """PSIS-LOO for each count and family. A candidate that failed has a reason and no rank."""
+        return self._table("loo", "components", "family")
+
+    @property
+    def effects(self) -> pd.DataFrame:
+        """The state's mean time and each index, with the state held at each count."""
+        return self._table("effects", "components")
 
 
 def compare(data: Input, *, only: Sequence[str] | None = None, progress: bool = False, **options: Any) -> Comparison:

@@ -1,0 +1,22 @@
+"""Plots of a result. Each takes Matplotlib axes as `ax`, or makes its own, and returns them."""
+
+from bayes_smp.plots.curves import availability, fleet_forecast, reliability, sweep
+from bayes_smp.plots.graph import transition_graph, transition_matrix
+from bayes_smp.plots.intervals import ranking, shares, uncertainty, units
+from bayes_smp.plots.stays import components, density, predictive_check
+
+__all__ = [
+    "availability",
+    "components",
+    "density",
+    "fleet_forecast",
+    "predictive_check",
+    "ranking",
+    "reliability",
+    "shares",
+    "sweep",
+    "transition_graph",
+    "transition_matrix",
+    "uncertainty",
+    "units",
+]
