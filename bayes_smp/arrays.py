@@ -10,3 +10,8 @@ from numpy.typing import NDArray
 Floats = NDArray[Any]
 Ints = NDArray[Any]
 Bools = NDArray[Any]
+
+
+def normalised(mass: Floats) -> Floats:
+    """Scaled to sum to one along the last axis."""
+    return mass / mass.sum(axis=-1, keepdims=True)

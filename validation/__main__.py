@@ -14,6 +14,7 @@ PARTS = {
     "markov": questions.markov,
     "samples": fleets.samples,
     "recovery": fleets.recovery,
+    "rare": fleets.rare,
     "backtest": fleets.backtest,
     "samplers": samplers.agreement,
 }

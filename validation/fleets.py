@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 import bayes_smp as smp
+from bayes_smp.arrays import normalised
 from bayes_smp.fleets.choice import choose
 from bayes_smp.fleets.covariates import design_of
 from bayes_smp.fleets.totals import Totals
@@ -37,7 +38,7 @@ def _share_intervals(seed: int) -> tuple:
     prepared = prepare(some, {"window": ("start", str(rows["time"].max())), "seed": seed, "cores": 1})
     log, study, totals = prepared.log, prepared.study, Totals.of(prepared.log)
     if hierarchical := choose(log, study).hierarchical:
-        fleet = fit_fleet(specify(log, study), totals, design_of(log, study.model), study, seed)
+        fleet = fit_fleet(specify(log, study), log, design_of(log, study.model), study, seed)
         time = stationary(fleet.jumps) * fleet.means
     else:
         time = smp.fit(prepared)._fitted.process.shares
@@ -158,6 +159,49 @@ def recovery(repeats: int = 100) -> str:
         f"hierarchical model was chosen for {chosen.sum():.0f}. Forced, its interval was "
         f"{(hierarchical / pooled).mean():.2f} times as wide as the pooled one."
     )
+
+
+def watched_fleet(rng: np.random.Generator, overhauls: float, units: int = 40) -> tuple[pd.DataFrame, np.ndarray]:
+    """A log that is steady from hour 3,000 to 6,000, and the long-run shares of up, repair and overhaul by unit.
+
+    The whole fleet has about `overhauls` of them in that time.
+    """
+    means = np.array([100, 8, 300]) * rng.lognormal(0, 0.3, (units, 3))
+    chance = overhauls / (40 * 27) * rng.lognormal(-0.125, 0.5, units)
+    time = means * np.column_stack([np.ones(units), 1 - chance, chance])
+    down = 1 + (rng.random((units, 200)) < chance[:, None])
+    states = np.stack([0 * down, down], axis=2).reshape(units, -1)
+    stays = np.take_along_axis(means, states, axis=1) * rng.lognormal(-0.32, 0.8, states.shape)
+    log = pd.DataFrame(
+        {
+            "unit": np.repeat(range(units), states.shape[1]),
+            "state": np.array(["up", "repair", "overhaul"])[states.ravel()],
+            "time": (stays.cumsum(axis=1) - stays).ravel(),
+        }
+    )
+    return log, time / time.sum(axis=1, keepdims=True)
+
+
+def _rare_intervals(case: tuple[int, int]) -> np.ndarray:
+    overhauls, seed = case
+    rows, _ = watched_fleet(np.random.default_rng([10, *case]), overhauls)
+    prepared = prepare(rows, {"window": (3000, 6000), "seed": seed, "cores": 1, "chains": 2})
+    log, study = prepared.log, prepared.study
+    if "overhaul" not in log.states or not log.counts.any(axis=1).all():
+        return np.full((2, 2), np.nan)
+    fleet = fit_fleet(specify(log, study), log, design_of(log, study.model), study, seed)
+    shares = normalised(stationary(fleet.jumps) * fleet.means)
+    return np.quantile(shares[:, [log.states.index("up"), log.states.index("overhaul")]], LIMITS, axis=0).T
+
+
+def rare(repeats: int = 150) -> str:
+    rows = []
+    for overhauls in (4, 12):
+        truth = watched_fleet(np.random.default_rng(10), overhauls, 10_000)[1].mean(axis=0)
+        found = np.array(repeat(_rare_intervals, [(overhauls, seed) for seed in range(repeats)]))
+        found = found[~np.isnan(found[:, 0, 0])]
+        rows.append([overhauls, len(found), rate(holds(found[:, 0], truth[0])), rate(holds(found[:, 1], truth[2]))])
+    return table(["overhauls expected", "logs that show one", "up share covered", "overhaul share covered"], rows)
 
 
 def _forecast_at(seed: int) -> list[list[float]]:

@@ -11,7 +11,6 @@ from bayes_smp.classical.markov_property import markov_cautions, markov_test
 from bayes_smp.errors import InputError, ResultWarning
 from bayes_smp.fleets.choice import Choice, choose
 from bayes_smp.fleets.covariates import design_of
-from bayes_smp.fleets.totals import Totals
 from bayes_smp.inference import cautions, tabulated
 from bayes_smp.inference.drift import drift_cautions
 from bayes_smp.inference.fleet import FleetFit, fit_fleet, rescaled
@@ -88,7 +87,7 @@ def _fit_log(study: Study, log: Log, progress: Progress, weights_seed: int) -> F
     if not choice.hierarchical:
         return concluded(study, log, pooled, choice)
     progress("Fitting the population of units with PyMC", 0, 1)
-    return concluded(study, log, pooled, choice, fit_fleet(spec, Totals.of(log), design, study, weights_seed))
+    return concluded(study, log, pooled, choice, fit_fleet(spec, log, design, study, weights_seed))
 
 
 def concluded(study: Study, log: Log, pooled: Pooled, choice: Choice, fleet: FleetFit | None = None) -> Fitted:

@@ -1,7 +1,8 @@
 """The population of units, and the draws of each unit that follow from it.
 
 A unit's rate of leaving a state is gamma about the population's, and its row is a generalised Dirichlet
-(Connor and Mosimann, 1969), in which each destination has a spread of its own. Both are conjugate to its totals, so units are summed out for NUTS and drawn exactly afterwards.
+(Connor and Mosimann, 1969), in which each destination has a spread of its own. Both are conjugate to its totals, so
+units are summed out for NUTS and drawn exactly afterwards.
 """
 
 from collections.abc import Iterator
@@ -10,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_smp.arrays import Bools, Floats
+from bayes_smp.arrays import Bools, Floats, normalised
 from bayes_smp.fleets.totals import Totals
 from bayes_smp.process.chain import stationary
 
@@ -78,11 +79,7 @@ class Units(NamedTuple):
         """The same units with other covariates."""
         jumps = self.jumps.copy()
         jumps[..., edges] *= np.exp(change @ population.jump_effect)
-        return Units(_normalised(jumps), self.means * np.exp(change @ population.stay_effect))
-
-
-def _normalised(mass: Floats) -> Floats:
-    return mass / mass.sum(axis=-1, keepdims=True)
+        return Units(normalised(jumps), self.means * np.exp(change @ population.stay_effect))
 
 
 def draw_units(
@@ -112,39 +109,8 @@ def unit_chunks(
         yield some, draw_units(some, totals, design, totals.counts, rng)
 
 
-def unit_weights(rng: np.random.Generator, draws: int, units: int) -> Floats:
-    """A Bayesian bootstrap: these units stand for a fleet of others like them.
-
-    The concentration gives a weighted mean the variance of Student's t, which matters when units are few.
-    """
-    return rng.dirichlet(np.full(units, max((units - 4) / units, 0.2)), draws)
-
-
-def fleet_average(
-    population: Population,
-    totals: Totals,
-    design: Floats,
-    unseen: Floats,
-    rng: np.random.Generator,
-    weights_rng: np.random.Generator,
-) -> tuple[Floats, Floats]:
-    """The jumps and mean stays of the one process whose shares are the average of the units' shares.
-
-    Add up the units' flows between states, and their time in each: flows that balance for each unit balance in sum.
-    `unseen` is the prior weight, in observations, of the allowed transitions that the log does not show.
-    """
-    parts = []
-    for some, units in unit_chunks(population, totals, design, rng):
-        time = units.shares() * unit_weights(weights_rng, len(some), len(totals.time))[:, :, None]
-        # A state that nothing returns to has no flow, and keeps the units' plain average.
-        exits = np.maximum(time / units.means, 1e-200)
-        parts.append(
-            (
-                _normalised(np.einsum("du...,du...j->d...j", exits, units.jumps)),
-                (exits * units.means).sum(axis=1) / exits.sum(axis=1),
-            )
-        )
-    jumps, means = (np.concatenate(part) for part in zip(*parts, strict=True))
-    extra = np.zeros_like(jumps)
-    extra[:, unseen > 0] = np.maximum(rng.standard_gamma(unseen[unseen > 0], (len(jumps), (unseen > 0).sum())), 1e-100)
-    return _normalised(jumps * totals.jumps.sum(axis=(0, 2))[:, None] + extra), means
+def draw_new_unit(population: Population, totals: Totals, design: Floats, rng: np.random.Generator) -> Units:
+    """A unit with no record, and the covariates of one of the fleet's, taken at random."""
+    blank = replace(totals, time=0 * totals.time[:1], ended=0 * totals.ended[:1], jumps=0 * totals.jumps[:1])
+    like = design[rng.integers(len(design), size=len(population)), None]
+    return draw_units(population, blank, like, totals.counts, rng)

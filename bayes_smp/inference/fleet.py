@@ -7,11 +7,13 @@ import numpy as np
 
 from bayes_smp.arrays import Floats
 from bayes_smp.errors import Caution
+from bayes_smp.fleets.average import Averager, is_steady, records_suffice
 from bayes_smp.fleets.covariates import Design
-from bayes_smp.fleets.population import Population, fleet_average
+from bayes_smp.fleets.population import Population
 from bayes_smp.fleets.totals import Totals
 from bayes_smp.inference import diagnostics
 from bayes_smp.inference.specification import Specification, stream
+from bayes_smp.logs.log import Log
 from bayes_smp.process.model import Process
 from bayes_smp.studies.schema import Study
 
@@ -25,17 +27,19 @@ class FleetFit:
     cautions: tuple[Caution, ...]
 
 
-def fit_fleet(spec: Specification, totals: Totals, design: Design, study: Study, weights_seed: int) -> FleetFit:
+def fit_fleet(spec: Specification, log: Log, design: Design, study: Study, weights_seed: int) -> FleetFit:
     """Fits with one `weights_seed` resample the same units alike, so that their differences are paired."""
     from bayes_smp.inference.nuts.hierarchy import sample_population
     from bayes_smp.inference.nuts.sampling import divergence_cautions
 
+    totals = Totals.of(log)
     for thin in diagnostics.NUTS_THINNING:
         population, stats = sample_population(spec, totals, design.matrix, study, thin)
         if not (unmet := tuple(_unconverged(population, study.sampling.chains))):
             break
     rngs = (np.random.default_rng(s) for s in (stream(study.seed, "units"), stream(weights_seed, "unit weights")))
-    jumps, means = fleet_average(population, totals, design.matrix, spec.concentration * (spec.counts == 0), *rngs)
+    averager = Averager(population, totals, design.matrix, spec.concentration, *rngs)
+    jumps, means = averager.of_records(is_steady(log)) if records_suffice(log, study) else averager.of_model()
     return FleetFit(population, jumps, means, stats, (*unmet, *divergence_cautions(stats)))
 
 

@@ -31,11 +31,17 @@ def stationary(jumps: Floats) -> Floats:
     return out
 
 
-def draw_rows(rng: np.random.Generator, concentration: Floats, draws: int) -> Floats:
-    """Dirichlet draws along the last axis. An allowed cell never underflows to zero."""
+def draw_masses(rng: np.random.Generator, concentration: Floats, draws: int) -> Floats:
+    """Gamma draws of these shapes. An allowed cell never underflows to zero."""
     allowed = concentration > 0
     mass = np.zeros((draws, *concentration.shape))
     mass[:, allowed] = np.maximum(rng.standard_gamma(concentration[allowed], (draws, allowed.sum())), 1e-100)
+    return mass
+
+
+def draw_rows(rng: np.random.Generator, concentration: Floats, draws: int) -> Floats:
+    """Dirichlet draws along the last axis."""
+    mass = draw_masses(rng, concentration, draws)
     total = mass.sum(axis=-1, keepdims=True)
     return mass / np.where(total > 0, total, 1.0)
 

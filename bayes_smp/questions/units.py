@@ -1,7 +1,7 @@
 """Questions about single units, which the hierarchical model answers."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,7 @@ import pandas as pd
 from bayes_smp.arrays import Floats
 from bayes_smp.errors import InputError
 from bayes_smp.fleets.covariates import design_of
-from bayes_smp.fleets.population import Forks, Population, Units, draw_units, unit_chunks
+from bayes_smp.fleets.population import Forks, Population, Units, draw_new_unit, unit_chunks
 from bayes_smp.fleets.totals import Totals
 from bayes_smp.results.fitted import Fitted
 
@@ -57,11 +57,8 @@ class Fleet:
 
     @cached_property
     def new_shares(self) -> Floats:
-        """Of a unit with no record, and the covariates of one of the fleet's, taken at random."""
-        rng, totals, matrix = self.fitted.rng("new unit"), self.totals, self.design.matrix
-        blank = replace(totals, time=0 * totals.time[:1], ended=0 * totals.ended[:1], jumps=0 * totals.jumps[:1])
-        like = matrix[rng.integers(len(matrix), size=len(self.population)), None]
-        return draw_units(self.population, blank, like, totals.counts, rng).shares()[:, 0]
+        unit = draw_new_unit(self.population, self.totals, self.design.matrix, self.fitted.rng("new unit"))
+        return unit.shares()[:, 0]
 
     def _inside(self, index: str | None) -> Floats:
         return 1.0 * self.fitted.process.mask(self.fitted.index_states(index))
