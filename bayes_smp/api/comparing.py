@@ -1,6 +1,7 @@
 """Comparing the number of components and their families, state by state."""
 
 import copy
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -88,7 +89,7 @@ def compare(data: Input, *, only: Sequence[str] | None = None, progress: bool = 
 
 
 def _freed(prepared: Prepared) -> Prepared:
-    """Whatever fixes the count would prejudge the comparison."""
+    """Whatever fixes the count, or weakens the evidence on it, would prejudge the comparison."""
     study = prepared.study
     free = {"components": None, "by_destination": None}
     most = study.model.components or study.model.max_components
@@ -103,7 +104,8 @@ def _freed(prepared: Prepared) -> Prepared:
         }
     )
     states = {name: state.model_copy(update=free) for name, state in study.states.items()}
-    return replace(prepared, study=study.model_copy(update={"model": model, "states": states}))
+    sampling = study.sampling.model_copy(update={"shape_spells": sys.maxsize})
+    return replace(prepared, study=study.model_copy(update={"model": model, "states": states, "sampling": sampling}))
 
 
 def compare_prepared(prepared: Prepared, only: Sequence[str] | None = None, progress: Progress = silent) -> Comparison:

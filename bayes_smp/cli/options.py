@@ -114,6 +114,7 @@ MODEL = (
         draws=(int, "N", "Draws kept from each chain. Default 1000."),
         ess=(int, "N", "The effective sample size that each index must reach. Default 1000."),
         max_sweeps=(int, "N", "The cap on each chain's length. Default 80000."),
+        shape_spells=(int, "N", "The most spells' worth of evidence on a state's shape. Default 10000."),
         groups=(str, "A,B", "More groups for posterior.nc: prior, posterior_predictive, log_likelihood."),
         cores=(int, "N", "Default: all."),
     )

@@ -1,15 +1,15 @@
 """The model of all spells together, by either sampler."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from bayes_smp.arrays import Floats
-from bayes_smp.errors import Caution
-from bayes_smp.inference import cautions
+from bayes_smp.errors import Caution, listing
+from bayes_smp.inference import cautions, coarsening
 from bayes_smp.inference.diagnostics import NUTS_THINNING
 from bayes_smp.inference.posterior import Progress, assemble, sample_states
-from bayes_smp.inference.specification import Specification
+from bayes_smp.inference.specification import Specification, stream
 from bayes_smp.process.model import Process
 from bayes_smp.studies.schema import Study
 
@@ -24,10 +24,21 @@ class Pooled:
 
 
 def fit_reversible_jump(spec: Specification, study: Study, progress: Progress) -> Pooled:
-    draws = sample_states(spec, study, progress)
+    most = study.sampling.shape_spells
+    large = [i for i, problem in enumerate(spec.problems) if coarsening.applies(problem, most)]
+    problems = tuple(replace(p, power=most / len(p.spells)) if i in large else p for i, p in enumerate(spec.problems))
+    draws = sample_states(replace(spec, problems=problems), study, progress)
+    for i in large:
+        rng = np.random.default_rng(stream(study.seed, "full mean", spec.states[i]))
+        draws[i] = coarsening.with_full_mean(spec.problems[i], draws[i], rng)
+    note = Caution(
+        "coarsened",
+        f"{listing([spec.states[i] for i in large])}: the mean time rests on all the spells, but the shape and the "
+        f"number of components on the weight of {most:,}. To use more, which is slower, raise --shape-spells.",
+    )
     stats = {"sojourn_log_likelihood": np.sum([drawn.log_like for drawn in draws], axis=0)}
     sweeps = {name: drawn.sweeps for name, drawn in zip(spec.states, draws, strict=True) if drawn.sweeps}
-    return Pooled(spec, assemble(spec, draws, study.seed), stats, sweeps=sweeps)
+    return Pooled(spec, assemble(spec, draws, study.seed), stats, (note,) if large else (), sweeps)
 
 
 def fit_nuts(spec: Specification, study: Study, progress: Progress) -> Pooled:

@@ -1,6 +1,6 @@
 """What a sampler is given for one state, and what it gives back."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -26,6 +26,7 @@ class SojournProblem:
     concentration: Floats = field(default_factory=lambda: np.ones(1))
     discrete: bool = False
     absorbing: bool = False
+    power: float = 1.0  # of the likelihood
 
     @property
     def is_mixture(self) -> bool:
@@ -34,7 +35,8 @@ class SojournProblem:
     def points(self) -> Observations:
         """The compressed spells. They keep their destinations only where those matter."""
         spells = self.spells if self.destinations else self.spells.pooled()
-        return compress(spells, min(prior.least_sigma for prior in self.priors))
+        points = compress(spells, min(prior.least_sigma for prior in self.priors))
+        return replace(points, count=points.count * self.power)
 
 
 @dataclass(frozen=True)

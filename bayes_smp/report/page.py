@@ -24,7 +24,15 @@ if TYPE_CHECKING:
 
 Content = Mapping[str, Any]
 # These describe the reading or the model's form. Every other warning bears on trust, and goes beside the answer.
-_NOTES = ("discrete-law", "zero-length", "merged-names", "rows-passed-over", "rounded-row", "components-not-converged")
+_NOTES = (
+    "coarsened",
+    "discrete-law",
+    "zero-length",
+    "merged-names",
+    "rows-passed-over",
+    "rounded-row",
+    "components-not-converged",
+)
 _GRAVEST = (
     "what-if",
     "no-long-run",

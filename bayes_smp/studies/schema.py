@@ -188,6 +188,7 @@ class Sampling(Section):
     draws: Annotated[int, Field(ge=10, le=100_000)] = 1000
     ess: Annotated[int, Field(ge=1)] | None = None
     max_sweeps: Annotated[int, Field(ge=1)] = 80_000
+    shape_spells: Annotated[int, Field(ge=1000)] = 10_000
     cores: Annotated[int, Field(ge=1)] | None = None
     groups: Annotated[
         tuple[Literal["prior", "posterior_predictive", "log_likelihood"], ...], BeforeValidator(as_list)
