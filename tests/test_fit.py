@@ -154,3 +154,20 @@ def test_equal_durations_still_give_an_interval():
 
 def test_a_log_of_brief_outages_says_what_it_cannot_know():
     assert ("brief-outages", None) in codes(smp.fit(up_down_log(200, down=0.02), ready="up").to_dict())
+
+
+@pytest.mark.parametrize("censored", [0, 0.04])
+def test_a_large_state_keeps_the_full_precision_of_its_mean(censored):
+    """For exponential stays the posterior of the mean is known: total time over a gamma variable."""
+    rng = np.random.default_rng(0)
+    log = pd.DataFrame({"state": ["up", "down"] * 20_000, "duration": rng.exponential(np.tile([10.0, 2.0], 20_000))})
+    log["unit"] = np.arange(len(log)) // (round(1 / censored) * 2 if censored else len(log))
+    log["censored"] = (log["unit"] != log["unit"].shift(-1)) & bool(censored)
+    log.loc[log["censored"], "duration"] = 3.0  # a stay that is not over counts for more than its time so far
+    result = smp.fit(log, pooling="pooled", shape_spells=1000)
+    assert ("coarsened", None) in codes(result.to_dict())
+    down = log[log["state"] == "down"]
+    exact = stats.invgamma((~down["censored"]).sum(), scale=down["duration"].sum())
+    draws = result.idata["posterior"]["mean_sojourn"].sel(state="down").to_numpy()
+    assert draws.mean() == pytest.approx(exact.mean(), abs=0.5 * exact.std())
+    assert draws.std() == pytest.approx(exact.std(), rel=0.15)

@@ -73,9 +73,12 @@ def test_an_interrupt_between_files_waits_for_the_last(tmp_path, monkeypatch):
 
 def test_damaged_and_newer_files_are_named(police_car, tmp_path):
     file = police_car.save(tmp_path) / "posterior.nc"
-    file.write_bytes(file.read_bytes()[:5000])
-    with pytest.raises(smp.InputError, match="damaged"):
-        smp.load(tmp_path)
+    whole, weights = file.read_bytes(), police_car.idata["components"]["weight"].to_numpy()[0, 0, :2].tobytes()
+    for damaged in (whole[:5000], whole.replace(weights, bytes(16)), whole.replace(b"Refuelling", b"Refuelking")):
+        assert damaged != whole
+        file.write_bytes(damaged)
+        with pytest.raises(smp.InputError, match="damaged"):
+            smp.load(tmp_path)
     xr.Dataset(attrs={"bayes_smp_format": 99}).to_netcdf(file, engine="h5netcdf")
     with pytest.raises(smp.InputError, match=r"format 99.*Upgrade"):
         smp.load(tmp_path)

@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from bayes_smp.classical.baseline import assumption_tests
 from bayes_smp.classical.markov_property import markov_cautions
 from bayes_smp.errors import Caution, InputError
 from bayes_smp.inference.structure import Evidence, require_allowed, transition_prior
 from bayes_smp.inputs import Prepared
-from bayes_smp.questions.evidence import assumption_tests
 from bayes_smp.results.overview import overview
 from bayes_smp.studies.tables import tabulate
 

@@ -15,11 +15,11 @@ from bayes_smp.errors import Caution, counted, listing, require_known
 from bayes_smp.inference.candidates import fit_candidates
 from bayes_smp.inference.posterior import Progress, silent
 from bayes_smp.inputs import Input, Prepared, prepare
+from bayes_smp.plain import heading_of
 from bayes_smp.questions.comparison import compare_state
 from bayes_smp.report.evidence_blocks import comparison_blocks
 from bayes_smp.report.markup import fragment
 from bayes_smp.report.progress import shown_progress
-from bayes_smp.results.plain import heading_of
 from bayes_smp.studies.base import as_list
 
 _USUAL_MOST = 5

@@ -16,6 +16,7 @@ from bayes_smp.batches import parts
 from bayes_smp.batches.running import folder_name, run_parts
 from bayes_smp.errors import InputError
 from bayes_smp.inputs import Input, Prepared
+from bayes_smp.plain import records
 from bayes_smp.report.fleet_blocks import batch_blocks
 from bayes_smp.report.markup import fragment
 from bayes_smp.report.progress import shown_progress
@@ -23,7 +24,6 @@ from bayes_smp.report.spreadsheets import csv_bytes
 from bayes_smp.results.estimates import LIMITS, Summariser
 from bayes_smp.results.files import replace_files, require_writable, strict_json
 from bayes_smp.results.overview import SUMMARY_FORMAT
-from bayes_smp.results.plain import records
 
 _ALL_PAIRS = 8  # with more parts than this, each is set against the first alone
 

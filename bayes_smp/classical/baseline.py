@@ -14,6 +14,7 @@ from bayes_smp.errors import InputError
 from bayes_smp.inputs import Input, Prepared, prepare
 from bayes_smp.logs.log import Log
 from bayes_smp.logs.observations import log_observations
+from bayes_smp.plain import records
 from bayes_smp.process.model import ANY, Process, law_name, placeholder
 from bayes_smp.sojourns.families import FAMILY_NAMES, UNKNOWN
 from bayes_smp.sojourns.mixture import Mixture
@@ -163,3 +164,8 @@ def shares(data: Input, **options: Any) -> pd.DataFrame:
     if prepared.log:
         table["markov_erlang"] = markov_model(prepared, erlang=True).stationary()
     return table
+
+
+def assumption_tests(prepared: Prepared) -> dict[str, Any]:
+    """What `check` and the report show."""
+    return {"markov": markov_test(prepared), "exponentiality": records(exponentiality(prepared))}

@@ -17,8 +17,8 @@ from bayes_smp.cli.options import (
     with_flags,
 )
 from bayes_smp.cli.output import answer
+from bayes_smp.plain import heading_of, records
 from bayes_smp.report import evidence_blocks
-from bayes_smp.results.plain import heading_of, records
 
 _COMPARED = {
     name: flag

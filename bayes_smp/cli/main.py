@@ -1,5 +1,7 @@
 """The entry point: the commands, and what becomes of errors."""
 
+import errno
+import io
 import sys
 from collections.abc import Callable
 from typing import Annotated
@@ -49,5 +51,16 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         app(arguments, prog_name="bayes-smp")
     except InputError as error:
-        terminal.tell(str(error), "Error: ", "bold red")
-        sys.exit(2)
+        _fail(str(error), 2)
+    except MemoryError:
+        _fail("There is not enough memory. Close other programs, or take fewer --draws.", 1)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        sys.stdout = io.StringIO()  # or Python would try again to write what is left, as it ends
+        _fail("The disk is full. Earlier results are unchanged. Free some space, and run the command again.", 2)
+
+
+def _fail(message: str, status: int) -> None:
+    terminal.tell(message, "Error: ", "bold red")
+    sys.exit(status)

@@ -8,10 +8,10 @@ from typer import Argument, Option
 from bayes_smp.cli.options import COMMON, READING, InputArgument, JsonFlag, to_options, with_flags
 from bayes_smp.cli.output import answer
 from bayes_smp.errors import InputError, require_known
+from bayes_smp.plain import heading_of, records
 from bayes_smp.report import classical_blocks
 from bayes_smp.report.blocks import Grid
 from bayes_smp.results.files import replace_files
-from bayes_smp.results.plain import heading_of, records
 
 StudyArgument = Annotated[str | None, Argument(metavar="[STUDY]", help="A bundled study's name.")]
 
@@ -55,8 +55,8 @@ def reproduce(name: StudyArgument = None, as_json: JsonFlag = False) -> None:
 def classical(source: InputArgument, as_json: JsonFlag = False, **flags: Any) -> None:
     """The papers' own point estimates and tests, as a baseline."""
     from bayes_smp.classical import baseline
+    from bayes_smp.classical.baseline import assumption_tests
     from bayes_smp.inputs import prepare
-    from bayes_smp.questions.evidence import assumption_tests
     from bayes_smp.results.overview import overview
 
     prepared = prepare(source, to_options(flags))

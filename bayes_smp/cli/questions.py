@@ -20,12 +20,12 @@ from bayes_smp.cli.options import (
 )
 from bayes_smp.cli.output import answer
 from bayes_smp.errors import InputError
+from bayes_smp.plain import heading_of, records
 from bayes_smp.report import question_blocks, terminal
 from bayes_smp.report import text as wording
 from bayes_smp.report.blocks import Heading
 from bayes_smp.report.fleet_blocks import fleet_blocks
 from bayes_smp.results.files import replace_files, strict_json
-from bayes_smp.results.plain import heading_of, records
 
 _ARROWS = (":", "->", ">", "→", ",")
 _MOST_VALUES = 1000

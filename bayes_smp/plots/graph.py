@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     from bayes_smp.api.result import Result
 
 _LABELLED = 0.1  # jumps that are rarer are drawn without their figure
+_BEND = 0.2
+_ARROW: dict = {"arrowstyle": "-|>", "connectionstyle": f"arc3,rad={_BEND}", "shrinkA": 9, "shrinkB": 9}
+_LABEL_ROOM = (0.21, 0.12)
 
 
 def _jumps(result: "Result") -> Floats:
@@ -46,50 +49,38 @@ def _tour(jumps: Floats) -> list[int]:
     return order
 
 
+def _free_place(start: Floats, end: Floats, taken: Floats) -> tuple[float, float] | None:
+    """The first point of an arrow's curve at which its figure would cover no other figure and no state."""
+    along = end - start
+    for t in (0.4, 0.3, 0.5, 0.6, 0.22, 0.7):
+        x, y = start + t * along + 2 * t * (1 - t) * _BEND * np.array([along[1], -along[0]])
+        if (np.abs(taken - (x, y)) > _LABEL_ROOM).any(axis=1).all():
+            return x, y
+    return None
+
+
 def transition_graph(result: "Result", *, ax: Axes | None = None) -> Axes:
     """States on a circle, with arrows as thick as their jump probability. Round states are in the first index."""
     ax, jumps, ready = style.axes_for(result, ax, 5.0), _jumps(result), _ready(result)
     angle = np.pi / 2 - 2 * np.pi * (np.argsort(_tour(jumps)) + 0.5 * (len(jumps) % 2 == 0)) / len(jumps)
     places = np.column_stack([np.cos(angle), np.sin(angle)])
-    for i, j in np.argwhere(jumps > 0):
-        p, (start, end) = jumps[i, j], places[[i, j]]
-        look = {
-            "linewidth": 0.6 + 2.6 * p,
-            "color": style.GREY,
-            "alpha": 0.45 + 0.55 * min(1, 3 * p),
-            "mutation_scale": 9 + 4 * p,
-        }
-        ax.add_artist(
-            FancyArrowPatch(start, end, arrowstyle="-|>", connectionstyle="arc3,rad=0.16", shrinkA=9, shrinkB=9, **look)
-        )
-        if p >= _LABELLED:
-            # Along the arrow's curve, and nearer its start, where fewer others cross it.
-            t, along = 0.42, end - start
-            at = start + t * along + 2 * t * (1 - t) * 0.16 * np.array([along[1], -along[0]])
-            ax.text(
-                at[0],
-                at[1],
-                f"{p:.0%}",
-                size=style.SIZE - 2,
-                ha="center",
-                va="center",
-                color=style.INK,
-                bbox={"facecolor": "white", "linewidth": 0, "pad": 0.6},
-            )
+    taken = list(places)
+    for i, j in sorted(np.argwhere(jumps > 0).tolist(), key=lambda edge: -jumps[tuple(edge)]):
+        p = jumps[i, j]
+        look = {"linewidth": 0.6 + 2.6 * p, "alpha": 0.4 + 0.6 * min(1, 3 * p), "mutation_scale": 9 + 4 * p}
+        ax.add_artist(FancyArrowPatch(places[i], places[j], color=style.GREY, **_ARROW, **look))
+        if p >= _LABELLED and (at := _free_place(places[i], places[j], np.array(taken))) is not None:
+            taken.append(at)
+            box = {"facecolor": "white", "linewidth": 0, "pad": 0.6}
+            ax.text(*at, f"{p:.0%}", size=style.SIZE - 2, ha="center", va="center", color=style.INK, bbox=box)
     for chosen, marker, colour in ((ready, "o", style.BLUE), (~ready, "s", style.ORANGE)):
         ax.plot(*places[chosen].T, marker, color=colour, markersize=13)
-    for name, (x, y) in zip(result.states, places, strict=True):
+    names = [style.label(name, 12 if abs(x) > 0.6 else 16) for name, (x, _) in zip(result.states, places, strict=True)]
+    reach = max(1.3, 1.15 + 0.068 * max(map(style.text_width, names)))
+    for name, (x, y) in zip(names, places, strict=True):
         side = "center" if abs(x) < 0.1 else "left" if x > 0 else "right"
-        ax.text(
-            1.13 * x,
-            1.16 * y,
-            style.label(name, 12 if abs(x) > 0.6 else 18),
-            size=style.SIZE,
-            ha=side,
-            va="center",
-            color=style.INK,
-        )
-    ax.set(xlim=(-1.95, 1.95), ylim=(-1.3, 1.3), aspect="equal")
+        ax.text(1.13 * x, 1.16 * y, name, size=style.SIZE, ha=side, va="center", color=style.INK)
+    ax.set(xlim=(-reach, reach), ylim=(-1.25, 1.25), aspect="equal")
     ax.set_axis_off()
     return ax
 

@@ -63,6 +63,7 @@ def uncertainty(result: "Result", index: str | None = None, *, ax: Axes | None =
     ax.barh(rows, table["sojourn"], 0.6, color=style.BLUE, label="stay")
     ax.barh(rows, table["transitions"], 0.6, table["sojourn"], color=style.ORANGE, label="next state")
     style.name_rows(ax, list(table.index))
+    ax.set_xlim(0, 1.05 * table["total"].max() or 1)
     ax.set_xlabel("Part of the variance", size=style.SIZE)
     style.as_percent(ax.xaxis)
     style.legend(ax)

@@ -16,10 +16,12 @@ if TYPE_CHECKING:
     from bayes_smp.api.result import Result
 
 
-def _band(ax: Axes, stays: shapes.Stays, draws: Floats, name: str) -> None:
-    lower, median, upper = stays.limits(draws)
+def _band(ax: Axes, stays: shapes.Stays, draws: Floats, middle: Floats) -> float:
+    """Returns its height."""
+    lower, _, upper = stays.limits(draws)
     ax.fill_between(stays.grid, lower, upper, color=style.BLUE, alpha=0.25, linewidth=0)
-    ax.plot(stays.grid, median, color=style.BLUE, linewidth=1.4, label=name)
+    ax.plot(stays.grid, middle, color=style.BLUE, linewidth=1.4, label="model")
+    return float(upper.max())
 
 
 def _histogram(ax: Axes, spells: Observations, grid: Floats) -> float:
@@ -49,10 +51,10 @@ def density(result: "Result", state: str, *, ax: Axes | None = None) -> Axes:
     else:
         curves = stays.law.log_time_density(stays.grid)
         top = _histogram(ax, spells, stays.grid) if spells is not None and spells.complete.any() else 0.0
-        _band(ax, stays, curves, "model")
+        top = max(top, _band(ax, stays, curves, np.median(curves, axis=0)))
         for k, part in enumerate(stays.component_curves()):
             ax.plot(stays.grid, part, color=style.RED, linewidth=0.9, linestyle="--", label=None if k else "components")
-        ax.set_ylim(0, 1.05 * max(top, np.quantile(curves, 0.9, axis=0).max()))
+        ax.set_ylim(0, 1.03 * top)
         ax.set_yticks([])
         ax.set_ylabel("Density", size=style.SIZE)
     style.log_time_axis(ax, stays.grid[0], stays.grid[-1], result.time_unit)
@@ -65,7 +67,7 @@ def predictive_check(result: "Result", state: str, *, ax: Axes | None = None) ->
     result._fitted.require_log("A predictive check")
     stays = shapes.Stays.of(result._fitted, state)
     ax = style.axes_for(result, ax)
-    _band(ax, stays, stays.replicated_survival(), "model")
+    _band(ax, stays, stays.replicated_survival(), stays.law.survival(stays.grid).mean(axis=0))
     ax.plot(stays.grid, stays.observed_survival(), color=style.RED, linewidth=1.1, label="log")
     style.log_time_axis(ax, stays.grid[0], stays.grid[-1], result.time_unit)
     ax.set_yticks([0, 0.5, 1], ["0%", "50%", "100%"])

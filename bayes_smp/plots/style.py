@@ -106,7 +106,7 @@ def log_time_axis(ax: Axes, low: float, high: float, unit: str) -> None:
     ticks: dict[float, str] = {}
     for name in (*_TIME_TICKS, *_FINER_TICKS):
         at = to_duration(name, unit)
-        if low <= at <= high and all(abs(np.log(at / other)) > np.log(high / low) / 7 for other in ticks):
+        if low <= at <= high and all(abs(np.log(at / other)) > np.log(high / low) / 6 for other in ticks):
             ticks[at] = name
     if len(ticks) < 2:
         ticks = {at: f"{at:.3g} {unit}" for at in np.geomspace(low, high, 5)[1:4]}

@@ -1,17 +1,12 @@
 """What an answer rests on: the prior, each state's data, and what more data would do."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from bayes_smp.classical import baseline
 from bayes_smp.errors import InputError
 from bayes_smp.inference.posterior import prior_process
 from bayes_smp.inference.sensitivity import sensitivities
-from bayes_smp.inputs import Prepared
 from bayes_smp.results.fitted import Fitted
-from bayes_smp.results.plain import records
 from bayes_smp.timeunits import human, to_duration
 
 _PRIOR_DRAWS = 4000
@@ -68,10 +63,11 @@ def narrowing(fitted: Fitted, index: str | None, visits: int, time: float | str)
     rate = np.median(process.shares / process.means, axis=0) * (len(fitted.log.units) if fitted.log else 1)
     plans = {
         "now": np.zeros(seen.size),
-        f"{human(period, unit)} more of logging": rate * period,
+        f"{time if isinstance(time, str) and time[-1].isalpha() else human(period, unit)} more of logging": rate
+        * period,
         **{
             f"{visits:,} more visits to {name}": visits * np.eye(seen.size)[process.position(name)]
-            for name in parts.sort_values("total", ascending=False).index
+            for name in process.states
         },
     }
     if fitted.record.pooling == "hierarchical":  # more of the same units' time leaves their differences as they are
@@ -79,8 +75,5 @@ def narrowing(fitted: Fitted, index: str | None, visits: int, time: float | str)
     variance = parts[["sojourn", "transitions"]].to_numpy()
     ratio = np.sqrt([(variance * worth / (worth + more[:, None])).sum() for more in plans.values()])
     now = fitted.summariser.limits(process.index(fitted.index_states(index)))
-    return pd.DataFrame({"width": ratio * (now["upper"] - now["lower"]), "ratio": ratio}, pd.Index(plans, name="plan"))
-
-
-def assumption_tests(prepared: Prepared) -> dict[str, Any]:
-    return {"markov": baseline.markov_test(prepared), "exponentiality": records(baseline.exponentiality(prepared))}
+    table = pd.DataFrame({"width": ratio * (now["upper"] - now["lower"]), "ratio": ratio}, pd.Index(plans, name="plan"))
+    return pd.concat([table[:2], table[2:].sort_values("ratio", kind="stable")])

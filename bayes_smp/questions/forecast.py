@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from bayes_smp.errors import Caution, InputError, ResultWarning
+from bayes_smp.plain import records
 from bayes_smp.questions import long_run, today
 from bayes_smp.questions.counts import FleetCounts
 from bayes_smp.questions.over_time import Course, Times, usual_times
 from bayes_smp.questions.starts import StartAt, usual_start
 from bayes_smp.results.fitted import Fitted
-from bayes_smp.results.plain import records
 
 Content = dict[str, Any]
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_smp.arrays import Floats
+from bayes_smp.arrays import Floats, normalised
 from bayes_smp.errors import InputError
 from bayes_smp.inference.factors import relabel
 from bayes_smp.results.fitted import Fitted
@@ -72,4 +72,5 @@ class Stays:
     def replicated_survival(self) -> Floats:
         """By draw, the same estimate from a new log with as many completed spells."""
         size = max(int(self._uncut().complete.sum()), 1)
-        return self.fitted.rng("replicates").binomial(size, self.law.survival(self.grid).clip(0, 1)) / size
+        between = np.maximum(-np.diff(self.law.survival(self.grid), axis=1, prepend=1, append=0), 0)
+        return 1 - self.fitted.rng("replicates").multinomial(size, normalised(between)).cumsum(axis=1)[:, :-1] / size

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from bayes_smp.classical.log_seconds import NOT_A_SHARE, log_seconds_shares
+from bayes_smp.plain import records
 from bayes_smp.process.model import ANY
 from bayes_smp.questions.units import Fleet
 from bayes_smp.results.estimates import ESTIMATE_KEYS, Summariser
 from bayes_smp.results.fitted import Fitted
 from bayes_smp.results.overview import overview
-from bayes_smp.results.plain import records
 from bayes_smp.sojourns.mixture import Mixture
 
 

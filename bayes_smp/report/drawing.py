@@ -13,7 +13,6 @@ from matplotlib.figure import Figure
 
 from bayes_smp.plots import style
 
-WIDTH = 4.3  # inches
 _SETTINGS: dict = {
     "svg.fonttype": "none",
     "svg.hashsalt": "bayes-smp",
@@ -34,6 +33,7 @@ class Frame:
     bottom: float = 0.45
     top: float = 0.24
     right: float = 0.2
+    width: float = 4.3
 
     @classmethod
     def for_rows(cls, names: Iterable[str], row: float = 0.23) -> "Frame":
@@ -46,9 +46,12 @@ def svg(draw: Callable[..., object], frame: Frame, description: str) -> str:
         warnings.filterwarnings(
             "ignore", message="Glyph|Matplotlib currently does not support"
         )  # the browser has its own fonts
-        figure = Figure(figsize=(WIDTH, frame.height))
-        inner = (WIDTH - frame.left - frame.right) / WIDTH, (frame.height - frame.top - frame.bottom) / frame.height
-        draw(ax=figure.add_axes((frame.left / WIDTH, frame.bottom / frame.height, *inner)))
+        figure = Figure(figsize=(frame.width, frame.height))
+        inner = (
+            (frame.width - frame.left - frame.right) / frame.width,
+            (frame.height - frame.top - frame.bottom) / frame.height,
+        )
+        draw(ax=figure.add_axes((frame.left / frame.width, frame.bottom / frame.height, *inner)))
         out = io.StringIO()
         FigureCanvasSVG(figure).print_svg(out, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     text = out.getvalue()

@@ -9,15 +9,15 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from bayes_smp import plots
+from bayes_smp.classical.baseline import assumption_tests
 from bayes_smp.errors import InputError, counted
 from bayes_smp.inference.cautions import FEW_VISITS
 from bayes_smp.inputs import Prepared
-from bayes_smp.questions.evidence import assumption_tests
+from bayes_smp.plain import records
 from bayes_smp.report import drawing, evidence_blocks, fit_blocks, fleet_blocks, markup, question_blocks, text
 from bayes_smp.report.blocks import Block, Grid, Heading
 from bayes_smp.report.classical_blocks import plain_grid, test_blocks
 from bayes_smp.report.drawing import Frame
-from bayes_smp.results.plain import records
 
 if TYPE_CHECKING:
     from bayes_smp.api.result import Result
@@ -139,7 +139,7 @@ class _Page:
         if len(states) <= _MOST_GRAPH_STATES:
             yield self.figure(
                 plots.transition_graph,
-                Frame(3.0, 0, 0, 0.14, 0.02),
+                Frame(3.5, 0, 0, 0.14, 0.02),
                 f"Which state follows which. An arrow's figure is the chance that a stay ends that way.{colours}",
             )
         else:
@@ -150,9 +150,11 @@ class _Page:
                 f"Which state follows which. A larger square is a likelier next state.{colours}",
             )
 
-    def time_tables(self) -> Markup:
+    def time_tables(self) -> list[Markup]:
         grids = [fit_blocks.share_grid(self.content)] if self.long_run else []
-        return _html(*grids, fit_blocks.sojourn_grid(self.content), *fit_blocks.optional_grids(self.content))
+        return [
+            _html(g) for g in (*grids, fit_blocks.sojourn_grid(self.content), *fit_blocks.optional_grids(self.content))
+        ]
 
     def improvement(self) -> Iterator[dict[str, Any]]:
         """Of the first index: its levers, its scenarios, and where its uncertainty comes from."""
@@ -161,8 +163,8 @@ class _Page:
         result, frame = self.result, Frame.for_rows(self.result.states)
         ranked = records(result.ranking())
         advice = (
-            f"Shortening {self._named(ranked[0]['state'])} helps most: a tenth less time there adds "
-            f"{text.points(ranked[0])} points to {self.index}."
+            f"Shortening {self._named(ranked[0]['state'])} helps most: a tenth less time there changes "
+            f"{self.index} by {text.points(ranked[0])} points."
         )
         blocks: list[Block] = [
             advice if ranked[0]["median"] > 0 else "This index holds every state, so no change moves it.",
@@ -219,7 +221,7 @@ class _Page:
             }
 
     def _state_figures(self, name: str, state: Content) -> Iterator[Markup]:
-        frame, given = Frame(1.9, bottom=0.26), self.fitted.study.state(name)
+        frame, given = Frame(1.9, left=0.66, bottom=0.26, width=3.6), self.fitted.study.state(name)
         # The shape of a stay that the study gives by its mean alone is an assumption, and not worth a picture.
         stays = [*given.stay, *(stay for stays in given.stay_to.values() for stay in stays)]
         if state["law"] == "absorbing" or any(stay.family is None and stay.sd is None for stay in stays):
@@ -230,7 +232,9 @@ class _Page:
                 plots.predictive_check, frame, "Predictive check: the log should keep mostly within the band.", name
             )
         if state["law"] == "mixture":
-            yield self.figure(plots.components, Frame(1.9), "How many kinds of stay are mixed.", name)
+            yield self.figure(
+                plots.components, Frame(1.9, left=0.56, width=3.6), "How many kinds of stay are mixed.", name
+            )
 
     def units(self) -> dict[str, Any] | None:
         fleet = self.content.get("fleet") or {}

@@ -25,5 +25,6 @@ def shown_progress(shown: bool = True) -> Iterator[Callable[[str, int, int], Non
             TextColumn("{task.description}", markup=False),
         )
         with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+            bar.console.show_cursor(True)  # Ctrl-C would leave it hidden
             line = bar.add_task("", total=None)
             yield lambda task, done, total: bar.update(line, description=printable(task), completed=done, total=total)

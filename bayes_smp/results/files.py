@@ -36,7 +36,7 @@ def _writing(folder: Path) -> Iterator[Path]:
 def require_writable(folder: Path) -> None:
     """Fail before a long run, not after it."""
     existed = folder.exists()
-    with _writing(folder):
+    with _uninterrupted(), _writing(folder):
         pass
     if not existed:
         with suppress(OSError):  # another run is using it
@@ -45,7 +45,7 @@ def require_writable(folder: Path) -> None:
 
 def replace_files(folder: Path, contents: Mapping[str, bytes | None]) -> None:
     """Write every file in full, and only then move them all into place. A content of None removes the file."""
-    with _writing(folder) as scratch:
+    with _uninterrupted(), _writing(folder) as scratch:
         for name, content in contents.items():
             if (folder / name).is_dir():
                 raise IsADirectoryError(errno.EISDIR, f"{name} is a folder")
@@ -54,7 +54,7 @@ def replace_files(folder: Path, contents: Mapping[str, bytes | None]) -> None:
                     file.write(content)
                     file.flush()
                     os.fsync(file.fileno())
-        with _alone_in(folder), _uninterrupted():
+        with _alone_in(folder):
             for name, content in contents.items():
                 if content is None:
                     (folder / name).unlink(missing_ok=True)

@@ -24,8 +24,14 @@ def _without_cluster() -> Any:
 
 def write(folder: Path, fitted: Fitted, summary: Mapping[str, Any], page: bytes | None) -> None:
     """With no page, an earlier report is removed: it would describe another result."""
+    tree = to_tree(fitted, extra_groups(fitted))
+    # With checksums, damage to the numbers is found when the file is read.
+    encoding = {
+        node.path: {name: {"fletcher32": True} for name, values in node.data_vars.items() if values.size}
+        for node in tree.subtree
+    }
     with _without_cluster():
-        netcdf = bytes(to_tree(fitted, extra_groups(fitted)).to_netcdf(engine="h5netcdf"))
+        netcdf = bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding))
     replace_files(folder, {POSTERIOR_FILE: netcdf, SUMMARY_FILE: strict_json(summary).encode(), REPORT_FILE: page})
 
 

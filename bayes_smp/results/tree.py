@@ -1,6 +1,7 @@
 """A result as an xarray DataTree, and back. This is the format of posterior.nc."""
 
 import json
+import zlib
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
@@ -29,6 +30,10 @@ _POPULATION = {
     "jump_effect": ("term", "seen_transition"),
 }
 _PLAIN = ("start", "duration", "lower", "upper", "cut", "row")
+
+
+def _checksum(text: str) -> int:
+    return zlib.crc32(text.encode())
 
 
 def _names(names: Any) -> Any:
@@ -125,7 +130,8 @@ def to_tree(fitted: Fitted, extra: Mapping[str, xr.Dataset]) -> xr.DataTree:
         "record": asdict(fitted.record),
         "warnings": [caution.to_dict() for caution in fitted.cautions],
     }
-    root = xr.Dataset(attrs={"bayes_smp_format": RESULT_FORMAT, "bayes_smp": json.dumps(content)})
+    text = json.dumps(content)
+    root = xr.Dataset(attrs={"bayes_smp_format": RESULT_FORMAT, "bayes_smp": text, "bayes_smp_crc32": _checksum(text)})
     return xr.DataTree.from_dict({"/": root, **groups, **extra})
 
 
@@ -175,6 +181,8 @@ def _population_from(group: Any) -> Population:
 
 
 def from_tree(tree: xr.DataTree) -> Fitted:
+    if _checksum(tree.attrs["bayes_smp"]) != tree.attrs["bayes_smp_crc32"]:
+        raise ValueError("the settings do not match their checksum")
     content = json.loads(tree.attrs["bayes_smp"])
     study = Study.model_validate(content["study"])
     stats = tree["sample_stats"].data_vars if "sample_stats" in tree else {}

@@ -44,6 +44,10 @@ def run_nutpie(compiled: Any, study: Study, thin: int = 1, **settings: Any) -> d
         save_warmup=False,
         **{"tune": _TUNING_STEPS, "target_accept": 0.9, **settings},
     )
+    # On Ctrl-C nutpie returns what it has, and that must not pass for a result.
+    steps = trace["sample_stats"]["logp"].to_numpy() if "sample_stats" in trace else np.empty(0)
+    if steps.shape != (sampling.chains, sampling.draws * thin) or np.isnan(steps).any():
+        raise KeyboardInterrupt
     kept = {group: trace[group].isel(draw=slice(None, None, thin)) for group in ("posterior", "sample_stats")}
     diverging = trace["sample_stats"]["diverging"].to_numpy().reshape(sampling.chains, -1, thin).any(axis=2)
     kept["sample_stats"]["diverging"] = (("chain", "draw"), diverging)
