@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint calibrate
+.PHONY: demo test lint calibrate benchmark notebooks
 
 demo: $(VENV)/installed
 	$(BIN)/bayes-smp fit police-car
@@ -12,6 +12,12 @@ test: lint
 
 calibrate: $(VENV)/installed
 	$(BIN)/python -m validation
+
+benchmark: $(VENV)/installed
+	$(BIN)/python -m benchmarks
+
+notebooks: $(VENV)/installed
+	$(BIN)/jupyter execute --inplace notebooks/*.ipynb
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

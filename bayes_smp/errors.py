@@ -1,6 +1,7 @@
 """What the package raises and warns, and the wording that its messages share."""
 
 import difflib
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -23,6 +24,13 @@ class Caution:
 
     def to_dict(self) -> dict[str, str | None]:
         return {"code": self.code, "state": self.state, "message": self.message}
+
+
+def printable(text: object) -> str:
+    """Users' text with control characters spelled out, so that it cannot steer a terminal."""
+    return "".join(
+        ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs") or "\u202a" <= c <= "\u202e" else c for c in str(text)
+    )
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:

@@ -1,8 +1,10 @@
 """Running repeats on all cores, and writing their tables."""
 
+import argparse
 import re
+import time
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -43,3 +45,20 @@ def publish(name: str, content: str) -> None:
     (page,) = (path for path in DOCS.glob("*.md") if marked.search(path.read_text(encoding="utf-8")))
     text = marked.sub(lambda found: f"{found[1]}{content}\n{found[2]}", page.read_text(encoding="utf-8"))
     page.write_text(text, encoding="utf-8")
+
+
+def run_parts(parts: Mapping[str, Callable[..., str]], description: str) -> None:
+    """The command line of the calibration runs and of the benchmarks."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("parts", nargs="*", help=f"any of: {', '.join(parts)}. Default: all.")
+    parser.add_argument("--repeats", type=int, help="a trial with this many repeats, which leaves the docs alone")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(parts):
+        parser.error(f"no such part: {', '.join(unknown)}")
+    quiet()
+    for name in arguments.parts or parts:
+        began = time.perf_counter()
+        content = parts[name](arguments.repeats) if arguments.repeats else parts[name]()
+        print(f"## {name} ({time.perf_counter() - began:.0f} s)\n\n{content}\n", flush=True)
+        if not arguments.repeats:
+            publish(name, content)

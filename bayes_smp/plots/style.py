@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
-from bayes_smp.report.text import printable
+from bayes_smp.errors import printable
 from bayes_smp.timeunits import to_duration
 
 if TYPE_CHECKING:

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from html import escape
 
+from bayes_smp.errors import printable
 from bayes_smp.report.blocks import Block, Grid, Heading
-from bayes_smp.report.text import printable
 
 
 def safe(text: object) -> str:

@@ -10,7 +10,7 @@ from markupsafe import Markup
 
 from bayes_smp import plots
 from bayes_smp.classical.baseline import assumption_tests
-from bayes_smp.errors import InputError, counted
+from bayes_smp.errors import InputError, counted, printable
 from bayes_smp.inference.cautions import FEW_VISITS
 from bayes_smp.inputs import Prepared
 from bayes_smp.plain import records
@@ -61,7 +61,7 @@ def render(result: "Result") -> str:
 
 
 def _finalize(value: object) -> object:
-    return value if isinstance(value, Markup) else text.printable(value)
+    return value if isinstance(value, Markup) else printable(value)
 
 
 def _html(*blocks: Block) -> Markup:
@@ -98,7 +98,7 @@ class _Page:
         self.notes = _grouped(w for w in self.content["warnings"] if w["code"] in _NOTES)
 
     def figure(self, plot: Callable[..., object], frame: Frame, caption: str, *arguments: str) -> Markup:
-        picture = drawing.svg(partial(plot, self.result, *arguments), frame, text.printable(caption))
+        picture = drawing.svg(partial(plot, self.result, *arguments), frame, printable(caption))
         return Markup(f"<figure>{picture}<figcaption>{markup.safe(caption)}</figcaption></figure>")
 
     def _named(self, state: str) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_smp.report.text import printable
+from bayes_smp.errors import printable
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 

@@ -9,8 +9,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from bayes_smp.errors import printable
 from bayes_smp.report.blocks import Block, Grid, Heading
-from bayes_smp.report.text import printable
 
 _PIPED_WIDTH = 120
 

@@ -1,20 +1,12 @@
 """Numbers and names as people read them: no more digits than an interval supports."""
 
 import math
-import unicodedata
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from bayes_smp.timeunits import factor, human_unit
 
 MISSING = "–"
-
-
-def printable(text: object) -> str:
-    """Users' text with control characters spelled out, so that it cannot steer a terminal."""
-    return "".join(
-        ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs") or "\u202a" <= c <= "\u202e" else c for c in str(text)
-    )
 
 
 def _decimals(centre: float, lower: float | None, upper: float | None) -> int:

@@ -1,0 +1,1 @@
+"""Times of whole processes, beside those of other samplers. Run `python -m benchmarks`."""
