@@ -16,7 +16,7 @@ def model_sentence(content: Content) -> Iterator[str]:
     if content.get("fleet") and content["log"]["units"] > 1:
         fleet = content["fleet"]
         meaning = " The figures are the fleet's average." if fleet["model"] == "hierarchical" else ""
-        yield f"Model: {fleet['model']} ({fleet['reason']}).{meaning}"
+        yield f"The model is {fleet['model']}: {fleet['reason']}.{meaning}"
 
 
 def spread_blocks(name: str, index: Content) -> Iterator[Block]:
