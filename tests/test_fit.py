@@ -171,3 +171,11 @@ def test_a_large_state_keeps_the_full_precision_of_its_mean(censored):
     draws = result.idata["posterior"]["mean_sojourn"].sel(state="down").to_numpy()
     assert draws.mean() == pytest.approx(exact.mean(), abs=0.5 * exact.std())
     assert draws.std() == pytest.approx(exact.std(), rel=0.15)
+
+
+def test_too_few_draws_stay_quick_and_name_the_cure():
+    result = smp.fit(up_down_log(40), ready="up", chains=2, draws=100)
+    assert max(result.to_dict()["run"]["sweeps"].values()) <= 2500
+    unmet = [c.message for c in result.warnings if c.code == "not-converged" and c.state]
+    assert len(unmet) == 2
+    assert all(message.endswith("Raise --draws.") for message in unmet)

@@ -108,7 +108,7 @@ def convergence_cautions(process: Process, sweeps: Mapping[str, int], study: Stu
         stopped = f"Sampling of {name!r} stopped" + (
             f" at its cap, after {sweeps[name]:,} sweeps" if name in sweeps else ""
         )
-        cure = "Raise --max-sweeps" if name in sweeps else "Take more draws"
+        cure = "Raise --max-sweeps" if name in sweeps and diagnostics.enough_draws(len(process)) else "Raise --draws"
         if not reached.mean_met():
             yield Caution(
                 "not-converged",

@@ -14,6 +14,11 @@ COUNT_ESS = 100
 NUTS_THINNING = (1, 3)  # a second, longer run if the first has not converged
 
 
+def enough_draws(draws: int) -> bool:
+    """Whether so many kept draws can meet the targets. If not, longer chains will not help."""
+    return draws >= 1.5 * MEAN_ESS
+
+
 def _constant(draws: NDArray) -> bool:
     values = draws.astype(float)
     return bool(np.ptp(values) <= 1e-12 * np.abs(values).max())

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_smp.arrays import Floats
+from bayes_smp.inference.diagnostics import enough_draws
 from bayes_smp.inference.problem import SojournDraws, SojournProblem
 from bayes_smp.inference.rj.layout import WALKER, Data, pack_chain, pack_data, unpack_mixture
 from bayes_smp.inference.rj.sweeps import kernel
@@ -21,6 +22,7 @@ _RUNG_RATIO = 0.5
 # Moves in a sweep, from the coldest rung. Splits and merges do most of the mixing, so hot rungs get few.
 _MOVES = (40, 12, 6, 4)
 _FIRST_THIN = 1
+_TRIAL_SWEEPS = 2500  # the cap where too few draws are kept to meet the targets
 _SWEEPS_PER_CALL = 100  # short calls keep an interrupt quick
 
 # Told a problem's place, the sweeps that each of its chains has made, and whether it is finished.
@@ -103,6 +105,9 @@ def sample_sojourns(
     runs = [_StateRun.start(problem, seed, sampling) for problem, seed in zip(problems, seeds, strict=True)]
     if runs:
         _compile(runs[0].chains[0])
+    cap = sampling.max_sweeps
+    if not enough_draws(sampling.chains * sampling.draws):
+        cap = min(cap, _TRIAL_SWEEPS)
     found: dict[int, SojournDraws] = {}
     wanted = sorted(range(len(runs)), key=lambda i: -len(problems[i].spells))
     with _Workers(runs, sampling.cores or available_cores()) as workers:
@@ -112,12 +117,12 @@ def sample_sojourns(
             for i in workers.completed():
                 found[i] = runs[i].draws(sampling.draws)
                 reached = found[i].convergence(sampling.chains)
-                last = (reached.mean_met() and reached.count_met()) or 2 * found[i].sweeps > sampling.max_sweeps
+                last = (reached.mean_met() and reached.count_met()) or 2 * found[i].sweeps > cap
                 if not last:
                     workers.extend(i)
                 on_round(i, found[i].sweeps, last)
             asked = review([found[i] for i in range(len(runs))])
-            wanted = [i for i in asked if 2 * found[i].sweeps <= sampling.max_sweeps]
+            wanted = [i for i in asked if 2 * found[i].sweeps <= cap]
     return [found[i] for i in range(len(runs))]
 
 
