@@ -15,7 +15,7 @@ from bayes_smp.logs.log import Log
 from bayes_smp.process.chain import draw_masses, stationary
 from bayes_smp.studies.schema import Study
 
-_WEIGHT_VALUES = 2_000_000
+_WEIGHT_VALUES = 500_000
 _LEAST_RECORDS = 30
 _STEADY_Z = 3.0
 

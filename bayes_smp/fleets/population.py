@@ -15,7 +15,7 @@ from bayes_smp.arrays import Bools, Floats, normalised
 from bayes_smp.fleets.totals import Totals
 from bayes_smp.process.chain import stationary
 
-_CHUNK_VALUES = 2_000_000
+_CHUNK_VALUES = 250_000
 LEAST_VARIANCE = 1e-6
 
 

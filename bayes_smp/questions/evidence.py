@@ -61,10 +61,10 @@ def narrowing(fitted: Fitted, index: str | None, visits: int, time: float | str)
     )
     worth = np.column_stack([seen + 1, seen + np.sum(fitted.record.concentration, axis=1)])
     rate = np.median(process.shares / process.means, axis=0) * (len(fitted.log.units) if fitted.log else 1)
+    span = time if isinstance(time, str) and time[-1].isalpha() else human(period, unit)
     plans = {
         "now": np.zeros(seen.size),
-        f"{time if isinstance(time, str) and time[-1].isalpha() else human(period, unit)} more of logging": rate
-        * period,
+        f"{span} more of logging{'' if fitted.log else ' one unit'}": rate * period,
         **{
             f"{visits:,} more visits to {name}": visits * np.eye(seen.size)[process.position(name)]
             for name in process.states
