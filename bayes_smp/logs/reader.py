@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from bayes_smp.arrays import Floats
 from bayes_smp.errors import InputError
@@ -21,7 +22,9 @@ from bayes_smp.timeunits import SECONDS
 
 
 def read(source: Source, study: Study) -> Log:
-    return read_table(load_table(source, study.log), study)
+    log = read_table(load_table(source, study.log), study)
+    pa.default_memory_pool().release_unused()  # Arrow would keep the text's memory for itself
+    return log
 
 
 def read_table(table: Table, study: Study) -> Log:

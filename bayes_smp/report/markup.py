@@ -6,19 +6,23 @@ from html import escape
 from bayes_smp.errors import printable
 from bayes_smp.report.blocks import Block, Grid, Heading
 
+_LONGEST_WORD = 14
+
 
 def safe(text: object) -> str:
     return escape(printable(text))
 
 
+def _cell(tag: str, text: str, is_label: bool) -> str:
+    """Only a very long word may be broken to fit its column."""
+    unbroken = any(len(word) > _LONGEST_WORD for word in str(text).split())
+    kind = "number" if not is_label else "word unbroken" if unbroken else "word"
+    return f'<{tag} class="{kind}">{safe(text)}</{tag}>'
+
+
 def _table(grid: Grid) -> str:
     def row(cells: Iterable[str], tag: str) -> str:
-        kinds = ("word" if c < grid.labels else "number" for c, _ in enumerate(grid.columns))
-        return (
-            "<tr>"
-            + "".join(f'<{tag} class="{kind}">{safe(cell)}</{tag}>' for kind, cell in zip(kinds, cells, strict=True))
-            + "</tr>"
-        )
+        return f"<tr>{''.join(_cell(tag, cell, c < grid.labels) for c, cell in enumerate(cells))}</tr>"
 
     body = "\n".join(row(cells, "td") for cells in grid.rows)
     return f'<div class="table"><table><thead>{row(grid.columns, "th")}</thead>\n<tbody>{body}</tbody></table></div>'
