@@ -62,7 +62,7 @@ def as_text(cells: pd.Series) -> pd.Series:
 
 def load_table(source: Source, reading: Reading) -> Table:
     if isinstance(source, pd.DataFrame):
-        account = Account("the DataFrame")
+        account = Account("DataFrame")
         sheets = [Sheet(account.source, with_named_index(source), False)]
     else:
         paths = [source] if isinstance(source, str | Path) else list(source)

@@ -97,7 +97,7 @@ def transition_matrix(result: "Result", *, ax: Axes | None = None) -> Axes:
         marker="s",
         linewidths=0,
     )
-    style.name_rows(ax, [f"{name} ({n})" for n, name in enumerate(result.states, start=1)])
+    style.name_rows(ax, [f"{n}: {name}" for n, name in enumerate(result.states, start=1)])
     ax.set_xticks(range(1, len(jumps) + 1, 1 + len(jumps) // 8))
     ax.set_xlim(0.3, len(jumps) + 0.7)
     ax.grid(color=style.FAINT, linewidth=0.5)

@@ -63,7 +63,7 @@ def axes_for(result: "Result", ax: Axes | None, height: float = 3.4) -> Axes:
     ax.spines[["left", "bottom"]].set_color(GREY)
     ax.tick_params(color=GREY, labelcolor=INK, labelsize=SIZE, length=3)
     if result._fitted.study.simulated:
-        ax.text(1, 1, "simulated data", transform=ax.transAxes, ha="right", va="bottom", size=SIZE - 2, color=GREY)
+        ax.text(1, 1, "simulated", transform=ax.transAxes, ha="right", va="bottom", size=SIZE - 2, color=GREY)
     return ax
 
 

@@ -38,7 +38,7 @@ def test_blocks(tests: Content) -> Iterator[Block]:
     columns = {
         "state": "State",
         "n": "Stays",
-        "kolmogorov": "Kolmogorov D",
+        "kolmogorov": "K–S D",
         "kolmogorov_p": "p",
         "chi2": "χ²",
         "chi2_p": "p",
@@ -72,7 +72,7 @@ _TABLES = {
             "mean": "Mean",
             "sigma": "σ",
             "aic": "AIC",
-            "kolmogorov": "Kolmogorov D",
+            "kolmogorov": "K–S D",
             "kolmogorov_p": "p",
         },
     ),
