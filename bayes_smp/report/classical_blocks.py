@@ -31,18 +31,13 @@ def test_blocks(tests: Content) -> Iterator[Block]:
             f"{markov['paper_p_value']:.2g} on the {markov['paper_degrees_of_freedom']} that Kozłowski and others "
             "(2023) use."
         )
+    if not any(row.get("kolmogorov") for row in tests["exponentiality"]):
+        return
     yield (
         "Are stays exponential, as a Markov process needs? The semi-Markov model does not need it. The least p-value "
         "that can be simulated is 0.001."
     )
-    columns = {
-        "state": "State",
-        "n": "Stays",
-        "kolmogorov": "K–S D",
-        "kolmogorov_p": "p",
-        "chi2": "χ²",
-        "chi2_p": "p",
-    }
+    columns = {"state": "State", "n": "Stays", "kolmogorov": "K–S D", "kolmogorov_p": "p", "chi2": "χ²", "chi2_p": "p"}
     yield plain_grid(tests["exponentiality"], columns)
 
 

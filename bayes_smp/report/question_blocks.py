@@ -22,6 +22,14 @@ def _percent(row: Content) -> str:
     return text.joined(text.percent_interval(row))
 
 
+def _on_curve(row: Content) -> str:
+    """With no digits that the solver cannot vouch for."""
+    low, high = (row["median"] if row[key] is None else row[key] for key in ("lower", "upper"))
+    if 1 - 1e-5 < low < 1:
+        return text.percent(low)
+    return text.percent(high) if 0 < high < 1e-5 else _percent(row)
+
+
 def _time(row: Content | None, unit: str) -> str:
     return text.joined(text.time_interval(row, unit))
 
@@ -50,14 +58,14 @@ def _over_time(content: Content) -> Iterator[Block]:
     shown = [name for name in _CURVES if name in curves]
     by_time = _pivot(curves["states"], "time")
     if shown:
-        rows = [[human(time, unit), *(_percent(curves[name][t]) for name in shown)] for t, time in enumerate(by_time)]
+        rows = [[human(time, unit), *(_on_curve(curves[name][t]) for name in shown)] for t, time in enumerate(by_time)]
         yield Grid(["Time", *(_CURVES[name] for name in shown)], rows)
     if "maintainability" in curves:
         yield "Available is A(t), never down is R(t), and outage over is M(t), counted from the start of an outage."
     times = list(by_time)
     for first in range(0, len(times), 3):
         some = times[first : first + 3]
-        rows = [[state, *(_percent(by_time[time][state]) for time in some)] for state in by_time[times[0]]]
+        rows = [[state, *(_on_curve(by_time[time][state]) for time in some)] for state in by_time[times[0]]]
         yield Grid(["Chance of being in", *(f"at {human(time, unit)}" for time in some)], rows)
     if "fleet" in curves:
         rows = [[human(row["time"], unit), *_ready_cells(row)] for row in curves["fleet"]]
