@@ -4,6 +4,7 @@ import difflib
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import SupportsInt
 
 
 class InputError(ValueError):
@@ -40,9 +41,9 @@ def listing(names: Iterable[object], most: int = 12) -> str:
     return ", ".join(quoted[:most]) + rest
 
 
-def counted(count: int, noun: str) -> str:
+def counted(count: SupportsInt, noun: str) -> str:
     """'1 row', '2 rows'."""
-    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+    return f"{int(count):,} {noun}" + ("" if count == 1 else "s")
 
 
 def suggest(name: str, choices: Iterable[str]) -> str:

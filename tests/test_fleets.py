@@ -67,9 +67,13 @@ def test_a_hierarchical_result_is_saved_whole(fleet, tmp_path, cli):
     )
 
 
-def test_the_population_matches_quadrature():
-    """With two states there are no rows to infer, and one state's population has two parameters."""
-    log = outages(30, 0.6)
+@pytest.mark.parametrize("units", [30, 45])
+def test_the_population_matches_quadrature(units):
+    """With two states there are no rows to infer, and one state's population has two parameters.
+
+    The second log reuses the first one's compiled model, and must not get its data.
+    """
+    log = outages(units, 0.6, seed=units - 30)
     result, totals = smp.fit(log, **QUICK), Totals.of(log)
     assert result.to_dict()["fleet"]["model"] == "hierarchical"
     prior = result._fitted.spec.problems[1].priors[0]

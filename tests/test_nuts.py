@@ -11,6 +11,7 @@ import bayes_smp as smp
 from bayes_smp.inference import diagnostics
 from bayes_smp.inference.nuts import sampling
 from bayes_smp.process.model import ANY
+from bayes_smp.studies.schema import Study
 
 STATES = {
     "A": {"components": 2, "family": "lognormal"},
@@ -77,3 +78,10 @@ def test_chains_that_agree_on_a_wrong_answer_are_caught():
     law = process.law(0)
     narrow = replace(law, log_mean=(law.log_mean + law.log_mean.mean()) / 2)
     assert [c.state for c in sampling.stuck_cautions(process.with_sojourns(0, {ANY: narrow}), pilot, 4)] == ["down"]
+
+
+def test_divergences_are_reported():
+    with pm.Model() as funnel:
+        pm.Normal("x", 0, pm.math.exp(pm.Normal("log_sd", 0, 6)), shape=5)
+    trace = sampling.run_nutpie(sampling.compile_model(funnel), Study(), thin=3, target_accept=0.5)
+    assert [c.code for c in sampling.divergence_cautions(sampling.statistics_from(trace))] == ["divergences"]

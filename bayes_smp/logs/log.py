@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, SupportsInt
 
 import numpy as np
 import pandas as pd
@@ -33,7 +33,7 @@ class Account:
     simulated: bool = False
     cautions: list[Caution] = field(default_factory=list)
 
-    def count(self, what: str, rows: int) -> None:
+    def count(self, what: str, rows: SupportsInt) -> None:
         if rows:
             self.rows[what] = self.rows.get(what, 0) + int(rows)
 

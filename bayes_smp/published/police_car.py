@@ -138,6 +138,6 @@ def figures() -> Iterator[Figure]:
             table,
             ["degrees of freedom", "p-value"],
             "448 1.00",
-            [freedom, stats.chi2.sf(_STATISTIC, freedom)],
+            [float(freedom), stats.chi2.sf(_STATISTIC, freedom)],
             _FREEDOM,
         )

@@ -108,17 +108,27 @@ def _rows(d: dict[str, Any], free: int, terms: int) -> None:
     pm.Potential("rows", prior + (d["fork_repeats"] * cells).sum() - idle)
 
 
+class _Inputs(dict[str, Any]):
+    """Makes each entry of the data a variable of the model when it is first used."""
+
+    def __init__(self, data: dict[str, Floats]) -> None:
+        self.data = data
+
+    def __missing__(self, name: str) -> Any:
+        return self.setdefault(name, pm.Data(name, self.data[name]))
+
+
 def _compiled(data: dict[str, Floats], size: int, free: int, terms: int) -> Any:
     with _COMPILING:  # PyTensor is not safe in threads
         if (size, free, terms) not in _MODELS:
             with pm.Model() as model:
-                shared = {name: pm.Data(name, values) for name, values in data.items()}
-                _stays(shared, size, terms)
+                inputs = _Inputs(data)
+                _stays(inputs, size, terms)
                 if free:
-                    _rows(shared, free, terms)
-            _MODELS[size, free, terms] = sampling.compile_model(model)
-    compiled = _MODELS[size, free, terms]
-    return compiled.with_data(**{name: values for name, values in data.items() if name in compiled.shared_data})
+                    _rows(inputs, free, terms)
+            _MODELS[size, free, terms] = sampling.compile_model(model), list(inputs)
+    compiled, used = _MODELS[size, free, terms]
+    return compiled.with_data(**{name: data[name] for name in used})
 
 
 def sample_population(

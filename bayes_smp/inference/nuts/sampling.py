@@ -50,7 +50,7 @@ def run_nutpie(compiled: Any, study: Study, thin: int = 1, **settings: Any) -> d
         raise KeyboardInterrupt
     kept = {group: trace[group].isel(draw=slice(None, None, thin)) for group in ("posterior", "sample_stats")}
     diverging = trace["sample_stats"]["diverging"].to_numpy().reshape(sampling.chains, -1, thin).any(axis=2)
-    kept["sample_stats"]["diverging"] = (("chain", "draw"), diverging)
+    kept["sample_stats"]["diverging"] = kept["sample_stats"]["diverging"].copy(data=diverging)
     return kept
 
 
