@@ -3,7 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
+import nutpie
 import pandas as pd
+import pymc as pm
 import pytest
 from helpers import assert_mean, codes, up_down_log
 
@@ -55,8 +57,6 @@ def test_both_samplers_fit_one_model():
 
 
 def test_a_user_extends_the_model_and_gets_a_result_back(tmp_path):
-    import nutpie
-    import pymc as pm
 
     with smp.pymc_model(up_down_log(30), ready="up") as model:
         pm.Normal("audit", model["index"][0], 0.002, observed=0.8)
