@@ -1,6 +1,7 @@
 """Units of time, and durations written with them."""
 
 import re
+from datetime import timedelta
 
 from bayes_smp.errors import InputError, suggest
 
@@ -51,11 +52,13 @@ def spelled_seconds(text: str) -> float | None:
     return sum(float(number) * SECONDS[UNIT_OF[word]] for number, word in terms)
 
 
-def to_duration(value: float | str, unit: str) -> float:
+def to_duration(value: float | str | timedelta, unit: str) -> float:
     """A duration in `unit`, from a plain number of that unit or from text such as '2 days'."""
+    if isinstance(value, timedelta):
+        return value.total_seconds() / SECONDS[unit]
     try:
         return float(value)
-    except ValueError:
+    except (ValueError, TypeError):
         seconds = spelled_seconds(str(value))
     if seconds is None:
         raise InputError(f"{value!r} is not a duration. Write a number, or text such as '90 min' or '2 d'.")

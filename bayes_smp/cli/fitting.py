@@ -43,7 +43,8 @@ def fit(
 
     studies = len(source) > 1 and all(map(study_path, source))
     name = "batch" if studies else Path(source[0]).name.partition(".")[0].strip("-") or "log"
-    folder, options = out or Path(f"{name}-results"), to_options(flags)
+    divided = "-groups" if by is not None else "-periods" if split is not None else ""
+    folder, options = out or Path(f"{name}{divided}-results"), to_options(flags)
     if studies or by is not None or split is not None:
         _fit_batch(source, folder, as_json, by=by, split=split, scheduler=scheduler, report=not no_report, **options)
         return

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from bayes_smp.arrays import Floats
+from bayes_smp.arrays import Floats, normalised
 from bayes_smp.classical.log_seconds import NOT_A_SHARE
 from bayes_smp.errors import Caution, counted
 from bayes_smp.inference import diagnostics
@@ -32,7 +32,9 @@ def shape_cautions(process: Process, study: Study) -> Iterator[Caution]:
 
 
 def few_visits(name: str, completed: int) -> Iterator[Caution]:
-    if completed < FEW_VISITS:
+    if not completed:
+        yield Caution("few-visits", f"No stay in {name!r} was seen whole, so its interval rests on the prior.", name)
+    elif completed < FEW_VISITS:
         yield Caution(
             "few-visits",
             f"{name!r} has only {counted(completed, 'completed visit')}. The prior shapes its interval, and a rare "
@@ -53,7 +55,9 @@ def sojourn_cautions(spec: Specification, process: Process, unit: str) -> Iterat
                 "discrete-law", f"{name!r} only ever lasts {values}, so it has a discrete law, not a mixture.", name
             )
             continue
-        longest = float((spells.time + spells.slack).max(initial=0.0))
+        if not len(spells):
+            continue
+        longest = float((spells.time + spells.slack).max())
         law = process.law(i)
         if (beyond := float(np.mean(law.excess(longest)[:, 0] / law.mean))) > _EXTRAPOLATED:
             yield Caution(
@@ -65,20 +69,27 @@ def sojourn_cautions(spec: Specification, process: Process, unit: str) -> Iterat
 
 
 def prior_cautions(spec: Specification, process: Process, study: Study) -> Iterator[Caution]:
+    row_cure = (
+        "Make sure of each stated `next` and `strength`."
+        if any(state.prior.strength for state in study.states.values())
+        else "List each state's destinations with `to` in a study file."
+    )
     for name, problem, found in zip(spec.states, spec.problems, sensitivities(spec, process), strict=True):
         if found.sojourn > DRIVEN:
+            cure = "More visits" + (
+                ", or a prior that states what you know," if study.state(name).prior.mean is None else ""
+            )
             yield Caution(
                 "prior-driven",
                 f"The prior drives the mean time in {name!r}: {found.cause} moves it by {found.sojourn:.1f} of its "
-                "standard deviation. More visits, or a prior that states what you know, would settle it.",
+                f"standard deviation. {cure} would settle it.",
                 name,
             )
         elif found.transitions > DRIVEN:
             yield Caution(
                 "prior-driven",
                 f"The prior on transitions drives the share of {name!r}: doubling its weight moves that share by "
-                f"{found.transitions:.1f} of its standard deviation. List each state's destinations with `to` in a "
-                "study file.",
+                f"{found.transitions:.1f} of its standard deviation. {row_cure}",
                 name,
             )
         if study.state(name).prior.mean is not None:
@@ -141,10 +152,14 @@ def share_cautions(log: Log, process: Process, study: Study) -> Iterator[Caution
     if not process.has_long_run:
         return
     observed = log.time_by_state / log.time_by_state.sum()
-    for i in np.flatnonzero(process.visit_shares.any(axis=0)):
-        yield from _mismatch(repr(log.states[i]), observed[i], process.shares[:, i], log.states[i])
+    seen = log.summary()["visits"].to_numpy() > 0
+    # A state that stands on its prior alone is meant to move the shares away from the observed ones.
+    shares = normalised(process.shares * seen)
+    for i in np.flatnonzero(process.visit_shares.any(axis=0) & seen):
+        yield from _mismatch(repr(log.states[i]), observed[i], shares[:, i], log.states[i])
     for name, states in study.indices.items():
-        yield from _mismatch(f"the index {name!r}", observed[process.mask(states)].sum(), process.index(states), None)
+        inside = process.mask(states)
+        yield from _mismatch(f"the index {name!r}", observed[inside].sum(), shares[:, inside].sum(axis=1), None)
         yield from _only_brief_outages(log, name, states, process.index(states))
 
 

@@ -21,9 +21,11 @@ DAY = 86400.0
 _EXCEL_ZERO = -25569 * DAY
 _EXCEL_RANGE = (29_000, 62_000)  # 1979 to 2069
 _EPOCH_RANGE = (6e8, 4.2e9)  # 1989 to 2103
+_SOUND_YEARS = (-2.2088e9, 4.07e9)  # 1900 to 2098
+_WIDEST_YEARS = (-8.5e9, 8.5e9)  # 1700 to 2239, which pandas can hold
 _EPOCH_SCALES = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
 _OPEN_WORDS = ["", "-", "–", "na", "n/a", "nan", "nat", "null", "none", "open", "ongoing", "now", "#n/a"]
-_HOW_TO_WRITE = "Write it like 2024-03-01 14:30, or as a number like the rest."
+_HOW_TO_WRITE = "Write it like 2024-03-01 14:30, or as a number like the rest; or give its --time-format."
 
 
 class Moments(NamedTuple):
@@ -52,7 +54,9 @@ class Axis:
                 return seconds
         except ValueError:
             parts = dates.split_moments(pd.Series([str(value).strip()]))
-            wall = dates.day_number(parts.dates[0], self.order) * DAY + parts.seconds
+            # The log's own order of day and month holds; where it has none, the date must show its own.
+            orders = [self.order] if self.order != "ymd" else dates.possible_orders(parts.dates)
+            wall = dates.day_number(parts.dates[0], orders[0] if len(orders) == 1 else "ymd") * DAY + parts.seconds
             if self.dated and np.isfinite(wall).all():
                 local = _localised(wall, self.timezone, True) if self.timezone else wall
                 if np.isfinite(seconds := float(np.where(np.isnan(parts.offset), local, wall - parts.offset)[0])):
@@ -114,6 +118,7 @@ class Clock:
                 if found and moments.date == wanted[0].date:  # a stay that runs past midnight
                     wall += DAY * (wall < read[moments.date][0] + self._time_of_day(wanted[0].column))
             self._require_readable(wall, moments)
+            wall = self._within_reason(wall, moments) if self.axis.dated else wall
             found.append(self._in_utc(wall, offset, moments, units, found[0] if found else None))
         return found
 
@@ -186,7 +191,8 @@ class Clock:
         ):
             return None
         aware = cells.dt.tz is not None
-        seconds = ((cells.dt.tz_convert(None) if aware else cells) - pd.Timestamp(0)).dt.total_seconds().to_numpy(float)
+        naive = (cells.dt.tz_convert(None) if aware else cells).to_numpy("datetime64[us]")
+        seconds = (naive - np.datetime64(0, "us")) / np.timedelta64(1, "s")
         return seconds, np.full(seconds.size, 0.0 if aware else np.nan)
 
     def _date_order(self, parts: dict[str, dates.Parts]) -> str:
@@ -201,9 +207,18 @@ class Clock:
                         f"{' or '.join(f'--date-order {order}' for order in orders)}."
                     )
                     self.table.refuse(unclear, column, "could be read with the day or the month first", cure)
+        if swapped := dates.half_converted(written, orders[0]):
+            column, part = next((column, part) for column, part in parts.items() if swapped in part.dates)
+            self.table.refuse(
+                part.date_of == part.dates.index(swapped),
+                column,
+                "may have its day and month swapped: only the days up to the 12th are in that form, as when a "
+                "spreadsheet expects the other order",
+                "Use the original file, or write all the dates in one form.",
+            )
         year_first = all(date[:4].isdigit() for date in written)
         self.table.account.choices["date order"] = dates.ORDERS["ymd" if year_first else orders[0]]
-        return orders[0]
+        return self.reading.date_order or ("ymd" if year_first else orders[0])
 
     def _time_of_day(self, column: str) -> Floats:
         text = self.table.text(column)
@@ -229,6 +244,22 @@ class Clock:
             elif not moments.date and is_time_of_day(self.table, at_fault):
                 cure = "Name the column of its dates with --date; or, if it is a length of time, give it as --duration."
             self.table.refuse(bad, at_fault, "is not a time", cure)
+
+    def _within_reason(self, wall: Floats, moments: Moments) -> Floats:
+        """Databases write an open end as the turn of a far year, such as 9999-12-31. Any other far date is a slip."""
+        if not (far := (wall < _SOUND_YEARS[0]) | (wall > _SOUND_YEARS[1])).any():
+            return wall
+        days = (wall[far] // DAY).astype("datetime64[D]")
+        placeholder = far.copy()
+        placeholder[far] = moments.may_be_open & (
+            (days + 2).astype("datetime64[Y]") > (days - 1).astype("datetime64[Y]")
+        )
+        if (odd := (far & ~placeholder) & ((wall < _WIDEST_YEARS[0]) | (wall > _WIDEST_YEARS[1]))).any():
+            self.table.refuse(odd, moments.date or moments.column, "is centuries away", "Correct its year.")
+        if placeholder.any():
+            example = self.table.text(moments.date or moments.column).iloc[placeholder.argmax()]
+            self.table.account.choices["open ends"] = f"dates such as {example}"
+        return np.where(placeholder, np.nan, wall)
 
     def _in_utc(self, wall: Floats, offset: Floats, moments: Moments, units: Ints, starts: Floats | None) -> Floats:
         zone, local = self.reading.timezone, np.isnan(offset) & np.isfinite(wall)

@@ -5,14 +5,15 @@ from dataclasses import replace
 import pandas as pd
 
 from bayes_smp.errors import InputError, listing, suggest
-from bayes_smp.logs.headers import ROLES, USUAL_NAMES, folded, plain
+from bayes_smp.logs.headers import ROLES, STATES_LEFT, USUAL_NAMES, folded, plain
 from bayes_smp.logs.tables import Table, as_text
 from bayes_smp.studies.schema import Reading
 
 NO_COLUMN = "none"
 TRUE_WORDS = {"1", "1.0", "1,0", "true", "t", "yes", "y", "x", "+", "✓", "✔", "tak", "ja"}
 FALSE_WORDS = {"", "0", "0.0", "0,0", "false", "f", "no", "n", "-", "nie", "nein"}
-_BEFORE_A_CHANGE = {"from", "from state", "state from", "old state", "old status", "previous state"}
+_BEFORE_A_CHANGE = {"from", *STATES_LEFT}
+_OF_A_SPELL = {"next_state", "end", "duration"}
 _SAMPLE = 2000
 
 
@@ -64,18 +65,25 @@ def find_columns(table: Table, reading: Reading) -> dict[str, str]:
         free = [h for h in table.cells.columns if h not in found.values()]
         if role not in given and (header := _recognise(table, role, free, found, bool(reading.up_state))):
             found[role] = header
-    return _settled(found, given)
+    found = _settled(found, given)
+    if "state" not in given and plain(found.get("state", "")) in STATES_LEFT and not found.keys() & _OF_A_SPELL:
+        raise InputError(
+            f"{table.account.source}: {found['state']!r} seems to hold the state that each row leaves. Name the column "
+            "of the state that it enters with --state."
+        )
+    return found
 
 
 def _recognise(table: Table, role: str, free: list[str], found: dict[str, str], outages: bool) -> str | None:
     tiers = [set(tier) for tier in USUAL_NAMES[role]]
     # 'From' and 'to' are states, unless another column holds those; then they are times.
     if role == "state" and outages:  # kinds of outage are told apart only on request
-        tiers = tiers[:2]
+        tiers = [*tiers[:2], set(STATES_LEFT)]
     elif role == "state":
         tiers.insert(3, {"from"})
-        if any(plain(header) in _BEFORE_A_CHANGE - {"from"} for header in free):
-            tiers.insert(0, _BEFORE_A_CHANGE - {"from"})
+        # 'Old state' with 'new state' is a pair. Beside a plain 'state', it only repeats the row before.
+        paired = any(plain(header) in tier for header in free for tier in (*USUAL_NAMES["next_state"], {"to"}))
+        tiers.insert(0 if paired else 2, set(STATES_LEFT))
         if _are_moments(table, [header for header in free if plain(header) == "from"]):
             tiers.remove({"from"})
     elif role == "next_state" and plain(found.get("state", "")) in _BEFORE_A_CHANGE:

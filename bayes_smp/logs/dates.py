@@ -30,6 +30,7 @@ _PATTERNS = (
     r"^(?P<date>|.*?[ t_,])(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?" + _TAIL,
     r"^(?P<date>\d{8})[ t_]?(?P<hour>\d\d)(?P<minute>\d\d)(?P<second>\d\d(?:\.\d+)?)?" + _TAIL,
     r"^(?P<date>\d+[-./]\d+[-./]\d+[ t_])(?P<hour>\d{1,2})[-.h](?P<minute>\d\d)(?:[-.](?P<second>\d\d))?" + _TAIL,
+    r"^(?P<date>\d+-[a-z]+-\d+ )(?P<hour>\d{1,2})\.(?P<minute>\d\d)\.(?P<second>\d\d(?:\.\d+)?)" + _TAIL,
 )
 
 
@@ -145,3 +146,18 @@ def possible_orders(dates: Sequence[str]) -> list[str]:
     return [
         o for n, o in enumerate(orders) if not any(np.array_equal(days[o], days[e], equal_nan=True) for e in orders[:n])
     ]
+
+
+def half_converted(dates: Sequence[str], order: str) -> str | None:
+    """A spreadsheet that expects the other order makes dates of those that it can, wrongly, and leaves the rest.
+
+    This gives one such date, if every year-first date could be swapped and no other could.
+    """
+    converted = [date for date in dates if re.fullmatch(r"\d{4}-\d\d-\d\d", date)]
+    left = [date for date in dates if re.fullmatch(r"\d\d?[-./]\d\d?[-./]\d{2,4}", date)]
+    other = {"dmy": "mdy", "mdy": "dmy"}.get(order)
+    if not (other and left) or any(np.isfinite(day_number(date, other)) for date in left):
+        return None
+    if any(int(date[8:]) > 12 for date in converted):
+        return None
+    return next((date for date in converted if date[5:7] != date[8:]), None)

@@ -13,6 +13,12 @@ _THINGS = (
 )
 _NUMBERED = ("", " id", "id", " no", " nr", " num", " number", " name", " code", " tag")
 
+STATES_LEFT = {
+    *(f"{word} {noun}" for word in ("from", "old", "previous", "prev", "prior") for noun in ("state", "status")),
+    "state from",
+    "status from",
+}
+
 # For each part, its names in tiers: a later tier counts only where no header is in an earlier one.
 _TIERS = {
     "unit": (
@@ -21,29 +27,31 @@ _TIERS = {
         "id, name",
     ),
     "state": (
-        "state, from state, state from, state h, stan, zustand, etat, estado, current state, machine state, "
-        "operating state",
-        "status, machine status, current status, operating status, new state, new status, old state, old status, "
-        "previous state, state name, state code, status code",
+        "state, state h, stan, zustand, etat, estado, current state, machine state, operating state",
+        "status, machine status, current status, operating status, new state, new status, "
+        "state name, state code, status code",
         "mode, condition, activity, phase",
         "fault, fault type, failure, failure type, failure mode, outage type, alarm, category, event type, event, "
         "reason, cause, type, code",
     ),
-    "next_state": ("next state, to state, state to, state j, next, next status, destination", "new state, new status"),
+    "next_state": (
+        "next state, to state, state to, to status, status to, state j, next, next status, destination",
+        "new state, new status",
+    ),
     "start": (
         "start, start time, starttime, started, started at, start at, begin, begin time, time on, time start, start "
         "datetime, start timestamp, since, entered, entry, tstart, t start, outage start, down time start, failed "
-        "at, opened, poczatek, od, von, beginn",
+        "at, opened, actual start, time down, poczatek, od, von, beginn",
         "timestamp, time stamp, datetime, date time, date and time, changed at, event time, time, ts, t, when, czas, "
         "godzina, zeit, uhrzeit, zeitstempel, created at, recorded at",
     ),
     "end": (
         "end, end time, endtime, ended, ended at, end at, stop, stop time, finish, finished, time off, time end, end "
         "datetime, end timestamp, until, exit, tstop, t end, outage end, restored, restored at, repaired at, closed, "
-        "koniec, do, bis, ende",
+        "actual finish, actual end, time up, koniec, do, bis, ende",
     ),
-    "date": ("start date, date start", "date, data, datum, fecha, day"),
-    "end_date": ("end date, date end",),
+    "date": ("start date, date start, date down", "date, data, datum, fecha, day"),
+    "end_date": ("end date, date end, date up",),
     "duration": (
         "duration, sojourn, sojourn time, time in state, holding time, dwell time, czas trwania, dauer, duree, "
         "duracion",
@@ -53,7 +61,7 @@ _TIERS = {
     "ended": ("completed, complete, observed, event",),
 }
 USUAL_NAMES = {role: [set(tier.split(", ")) for tier in tiers] for role, tiers in _TIERS.items()}
-_KNOWN = {"from", "to"}.union(*(tier for tiers in USUAL_NAMES.values() for tier in tiers))
+_KNOWN = {"from", "to", *STATES_LEFT}.union(*(tier for tiers in USUAL_NAMES.values() for tier in tiers))
 ROLES = tuple(USUAL_NAMES)
 
 
@@ -80,7 +88,7 @@ def header_unit(header: str) -> str | None:
 
 def plain(header: str) -> str:
     """A header's words, without its unit or time zone."""
-    words = _words(header)
+    words = _words(re.sub(r"(?i)\b(h+:mm(:ss)?|m+:ss)\b", "", header))
     if len(words) > 1 and (header_unit(header) or words[-1] in ("utc", "local", "epoch", "unix")):
         words = words[: -2 if words[-2] == "in" and len(words) > 2 else -1]
     return " ".join(words)

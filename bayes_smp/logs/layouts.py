@@ -1,5 +1,7 @@
 """Which layout a log has, where the user does not say."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -10,6 +12,7 @@ from bayes_smp.logs.columns import NO_COLUMN, names_the_state_left, sample
 from bayes_smp.logs.headers import plain
 from bayes_smp.logs.numbers import read_numbers
 from bayes_smp.logs.parsed import Parsed
+from bayes_smp.logs.tables import Table
 from bayes_smp.logs.timeline import continues
 
 _ENOUGH_ROWS = 12
@@ -85,24 +88,14 @@ def settle_units(parsed: Parsed, time: Floats | None) -> None:
             .sort_values("min")
         )
         if time is None or (spans["min"] < spans["max"].shift()).any():
-            parsed.unit = pd.Categorical(
-                [
-                    f"{place} ({n + 1})" if table.places.count(place) > 1 else place
-                    for n, place in enumerate(table.places)
-                ]
-            )[table.part]
+            parsed.unit = pd.Categorical(_file_names(table))[table.part]
             table.account.warn(
                 "unit-guessed",
                 "The files have no column of units, so each was taken as one unit. If they are all of one, give "
                 "--unit none.",
             )
             return
-    spare = {
-        h: pd.factorize(table.text(h))[0]
-        for h in table.cells.columns
-        if h not in columns.values() and h not in table.account.choices.get("states", "")
-    }
-    spare = {header: codes for header, codes in spare.items() if 0 < codes.max() < len(table) / 3}
+    spare = _groupings(parsed)
     if time is not None and spare:
         pooled = _clashes(parsed, parsed.unit.codes, time)
         clashes, _, best = min((_clashes(parsed, codes, time), codes.max(), header) for header, codes in spare.items())
@@ -120,6 +113,47 @@ def settle_units(parsed: Parsed, time: Floats | None) -> None:
             f"All rows were taken as one unit's. If {listing(spare, 4)} names the units, give it as --unit; if not, "
             "--unit none says so.",
         )
+
+
+def _groupings(parsed: Parsed) -> dict[str, Ints]:
+    """The codes of each spare column that could divide the rows among units."""
+    table = parsed.table
+    spare = {
+        h: pd.factorize(table.text(h))[0]
+        for h in table.cells.columns
+        if h not in parsed.columns.values() and h not in table.account.choices.get("states", "")
+    }
+    return {header: codes for header, codes in spare.items() if 0 < codes.max() < len(table) / 3}
+
+
+def separate_namesakes(parsed: Parsed, time: Floats) -> None:
+    """Two sites, or two files, may each have a unit 1. Their changes make sense only apart."""
+    table, unit = parsed.table, parsed.unit.codes.astype(np.int64)
+    groupings = {**_groupings(parsed), **({"": table.part} if len(table.places) > 1 else {})}
+    if "unit" not in parsed.columns or not groupings:
+        return
+    rows = np.flatnonzero(~pd.DataFrame({"unit": unit, "state": parsed.state.codes, "time": time}).duplicated())
+    pooled = _clashes(replace(parsed, state=parsed.state[rows]), unit[rows], time[rows])
+    rows = rows[np.lexsort((time[rows], unit[rows]))]
+    for header, codes in groupings.items() if pooled * rows.size > 1.5 else ():
+        finer = pd.factorize(unit * (codes.max() + 1) + codes)[0]
+        # Exports of successive periods also repeat a state where they meet, but do not take turns.
+        take_turns = (np.diff(finer[rows]) != 0).sum() > 1.5 * (finer.max() + 1)
+        if finer.max() < len(table) / 3 and take_turns and _clashes(parsed, finer, time) < pooled / 4:
+            labels = table.text(header) if header else pd.Series(_file_names(table)).take(table.part)
+            parsed.unit = pd.Categorical(labels.to_numpy(object) + " / " + np.asarray(parsed.unit, object))
+            table.account.warn(
+                "unit-guessed",
+                f"The rows of one {parsed.columns['unit']!r} make sense only within each "
+                f"{repr(header) if header else 'file'}, so those were taken as different units, such as "
+                f"{parsed.unit[0]!r}. If they are one, {'delete that column' if header else 'join the files'}.",
+            )
+            return
+
+
+def _file_names(table: Table) -> list[str]:
+    places = table.places
+    return [f"{place} ({n + 1})" if places.count(place) > 1 else place for n, place in enumerate(places)]
 
 
 def _clashes(parsed: Parsed, unit: Ints, time: Floats) -> float:

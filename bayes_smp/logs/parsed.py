@@ -9,7 +9,7 @@ import pandas as pd
 from bayes_smp.arrays import Bools, Floats, Ints
 from bayes_smp.errors import InputError, listing, require_known
 from bayes_smp.logs import names
-from bayes_smp.logs.columns import names_the_state_left
+from bayes_smp.logs.columns import names_the_state_left, sample
 from bayes_smp.logs.headers import header_unit
 from bayes_smp.logs.numbers import read_durations
 from bayes_smp.logs.tables import Table
@@ -48,6 +48,17 @@ class Parsed:
     def durations(self, may_be_blank: bool = False) -> Floats:
         unit = self.table.account.choices["plain durations"] = self.unit_of("duration")
         return read_durations(self.table, self.columns["duration"], SECONDS[unit], self.reading.decimal, may_be_blank)
+
+    def note_assumed_unit(self) -> None:
+        """Between dated outages, the unit of their lengths decides the shares, and nothing else would show a slip."""
+        column = self.columns["duration"]
+        plain_numbers = sample(self.table, column).str.fullmatch(r"[\d.,]+").any()
+        if plain_numbers and not (self.reading.input_unit or header_unit(column)):
+            self.table.account.warn(
+                "time-format",
+                f"The lengths in {column!r} name no unit, and were taken to be in {self.unit_of('duration')}. Say "
+                "which with --input-unit.",
+            )
 
     def known_states(self, given: Collection[str], flag: str) -> list[str]:
         spelled = names.spelled_as(given, self.states)

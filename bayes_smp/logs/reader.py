@@ -14,6 +14,7 @@ from bayes_smp.logs.findings import findings
 from bayes_smp.logs.headers import header_unit
 from bayes_smp.logs.log import Log
 from bayes_smp.logs.parsed import Parsed, parse
+from bayes_smp.logs.qualifiers import check_stated_lengths, qualified
 from bayes_smp.logs.spells import Stretches, build_spells
 from bayes_smp.logs.tables import Source, Table, load_table
 from bayes_smp.logs.untimed import from_durations
@@ -31,7 +32,7 @@ def read_table(table: Table, study: Study) -> Log:
     table = filled_down(table, study.log.fill_down)
     account = table.account
     account.columns = find_columns(table, study.log)
-    parsed = parse(table, account.columns, study)
+    parsed = parse(qualified(table, study.log), account.columns, study)
     for setting in ("units", "roster"):
         if getattr(study.log, setting) and not study.log.up_state:
             raise InputError(
@@ -82,12 +83,17 @@ def _on_a_clock(parsed: Parsed) -> tuple[Stretches, float | None]:
     clock, (start, *ends) = _moments(parsed)
     if not ends and "duration" not in columns:
         layouts.use_the_state_entered(parsed)
+        layouts.separate_namesakes(parsed, start)
+    elif ends and clock.axis.dated:
+        check_stated_lengths(parsed.table, ends[0] - start, reading)
     layouts.settle_units(parsed, start)
     if "duration" in columns and reading.layout not in ("changes", "samples"):
         shared = pd.DataFrame({"unit": parsed.unit.codes, "start": start}).duplicated().mean()
         if reading.layout == "durations" or (shared > 0.2 and not (reading.up_state or ends)):
             return from_durations(parsed, start), None
         ends = ends or [start + parsed.durations(may_be_blank=True)]
+        if reading.up_state and clock.axis.dated:
+            parsed.note_assumed_unit()
     if reading.layout in ("changes", "samples"):
         ends = []
     if (reading.up_state or reading.layout in ("intervals", "durations")) and not ends:

@@ -8,7 +8,7 @@ from typing import Any
 
 import xarray as xr
 
-from bayes_smp.errors import InputError
+from bayes_smp.errors import InputError, listing
 from bayes_smp.results.files import replace_files, strict_json
 from bayes_smp.results.fitted import Fitted
 from bayes_smp.results.groups import extra_groups
@@ -39,6 +39,8 @@ def read(path: Path) -> Fitted:
     """posterior.nc alone holds a result; the other files are made from it."""
     file = path / POSTERIOR_FILE if path.is_dir() else path
     if not file.is_file():
+        if parts := sorted(str(part.parent) for part in path.glob(f"*/{POSTERIOR_FILE}")):
+            raise InputError(f"{path}: it holds several results. Give one of them: {listing(parts)}.")
         raise InputError(f"{path}: there is no saved result here. Give a folder that `bayes-smp fit` wrote.")
     try:
         with xr.open_datatree(file, engine="h5netcdf") as opened:

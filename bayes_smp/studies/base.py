@@ -13,7 +13,10 @@ def as_list(value: Any) -> Any:
     """Names from 'A,B', from one name, or as they are."""
     if isinstance(value, str):
         return [part.strip() for part in value.split(",") if part.strip()]
-    return [value] if isinstance(value, int) else value
+    listed = [value] if isinstance(value, int) else value
+    if isinstance(listed, list | tuple):
+        return [str(name) if isinstance(name, bool) else name for name in listed]
+    return listed
 
 
 def _is_duration(value: Any) -> Any:
