@@ -125,3 +125,9 @@ def test_a_cluster_gives_the_same_results_even_if_it_loses_a_worker(cli, write):
         assert remote.to_dict() == local.to_dict()
         flags = ("--by", "depot", "--ready", "up", "--json", "--no-report", "--scheduler", cluster.scheduler_address)
         assert cli("fit", write(frame.to_csv(index=False)), *flags).json["comparison"] == local.to_dict()["comparison"]
+
+
+def test_a_batch_has_a_folder_of_its_own_and_names_its_parts(cli, write):
+    rows = pd.concat([up_down_log(20).assign(site=site) for site in "ab"])
+    assert cli("fit", write(rows.to_csv(index=False)), "--by", "site", "--components", 1, "--no-report").status == 0
+    cli("report", "log-groups-results").refused("several results", "log-groups-results/a")

@@ -120,6 +120,7 @@ def test_outages_whose_lengths_name_no_unit(read):
         "state,Duration,UOM / Up,2,days / Down,90,min",
         "state,Hours,Minutes / Up,48,0 / Down,1,30",
         "state,Hours,Minutes / Up,48,2880 / Down,1.5,90",
+        "state,Duration / Up,1900-01-02T00:00:00 / Down,1h30",
         "state,Duration (mm:ss) / Up,2880:00 / Down,90:00",
     ],
 )
@@ -149,3 +150,7 @@ def test_python_values_as_states_and_times():
     assert result.availability([pd.Timedelta("1D")]).index.tolist() == [24]
     with pytest.raises(smp.InputError, match="not a duration"):
         result.availability([None])
+
+
+def test_a_spreadsheet_duration_past_its_false_leap_day(read):
+    assert hours(read("state,Duration / Up,1900-03-02T12:00:00 / Down,1:00"))["Up"] == 62.5 * 24

@@ -22,7 +22,7 @@ STATES_LEFT = {
 # For each part, its names in tiers: a later tier counts only where no header is in an earlier one.
 _TIERS = {
     "unit": (
-        ", ".join(thing + end for thing in _THINGS.split() for end in _NUMBERED),
+        ", ".join(thing + end for thing in _THINGS.split() for end in _NUMBERED) + ", tag",
         "serial, serial number, vin, plate, registration, tail number, hostname",
         "id, name",
     ),

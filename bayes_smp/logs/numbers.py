@@ -14,7 +14,7 @@ _NUMBER_LIKE = r"[-+]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?"
 _SPACER = "[ \u00a0\u202f'’]"  # between thousands
 _CLOCK = re.compile(r"(?:(\d+)(?: ?d(?:ays?)?,? ?|\.(?=\d+:\d+:)))?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 _ISO_PERIOD = re.compile(r"p((?:[\d.]+[wd])*)(?:t((?:[\d.]+[hms])+))?")
-_EXCEL_DAY = re.compile(r"(1899-12-3[01]|1900-0[12]-\d\d)[t ]?(.*)")
+_EXCEL_DAY = re.compile(r"(1899-12-3[01]|190\d-\d\d-\d\d)[t ]?(.*)")
 
 
 def _grouped(mark: str) -> str:
@@ -77,9 +77,11 @@ def written_seconds(text: str) -> float:
         return -written_seconds(text[1:])
     if found := _EXCEL_DAY.fullmatch(text):  # a spreadsheet's duration of over a day, shown as a date
         days = max((pd.Timestamp(found[1]) - pd.Timestamp("1899-12-31")).days, 0)
+        days += days >= 60  # Excel counts a 29 February 1900
         return 86400 * days + written_seconds(found[2] or "0:00")
     if found := _CLOCK.fullmatch(text):
         return float(np.dot([float(part or 0) for part in found.groups()], [86400, 3600, 60, 1]))
+    text = re.sub(r"^(\d+ ?h ?[0-5]\d)$", r"\1m", text)
     if found := _ISO_PERIOD.fullmatch(text):
         text = found[1] + (found[2] or "")
     seconds = spelled_seconds(text)
