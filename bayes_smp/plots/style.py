@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from bayes_smp.api.result import Result
 
 # From the palette of Okabe and Ito, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, RED, SKY, PINK = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7"
+BLUE, ORANGE, RED = "#0072B2", "#E69F00", "#D55E00"
 INK, GREY, FAINT = "#222222", "#666666", "#DDDDDD"
 SIZE = 9
 LABEL_WIDTH = 22
