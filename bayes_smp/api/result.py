@@ -173,6 +173,10 @@ class Result:
     ) -> FleetCounts:
         """A fleet of independent units, in the long run or at a `time` after each began from `start`."""
         if time is None:
+            if start is not None or elapsed:
+                raise InputError(
+                    "The long run does not depend on the start. Give a `time` too, or leave the start out."
+                )
             return FleetCounts(self._fitted, size, self._fitted.process.shares, index)
         return FleetCounts(self._fitted, size, Course.of(self._fitted, [time], start, elapsed).states().at[:, 0], index)
 

@@ -24,6 +24,7 @@ from bayes_smp.report.spreadsheets import csv_bytes
 from bayes_smp.results.estimates import LIMITS, Summariser
 from bayes_smp.results.files import replace_files, require_writable, strict_json
 from bayes_smp.results.overview import SUMMARY_FORMAT
+from bayes_smp.studies.base import argument
 
 _ALL_PAIRS = 8  # with more parts than this, each is set against the first alone
 
@@ -131,7 +132,7 @@ def fit_batch(
     if by is not None and split is not None:
         raise InputError("Give --by or --split, not both.")
     if by is not None:
-        divided = parts.by_column(data, by, options)
+        divided = parts.by_column(data, argument("by", by, str), options)
     elif split is not None:
         divided = parts.by_period(data, split, options)
         weights_seed = next((part.study.seed for part in divided.values() if isinstance(part, Prepared)), None)

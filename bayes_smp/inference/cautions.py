@@ -10,7 +10,6 @@ from bayes_smp.errors import Caution, counted
 from bayes_smp.inference import diagnostics
 from bayes_smp.inference.discrete import distinct_values
 from bayes_smp.inference.posterior import index_converged
-from bayes_smp.inference.problem import SojournProblem
 from bayes_smp.inference.sensitivity import DRIVEN, sensitivities
 from bayes_smp.inference.specification import Specification
 from bayes_smp.logs.log import Log
@@ -92,18 +91,18 @@ def prior_cautions(spec: Specification, process: Process, study: Study) -> Itera
                 f"{found.transitions:.1f} of its standard deviation. {row_cure}",
                 name,
             )
-        if study.state(name).prior.mean is not None:
-            yield from _conflict(name, problem, study.time_unit)
+        if study.state(name).prior.mean is not None and (ended := problem.spells.complete.sum()):
+            stated = problem.priors[0].log_mean, problem.priors[0].log_mean_sd
+            yield from conflict(name, problem.spells.time.sum() / ended, ended, stated, study.time_unit)
 
 
-def _conflict(name: str, problem: SojournProblem, unit: str) -> Iterator[Caution]:
-    prior, ended = problem.priors[0], problem.spells.complete.sum()
-    average = problem.spells.time.sum() / ended if ended else 0.0
-    if average and abs(np.log(average) - prior.log_mean) > 3 * np.hypot(prior.log_mean_sd, 1 / np.sqrt(ended)):
+def conflict(name: str, average: float, visits: float, stated: tuple[float, float], unit: str) -> Iterator[Caution]:
+    """`stated` is the centre and the standard deviation of the prior of log E τ."""
+    if average and visits and abs(np.log(average) - stated[0]) > 3 * np.hypot(stated[1], visits**-0.5):
         yield Caution(
             "prior-conflict",
-            f"Stays in {name!r} average {human(average, unit)} in the log, far from the "
-            f"{human(np.exp(prior.log_mean), unit)} that its prior expects. Check the prior and its units.",
+            f"Stays in {name!r} average {human(average, unit)} in the data, far from the "
+            f"{human(np.exp(stated[0]), unit)} that its prior expects. Check the prior and its units.",
             name,
         )
 

@@ -54,6 +54,11 @@ def _problem(name: str, spells: Observations, row: Floats, study: Study, typical
     if settings.by_destination and (row > 0).sum() > 1:
         if settings.law == "discrete":
             raise InputError(f"State {name!r}: sojourns by destination are mixtures. Remove `law` or `by_destination`.")
+        if settings.prior.mean is not None:
+            raise InputError(
+                f"State {name!r}: with sojourns by destination there is no one mean for `prior.mean` to bear on. "
+                "Remove it, or set `by_destination = false` for this state."
+            )
         destinations = np.flatnonzero(row).tolist()
         own = [spells[spells.destination == j] for j in destinations]
         priors = [default_prior(part) if part.complete.sum() > 1 else pooled for part in own]

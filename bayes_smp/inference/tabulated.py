@@ -4,11 +4,13 @@ Counts give the usual Dirichlet rows. A mean of n stays whose spread is c is tak
 which is exact for gamma stays and close for others. The posterior of the true mean follows on a grid.
 """
 
+from typing import NoReturn
+
 import numpy as np
 
 from bayes_smp.arrays import Floats
-from bayes_smp.errors import Caution, listing
-from bayes_smp.inference.cautions import few_visits
+from bayes_smp.errors import Caution, InputError, listing
+from bayes_smp.inference.cautions import conflict, few_visits
 from bayes_smp.inference.specification import stated_mean, stream
 from bayes_smp.inference.structure import Evidence, transition_prior
 from bayes_smp.process.chain import draw_rows
@@ -26,8 +28,15 @@ def _bare(process: Process) -> list[str]:
     return [name for i, name in enumerate(process.states) if not process.law(i).has_shape]
 
 
+def _refuse_prior(name: str, reason: str) -> NoReturn:
+    raise InputError(f"states.{name}.prior: it cannot bear on {reason}. Remove it.")
+
+
 def point_process(given: Process, study: Study) -> tuple[Process, list[Caution]]:
     """The study's own figures, with its assumed spread where it gives a mean alone."""
+    for name, state in study.states.items():
+        if state.prior.mean is not None or state.prior.strength:
+            _refuse_prior(name, "a study that gives no counts")
     cautions = [
         Caution(
             "no-counts",
@@ -62,6 +71,11 @@ def posterior_process(given: Process, counts: Floats, study: Study) -> tuple[Pro
     sojourns = []
     for i, name in enumerate(given.states):
         stated = stated_mean(name, study.state(name), study.time_unit)
+        if stated:
+            law = given.law(i)
+            if len(given.sojourns[i]) > 1 or (law.has_shape and law.spread[0] < 1e-6):
+                _refuse_prior(name, "a fixed stay, or stays by destination")
+            cautions += conflict(name, float(law.mean[0]), visits[i], stated, study.time_unit)
         sizes = {j: visits[i] if j == ANY else counts[i, j] for j in given.sojourns[i]}
         sojourns.append(
             {j: _law_draws(law[[0] * size], sizes[j], typical, stated, rng) for j, law in given.sojourns[i].items()}

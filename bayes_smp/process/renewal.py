@@ -13,7 +13,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+from scipy import fft, linalg
 
 from bayes_smp.arrays import Bools, Floats
 from bayes_smp.errors import InputError
@@ -23,7 +23,7 @@ from bayes_smp.sojourns.mixture import Mixture
 _SPAN = 8  # one lattice serves times within this factor of its horizon
 _WRAP = 1e-9  # what the damping leaves of the FFT's wrap-around
 _CHUNK_VALUES = 1_000_000
-_NEVER = 1e-13
+NEVER = 1e-13
 
 
 @dataclass(frozen=True)
@@ -62,12 +62,12 @@ def _spell(process: Process, i: int, step: float, cells: int, elapsed: float = 0
     """For a spell of state i that has lasted `elapsed`: its survival by cell, and the mass of each law by lag."""
     if process.absorbing[i]:
         return np.ones((len(process), cells)), {}
-    lasted = np.maximum(process.law(i).survival(elapsed), _NEVER) if elapsed else np.ones((len(process), 1))
+    lasted = np.maximum(process.law(i).survival(elapsed), NEVER) if elapsed else np.ones((len(process), 1))
     survival, masses = np.zeros((len(process), cells)), {}
     for j, law in process.sojourns[i].items():
         outlasts = _cell_survival(law, step, cells, elapsed) / lasted
         # A draw under which the spell cannot have lasted so long ends it at once.
-        alive = np.where(lasted > _NEVER, law.survival(elapsed) / lasted, 1.0) if elapsed else 1.0
+        alive = np.where(lasted > NEVER, law.survival(elapsed) / lasted, 1.0) if elapsed else 1.0
         masses[j] = -np.diff(outlasts, axis=1, prepend=alive)
         survival += outlasts * (1.0 if j == ANY else process.jumps[:, i, [j]])
     return survival, masses
@@ -115,17 +115,47 @@ def _read_off(process: Process, start: Start, times: Floats, cells: int) -> Floa
 
 
 def _choose_cells(process: Process, start: Start, times: Floats) -> tuple[int, float]:
-    """Double the lattice on a few draws until it is fine enough. A band needs fewer digits than one curve."""
-    tolerance, most = (1e-5, 2**16) if len(process) == 1 else (1e-3, 2**11)
+    """Double the lattice on a few draws until it is fine enough. A band needs fewer digits than one curve.
+
+    Two coarse lattices also agree where both smear a regular cycle away, so one draw is held to a very fine one.
+    """
+    squares = len(process.states) ** 2
+    tolerance, most = (1e-5, 2**16) if len(process) == 1 else (1e-3, max(2**11, 2**16 // squares))
     some = np.linspace(0, len(process) - 1, min(len(process), 3)).astype(int)
     solve = partial(_read_off, process[some], _part(start, some), times)
+    finest = int(np.clip(_CHUNK_VALUES // 2 // squares, 256, 2**14))
+    reference = _read_off(process[[0]], _part(start, some[:1]), times, finest)
     cells, coarse = 128, solve(64)
     while True:
         fine = solve(cells)
         error = float(np.abs(fine - coarse).max())
-        if error < tolerance or cells >= most or cells * len(process.states) ** 2 > 4 * _CHUNK_VALUES:
-            return cells, error
+        if cells < finest:
+            error = max(error, float(np.abs(fine[:, :1] - reference).max()))
+        if error < tolerance or cells >= most or cells * squares > 4 * _CHUNK_VALUES:
+            return cells, max(error, _unseen_rhythm(process[[0]], times, max(cells, finest)))
         cells, coarse = 2 * cells, fine
+
+
+def _unseen_rhythm(process: Process, times: Floats, cells: int) -> float:
+    """A rough bound on what is left of a cycle that even the finest lattice smears away.
+
+    Each spell damps a rhythm by the modulus of its characteristic function, which is here taken to be a gamma law's.
+    """
+    live, step = np.flatnonzero(~process.absorbing), times.max() / cells
+    means = process.means[0, live]
+    frequency = 2 * np.pi / means.sum()
+    if times.max() / max(means.mean(), step) * (frequency * step) ** 2 / 12 < 1:  # the lattice's own damping
+        return 0.0
+    kept = []
+    for law in map(process.law, live.tolist()):
+        variance = np.maximum(law.sigma, 1e-6) ** 2
+        kept.append(
+            (law.weight * np.exp(-np.log1p((frequency * np.exp(law.log_mean) * variance) ** 2) / variance / 2)).sum()
+        )
+    values, left, right = linalg.eig(np.array(kept)[:, None] * process.jumps[0][np.ix_(live, live)], left=True)
+    top = np.argmax(values.real)
+    visits = np.abs(left[:, top] * right[:, top]) + 1e-300
+    return float(min(abs(values[top]), 1.0) ** (times.min() / np.average(means, weights=visits)))
 
 
 def _part(start: Start, draws: Floats) -> Start:
@@ -158,7 +188,7 @@ def solve(process: Process, start: Start, times: Floats) -> Course:
 
 def _require_possible(process: Process, start: Start) -> None:
     for i in np.flatnonzero(np.atleast_2d(start.chances).any(axis=0) & ~process.absorbing).tolist():
-        if start.elapsed and np.median(process.law(i).survival(start.elapsed)) <= _NEVER:
+        if start.elapsed and np.median(process.law(i).survival(start.elapsed)) <= NEVER:
             raise InputError(
                 f"Under this model a stay in {process.states[i]!r} does not last that long. Give a shorter elapsed "
                 "time."

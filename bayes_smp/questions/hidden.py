@@ -11,6 +11,7 @@ from bayes_smp.process.model import ANY
 from bayes_smp.results.fitted import Fitted
 from bayes_smp.sojourns.families import FAMILY_NAMES
 from bayes_smp.sojourns.mixture import Mixture
+from bayes_smp.studies.base import argument
 
 _LEAST_DRAWS = 50
 
@@ -32,7 +33,7 @@ def _relabelled(fitted: Fitted, state: str, components: int | None, to: str | No
         law, chosen = laws[process.position(to)], chosen & (log.codes("next_state") == process.position(to))
     if law.is_discrete:
         raise InputError(f"{state!r} has a discrete law, so it has no hidden factors. Fit it with law = 'mixture'.")
-    count = components or int(np.bincount(law.count).argmax())
+    count = int(np.bincount(law.count).argmax()) if components is None else argument("components", components, int)
     if (found := int((law.count == count).sum())) < _LEAST_DRAWS:
         raise InputError(
             f"Only {found} draws of {state!r} have {count} components, too few to describe. Fit with --components "

@@ -11,7 +11,7 @@ from bayes_smp.process import chain, passage
 from bayes_smp.process.model import Process
 from bayes_smp.questions.starts import StartAt, start_chances
 from bayes_smp.results.fitted import Fitted
-from bayes_smp.studies.base import as_list
+from bayes_smp.studies.base import Finite, Names, argument
 
 _MOST_STEPS = 1000
 
@@ -28,6 +28,7 @@ def embedded(fitted: Fitted, steps: int | None, start: StartAt) -> pd.DataFrame:
     process = fitted.process
     if steps is None:
         return fitted.summariser.table(process.visit_shares, fitted.by_state)
+    steps = argument("steps", steps, int)
     if not 0 <= steps <= _MOST_STEPS:
         raise InputError(f"The number of steps is {steps}. Give one from 0 to {_MOST_STEPS}.")
     some = process.thinned(2e7 / (steps + 1) / len(process.states))
@@ -36,7 +37,7 @@ def embedded(fitted: Fitted, steps: int | None, start: StartAt) -> pd.DataFrame:
 
 
 def target_of(process: Process, to: str | Sequence[str]) -> Bools:
-    names = [to] if isinstance(to, str) and to in process.states else as_list(to)
+    names = [to] if isinstance(to, str) and to in process.states else argument("to", to, Names)
     target = process.mask(names, "Target")
     if target.all() or not target.any():
         raise InputError("The target must hold some of the states, and not all. Choose it again.")
@@ -96,7 +97,7 @@ def up_down(fitted: Fitted, index: str | None, start: StartAt) -> pd.DataFrame:
 
 def chance(fitted: Fitted, target: float | None, index: str | None) -> float:
     name = fitted.index_name(index)
-    target = fitted.study.targets.get(name) if target is None else target
+    target = fitted.study.targets.get(name) if target is None else argument("target", target, float)
     if target is None or not 0 <= target <= 1:
         raise InputError(f"The index {name!r} needs a target between 0 and 1. Give one, such as 0.9.")
     fitted.require_posterior("The chance of meeting a target")
@@ -107,11 +108,12 @@ def income(
     fitted: Fitted, rates: Mapping[str, float] | None, amounts: Mapping[str, Mapping[str, float]] | None
 ) -> pd.DataFrame:
     process, states = fitted.process, fitted.study.states
-    rates = {name: state.income for name, state in states.items()} | dict(rates or {})
+    rates = {name: state.income for name, state in states.items()} | argument("rates", rates or {}, dict[str, Finite])
+    given = argument("amounts", amounts or {}, dict[str, dict[str, Finite]])
     by_state, by_jump = np.zeros(len(process.states)), np.zeros(process.edges.shape)
     for name, rate in rates.items():
         by_state[process.position(name, "Income")] = rate
-    for source, row in [*((name, state.amounts) for name, state in states.items()), *(amounts or {}).items()]:
+    for source, row in [*((name, state.amounts) for name, state in states.items()), *given.items()]:
         for to, amount in row.items():
             by_jump[process.position(source, "Amount"), process.position(to, "Amount")] = amount
     if not (by_state.any() or by_jump.any()):

@@ -16,16 +16,19 @@ from bayes_smp.questions.long_run import require_reachable
 from bayes_smp.questions.starts import StartAt, start_chances
 from bayes_smp.results.fitted import Fitted
 from bayes_smp.studies.base import as_list
-from bayes_smp.timeunits import to_duration
+from bayes_smp.timeunits import factor, to_duration
 
 Times: TypeAlias = float | str | Iterable[float | str]
 CURVE_DRAWS = 400
 _NOTABLE_ERROR = 0.005
+_LONGEST_YEARS = 1e9
 
 
 def parse_times(times: Times, unit: str) -> Floats:
     listed = as_list(times) if isinstance(times, str) else times if isinstance(times, Iterable) else [times]
     values = np.array([to_duration(time, unit) for time in listed])
+    if values.size and _LONGEST_YEARS < values.max() * factor(unit, "y") < np.inf:
+        raise InputError(f"The time {values.max():g} {unit} is too far ahead. Ask for the long run instead.")
     if not (values.size and np.isfinite(values).all() and values.min() >= 0):
         raise InputError("Times must be finite and not negative, and there must be one at least. Correct them.")
     return values
@@ -93,7 +96,7 @@ class Course:
         return self.table(1 - self.reached(~self.fitted.up_states(index)))
 
     def maintainability(self, index: str | None) -> pd.DataFrame:
-        """With no start, the outage begins as outages usually do."""
+        """With no start, the outage begins as outages usually do; after `elapsed`, as those that last so long."""
         up = self.fitted.up_states(index)
         if self.start is not None:
             return self.table(self.reached(up))
@@ -102,6 +105,11 @@ class Course:
             raise InputError(
                 "The system never leaves the states of this index, so there is no outage to end. Give a start."
             )
+        if self.elapsed:
+            lasts = np.hstack([self.process.law(i).survival(self.elapsed) for i in range(up.size)])
+            lasts[:, self.process.absorbing] = 1.0
+            possible = first.any(axis=0) & (np.median(lasts, axis=0) > renewal.NEVER)
+            first = first * np.maximum(lasts, 1e-300) * possible if possible.any() else first
         return self.table(self.reached(up, first / first.sum(axis=1, keepdims=True)))
 
 

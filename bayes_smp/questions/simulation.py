@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from pydantic import NonNegativeInt
 
 from bayes_smp.errors import InputError
 from bayes_smp.inference.specification import stream
@@ -9,6 +10,7 @@ from bayes_smp.logs.limits import MOST_ROWS
 from bayes_smp.process import paths
 from bayes_smp.questions.starts import StartAt, start_chances
 from bayes_smp.results.fitted import Fitted
+from bayes_smp.studies.base import argument
 from bayes_smp.timeunits import to_duration
 
 USUAL_SPELLS = 1000
@@ -22,10 +24,11 @@ def simulate(
     period = None if time is None else to_duration(time, unit)
     if period is not None and spells is not None:
         raise InputError("Give the number of spells or the time to simulate, not both.")
-    spells = USUAL_SPELLS if spells is None else spells
+    units, spells = argument("units", units, int), argument("spells", USUAL_SPELLS if spells is None else spells, int)
+    seed = argument("seed", fitted.study.seed if seed is None else seed, NonNegativeInt)
     if units < 1 or spells < 1 or not (period is None or 0 < period < np.inf):
         raise InputError("The number of units and spells, and the time, must be positive. Correct them.")
-    rng = np.random.default_rng(stream(fitted.study.seed if seed is None else seed, "simulate"))
+    rng = np.random.default_rng(stream(seed, "simulate"))
     process = fitted.process[[rng.integers(len(fitted.process))]]
     process.require_shapes()
     if period is None and process.absorbing.any():

@@ -8,6 +8,7 @@ import numpy as np
 from bayes_smp.arrays import Bools, Floats
 from bayes_smp.errors import InputError
 from bayes_smp.results.fitted import Fitted
+from bayes_smp.studies.base import argument
 
 StartAt: TypeAlias = str | Mapping[str, float] | None
 
@@ -28,9 +29,9 @@ def usual_start(fitted: Fitted, among: Bools | None = None) -> str:
 def start_chances(fitted: Fitted, start: StartAt, among: Bools | None = None) -> Floats:
     """A state, or weights by state, as probabilities."""
     start = usual_start(fitted, among) if start is None else start
-    weights = start if isinstance(start, Mapping) else {str(start): 1.0}
+    weights = argument("start", start, dict[str, float]) if isinstance(start, Mapping) else {str(start): 1.0}
     fitted.process.mask(weights, "Start")
-    chances = np.array([float(weights.get(name, 0)) for name in fitted.process.states])
+    chances = np.array([weights.get(name, 0.0) for name in fitted.process.states])
     if not (np.isfinite(chances).all() and chances.min() >= 0 and chances.any()):
         raise InputError("Start: the weights must not be negative, and some must be positive. Correct them.")
     return chances / chances.sum()

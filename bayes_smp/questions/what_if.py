@@ -13,6 +13,8 @@ from bayes_smp.process import changes
 from bayes_smp.process.model import Process
 from bayes_smp.results.estimates import LIMITS
 from bayes_smp.results.fitted import Fitted
+from bayes_smp.studies.base import NotNegative, argument
+from bayes_smp.studies.options import merged
 from bayes_smp.studies.schema import Scenario
 
 
@@ -23,10 +25,11 @@ def scenario_of(fitted: Fitted, name: str | None, given: Mapping[str, Any]) -> S
         raise InputError(f"There is no scenario {name!r}: the study has none. Add [scenarios.{name}] to a study file.")
     require_known([] if name is None else [name], known, "What-if", "scenario")
     base = {} if name is None else known[name].model_dump()
-    merged = {key: {**base.get(key, {}), **(given.get(key) or {})} for key in Scenario.model_fields}
-    if not any(merged.values()):
+    added = Scenario.checked({key: table for key, table in given.items() if table is not None}, "What-if").model_dump()
+    scenario = merged(base, added)
+    if not any(scenario.values()):
         raise InputError("What-if: no change was given. Scale a time, set a jump or a rate, or name a scenario.")
-    return Scenario.checked(merged, "What-if")
+    return Scenario.checked(scenario, "What-if")
 
 
 def changed(process: Process, scenario: Scenario) -> Process:
@@ -105,7 +108,7 @@ def sweep(
     fitted: Fitted, state: str, values: Iterable[float], to: str | None, change: str, index: str | None
 ) -> pd.DataFrame:
     require_known([change], Scenario.model_fields, "Sweep", "change")
-    listed = [float(value) for value in values]
+    listed = argument("values", values, list[float])
     if (to is None) != (change == "scale_time") or not listed:
         raise InputError(
             "A sweep needs values, and a destination exactly when it changes a jump or a rate. Correct it."
@@ -116,9 +119,7 @@ def sweep(
 
 def ranking(fitted: Fitted, index: str | None, factor: float) -> pd.DataFrame:
     """The change in the index when one state's time is scaled, largest gain first."""
-    if not 0 <= factor < np.inf:
-        raise InputError(f"The factor is {factor}. Give one that is not negative, such as 0.9.")
-    process = fitted.process
+    process, factor = fitted.process, argument("factor", factor, NotNegative)
     inside, base = process.mask(fitted.index_states(index)), process.index(fitted.index_states(index))[:, None]
     added = (factor - 1) * process.shares
     return fitted.summariser.table((base + inside * added) / (1 + added) - base, fitted.by_state).sort_values(

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
 
 from bayes_smp.errors import InputError, suggest
 from bayes_smp.timeunits import DEFAULT_UNIT, canonical_unit, factor, to_duration
@@ -81,6 +81,15 @@ class Section(BaseModel):
             node = node.get("anyOf", [node])[0]
             node = schema["$defs"][node["$ref"].split("/")[-1]] if "$ref" in node else node
         return list(node["properties"])
+
+
+def argument(name: str, value: Any, kind: Any) -> Any:
+    """A question's argument as that type, or an error in the words of a study's."""
+    try:
+        return TypeAdapter(kind, config=ConfigDict(coerce_numbers_to_str=True)).validate_python(value)
+    except ValidationError as error:
+        cause = error.errors()[0]["msg"].replace("Input should", "it should")
+        raise InputError(f"{name} = {value!r}: {cause}.") from None
 
 
 def converted(value: Any, old: str, new: str) -> Any:

@@ -37,18 +37,18 @@ def with_options(study: Study, options: Mapping[str, Any]) -> Study:
             change = {"states": {name: {key: True} for name in as_list(value)}}
         else:
             change = {_SECTION_OF[key]: {key: value}} if key in _SECTION_OF else {key: value}
-        changes = _merged(changes, change)
-    content = _merged(study.model_dump(exclude_unset=True), changes)
+        changes = merged(changes, change)
+    content = merged(study.model_dump(exclude_unset=True), changes)
     if (target := content.pop("target", None)) is not None:  # of the first index
-        content = _merged(content, {"targets": {next(iter(content.get("indices", {})), "readiness"): target}})
+        content = merged(content, {"targets": {next(iter(content.get("indices", {})), "readiness"): target}})
     return Study.checked(content, "Options")
 
 
-def _merged(base: Any, change: Any) -> Any:
+def merged(base: Any, change: Any) -> Any:
     if not isinstance(change, Mapping):
         return change
     base = base if isinstance(base, Mapping) else {}
-    return {**base, **{str(key): _merged(base.get(str(key)), value) for key, value in change.items()}}
+    return {**base, **{str(key): merged(base.get(str(key)), value) for key, value in change.items()}}
 
 
 def check_references(study: Study, states: list[str], place: str) -> None:
