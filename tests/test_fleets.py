@@ -174,3 +174,20 @@ def test_sixty_escalators(shared_data):
     assert content["indices"]["readiness"]["lower"] < 0.929 < content["indices"]["readiness"]["upper"]
     assert content["indices"]["readiness"]["r_hat"] <= diagnostics.MEAN_R_HAT
     assert result.from_today()["units"].tolist() == [59] * 3
+
+
+def test_units_that_fail_together_widen_the_forecast():
+    """Each of 12 simulated units is copied five times, so the count has five times the variance of independent ones."""
+    rng = np.random.default_rng(0)
+    ends = rng.exponential(np.tile([20, 5], (12, 600))).cumsum(axis=1)
+    rows = pd.DataFrame(
+        {"unit": np.repeat(range(12), 600), "start": ends[:, ::2].ravel(), "end": ends[:, 1::2].ravel()}
+    )
+    copies = pd.concat([rows.assign(unit=rows["unit"] + 12 * n) for n in range(5)])
+    alone, together = (
+        smp.fit(log, up_state="up", window=(100, 10_000), pooling="pooled", **QUICK).from_today([0, 100])
+        for log in (rows, copies)
+    )
+    assert alone["shared_sd"].tolist() == [0, 0]
+    assert together["shared_sd"].tolist() == pytest.approx([0, (4 * 60 * 0.8 * 0.2) ** 0.5], rel=0.15)
+    assert np.diff(together.loc[100, LIMITS]).item() > 1.7 * np.ptp(stats.binom.interval(0.95, 60, 0.8))

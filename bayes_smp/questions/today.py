@@ -8,6 +8,7 @@ import pandas as pd
 from bayes_smp.arrays import Bools, Floats
 from bayes_smp.errors import InputError
 from bayes_smp.fleets.population import Units, draw_units
+from bayes_smp.fleets.swings import shared_variance
 from bayes_smp.logs.log import Log
 from bayes_smp.process import outlook
 from bayes_smp.process.model import Process
@@ -71,8 +72,13 @@ def from_today(fitted: Fitted, times: Times, index: str | None, at_least: int | 
         table = pd.DataFrame(ready.mean(axis=0), units, ahead.tolist())
         return table.assign(state=np.array(fitted.process.states)[present.state], elapsed=present.elapsed)
     counts, tail = ready.sum(axis=1), (1 - fitted.study.level) / 2
+    mean, inside = counts.mean(axis=0), fitted.process.mask(fitted.index_states(index))
+    shared = np.sqrt(shared_variance(fitted.require_log("A forecast from today"), inside, ahead))
+    counts = (
+        (counts + shared * fitted.rng("shared").standard_normal(counts.shape)).round().clip(0, known.sum()).astype(int)
+    )
     limits = np.quantile(counts, [0.5, tail, 1 - tail], axis=0, method="inverted_cdf")
-    table = pd.DataFrame(dict(zip(LIMITS, [counts.mean(axis=0), *limits], strict=True)), pd.Index(ahead, name="time"))
-    table["ready_now"] = fitted.process.mask(fitted.index_states(index))[present.state].sum()
+    table = pd.DataFrame(dict(zip(LIMITS, [mean, *limits], strict=True)), pd.Index(ahead, name="time"))
+    table["shared_sd"], table["ready_now"] = shared, inside[present.state].sum()
     table["units"], table["unknown_units"] = known.sum(), (~known).sum()
     return table if at_least is None else table.assign(chance_at_least=(counts >= at_least).mean(axis=0))
