@@ -20,10 +20,14 @@ LAWS = {
     "lognormal": "dlnorm(m[z[i]] - sigma[z[i]]^2 / 2, sigma[z[i]]^-2)",
 }
 MODEL = """model {
-  for (k in 1:K) { m[k] ~ dnorm(centre, precision)  sigma[k] ~ dlnorm(log(0.5), 1) T(0.05, 3) }
+  for (k in 1:K) {
+    m[k] ~ dnorm(centre, precision)
+    sigma[k] ~ dlnorm(log(0.5), 1) T(0.05, 3)
+    part[k] <- w[k] * exp(m[k])
+  }
   %s
   for (i in 1:length(y)) { z[i] ~ dcat(w)  y[i] ~ %s }
-  average <- inprod(w, exp(m))
+  average <- sum(part)
 }"""
 SCRIPT = """model in model.txt
 data in data.txt

@@ -3,13 +3,20 @@
 import os
 import subprocess
 import sys
-import tempfile
-import time
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
 OURS = [sys.executable, "-m", "bayes_smp"]
+
+
+# A child's peak memory starts from its parent's, so the parent is this small process.
+_STOPWATCH = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=sys.stderr, check=True)
+print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 class Cost(NamedTuple):
@@ -22,15 +29,13 @@ class Cost(NamedTuple):
 
 
 def _once(command: list[str], environment: dict[str, str]) -> Cost:
-    with tempfile.TemporaryFile("w+") as output:
-        began = time.perf_counter()
-        process = subprocess.Popen(command, stdout=output, stderr=output, env=os.environ | environment)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - began
-        if status:
-            output.seek(0)
-            raise SystemExit(f"{' '.join(command)} failed:\n{output.read()}")
-    return Cost(seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
+    run = subprocess.run(
+        [sys.executable, "-c", _STOPWATCH, *command], capture_output=True, text=True, env=os.environ | environment
+    )
+    if run.returncode:
+        raise SystemExit(f"{' '.join(command)} failed:\n{run.stdout}{run.stderr}")
+    seconds, peak = map(float, run.stdout.split())
+    return Cost(seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e6)
 
 
 def timed(*command: object, repeats: int = 1, caches: Path | None = None) -> Cost:
