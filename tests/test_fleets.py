@@ -43,7 +43,9 @@ def test_units_and_covariates_are_recovered(fleet):
     effects = result.with_options(level=0.995).covariate_effects().droplevel("term").sort_index()
     assert holds(effects.loc[("depot", "time_ratio", "repair"), LIMITS], DEPOT_RATIO)
     assert holds(effects.loc[("age", "time_ratio", "up"), LIMITS], AGE_RATIO)
-    assert effects.loc[("age", "index_difference", "readiness"), "upper"] < 0
+    older = AGE_RATIO * truth / (AGE_RATIO * truth + 1 - truth)
+    assert holds(effects.loc[("age", "index_difference", "readiness"), LIMITS], (older - truth).mean())
+    assert effects.loc[("age", "index_difference", "readiness"), "chance_of_increase"] < 0.05
 
 
 def test_the_three_answers_and_the_questions_agree(fleet):
