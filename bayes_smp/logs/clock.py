@@ -249,11 +249,11 @@ class Clock:
         """Databases write an open end as the turn of a far year, such as 9999-12-31. Any other far date is a slip."""
         if not (far := (wall < _SOUND_YEARS[0]) | (wall > _SOUND_YEARS[1])).any():
             return wall
-        days = (wall[far] // DAY).astype("datetime64[D]")
-        placeholder = far.copy()
-        placeholder[far] = moments.may_be_open & (
-            (days + 2).astype("datetime64[Y]") > (days - 1).astype("datetime64[Y]")
+        before, after = (
+            (wall[far] // DAY + shift).astype("datetime64[D]").astype("datetime64[Y]") for shift in (-1, 2)
         )
+        placeholder = far.copy()
+        placeholder[far] = moments.may_be_open & (after > before)
         if (odd := (far & ~placeholder) & ((wall < _WIDEST_YEARS[0]) | (wall > _WIDEST_YEARS[1]))).any():
             self.table.refuse(odd, moments.date or moments.column, "is centuries away", "Correct its year.")
         if placeholder.any():

@@ -101,7 +101,7 @@ def _rows(d: dict[str, Any], free: int, terms: int) -> None:
             pm.Normal("jump_effect", 0, EFFECT_SD, shape=(terms, free)) @ d["placing"] @ d["taken"]
         )
     first, second = Forks(d["taken"], d["open"]).beta(pt.exp(logits), spread)
-    at, taken, reached = (d["fork_pattern"], d["fork"]), d["fork_taken"], d["fork_reached"]
+    at, taken, reached = (d["fork_pattern"] if terms else 0, d["fork"]), d["fork_taken"], d["fork_reached"]
     cells = _rising(first, at, taken) + _rising(second, at, reached - taken) - _rising(first + second, at, reached)
     prior = (d["concentration"] * (logit - pt.log(d["same_row"] @ pt.exp(logit)))).sum()
     idle = ((1 - d["placing"].sum(axis=1)) * offset**2).sum() / 2
