@@ -1,7 +1,9 @@
 """Running nutpie, and reading any trace of the model back as draws."""
 
+import gc
 import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -20,11 +22,23 @@ _NEEDED = ("weight", "log_mean", "sigma", "jump_probability")
 _TUNING_STEPS = 700
 
 
+@contextmanager
+def _collecting_often() -> Iterator[None]:
+    """The command collects garbage seldom, for speed. The compilers leave cycles that would then hold 100 MB."""
+    before = gc.get_threshold()
+    gc.collect()
+    gc.set_threshold(2000, 10, 10)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
+
+
 def compile_model(model: Any) -> Any:
     import nutpie
 
     # PyTensor and Numba give advice on speed that does not apply to matrices this small.
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _collecting_often():
         warnings.filterwarnings("ignore", message="(?s).*(BLAS|contiguous arrays|object mode)")
         return nutpie.compile_pymc_model(model)
 
