@@ -45,15 +45,19 @@ class Fleet:
         assert self.fitted.population is not None
         return self.fitted.population
 
-    def chunks(self) -> Iterator[tuple[Population, Units]]:
+    @cached_property
+    def _thinned(self) -> Population:
         most = min(_UNIT_DRAWS, max(200, _MOST_VALUES // self.totals.jumps.size))
-        some = self.population[:: max(1, len(self.population) // most)]
-        return unit_chunks(some, self.totals, self.design.matrix, self.fitted.rng("each unit"))
+        return self.population[:: max(1, len(self.population) // most)]
+
+    def chunks(self) -> Iterator[tuple[Population, Units]]:
+        return unit_chunks(self._thinned, self.totals, self.design.matrix, self.fitted.rng("each unit"))
 
     @cached_property
     def shares(self) -> Floats:
         """By draw, unit and state."""
-        return np.concatenate([units.shares() for _, units in self.chunks()])
+        each = (draw for _, units in self.chunks() for draw in units.shares())
+        return np.fromiter(each, (float, self.totals.time.shape), len(self._thinned))  # with no second copy
 
     @cached_property
     def new_shares(self) -> Floats:

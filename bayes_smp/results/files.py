@@ -43,7 +43,7 @@ def require_writable(folder: Path) -> None:
             folder.rmdir()
 
 
-def replace_files(folder: Path, contents: Mapping[str, bytes | None]) -> None:
+def replace_files(folder: Path, contents: Mapping[str, bytes | memoryview | None]) -> None:
     """Write every file in full, and only then move them all into place. A content of None removes the file."""
     with _uninterrupted(), _writing(folder) as scratch:
         for name, content in contents.items():

@@ -31,7 +31,7 @@ def write(folder: Path, fitted: Fitted, summary: Mapping[str, Any], page: bytes 
         for node in tree.subtree
     }
     with _without_cluster():
-        netcdf = bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding))
+        netcdf = tree.to_netcdf(engine="h5netcdf", encoding=encoding)
     replace_files(folder, {POSTERIOR_FILE: netcdf, SUMMARY_FILE: strict_json(summary).encode(), REPORT_FILE: page})
 
 
