@@ -54,9 +54,10 @@ def _of_roster(path: Path, units: list[str]) -> dict[str, Attribute]:
 
 def attributes_of(parsed: Parsed) -> dict[str, Attribute]:
     table, asked = parsed.table, {folded(name) for name in parsed.study.model.covariates}
-    spare = [header for header in table.cells.columns if header not in parsed.columns.values()]
     found = {
-        h: _attribute(table, h, parsed.unit) for n, h in enumerate(spare) if n < _MOST_COLUMNS or folded(h) in asked
+        h: _attribute(table, h, parsed.unit)
+        for n, h in enumerate(table.spare)
+        if n < _MOST_COLUMNS or folded(h) in asked
     }
     for header, listed in (
         _of_roster(Path(parsed.reading.roster), list(parsed.unit.categories)) if parsed.reading.roster else {}

@@ -19,7 +19,7 @@ from bayes_smp.timeunits import SECONDS
 
 DAY = 86400.0
 _EXCEL_ZERO = -25569 * DAY
-_EXCEL_RANGE = (29_000, 62_000)  # 1979 to 2069
+EXCEL_RANGE = (29_000, 62_000)  # 1979 to 2069
 _EPOCH_RANGE = (6e8, 4.2e9)  # 1989 to 2103
 _SOUND_YEARS = (-2.2088e9, 4.07e9)  # 1900 to 2098
 _WIDEST_YEARS = (-8.5e9, 8.5e9)  # 1700 to 2239, which pandas can hold
@@ -146,7 +146,7 @@ class Clock:
             ):
                 account.choices["times"] = f"{name} since 1970"
                 return Axis(scale, 0.0, True, timezone=zone)
-        could_be_serials = free and _EXCEL_RANGE[0] < low <= high < _EXCEL_RANGE[1]
+        could_be_serials = free and EXCEL_RANGE[0] < low <= high < EXCEL_RANGE[1]
         serials = asked == "excel" or (
             could_be_serials and (not self.unit_is_stated or self.unit == "d" or (values % 1).any())
         )

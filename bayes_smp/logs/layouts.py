@@ -95,7 +95,7 @@ def settle_units(parsed: Parsed, time: Floats | None) -> None:
                 "--unit none.",
             )
             return
-    spare = _groupings(parsed)
+    spare = _groupings(table)
     if time is not None and spare:
         pooled = _clashes(parsed, parsed.unit.codes, time)
         clashes, _, best = min((_clashes(parsed, codes, time), codes.max(), header) for header, codes in spare.items())
@@ -115,27 +115,26 @@ def settle_units(parsed: Parsed, time: Floats | None) -> None:
         )
 
 
-def _groupings(parsed: Parsed) -> dict[str, Ints]:
+def _groupings(table: Table) -> dict[str, Ints]:
     """The codes of each spare column that could divide the rows among units."""
-    table = parsed.table
-    spare = {
-        h: pd.factorize(table.text(h))[0]
-        for h in table.cells.columns
-        if h not in parsed.columns.values() and h not in table.account.choices.get("states", "")
-    }
+    spare = {h: pd.factorize(table.text(h))[0] for h in table.spare if h not in table.account.choices.get("states", "")}
     return {header: codes for header, codes in spare.items() if 0 < codes.max() < len(table) / 3}
 
 
 def separate_namesakes(parsed: Parsed, time: Floats) -> None:
     """Two sites, or two files, may each have a unit 1. Their changes make sense only apart."""
+    if "unit" not in parsed.columns:
+        return
     table, unit = parsed.table, parsed.unit.codes.astype(np.int64)
-    groupings = {**_groupings(parsed), **({"": table.part} if len(table.places) > 1 else {})}
-    if "unit" not in parsed.columns or not groupings:
+    groupings = {**_groupings(table), **({"": table.part} if len(table.places) > 1 else {})}
+    if not groupings:
         return
     rows = np.flatnonzero(~pd.DataFrame({"unit": unit, "state": parsed.state.codes, "time": time}).duplicated())
     pooled = _clashes(replace(parsed, state=parsed.state[rows]), unit[rows], time[rows])
+    if pooled * rows.size <= 1.5:  # fewer than two clashes
+        return
     rows = rows[np.lexsort((time[rows], unit[rows]))]
-    for header, codes in groupings.items() if pooled * rows.size > 1.5 else ():
+    for header, codes in groupings.items():
         finer = pd.factorize(unit * (codes.max() + 1) + codes)[0]
         # Exports of successive periods also repeat a state where they meet, but do not take turns.
         take_turns = (np.diff(finer[rows]) != 0).sum() > 1.5 * (finer.max() + 1)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayes_smp.arrays import Floats
 from bayes_smp.errors import InputError, counted
-from bayes_smp.logs.clock import is_time_of_day
+from bayes_smp.logs.clock import EXCEL_RANGE, is_time_of_day
 from bayes_smp.logs.columns import NO_COLUMN, sample
 from bayes_smp.logs.headers import USUAL_NAMES, header_unit, plain
 from bayes_smp.logs.numbers import read_durations, read_numbers
@@ -17,7 +17,6 @@ from bayes_smp.logs.tables import Table
 from bayes_smp.studies.schema import Reading
 from bayes_smp.timeunits import SECONDS, UNIT_OF
 
-_SERIALS_BEGIN = 29_000  # larger numbers are whole moments: Excel serials or epoch times
 _HALF_DAY = r"[ap]\.?m\.?"
 _OF_AN_END = re.compile(r"\b(end|ended|finish|finished|stop|restored|repaired|complet\w+|closed|back|up|resolved)\b")
 
@@ -30,10 +29,6 @@ def _filled(table: Table, column: str) -> pd.Series:
 def _all_match(table: Table, column: str, pattern: str) -> bool:
     cells = _filled(table, column)
     return bool(len(cells) and cells.str.fullmatch(pattern).all())
-
-
-def _spare(table: Table) -> list[str]:
-    return [header for header in table.cells.columns if header not in table.account.columns.values()]
 
 
 def _with(table: Table, column: str, cells: pd.Series, how: str) -> Table:
@@ -72,7 +67,7 @@ def _with_colons(table: Table, column: str, date: str, reading: Reading) -> Tabl
         padded = text.str.pad(4, fillchar="0")
         clock, sure = (padded.str[:2] + ":" + padded.str[2:]).mask(text == "", ""), text.str.match(r"0\d").any()
     else:
-        if largest < _SERIALS_BEGIN:
+        if largest < EXCEL_RANGE[0]:  # larger numbers are whole moments: Excel serials or epoch times
             table.account.warn(
                 "unused-column",
                 f"The times are the plain numbers in {column!r}, and {date!r} was not used. If those numbers are "
@@ -91,7 +86,7 @@ def _with_colons(table: Table, column: str, date: str, reading: Reading) -> Tabl
 def _with_half_day(table: Table, column: str) -> Table:
     """The next column may say AM or PM."""
     following = list(table.cells.columns[table.cells.columns.get_loc(column) + 1 :][:1])
-    if not (following and following[0] in _spare(table) and _all_match(table, following[0], _HALF_DAY)):
+    if not (following and following[0] in table.spare and _all_match(table, following[0], _HALF_DAY)):
         return table
     if not _all_match(table, column, r"(.*\D)?(0?\d|1[0-2]):\d\d(:\d\d)?"):
         return table
@@ -104,7 +99,7 @@ def _find_end_date(table: Table) -> None:
     columns = table.account.columns
     if "date" not in columns or not is_time_of_day(table, columns["end"]):
         return
-    for header in _spare(table):
+    for header in table.spare:
         if _all_match(table, header, r"\d{1,4}[-./ ]\w{1,9}[-./ ]\d{1,4}\.?([t ]00:00(:00)?)?"):
             if _OF_AN_END.search(plain(header)):
                 columns["end_date"] = header
@@ -134,7 +129,7 @@ def _whole_duration(table: Table, column: str, reading: Reading) -> Table:
         return _with(table, column, text, "minutes and seconds")
     if not _all_match(table, column, r"[\d.,]+"):
         return table
-    for header in _spare(table):
+    for header in table.spare:
         if len(words := _filled(table, header)) and words.isin(UNIT_OF).all() and (words.str.len() > 1).any():
             unit = table.text(header).str.casefold().map(UNIT_OF).map(SECONDS).to_numpy(float, na_value=np.nan)
             numbers = read_numbers(table, column, reading.decimal)
@@ -146,9 +141,9 @@ def _whole_duration(table: Table, column: str, reading: Reading) -> Table:
 
 def _added_up(table: Table, column: str, reading: Reading) -> Table:
     """'Hours' and 'Minutes' are parts of one length, unless they give the same length twice."""
-    parts = [h for h in (column, *_spare(table)) if header_unit(h) and plain(h) == plain(column)]
+    parts = [h for h in (column, *table.spare) if header_unit(h) and plain(h) == plain(column)]
     if plain(column) in UNIT_OF:
-        parts = [h for h in (column, *_spare(table)) if header_unit(h) and plain(h) in UNIT_OF]
+        parts = [h for h in (column, *table.spare) if header_unit(h) and plain(h) in UNIT_OF]
     parts = [h for h in parts if header_unit(h) in ("d", "h", "min", "s") and plain(h) not in ("day", "hour", "minute")]
     if len(parts) < 2:
         return table
@@ -168,7 +163,7 @@ def _in_seconds(table: Table, column: str, seconds: Floats, how: str) -> Table:
 
 def check_stated_lengths(table: Table, lengths: Floats, reading: Reading) -> None:
     """A column of lengths beside a start and an end is not used, so it must not tell another story."""
-    for header in _spare(table):
+    for header in table.spare:
         if any(plain(header) in tier for tier in USUAL_NAMES["duration"]):
             with suppress(InputError):  # then it is no column of lengths
                 _compare_lengths(table, header, lengths, reading)

@@ -38,6 +38,11 @@ class Table:
     def __getitem__(self, kept: Bools) -> "Table":
         return replace(self, cells=self.cells[kept].reset_index(drop=True), rows=self.rows[kept], part=self.part[kept])
 
+    @property
+    def spare(self) -> list[str]:
+        """The columns that play no part."""
+        return [header for header in self.cells.columns if header not in self.account.columns.values()]
+
     def place(self, position: int) -> str:
         return f"{self.places[self.part[position]]}, row {self.rows[position]}"
 

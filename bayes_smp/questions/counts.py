@@ -66,7 +66,8 @@ class FleetCounts:
 
     def at_least(self, ready: int) -> pd.DataFrame:
         """The chance that so many are ready. Its `mean` is the predictive chance."""
-        if not 0 <= argument("ready", ready, int) <= self.size:
+        ready = argument("ready", ready, int)
+        if not 0 <= ready <= self.size:
             raise InputError(f"A fleet of {self.size} cannot have {ready} ready. Ask for 0 to {self.size}.")
         return self._fitted.summariser.table(
             stats.binom.sf(ready - 1, self.size, self._ready), pd.Index([ready], name="at_least")
@@ -74,7 +75,8 @@ class FleetCounts:
 
     def needed(self, ready: int, chance: float = 0.95) -> pd.DataFrame:
         """The fleet size that has so many ready with that chance. Plan with the column `predictive`."""
-        if argument("ready", ready, int) < 1 or not 0 < argument("chance", chance, float) < 1:
+        ready, chance = argument("ready", ready, int), argument("chance", chance, float)
+        if ready < 1 or not 0 < chance < 1:
             raise InputError("Ask for one ready unit at least, with a chance between 0 and 1.")
         p = np.maximum(self._ready, 1e-12)
         by_draw = ready + stats.nbinom.ppf(chance, ready, p)

@@ -24,7 +24,7 @@ _TUNING_STEPS = 700
 
 @contextmanager
 def _collecting_often() -> Iterator[None]:
-    """The command collects garbage seldom, for speed. The compilers leave cycles that would then hold 100 MB."""
+    """The command collects garbage seldom, for speed. The compilers leave cycles that would then pile up."""
     before = gc.get_threshold()
     gc.collect()
     gc.set_threshold(2000, 10, 10)
