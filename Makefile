@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint calibrate benchmark notebooks
+.PHONY: demo test quick lint calibrate benchmark notebooks
 
 demo: $(VENV)/installed
 	$(BIN)/bayes-smp fit police-car
 
 test: lint
 	$(BIN)/pytest -n auto --dist loadfile
+
+quick: $(VENV)/installed
+	$(BIN)/pytest -n auto --dist loadfile -m "not slow"
 
 calibrate: $(VENV)/installed
 	$(BIN)/python -m validation

@@ -12,7 +12,7 @@ _HOMES = {
     "Batch": "batches.batch",
     "fit_batch": "batches.batch",
     "InputError": "errors",
-    "Log": "logs.log",
+    "Log": "history.log",
     "Result": "api.result",
     "ResultWarning": "errors",
     "Comparison": "api.comparing",
@@ -41,8 +41,8 @@ if TYPE_CHECKING:
     from bayes_smp.batches.batch import fit_batch as fit_batch
     from bayes_smp.errors import InputError as InputError
     from bayes_smp.errors import ResultWarning as ResultWarning
+    from bayes_smp.history.log import Log as Log
     from bayes_smp.inputs import read_log as read_log
-    from bayes_smp.logs.log import Log as Log
     from bayes_smp.questions.counts import FleetCounts as FleetCounts
 
 

@@ -56,7 +56,9 @@ def decode(content: bytes, place: str, encoding: str | None = None) -> Decoded:
     try:
         return Decoded(content.decode(chosen), chosen.removesuffix("-sig"), False)
     except LookupError:
-        raise InputError(f"There is no encoding {chosen!r}. Give one such as utf-8, cp1250 or cp1252.") from None
+        raise InputError(
+            f"There is no encoding {chosen!r}. Give one such as utf-8, cp1250 or cp1252."
+        ) from None
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         if chosen != "utf-8" or encoding or not (legacy := _legacy(content)):
@@ -69,12 +71,22 @@ def decode(content: bytes, place: str, encoding: str | None = None) -> Decoded:
 def _unmarked_utf16(content: bytes) -> str | None:
     head = content[:2000]
     even, odd = head[::2].count(0), head[1::2].count(0)
-    return None if max(even, odd) < max(2, len(head) / 8) else "utf-16-le" if odd > even else "utf-16-be"
+    return (
+        None
+        if max(even, odd) < max(2, len(head) / 8)
+        else "utf-16-le"
+        if odd > even
+        else "utf-16-be"
+    )
 
 
 def _legacy(content: bytes) -> str | None:
     """The likeliest code page; None for UTF-8 that is damaged, or for what fits none."""
-    found = list(dict.fromkeys(re.findall(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]*", content)[:100_000]))
+    found = list(
+        dict.fromkeys(
+            re.findall(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]*", content)[:100_000]
+        )
+    )
     if 2 * sum(word.decode(errors="ignore").encode() == word for word in found) >= len(found):
         return None
     words = b" ".join(found)

@@ -11,6 +11,14 @@ class InputError(ValueError):
     """Bad input. The message names the place, the cause and the cure."""
 
 
+class DoesNotApply(InputError):
+    """The input is sound, but this kind of result has no answer to the question.
+
+    A pooled fit has no table of units, for example. A caller that gathers every answer there is
+    may pass over this error, and over no other.
+    """
+
+
 class ResultWarning(UserWarning):
     """A reason to trust a result less. Each one is also kept in the result."""
 
@@ -30,7 +38,10 @@ class Caution:
 def printable(text: object) -> str:
     """Users' text with control characters spelled out, so that it cannot steer a terminal."""
     return "".join(
-        ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs") or "\u202a" <= c <= "\u202e" else c for c in str(text)
+        ascii(c)[1:-1]
+        if unicodedata.category(c) in ("Cc", "Cs") or "\u202a" <= c <= "\u202e"
+        else c
+        for c in str(text)
     )
 
 
@@ -54,7 +65,9 @@ def suggest(name: str, choices: Iterable[str]) -> str:
     return f"{guess}Choose from {listing(by_folded.values(), most=30)}."
 
 
-def require_known(names: Iterable[str], known: Iterable[str], place: str, kind: str = "state") -> None:
+def require_known(
+    names: Iterable[str], known: Iterable[str], place: str, kind: str = "state"
+) -> None:
     """Refuse the first of `names` that is not among `known`."""
     choices = list(known)
     for name in names:

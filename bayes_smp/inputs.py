@@ -8,12 +8,12 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from bayes_smp.errors import InputError, suggest
-from bayes_smp.logs.containers import STANDARD_INPUT
-from bayes_smp.logs.log import Log
-from bayes_smp.logs.names import spelled_as
-from bayes_smp.logs.reader import read
-from bayes_smp.logs.tables import Source
-from bayes_smp.studies.files import bundled_names, read_study, study_path
+from bayes_smp.history.log import Log
+from bayes_smp.reading.containers import STANDARD_INPUT
+from bayes_smp.reading.names import spelled_as
+from bayes_smp.reading.reader import read
+from bayes_smp.reading.tables import Source
+from bayes_smp.studies.loading import bundled_names, read_study, study_path
 from bayes_smp.studies.options import READING_OPTIONS, check_names, check_references, with_options
 from bayes_smp.studies.schema import Study
 from bayes_smp.timeunits import canonical_unit
@@ -47,7 +47,9 @@ def prepare(source: Input, options: Mapping[str, Any]) -> Prepared:
         return source
     if isinstance(source, Log):
         if late := [key for key in READING_OPTIONS[1:] if options.get(key) is not None]:
-            raise InputError(f"The log has been read already, so {late[0]!r} can do nothing. Give it to read_log.")
+            raise InputError(
+                f"The log has been read already, so {late[0]!r} can do nothing. Give it to read_log."
+            )
         study = with_options(Study(time_unit=source.time_unit), options)
         return matched(study, source.in_unit(study.time_unit))
     plan = plan_for(source, options)
@@ -99,14 +101,20 @@ def _plan_of_study(path: Path, options: Mapping[str, Any]) -> Plan:
         written = with_options(written, {"title": path.name})
     # Plain numbers in a study, and in its log, keep the unit that it states. A flag then changes that of results.
     restated = "time_unit" in written.model_fields_set and options.get("time_unit")
-    study = with_options(written.in_unit(canonical_unit(options["time_unit"])) if restated else written, options)
+    study = with_options(
+        written.in_unit(canonical_unit(options["time_unit"])) if restated else written, options
+    )
     files = [path.parent / file for file in study.log.file]
     return Plan(study, study.in_unit(written.time_unit) if restated else study, files or None)
 
 
 def _require_file(source: str | Path) -> None:
     if str(source) != STANDARD_INPUT and not Path(source).exists():
-        hint = "" if Path(source).suffix else f" If you meant a bundled study: {suggest(str(source), bundled_names())}"
+        hint = (
+            ""
+            if Path(source).suffix
+            else f" If you meant a bundled study: {suggest(str(source), bundled_names())}"
+        )
         raise InputError(f"{source}: there is no such file. Check the path.{hint}")
 
 
@@ -115,12 +123,19 @@ def matched(study: Study, log: Log) -> Prepared:
     spellings = dict(zip(log.states, spelled_as(log.states, study.states), strict=True))
     # A state that the log never shows can stand on a prior; any other unknown name is a mistake.
     foreseen = [
-        name for name, state in study.states.items() if state.prior.mean is not None and (state.prior.next or state.to)
+        name
+        for name, state in study.states.items()
+        if state.prior.mean is not None and (state.prior.next or state.to)
     ]
     known = [*spellings.values(), *foreseen]
     indices = {name: spelled_as(members, known) for name, members in study.indices.items()}
-    study = with_options(study, {"indices": indices or None, "simulated": log.account.simulated or None})
+    study = with_options(
+        study, {"indices": indices or None, "simulated": log.account.simulated or None}
+    )
     check_references(study, known, log.account.source)
     return Prepared(
-        study, log.in_unit(study.time_unit).with_states(tuple(dict.fromkeys([*study.states, *known])), spellings)
+        study,
+        log.in_unit(study.time_unit).with_states(
+            tuple(dict.fromkeys([*study.states, *known])), spellings
+        ),
     )

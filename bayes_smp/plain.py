@@ -8,11 +8,17 @@ from typing import Any
 def records(table: Any) -> list[dict[str, Any]]:
     """A DataFrame's rows, with its index among the columns. A number that is not finite becomes None."""
     return [
-        {key: None if isinstance(value, float) and not math.isfinite(value) else value for key, value in row.items()}
+        {
+            key: None if isinstance(value, float) and not math.isfinite(value) else value
+            for key, value in row.items()
+        }
         for row in table.reset_index().to_dict("records")
     ]
 
 
 def heading_of(summary: Mapping[str, Any]) -> dict[str, Any]:
     """What every JSON answer shares with the summary that it came from."""
-    return {key: summary[key] for key in ("format", "title", "simulated", "time_unit", "level", "warnings")}
+    return {
+        key: summary[key]
+        for key in ("format", "title", "simulated", "time_unit", "level", "warnings")
+    }

@@ -61,7 +61,9 @@ def to_duration(value: float | str | timedelta, unit: str) -> float:
     except (ValueError, TypeError):
         seconds = spelled_seconds(str(value))
     if seconds is None:
-        raise InputError(f"{value!r} is not a duration. Write a number, or text such as '90 min' or '2 d'.")
+        raise InputError(
+            f"{value!r} is not a duration. Write a number, or text such as '90 min' or '2 d'."
+        )
     return seconds / SECONDS[unit]
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import bayes_smp as smp
-from bayes_smp.inference import diagnostics
+from bayes_smp.engines import convergence
 from bayes_smp.published.police_car import LOG_SECONDS
 from benchmarks.timing import OURS, timed
 from validation.common import table
@@ -44,21 +44,42 @@ def run(repeats: int = 3) -> str:
         (problems := folder / "problems.json").write_text(json.dumps(_problems()))
         commands = {
             "bayes-smp, with its report": [*OURS, "fit", "police-car", "--out", folder / "ours"],
-            "PyMC with nutpie": [sys.executable, HERE / "plain_pymc.py", problems, folder / "pymc.npz"],
+            "PyMC with nutpie": [
+                sys.executable,
+                HERE / "plain_pymc.py",
+                problems,
+                folder / "pymc.npz",
+            ],
         }
         if shutil.which("jags"):
-            commands["JAGS"] = [sys.executable, HERE / "plain_jags.py", problems, folder / "jags.npz"]
+            commands["JAGS"] = [
+                sys.executable,
+                HERE / "plain_jags.py",
+                problems,
+                folder / "jags.npz",
+            ]
         for n, (label, command) in enumerate(commands.items()):
             cold = timed(*command, caches=folder / str(n))
             # JAGS compiles nothing that it keeps.
-            warm = cold if label == "JAGS" else timed(*command, repeats=repeats, caches=folder / str(n))
+            warm = (
+                cold
+                if label == "JAGS"
+                else timed(*command, repeats=repeats, caches=folder / str(n))
+            )
             draws = _draws(command[-1])
-            ess, r_hat = [diagnostics.ess(d) for d in draws], max(map(diagnostics.r_hat, draws))
+            ess, r_hat = [convergence.ess(d) for d in draws], max(map(convergence.r_hat, draws))
             rates = [f"{value / warm.seconds:.3g}" for value in (min(ess), np.median(ess))]
             rows.append([label, *cold.cells, *warm.cells, *rates, f"{r_hat:.3f}"])
             times.append(np.array([cold.seconds, warm.seconds]))
-    header = ["", "first run, s", "MB", "warm, s", "MB", "ESS per s, worst state", "median state", "worst R-hat"]
+    header = [
+        "",
+        "first run, s",
+        "MB",
+        "warm, s",
+        "MB",
+        "ESS per s, worst state",
+        "median state",
+        "worst R-hat",
+    ]
     cold, warm = times[1] / times[0]
-    return (
-        f"{table(header, rows)}\n\nThat is {warm:.1f} times as fast as PyMC when warm, and {cold:.1f} on a first run."
-    )
+    return f"{table(header, rows)}\n\nThat is {warm:.1f} times as fast as PyMC when warm, and {cold:.1f} on a first run."

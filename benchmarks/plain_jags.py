@@ -42,17 +42,25 @@ coda *
 
 
 def _dump(**values: object) -> str:
-    return "".join(f"{name} <- c({', '.join(map(str, np.ravel(value)))})\n" for name, value in values.items())
+    return "".join(
+        f"{name} <- c({', '.join(map(str, np.ravel(value)))})\n" for name, value in values.items()
+    )
 
 
 def chain(problem: dict, seed: int) -> np.ndarray:
     x, count = np.log(problem["hours"]), problem["count"]
-    start = np.quantile(x, (np.arange(count) + 0.5) / count) + np.random.default_rng(seed).normal(0, 0.2, count)
+    start = np.quantile(x, (np.arange(count) + 0.5) / count) + np.random.default_rng(seed).normal(
+        0, 0.2, count
+    )
     weights = "w ~ ddirch(rep(1, K))" if count > 1 else "w[1] <- 1"
     files = {
         "model.txt": MODEL % (weights, LAWS[problem["family"]]),
-        "data.txt": _dump(y=problem["hours"], K=count, centre=x.mean(), precision=max(1.5, x.std()) ** -2),
-        "start.txt": _dump(m=start, sigma=np.ones(count), z=np.abs(x[:, None] - start).argmin(axis=1) + 1)
+        "data.txt": _dump(
+            y=problem["hours"], K=count, centre=x.mean(), precision=max(1.5, x.std()) ** -2
+        ),
+        "start.txt": _dump(
+            m=start, sigma=np.ones(count), z=np.abs(x[:, None] - start).argmin(axis=1) + 1
+        )
         + f'".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- {seed + 1}\n',
         "script.txt": SCRIPT,
     }
@@ -66,4 +74,7 @@ def chain(problem: dict, seed: int) -> np.ndarray:
 if __name__ == "__main__":
     problems = json.loads(Path(sys.argv[1]).read_text())
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        np.savez(sys.argv[2], **{state: list(pool.map(partial(chain, p), range(4))) for state, p in problems.items()})
+        np.savez(
+            sys.argv[2],
+            **{state: list(pool.map(partial(chain, p), range(4))) for state, p in problems.items()},
+        )

@@ -18,7 +18,9 @@ def mean_draws(hours: np.ndarray, count: int, family: str) -> np.ndarray:
     with pm.Model() as model:
         ordered = {"transform": pm.distributions.transforms.ordered} if count > 1 else {}
         start = np.quantile(x, (np.arange(count) + 0.5) / count)
-        log_mean = pm.Normal("log_mean", x.mean(), max(1.5, x.std()), shape=count, initval=start, **ordered)
+        log_mean = pm.Normal(
+            "log_mean", x.mean(), max(1.5, x.std()), shape=count, initval=start, **ordered
+        )
         sigma, mean = pm.LogNormal("sigma", np.log(0.5), 1, shape=count), pm.math.exp(log_mean)
         if family == "gamma":
             parts = pm.Gamma.dist(sigma**-2, sigma**-2 / mean)
@@ -29,10 +31,18 @@ def mean_draws(hours: np.ndarray, count: int, family: str) -> np.ndarray:
         weight = pm.Dirichlet("weight", np.ones(count)) if count > 1 else np.ones(1)
         pm.Mixture("hours", weight, parts, observed=hours)
         pm.Deterministic("mean_sojourn", (weight * mean).sum())
-    trace = nutpie.sample(nutpie.compile_pymc_model(model), chains=4, draws=1000, seed=0, progress_bar=False)
+    trace = nutpie.sample(
+        nutpie.compile_pymc_model(model), chains=4, draws=1000, seed=0, progress_bar=False
+    )
     return trace["posterior"]["mean_sojourn"].to_numpy()
 
 
 if __name__ == "__main__":
     problems = json.loads(Path(sys.argv[1]).read_text())
-    np.savez(sys.argv[2], **{s: mean_draws(np.array(p["hours"]), p["count"], p["family"]) for s, p in problems.items()})
+    np.savez(
+        sys.argv[2],
+        **{
+            s: mean_draws(np.array(p["hours"]), p["count"], p["family"])
+            for s, p in problems.items()
+        },
+    )

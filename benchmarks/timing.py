@@ -30,7 +30,10 @@ class Cost(NamedTuple):
 
 def _once(command: list[str], environment: dict[str, str]) -> Cost:
     run = subprocess.run(
-        [sys.executable, "-c", _STOPWATCH, *command], capture_output=True, text=True, env=os.environ | environment
+        [sys.executable, "-c", _STOPWATCH, *command],
+        capture_output=True,
+        text=True,
+        env=os.environ | environment,
     )
     if run.returncode:
         raise SystemExit(f"{' '.join(command)} failed:\n{run.stdout}{run.stderr}")
@@ -47,5 +50,7 @@ def timed(*command: object, repeats: int = 1, caches: Path | None = None) -> Cos
             "MPLCONFIGDIR": str(caches / "matplotlib"),
             "PYTENSOR_FLAGS": f"base_compiledir={caches / 'pytensor'}",
         }
-    seconds, megabytes = zip(*(_once(list(map(str, command)), environment) for _ in range(repeats)), strict=True)
+    seconds, megabytes = zip(
+        *(_once(list(map(str, command)), environment) for _ in range(repeats)), strict=True
+    )
     return Cost(median(seconds), max(megabytes))

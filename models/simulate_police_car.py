@@ -9,7 +9,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bayes_smp.published.police_car import COUNTS, LOG_SECONDS, LONGEST, REPAIR_SECONDS, component_weights
+from bayes_smp.published.police_car import (
+    COUNTS,
+    LOG_SECONDS,
+    LONGEST,
+    REPAIR_SECONDS,
+    component_weights,
+)
 
 SEED = 2023
 
@@ -34,7 +40,8 @@ def exact_path(rng: np.random.Generator) -> list[str]:
     total = sum(sum(row.values()) for row in COUNTS.values())
     while True:
         exits = {
-            state: list(rng.permutation(np.repeat(list(row), list(row.values())))) for state, row in COUNTS.items()
+            state: list(rng.permutation(np.repeat(list(row), list(row.values()))))
+            for state, row in COUNTS.items()
         }
         path = ["DM1"]
         while exits[path[-1]]:
@@ -50,7 +57,11 @@ def simulate(seed: int = SEED) -> pd.DataFrame:
     seconds = np.zeros(path.size - 1)
     for state in COUNTS:
         here = path[:-1] == state
-        seconds[here] = rng.permutation(REPAIR_SECONDS) if state == "Rp" else draw_seconds(rng, state, here.sum())
+        seconds[here] = (
+            rng.permutation(REPAIR_SECONDS)
+            if state == "Rp"
+            else draw_seconds(rng, state, here.sum())
+        )
     time = np.concatenate([[0], np.maximum(seconds.round(), 1).cumsum()]).astype(int)
     return pd.DataFrame({"unit": "simulated-car", "state": path, "time_s": time})
 

@@ -44,13 +44,30 @@ QUIET = "--disable-gpu --disable-quic --no-first-run --disable-background-networ
 
 
 def look(folder, width):
-    program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    program = (
+        shutil.which("chromium")
+        or shutil.which("chromium-browser")
+        or shutil.which("google-chrome")
+    )
     if not program:
         pytest.skip("the browser tests need Chromium on the PATH")
     (folder / "holder.html").write_text(HOLDER % width, encoding="utf-8")
-    flags = ["--headless", *QUIET.split(), "--disable-sync", "--allow-file-access-from-files", "--dump-dom"]
+    flags = [
+        "--headless",
+        *QUIET.split(),
+        "--disable-sync",
+        "--allow-file-access-from-files",
+        "--dump-dom",
+    ]
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         flags.append("--no-sandbox")  # it does not start as root otherwise
-    command = [program, *flags, f"--user-data-dir={folder / 'profile'}", (folder / "holder.html").as_uri()]
-    page = subprocess.run(command, capture_output=True, encoding="utf-8", check=True, timeout=120).stdout
+    command = [
+        program,
+        *flags,
+        f"--user-data-dir={folder / 'profile'}",
+        (folder / "holder.html").as_uri(),
+    ]
+    page = subprocess.run(
+        command, capture_output=True, encoding="utf-8", check=True, timeout=120
+    ).stdout
     return json.loads(html.unescape(re.search(r'<pre id="found">(.*?)</pre>', page, re.DOTALL)[1]))

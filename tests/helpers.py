@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from bayes_smp.inference import diagnostics
-from bayes_smp.inference.problem import SojournProblem
-from bayes_smp.inference.rj.driver import sample_sojourns
-from bayes_smp.sojourns.families import GAMMA, LOGNORMAL, WEIBULL
-from bayes_smp.sojourns.observations import Observations
+from bayes_smp.engines import convergence
+from bayes_smp.engines.problem import StayProblem
+from bayes_smp.engines.reversible_jump.driver import sample_stays
+from bayes_smp.stays.families import GAMMA, LOGNORMAL, WEIBULL
+from bayes_smp.stays.observations import Observations
 from bayes_smp.studies.schema import Sampling
 
 CODES = [WEIBULL, LOGNORMAL, GAMMA]
@@ -30,14 +30,18 @@ def spells_of(kind, time, slack=0.0, destination=-1):
 
 def sample(spells, prior, draws=4000, seed=0, **problem):
     priors = prior if isinstance(prior, tuple) else (prior,)
-    return sample_sojourns(
-        [SojournProblem(spells, priors, **problem)], [np.random.SeedSequence(seed)], Sampling(draws=draws)
+    return sample_stays(
+        [StayProblem(spells, priors, **problem)],
+        [np.random.SeedSequence(seed)],
+        Sampling(draws=draws),
     )[0]
 
 
 def assert_mean(draws, expected, chains=4, other_error=0.0):
     """The draws' mean is within 4.5 Monte Carlo standard errors of the expected one."""
-    error = np.hypot(diagnostics.mean_error(np.asarray(draws, float).reshape(chains, -1)), other_error)
+    error = np.hypot(
+        convergence.mean_error(np.asarray(draws, float).reshape(chains, -1)), other_error
+    )
     assert abs(np.mean(draws) - expected) <= 4.5 * error + 1e-12, (np.mean(draws), expected, error)
 
 

@@ -23,7 +23,11 @@ def _callable(name, function):
     yield f"python {name}"
     parameters = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
     for position, p in enumerate(parameters):
-        place = f"{position}:" if p.kind == p.POSITIONAL_OR_KEYWORD else "**" * (p.kind == p.VAR_KEYWORD)
+        place = (
+            f"{position}:"
+            if p.kind == p.POSITIONAL_OR_KEYWORD
+            else "**" * (p.kind == p.VAR_KEYWORD)
+        )
         yield f"python {name}({place}{p.name}{'' if p.default is p.empty else f'={p.default!r}'})"
 
 
@@ -36,7 +40,9 @@ def _member(name, value):
     else:
         yield f"python {name}"
         if inspect.isclass(value) and dataclasses.is_dataclass(value):
-            for inner in _OF_LOG if value is smp.Log else {*vars(value), *value.__dataclass_fields__}:
+            for inner in (
+                _OF_LOG if value is smp.Log else {*dir(value), *value.__dataclass_fields__}
+            ):
                 if not inner.startswith("_"):
                     assert inner in value.__dataclass_fields__ or hasattr(value, inner)
                     yield from _member(f"{name}.{inner}", getattr(value, inner, None))
@@ -60,7 +66,12 @@ def promises():
     found = {line for name in smp.__all__ for line in _member(name, getattr(smp, name))}
     for name, command in typer.main.get_command(app).commands.items():
         found |= {f"command {name}"}
-        found |= {f"command {name} {flag}" for p in command.params for flag in p.opts if flag.startswith("--")}
+        found |= {
+            f"command {name} {flag}"
+            for p in command.params
+            for flag in p.opts
+            if flag.startswith("--")
+        }
     return found | set(_keys(Study)) | {f"keyword {name}" for name in OPTIONS}
 
 
@@ -69,4 +80,6 @@ def recorded():
 
 
 if __name__ == "__main__":
-    RECORD.write_text("".join(f"{line}\n" for line in sorted(recorded() | promises())), encoding="utf-8")
+    RECORD.write_text(
+        "".join(f"{line}\n" for line in sorted(recorded() | promises())), encoding="utf-8"
+    )

@@ -8,7 +8,7 @@ import pytest
 from conftest import ROOT
 
 import bayes_smp as smp
-from bayes_smp.logs import limits
+from bayes_smp.reading import limits
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
@@ -18,7 +18,9 @@ def text(page):
     return (ROOT / page).read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if FENCE.search(text(page))], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if FENCE.search(text(page))], ids=lambda page: page.name
+)
 def test_examples_run(page, cli):
     """A block with a file's name is saved, and the commands and Python of a page run in order in one folder."""
     names, ran = {}, 0
@@ -29,7 +31,9 @@ def test_examples_run(page, cli):
             exec(compile(content, str(page), "exec"), names)
             ran += 1
         elif language == "sh":
-            for program, *arguments in (shlex.split(line, comments=True) for line in content.splitlines()):
+            for program, *arguments in (
+                shlex.split(line, comments=True) for line in content.splitlines()
+            ):
                 if program == "make":
                     assert f"\n{arguments[0]}:" in text("Makefile")
                     continue
@@ -40,7 +44,9 @@ def test_examples_run(page, cli):
 
 
 def test_the_readme_shows_real_output(police_car):
-    shown = re.search(r"readiness .* ([\d.]+)% +([\d.]+) to ([\d.]+)% +([\d.]+)%", text("README.md")).groups()
+    shown = re.search(
+        r"readiness .* ([\d.]+)% +([\d.]+) to ([\d.]+)% +([\d.]+)%", text("README.md")
+    ).groups()
     index = police_car.to_dict()["indices"]["readiness"]
     # Its seed differs, and the lower limit has a Monte Carlo error of about 0.4 points in each.
     found = [100 * index[key] for key in ("median", "lower", "upper", "observed")]
@@ -63,7 +69,11 @@ def test_every_warning_is_explained():
     source = "".join(map(text, Path(smp.__file__).parent.rglob("*.py")))
     raised = set(re.findall(r"""(?:Caution\(|\.warn\(|"code": )\s*"([a-z-]+)",""", source))
     section = text("docs/results.md").partition("## Warnings")[2].partition("## Saved files")[0]
-    listed = {code for row in re.findall(r"^\| (`.*?) \|", section, re.MULTILINE) for code in row.split("`")[1::2]}
+    listed = {
+        code
+        for row in re.findall(r"^\| (`.*?) \|", section, re.MULTILINE)
+        for code in row.split("`")[1::2]
+    }
     assert listed == raised
 
 

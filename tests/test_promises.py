@@ -20,13 +20,24 @@ def test_no_promise_is_broken():
 
 
 def test_every_promise_is_recorded():
-    assert sorted(promises() - recorded()) == [], "Make these private, or run `python tests/interface.py`."
+    assert sorted(promises() - recorded()) == [], (
+        "Make these private, or run `python tests/interface.py`."
+    )
 
 
 @pytest.mark.parametrize(("kind", "page"), [("python", "python"), ("command", "commands")])
 def test_every_promise_is_in_the_manual(kind, page):
-    code = " ".join((ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8").replace("```", "").split("`")[1::2])
-    names = {re.split(r"[ .]", line)[-1] for line in promises() if line.startswith(kind) and "(" not in line}
+    code = " ".join(
+        (ROOT / "docs" / f"{page}.md")
+        .read_text(encoding="utf-8")
+        .replace("```", "")
+        .split("`")[1::2]
+    )
+    names = {
+        re.split(r"[ .]", line)[-1]
+        for line in promises()
+        if line.startswith(kind) and "(" not in line
+    }
     assert names - set(re.findall(r"[\w-]+", code)) == set()
 
 
@@ -49,8 +60,13 @@ def test_there_are_stored_results():
 
 @pytest.mark.parametrize("folder", STORED, ids=lambda folder: f"{folder.parent.name}-{folder.name}")
 def test_a_stored_result_opens_whole(folder, tmp_path):
-    old, result = json.loads((folder / "summary.json").read_text(encoding="utf-8")), smp.load(folder)
-    if old.get("fleet", {}).get("indices"):  # units are drawn afresh, and NumPy does not promise its streams
+    old, result = (
+        json.loads((folder / "summary.json").read_text(encoding="utf-8")),
+        smp.load(folder),
+    )
+    if old.get("fleet", {}).get(
+        "indices"
+    ):  # units are drawn afresh, and NumPy does not promise its streams
         units = old["fleet"].pop("indices")["readiness"]["units"]
         effects = old["fleet"].pop("covariates")
         assert len(result.covariate_effects()) == len(effects)
@@ -63,11 +79,18 @@ def test_a_stored_result_opens_whole(folder, tmp_path):
     assert (tmp_path / "report.html").exists()
 
 
-@pytest.mark.parametrize("folder", [folder for folder in STORED if folder.name != "hierarchical"], ids=lambda f: f.name)
+@pytest.mark.parametrize(
+    "folder", [folder for folder in STORED if folder.name != "hierarchical"], ids=lambda f: f.name
+)
 def test_a_stored_study_gives_its_answer_again(folder):
-    old, new = (r.to_dict()["indices"]["readiness"] for r in (smp.load(folder), smp.fit(folder.with_suffix(".toml"))))
+    old, new = (
+        r.to_dict()["indices"]["readiness"]
+        for r in (smp.load(folder), smp.fit(folder.with_suffix(".toml")))
+    )
     sd = (old["upper"] - old["lower"]) / 4
-    assert new["median"] == pytest.approx(old["median"], abs=5 * sd * (1 / old["ess"] + 1 / new["ess"]) ** 0.5)
+    assert new["median"] == pytest.approx(
+        old["median"], abs=5 * sd * (1 / old["ess"] + 1 / new["ess"]) ** 0.5
+    )
 
 
 def imports(file):
@@ -84,10 +107,20 @@ def imports(file):
 
 
 def test_imports_run_one_way():
-    rows = re.findall(r"^\| (`\w+`.*?) \|", (ROOT / "docs/architecture.md").read_text(encoding="utf-8"), re.MULTILINE)
+    rows = re.findall(
+        r"^\| (`\w+`.*?) \|",
+        (ROOT / "docs/architecture.md").read_text(encoding="utf-8"),
+        re.MULTILINE,
+    )
     layers = ["__version__", *(name for row in rows for name in row.split("`")[1::2])]
     for file in PACKAGE.rglob("*.py"):
         own = file.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        for top, inner, *_ in (f"{name}.".split(".") for name in imports(file) if not own.startswith("_")):
-            assert top != "bayes_smp" or layers.index(inner) <= layers.index(own), f"{file} imports {inner}"
-            assert top not in ("numba", "pymc", "pytensor", "nutpie") or own == "inference", f"{file} imports {top}"
+        for top, inner, *_ in (
+            f"{name}.".split(".") for name in imports(file) if not own.startswith("_")
+        ):
+            assert top != "bayes_smp" or layers.index(inner) <= layers.index(own), (
+                f"{file} imports {inner}"
+            )
+            assert top not in ("numba", "pymc", "pytensor", "nutpie") or own == "inference", (
+                f"{file} imports {top}"
+            )

@@ -42,8 +42,12 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 def publish(name: str, content: str) -> None:
     """Replace what stands between the part's markers, in whichever page holds them."""
     marked = re.compile(rf"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
-    (page,) = (path for path in DOCS.glob("*.md") if marked.search(path.read_text(encoding="utf-8")))
-    text = marked.sub(lambda found: f"{found[1]}{content}\n{found[2]}", page.read_text(encoding="utf-8"))
+    (page,) = (
+        path for path in DOCS.glob("*.md") if marked.search(path.read_text(encoding="utf-8"))
+    )
+    text = marked.sub(
+        lambda found: f"{found[1]}{content}\n{found[2]}", page.read_text(encoding="utf-8")
+    )
     page.write_text(text, encoding="utf-8")
 
 
@@ -51,7 +55,9 @@ def run_parts(parts: Mapping[str, Callable[..., str]], description: str) -> None
     """The command line of the calibration runs and of the benchmarks."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("parts", nargs="*", help=f"any of: {', '.join(parts)}. Default: all.")
-    parser.add_argument("--repeats", type=int, help="a trial with this many repeats, which leaves the docs alone")
+    parser.add_argument(
+        "--repeats", type=int, help="a trial with this many repeats, which leaves the docs alone"
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"no such part: {', '.join(unknown)}")

@@ -7,11 +7,11 @@ import pandas as pd
 from scipy import stats
 
 import bayes_smp as smp
-from bayes_smp.inference.problem import SojournDraws, SojournProblem
-from bayes_smp.inference.rj.driver import sample_sojourns
+from bayes_smp.engines.problem import StayDraws, StayProblem
+from bayes_smp.engines.reversible_jump.driver import sample_stays
 from bayes_smp.published.police_car import COUNTS, READY, mean_seconds
-from bayes_smp.sojourns.observations import Observations
-from bayes_smp.sojourns.priors import default_prior
+from bayes_smp.stays.observations import Observations
+from bayes_smp.stays.priors import default_prior
 from bayes_smp.studies.schema import Sampling
 from models.simulate_police_car import draw_seconds
 from validation import police_logs
@@ -43,10 +43,10 @@ MEAN_CASES = [
 ]
 
 
-def _fit(times: np.ndarray, seed: int) -> SojournDraws:
+def _fit(times: np.ndarray, seed: int) -> StayDraws:
     spells = Observations.exact(times)
-    problem = SojournProblem(spells, (default_prior(spells),))
-    return sample_sojourns([problem], [np.random.SeedSequence(seed)], Sampling(cores=1))[0]
+    problem = StayProblem(spells, (default_prior(spells),))
+    return sample_stays([problem], [np.random.SeedSequence(seed)], Sampling(cores=1))[0]
 
 
 def _mean_intervals(case: tuple[int, int]) -> list[np.ndarray]:
@@ -62,10 +62,26 @@ def _mean_intervals(case: tuple[int, int]) -> list[np.ndarray]:
 def means(repeats: int = 400) -> str:
     rows = []
     for c, (name, (_, truth), size) in enumerate(MEAN_CASES):
-        found = np.array(repeat(_mean_intervals, [(c, r) for r in range(repeats)])).transpose(1, 0, 2)
-        figures = [(rate(holds(limits, truth)), f"{np.median(limits[:, 1] / limits[:, 0]):.2f}") for limits in found]
+        found = np.array(repeat(_mean_intervals, [(c, r) for r in range(repeats)])).transpose(
+            1, 0, 2
+        )
+        figures = [
+            (rate(holds(limits, truth)), f"{np.median(limits[:, 1] / limits[:, 0]):.2f}")
+            for limits in found
+        ]
         rows.append([name, size, repeats, *figures[0], *figures[1]])
-    return table(["law", "n", "repeats", "covered", "median upper/lower", "bootstrap covered", "its upper/lower"], rows)
+    return table(
+        [
+            "law",
+            "n",
+            "repeats",
+            "covered",
+            "median upper/lower",
+            "bootstrap covered",
+            "its upper/lower",
+        ],
+        rows,
+    )
 
 
 def _count_found(case: tuple[int, int]) -> tuple[bool, float]:
@@ -75,7 +91,10 @@ def _count_found(case: tuple[int, int]) -> tuple[bool, float]:
     laws = [shapes[i] for i in rng.integers(3, size=count)]
     sizes = rng.multinomial(400, np.full(count, 1 / count))
     times = np.concatenate(
-        [8.0**k * law.rvs(n, random_state=rng) / law.mean() for k, (law, n) in enumerate(zip(laws, sizes, strict=True))]
+        [
+            8.0**k * law.rvs(n, random_state=rng) / law.mean()
+            for k, (law, n) in enumerate(zip(laws, sizes, strict=True))
+        ]
     )
     drawn = _fit(times, case[1]).laws[0].count
     return np.bincount(drawn).argmax() == count, (drawn == count).mean()
@@ -86,13 +105,20 @@ def counts(repeats: int = 100) -> str:
     for count in range(1, 5):
         right, probability = np.array(repeat(_count_found, [(count, r) for r in range(repeats)])).T
         rows.append([count, repeats, rate(right), f"{np.median(probability):.2f}"])
-    return table(["true K", "repeats", "likeliest K is true", "median probability of the true K"], rows)
+    return table(
+        ["true K", "repeats", "likeliest K is true", "median probability of the true K"], rows
+    )
 
 
 def _bootstrap(log: pd.DataFrame, rng: np.random.Generator) -> np.ndarray:
     """Resample whole cycles from DM1 to DM1, which are independent."""
     cycle = (log["state"] == "DM1").cumsum()
-    time = np.array([np.bincount(cycle, log["duration"] * weight)[1:] for weight in (log["state"].isin(READY), 1)])
+    time = np.array(
+        [
+            np.bincount(cycle, log["duration"] * weight)[1:]
+            for weight in (log["state"].isin(READY), 1)
+        ]
+    )
     ready, total = time[:, rng.integers(time.shape[1], size=(2000, time.shape[1]))].sum(axis=2)
     return np.quantile(ready / total, LIMITS)
 
@@ -101,7 +127,8 @@ def _known_states(log: pd.DataFrame) -> dict:
     """What a study can add to a short log: the possible transitions, and a vague prior for any state it lacks."""
     vague = {"prior": {"mean": "1 d", "upper": "30 d"}}
     return {
-        state: {"to": list(exits), **({} if state in set(log["state"]) else vague)} for state, exits in COUNTS.items()
+        state: {"to": list(exits), **({} if state in set(log["state"]) else vague)}
+        for state, exits in COUNTS.items()
     }
 
 
@@ -110,9 +137,17 @@ def _readiness_intervals(case: tuple[int, int, bool]) -> tuple:
     rng = np.random.default_rng([3, spells, seed])
     log = police_logs.random_log(rng, spells)
     result = smp.fit(
-        log, ready=READY, time_unit="s", seed=seed, cores=1, states=_known_states(log) if with_study else None
+        log,
+        ready=READY,
+        time_unit="s",
+        seed=seed,
+        cores=1,
+        states=_known_states(log) if with_study else None,
     )
-    index, warned = result.to_dict()["indices"]["readiness"], {warning.code for warning in result.warnings}
+    index, warned = (
+        result.to_dict()["indices"]["readiness"],
+        {warning.code for warning in result.warnings},
+    )
     return (
         (index["lower"], index["upper"]),
         _bootstrap(log, rng),
@@ -125,7 +160,11 @@ def readiness(repeats: int = 300) -> str:
     rows, truth = [], police_logs.true_readiness()
     for spells, with_study in ((800, True), (800, False), (3892, False)):
         ours, theirs, repaired, warned = map(
-            np.array, zip(*repeat(_readiness_intervals, [(spells, r, with_study) for r in range(repeats)]), strict=True)
+            np.array,
+            zip(
+                *repeat(_readiness_intervals, [(spells, r, with_study) for r in range(repeats)]),
+                strict=True,
+            ),
         )
         figures = [
             cell
@@ -133,6 +172,23 @@ def readiness(repeats: int = 300) -> str:
             for cell in (rate(holds(limits, truth)), f"{100 * np.diff(limits).mean():.1f}")
         ]
         given = "log, states and transitions" if with_study else "log alone"
-        rows.append([f"{spells:,}", given, repeats, *figures, (~repaired).sum(), (~holds(ours, truth) & ~warned).sum()])
-    header = ["spells", "given", "logs", "covered", "mean width, points", "bootstrap covered", "its width"]
+        rows.append(
+            [
+                f"{spells:,}",
+                given,
+                repeats,
+                *figures,
+                (~repaired).sum(),
+                (~holds(ours, truth) & ~warned).sum(),
+            ]
+        )
+    header = [
+        "spells",
+        "given",
+        "logs",
+        "covered",
+        "mean width, points",
+        "bootstrap covered",
+        "its width",
+    ]
     return table([*header, "logs with no repair", "misses with no warning"], rows)

@@ -8,12 +8,12 @@ import pandas as pd
 
 import bayes_smp as smp
 from bayes_smp.arrays import normalised
-from bayes_smp.fleets.choice import choose
-from bayes_smp.fleets.covariates import design_of
-from bayes_smp.fleets.totals import Totals
-from bayes_smp.inference.fleet import fit_fleet
-from bayes_smp.inference.specification import specify
+from bayes_smp.effects.fleet.choice import choose
+from bayes_smp.effects.fleet.covariates import design_of
+from bayes_smp.effects.fleet.effect import fit_fleet
+from bayes_smp.history.totals import Totals
 from bayes_smp.inputs import prepare
+from bayes_smp.model.specification import specify
 from bayes_smp.process.chain import stationary
 from validation.common import holds, rate, repeat, table
 
@@ -26,7 +26,9 @@ DEPOT_RATIO, AGE_RATIO = 1.5, 0.95
 @cache
 def escalators() -> pd.DataFrame:
     if not ESCALATORS.is_file():
-        raise SystemExit(f"This part needs the escalator log at {ESCALATORS}; see docs/validation.md.")
+        raise SystemExit(
+            f"This part needs the escalator log at {ESCALATORS}; see docs/validation.md."
+        )
     rows = pd.read_csv(ESCALATORS)
     return rows.assign(time=pd.to_datetime(rows["time"], format="ISO8601"))
 
@@ -35,17 +37,20 @@ def _share_intervals(seed: int) -> tuple:
     """The default fit's shares. Where it is hierarchical they owe nothing to the mixtures, which are then left out."""
     rng, rows = np.random.default_rng([7, seed]), escalators()
     some = rows[rows["escalator"].isin(rng.choice(rows["escalator"].unique(), 60, replace=False))]
-    prepared = prepare(some, {"window": ("start", str(rows["time"].max())), "seed": seed, "cores": 1})
+    prepared = prepare(
+        some, {"window": ("start", str(rows["time"].max())), "seed": seed, "cores": 1}
+    )
     log, study, totals = prepared.log, prepared.study, Totals.of(prepared.log)
     if hierarchical := choose(log, study).hierarchical:
         fleet = fit_fleet(specify(log, study), log, design_of(log, study.model), study, seed)
         time = stationary(fleet.jumps) * fleet.means
     else:
-        time = smp.fit(prepared)._fitted.process.shares
+        time = smp.fit(prepared)._posterior.process.shares
     resampled = totals.time[rng.integers(60, size=(4000, 60))].sum(axis=1)
     watched = [log.states.index(name) for name in WATCHED]
     return [
-        np.quantile(t / t.sum(axis=1, keepdims=True), LIMITS, axis=0).T[watched] for t in (time, resampled)
+        np.quantile(t / t.sum(axis=1, keepdims=True), LIMITS, axis=0).T[watched]
+        for t in (time, resampled)
     ], hierarchical
 
 
@@ -72,9 +77,7 @@ def samples(repeats: int = 100) -> str:
         "covered by resampling units",
         "mean width over that of resampling",
     ]
-    return (
-        f"{table(header, rows)}\n\nThe hierarchical model was chosen for {sum(hierarchical)} of the {repeats} samples."
-    )
+    return f"{table(header, rows)}\n\nThe hierarchical model was chosen for {sum(hierarchical)} of the {repeats} samples."
 
 
 def simulated_fleet(
@@ -99,7 +102,9 @@ def simulated_fleet(
                 (f"u{unit:02}", ["up", "repair", "service"][s], t, ["north", "south"][south], age)
                 for s, t in zip((0, down), stays, strict=True)
             ]
-    return pd.DataFrame(rows, columns=["unit", "state", "duration", "depot", "age"]), pd.Series(truth)
+    return pd.DataFrame(rows, columns=["unit", "state", "duration", "depot", "age"]), pd.Series(
+        truth
+    )
 
 
 # The mixtures give only the shapes of the laws, which these answers do not use.
@@ -161,7 +166,9 @@ def recovery(repeats: int = 100) -> str:
     )
 
 
-def watched_fleet(rng: np.random.Generator, overhauls: float, units: int = 40) -> tuple[pd.DataFrame, np.ndarray]:
+def watched_fleet(
+    rng: np.random.Generator, overhauls: float, units: int = 40
+) -> tuple[pd.DataFrame, np.ndarray]:
     """A log that is steady from hour 3,000 to 6,000, and the long-run shares of up, repair and overhaul by unit.
 
     The whole fleet has about `overhauls` of them in that time.
@@ -191,7 +198,9 @@ def _rare_intervals(case: tuple[int, int]) -> np.ndarray:
         return np.full((2, 2), np.nan)
     fleet = fit_fleet(specify(log, study), log, design_of(log, study.model), study, seed)
     shares = normalised(stationary(fleet.jumps) * fleet.means)
-    return np.quantile(shares[:, [log.states.index("up"), log.states.index("overhaul")]], LIMITS, axis=0).T
+    return np.quantile(
+        shares[:, [log.states.index("up"), log.states.index("overhaul")]], LIMITS, axis=0
+    ).T
 
 
 def rare(repeats: int = 150) -> str:
@@ -200,8 +209,18 @@ def rare(repeats: int = 150) -> str:
         truth = watched_fleet(np.random.default_rng(10), overhauls, 10_000)[1].mean(axis=0)
         found = np.array(repeat(_rare_intervals, [(overhauls, seed) for seed in range(repeats)]))
         found = found[~np.isnan(found[:, 0, 0])]
-        rows.append([overhauls, len(found), rate(holds(found[:, 0], truth[0])), rate(holds(found[:, 1], truth[2]))])
-    return table(["overhauls expected", "logs that show one", "up share covered", "overhaul share covered"], rows)
+        rows.append(
+            [
+                overhauls,
+                len(found),
+                rate(holds(found[:, 0], truth[0])),
+                rate(holds(found[:, 1], truth[2])),
+            ]
+        )
+    return table(
+        ["overhauls expected", "logs that show one", "up share covered", "overhaul share covered"],
+        rows,
+    )
 
 
 def _forecast_at(seed: int) -> list[list[float]]:
@@ -229,16 +248,31 @@ def _forecast_at(seed: int) -> list[list[float]]:
     found = []
     for days, row in zip((1, 7, 30), forecast.itertuples(), strict=True):
         naive = past[-1] + np.quantile(past[days:] - past[:-days], LIMITS)
-        found.append([running(now + pd.Timedelta(days=days)), row.median, row.lower, row.upper, past[-1], *naive])
+        found.append(
+            [
+                running(now + pd.Timedelta(days=days)),
+                row.median,
+                row.lower,
+                row.upper,
+                past[-1],
+                *naive,
+            ]
+        )
     return found
 
 
 def backtest(repeats: int = 34) -> str:
     rows = []
-    for days, found in zip((1, 7, 30), np.array(repeat(_forecast_at, range(repeats))).transpose(1, 0, 2), strict=True):
+    for days, found in zip(
+        (1, 7, 30), np.array(repeat(_forecast_at, range(repeats))).transpose(1, 0, 2), strict=True
+    ):
         truth, parts = found[:, 0], (found[:, 1:4], found[:, 4:])
         cells = [
-            (rate(holds(p[:, 1:], truth)), f"{np.diff(p[:, 1:]).mean():.0f}", f"{np.abs(p[:, 0] - truth).mean():.1f}")
+            (
+                rate(holds(p[:, 1:], truth)),
+                f"{np.diff(p[:, 1:]).mean():.0f}",
+                f"{np.abs(p[:, 0] - truth).mean():.1f}",
+            )
             for p in parts
         ]
         rows.append([days, repeats, *cells[0], *cells[1]])

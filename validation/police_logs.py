@@ -29,7 +29,9 @@ def random_log(rng: np.random.Generator, spells: int) -> pd.DataFrame:
     """A path of the chain with durations in seconds. It runs on to the next DM1, so every state in it is left."""
     edges, path = JUMPS.cumsum(axis=1), [STATES.index("DM1")]
     while len(path) < spells or path[-1] != path[0]:
-        path.append(int(np.searchsorted(edges[path[-1]], rng.random() * edges[path[-1], -1], side="right")))
+        path.append(
+            int(np.searchsorted(edges[path[-1]], rng.random() * edges[path[-1], -1], side="right"))
+        )
     states, seconds = np.array(STATES)[path], np.zeros(len(path))
     for state in STATES:
         seconds[states == state] = draw_seconds(rng, state, (states == state).sum())

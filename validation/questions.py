@@ -6,9 +6,9 @@ from scipy import linalg
 
 import bayes_smp as smp
 from bayes_smp.process import renewal as solver
-from bayes_smp.process.model import ANY, Process
-from bayes_smp.sojourns.families import GAMMA
-from bayes_smp.sojourns.mixture import Mixture
+from bayes_smp.process.process import ANY, Process
+from bayes_smp.stays.families import GAMMA
+from bayes_smp.stays.mixture import Mixture
 from validation.common import rate, repeat, table
 from validation.police_logs import JUMPS, STATES
 
@@ -25,13 +25,21 @@ def exponential_error(jumps: np.ndarray, means: np.ndarray) -> float:
     return float(np.abs(found - [linalg.expm(generator * t)[0] for t in HOURS]).max())
 
 
-def simulated_chances(process: Process, first: int, times: np.ndarray, paths: int, elapsed: float = 0.0) -> np.ndarray:
+def simulated_chances(
+    process: Process, first: int, times: np.ndarray, paths: int, elapsed: float = 0.0
+) -> np.ndarray:
     """The share of simulated paths in each state at each time. It shares no code with the solver."""
     rng, size = np.random.default_rng(5), len(process.states)
-    state, entered, seen = np.full(paths, first), np.full(paths, -elapsed), np.zeros((times.size, size))
+    state, entered, seen = (
+        np.full(paths, first),
+        np.full(paths, -elapsed),
+        np.zeros((times.size, size)),
+    )
     while state.size:
         following = (
-            (rng.random((state.size, 1)) > process.jumps[0].cumsum(axis=1)[state]).sum(axis=1).clip(max=size - 1)
+            (rng.random((state.size, 1)) > process.jumps[0].cumsum(axis=1)[state])
+            .sum(axis=1)
+            .clip(max=size - 1)
         )
         left = entered.copy()
         for i, j in np.argwhere(process.edges):
@@ -46,7 +54,7 @@ def simulated_chances(process: Process, first: int, times: np.ndarray, paths: in
 
 
 def renewal(repeats: int = 400_000) -> str:
-    process = smp.fit("police-car")._fitted.process[[0]]
+    process = smp.fit("police-car")._posterior.process[[0]]
     rows = [
         [
             "exponential stays with the police car's means",
@@ -57,11 +65,17 @@ def renewal(repeats: int = 400_000) -> str:
     times = np.array([0.01, 0.1, 1, 5, 20, 70, 200])
     for name, elapsed in (("S", 0.0), ("Rp", 10.0)):
         first = process.position(name)
-        found = solver.solve(process, solver.Start(np.eye(len(STATES))[first], elapsed), times).at[0]
+        found = solver.solve(process, solver.Start(np.eye(len(STATES))[first], elapsed), times).at[
+            0
+        ]
         gap = np.abs(found - simulated_chances(process, first, times, repeats, elapsed)).max()
         case = f"one posterior draw of the police car, after {elapsed:g} h in {name}"
         rows.append(
-            [case, f"{repeats:,} simulated paths, standard error up to {0.5 / np.sqrt(repeats):.0e}", f"{gap:.0e}"]
+            [
+                case,
+                f"{repeats:,} simulated paths, standard error up to {0.5 / np.sqrt(repeats):.0e}",
+                f"{gap:.0e}",
+            ]
         )
     return table(["laws", "reference", "largest error"], rows)
 
@@ -87,6 +101,20 @@ def markov(repeats: int = 1000) -> str:
         ("second-order", 3892, True),
         ("second-order", 12_000, True),
     ):
-        p_values = np.array(repeat(markov_p_values, [(spells, second_order, r) for r in range(repeats)]))
-        rows.append([name, f"{spells:,}", repeats, *(rate(column <= 0.05) for column in p_values.T)])
-    return table(["chain", "spells", "chains", "simulated null", "χ², right degrees of freedom", "the paper's"], rows)
+        p_values = np.array(
+            repeat(markov_p_values, [(spells, second_order, r) for r in range(repeats)])
+        )
+        rows.append(
+            [name, f"{spells:,}", repeats, *(rate(column <= 0.05) for column in p_values.T)]
+        )
+    return table(
+        [
+            "chain",
+            "spells",
+            "chains",
+            "simulated null",
+            "χ², right degrees of freedom",
+            "the paper's",
+        ],
+        rows,
+    )

@@ -13,26 +13,30 @@ from unittest import mock
 import numpy as np
 from scipy import stats
 
-from bayes_smp.inference.posterior import assemble, prior_process, sample_states
-from bayes_smp.inference.problem import SojournProblem
-from bayes_smp.inference.rj import layout
-from bayes_smp.inference.specification import Specification
-from bayes_smp.process.model import Process
-from bayes_smp.sojourns.observations import Kind, Observations
-from bayes_smp.sojourns.priors import MixturePrior
+from bayes_smp.engines.problem import StayProblem
+from bayes_smp.engines.reversible_jump import memory
+from bayes_smp.engines.stay_sampling import assemble, prior_process, sample_states
+from bayes_smp.model.specification import Specification
+from bayes_smp.process.process import Process
+from bayes_smp.stays.observations import Kind, Observations
+from bayes_smp.stays.priors import MixturePrior
 from bayes_smp.studies.schema import Sampling, Study
 from validation.common import repeat, table
 
 PRIOR = MixturePrior(0.0, log_mean_sd=0.7, component_odds=0.8, most_components=4, most_sigma=1.5)
 SPELLS, RANKS, BINS, STEP = 25, 99, 10, 0.25
-SAMPLERS = ("as shipped", "broken: births lack their factor K", "broken: censored spells taken as ended")
+SAMPLERS = (
+    "as shipped",
+    "broken: births lack their factor K",
+    "broken: censored spells taken as ended",
+)
 QUANTITIES = ("E τ, exact", "E τ, rounded", "E τ, censored", "K, exact", "K, rounded", "readiness")
 
 
 def _specification(spells: list[Observations], counts: np.ndarray) -> Specification:
     problems = (
-        *(SojournProblem(s, (PRIOR,)) for s in spells[:2]),
-        SojournProblem(spells[2], (PRIOR, PRIOR), (0, 1), np.full(2, 0.5)),
+        *(StayProblem(s, (PRIOR,)) for s in spells[:2]),
+        StayProblem(spells[2], (PRIOR, PRIOR), (0, 1), np.full(2, 0.5)),
     )
     return Specification(("A", "B", "C"), counts, (1 - np.eye(3)) / 2, problems)
 
@@ -40,7 +44,7 @@ def _specification(spells: list[Observations], counts: np.ndarray) -> Specificat
 def _simulate(truth: Process, rng: np.random.Generator, ignore_censoring: bool) -> Specification:
     to = np.array([rng.choice(3, SPELLS, p=row) for row in truth.jumps[0]])
     a, b = (truth.law(i).sample(rng, SPELLS)[0] for i in range(2))
-    c = np.where(to[2] == 0, *(law.sample(rng, SPELLS)[0] for law in truth.sojourns[2].values()))
+    c = np.where(to[2] == 0, *(law.sample(rng, SPELLS)[0] for law in truth.stays[2].values()))
     phase, limit = rng.random(SPELLS), rng.exponential(2.0, SPELLS)
     censored = (c > limit) & (not ignore_censoring)
     to[2, censored] = -1
@@ -61,10 +65,14 @@ def _simulate(truth: Process, rng: np.random.Generator, ignore_censoring: bool) 
 
 
 def _quantities(process: Process) -> np.ndarray:
-    return np.column_stack([process.means, process.law(0).count, process.law(1).count, process.index(["A"])])
+    return np.column_stack(
+        [process.means, process.law(0).count, process.law(1).count, process.index(["A"])]
+    )
 
 
-def _without_factorial(branch: np.ndarray, prior: MixturePrior, pack: object = layout._pack_prior) -> None:
+def _without_factorial(
+    branch: np.ndarray, prior: MixturePrior, pack: object = memory._pack_prior
+) -> None:
     pack(branch, prior)
     branch["constant"][1:] -= [math.lgamma(k) for k in range(1, branch["constant"].size)]
 
@@ -72,10 +80,16 @@ def _without_factorial(branch: np.ndarray, prior: MixturePrior, pack: object = l
 def ranks_of(case: tuple[int, int]) -> np.ndarray:
     sampler, seed = case
     rng = np.random.default_rng([4, seed])
-    truth = prior_process(_specification([Observations.exact(np.empty(0))] * 3, np.zeros((3, 3))), rng, 1)
+    truth = prior_process(
+        _specification([Observations.exact(np.empty(0))] * 3, np.zeros((3, 3))), rng, 1
+    )
     spec = _simulate(truth, rng, ignore_censoring=sampler == 2)
     study = Study(seed=seed, sampling=Sampling(chains=2, draws=600, cores=1))
-    with mock.patch.object(layout, "_pack_prior", _without_factorial) if sampler == 1 else nullcontext():
+    with (
+        mock.patch.object(memory, "_pack_prior", _without_factorial)
+        if sampler == 1
+        else nullcontext()
+    ):
         draws = _quantities(assemble(spec, sample_states(spec, study), seed))[::12][:RANKS]
     true = _quantities(truth)
     return (draws < true).sum(axis=0) + rng.integers((draws == true).sum(axis=0) + 1)
@@ -83,7 +97,10 @@ def ranks_of(case: tuple[int, int]) -> np.ndarray:
 
 def uniformity(ranks: np.ndarray) -> list[float]:
     """For each quantity, the p-value of a χ² test that its ranks are uniform."""
-    return [stats.chisquare(np.bincount(column * BINS // (RANKS + 1), minlength=BINS)).pvalue for column in ranks.T]
+    return [
+        stats.chisquare(np.bincount(column * BINS // (RANKS + 1), minlength=BINS)).pvalue
+        for column in ranks.T
+    ]
 
 
 def run(repeats: int = 1000) -> str:

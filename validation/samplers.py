@@ -3,7 +3,7 @@
 import numpy as np
 
 import bayes_smp as smp
-from bayes_smp.inference.diagnostics import mean_error
+from bayes_smp.engines.convergence import mean_error
 from bayes_smp.published.police_car import READY
 from models.simulate_police_car import simulate
 from validation.common import table
@@ -20,11 +20,28 @@ def convergence(repeats: int = 10) -> str:
     for seed in range(repeats):
         content = smp.fit(simulate(seed), ready=READY, seed=seed).to_dict()
         index, states = content["indices"]["readiness"], content["states"].values()
-        worst = [max(state[part]["r_hat"] for state in states) for part in ("mean_sojourn", "components")]
+        worst = [
+            max(state[part]["r_hat"] for state in states) for part in ("mean_sojourn", "components")
+        ]
         figures.append([index["ess"], *worst, 100 * (index["upper"] - index["lower"])])
     low, high = np.min(figures, axis=0), np.max(figures, axis=0)
-    row = [repeats, f"{low[0]:,.0f}", f"{high[1]:.4f}", f"{high[2]:.3f}", f"{low[3]:.1f} to {high[3]:.1f}"]
-    return table(["logs", "least ESS of readiness", "worst R-hat of E τ", "worst R-hat of K", "width, points"], [row])
+    row = [
+        repeats,
+        f"{low[0]:,.0f}",
+        f"{high[1]:.4f}",
+        f"{high[2]:.3f}",
+        f"{low[3]:.1f} to {high[3]:.1f}",
+    ]
+    return table(
+        [
+            "logs",
+            "least ESS of readiness",
+            "worst R-hat of E τ",
+            "worst R-hat of K",
+            "width, points",
+        ],
+        [row],
+    )
 
 
 def agreement(repeats: int = 2000) -> str:
@@ -35,7 +52,10 @@ def agreement(repeats: int = 2000) -> str:
     ]
     rows = []
     for state, form in FIXED.items():
-        draws = [result.idata["posterior"]["mean_sojourn"].sel(state=state).to_numpy() for result in results]
+        draws = [
+            result.idata["posterior"]["mean_sojourn"].sel(state=state).to_numpy()
+            for result in results
+        ]
         cells = [
             f"{d.mean():.3f} ± {mean_error(d):.3f} ({np.quantile(d, 0.025):.2f} to {np.quantile(d, 0.975):.2f})"
             for d in draws
@@ -47,5 +67,11 @@ def agreement(repeats: int = 2000) -> str:
         for w in results[1].warnings
         if w.code in ("nuts-stuck", "divergences", "not-converged")
     ]
-    header = ["state", "form", "reversible jump: E τ in hours", "NUTS", "difference in standard errors"]
+    header = [
+        "state",
+        "form",
+        "reversible jump: E τ in hours",
+        "NUTS",
+        "difference in standard errors",
+    ]
     return f"{table(header, rows)}\n\nWarnings of the NUTS run about its sampling: {', '.join(flagged) or 'none'}."

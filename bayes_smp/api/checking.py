@@ -5,10 +5,10 @@ from typing import Any
 from bayes_smp.classical.baseline import assumption_tests
 from bayes_smp.classical.markov_property import markov_cautions
 from bayes_smp.errors import Caution, InputError
-from bayes_smp.inference.structure import Evidence, require_allowed, transition_prior
 from bayes_smp.inputs import Prepared
+from bayes_smp.model.transitions import Evidence, require_allowed, transition_prior
 from bayes_smp.results.overview import overview
-from bayes_smp.studies.tables import tabulate
+from bayes_smp.studies.tabulation import tabulate
 
 
 def check_prepared(prepared: Prepared) -> dict[str, Any]:
@@ -22,6 +22,6 @@ def check_prepared(prepared: Prepared) -> dict[str, Any]:
     except InputError as error:
         cautions = [Caution("no-long-run", str(error))]
     tests = assumption_tests(prepared)
-    return overview(study, log, [*log.account.cautions, *cautions, *markov_cautions(tests["markov"])]) | {
-        "tests": tests
-    }
+    return overview(
+        study, log, [*log.account.cautions, *cautions, *markov_cautions(tests["markov"])]
+    ) | {"tests": tests}

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_smp.api.fitting import announced, fit_prepared
+from bayes_smp.api.fitting import fit_prepared, raise_warnings
 from bayes_smp.api.result import Result
+from bayes_smp.engines.candidates import fit_candidates
+from bayes_smp.engines.stay_sampling import Progress, silent
 from bayes_smp.errors import Caution, counted, listing, require_known
-from bayes_smp.inference.candidates import fit_candidates
-from bayes_smp.inference.posterior import Progress, silent
 from bayes_smp.inputs import Input, Prepared, prepare
 from bayes_smp.plain import heading_of
 from bayes_smp.questions.comparison import compare_state
@@ -42,7 +42,11 @@ class Comparison:
         return copy.deepcopy(self._content)
 
     def _table(self, part: str, *keys: str) -> pd.DataFrame:
-        rows = [{"state": name, **row} for name, state in self._content["states"].items() for row in state[part]]
+        rows = [
+            {"state": name, **row}
+            for name, state in self._content["states"].items()
+            for row in state[part]
+        ]
         return pd.json_normalize(rows).set_index(["state", *keys]) if rows else pd.DataFrame()
 
     @property
@@ -76,7 +80,9 @@ class Comparison:
         return self._table("effects", "components")
 
 
-def compare(data: Input, *, only: Sequence[str] | None = None, progress: bool = False, **options: Any) -> Comparison:
+def compare(
+    data: Input, *, only: Sequence[str] | None = None, progress: bool = False, **options: Any
+) -> Comparison:
     """Compare component counts and families, for every state or `only` some. The keywords are those of `fit`.
 
     The counts run up to `max_components`, or to `components`, which means the same here.
@@ -84,7 +90,7 @@ def compare(data: Input, *, only: Sequence[str] | None = None, progress: bool = 
     prepared = prepare(data, options)
     with shown_progress(progress) as report:
         comparison = compare_prepared(prepared, only, report)
-    announced(comparison.result)
+    raise_warnings(comparison.result)
     return comparison
 
 
@@ -105,30 +111,52 @@ def _freed(prepared: Prepared) -> Prepared:
     )
     states = {name: state.model_copy(update=free) for name, state in study.states.items()}
     sampling = study.sampling.model_copy(update={"shape_spells": sys.maxsize})
-    return replace(prepared, study=study.model_copy(update={"model": model, "states": states, "sampling": sampling}))
+    return replace(
+        prepared,
+        study=study.model_copy(update={"model": model, "states": states, "sampling": sampling}),
+    )
 
 
-def compare_prepared(prepared: Prepared, only: Sequence[str] | None = None, progress: Progress = silent) -> Comparison:
+def compare_prepared(
+    prepared: Prepared, only: Sequence[str] | None = None, progress: Progress = silent
+) -> Comparison:
     log = prepared.require_log("Comparing component counts")
-    names = as_list(only) or [name for name in log.states if not prepared.study.state(name).absorbing]
+    names = as_list(only) or [
+        name for name in log.states if not prepared.study.state(name).absorbing
+    ]
     require_known(names, log.states, "--only")
     result = fit_prepared(_freed(prepared), progress)
-    fitted, cautions, states = result._fitted, list(result.warnings), {}
+    posterior, cautions, states = result._posterior, list(result.warnings), {}
     if split := [name for name in names if prepared.study.state(name).by_destination]:
-        cautions.append(Caution("pooled-destinations", f"{listing(split)}: compared with all destinations together."))
+        cautions.append(
+            Caution(
+                "pooled-destinations", f"{listing(split)}: compared with all destinations together."
+            )
+        )
     for done, name in enumerate(names):
         progress(f"{name}: each count and family", done, len(names))
-        i = fitted.process.position(name)
-        problem, likeliest = fitted.spec.problems[i], int(np.bincount(fitted.process.law(i).count).argmax())
-        most = fitted.study.state(name).max_components or max(_USUAL_MOST, likeliest)
-        candidates = fit_candidates(name, problem, most, fitted.study) if problem.is_mixture else []
-        states[name] = compare_state(fitted, i, candidates)
+        i = posterior.process.position(name)
+        problem, likeliest = (
+            posterior.spec.problems[i],
+            int(np.bincount(posterior.process.law(i).count).argmax()),
+        )
+        most = posterior.study.state(name).max_components or max(_USUAL_MOST, likeliest)
+        candidates = (
+            fit_candidates(name, problem, most, posterior.study) if problem.is_mixture else []
+        )
+        states[name] = compare_state(posterior, i, candidates)
         if failed := sum(candidate.failure is not None for candidate in candidates):
             cautions.append(
                 Caution(
-                    "candidate-failed", f"{counted(failed, 'candidate')} for {name!r} failed, and got no rank.", name
+                    "candidate-failed",
+                    f"{counted(failed, 'candidate')} for {name!r} failed, and got no rank.",
+                    name,
                 )
             )
     summary = result.to_dict()
-    own = {"indices": summary["indices"], "states": states, "warnings": [caution.to_dict() for caution in cautions]}
+    own = {
+        "indices": summary["indices"],
+        "states": states,
+        "warnings": [caution.to_dict() for caution in cautions],
+    }
     return Comparison(result, heading_of(summary) | own)

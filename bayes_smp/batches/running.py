@@ -14,14 +14,14 @@ import pandas as pd
 from bayes_smp import __version__
 from bayes_smp.api.fitting import fit_prepared
 from bayes_smp.api.result import Result, load
-from bayes_smp.batches.parts import Parts
+from bayes_smp.batches.division import Parts
+from bayes_smp.engines.stay_sampling import Progress
 from bayes_smp.errors import InputError
-from bayes_smp.inference.posterior import Progress
 from bayes_smp.inputs import Prepared
-from bayes_smp.results.fitted import Fitted
+from bayes_smp.results.posterior import Posterior
 from bayes_smp.studies.options import with_options
 
-Outcome = Fitted | str  # or why it failed
+Outcome = Posterior | str  # or why it failed
 _CONNECT_SECONDS = 10
 _RESERVED = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 
@@ -29,9 +29,13 @@ _RESERVED = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 def folder_name(name: str, others: list[str]) -> str:
     """A group's name is the user's text. Any that is not a safe, distinct file name gets a digest."""
     safe = re.sub(r"[^\w-]+", "_", name).strip("_-")[:40]
-    clashes = sum(other.casefold() == name.casefold() for other in others) > 1 or _RESERVED.fullmatch(name)
+    clashes = sum(
+        other.casefold() == name.casefold() for other in others
+    ) > 1 or _RESERVED.fullmatch(name)
     return (
-        name if safe == name and not clashes else f"{safe}-{hashlib.sha256(name.encode()).hexdigest()[:8]}".lstrip("-")
+        name
+        if safe == name and not clashes
+        else f"{safe}-{hashlib.sha256(name.encode()).hexdigest()[:8]}".lstrip("-")
     )
 
 
@@ -48,12 +52,16 @@ def fingerprint(prepared: Prepared, weights_seed: int | None) -> str:
 def fit_part(prepared: Prepared, weights_seed: int | None, cores: int | None = None) -> Outcome:
     try:
         study = with_options(prepared.study, {"cores": prepared.study.sampling.cores or cores})
-        fitted = fit_prepared(replace(prepared, study=study), weights_seed=weights_seed)._fitted
+        posterior = fit_prepared(
+            replace(prepared, study=study), weights_seed=weights_seed
+        )._posterior
     except InputError as error:
         return str(error)
     except Exception as error:  # a fault in one part must not cost the others
         return f"The fit failed unexpectedly ({type(error).__name__}: {error})."
-    return replace(fitted, record=replace(fitted.record, fingerprint=fingerprint(prepared, weights_seed)))
+    return replace(
+        posterior, record=replace(posterior.record, fingerprint=fingerprint(prepared, weights_seed))
+    )
 
 
 def _on_cluster(
@@ -68,7 +76,9 @@ def _on_cluster(
     with ExitStack() as stack:
         try:
             client = (
-                stack.enter_context(distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False))
+                stack.enter_context(
+                    distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+                )
                 if isinstance(scheduler, str)
                 else scheduler
             )
@@ -76,7 +86,10 @@ def _on_cluster(
             raise InputError(
                 f"--scheduler {scheduler}: cannot reach it ({error}). Check the address, such as tcp://host:8786."
             ) from None
-        names = {client.submit(fit_part, part, weights_seed, 1, pure=False): name for name, part in waiting.items()}
+        names = {
+            client.submit(fit_part, part, weights_seed, 1, pure=False): name
+            for name, part in waiting.items()
+        }
         stack.callback(lambda: client.status == "running" and client.cancel(list(names)))
         for future in distributed.as_completed(list(names), loop=client.loop):
             try:
@@ -91,11 +104,16 @@ def _saved(folder: Path, expected: str) -> Result | None:
         result = load(folder)
     except InputError:
         return None
-    return result if result._fitted.record.fingerprint == expected else None
+    return result if result._posterior.record.fingerprint == expected else None
 
 
 def run_parts(
-    parts: Parts, weights_seed: int | None, out: Path | None, scheduler: Any, progress: Progress, report: bool
+    parts: Parts,
+    weights_seed: int | None,
+    out: Path | None,
+    scheduler: Any,
+    progress: Progress,
+    report: bool,
 ) -> tuple[dict[str, Result], dict[str, str]]:
     """The results and the failures, in the order of the parts. A part already saved in `out` is not fitted again."""
     folders = {name: out / folder_name(name, list(parts)) for name in parts} if out else {}
@@ -107,9 +125,15 @@ def run_parts(
         if out and (saved := _saved(folders[name], fingerprint(part, weights_seed)))
     }
     waiting = {name: part for name, part in waiting.items() if name not in results}
-    progress(f"{len(results)} already saved" if results else "Fitting", len(results) + len(failures), len(parts))
+    progress(
+        f"{len(results)} already saved" if results else "Fitting",
+        len(results) + len(failures),
+        len(parts),
+    )
     here = ((name, fit_part(part, weights_seed)) for name, part in waiting.items())
-    for name, outcome in here if scheduler is None else _on_cluster(scheduler, waiting, weights_seed):
+    for name, outcome in (
+        here if scheduler is None else _on_cluster(scheduler, waiting, weights_seed)
+    ):
         if isinstance(outcome, str):
             failures[name] = outcome
         else:

@@ -11,19 +11,21 @@ from bayes_smp.arrays import Floats
 from bayes_smp.classical import kernel_mixtures, markov_property, single_laws
 from bayes_smp.classical.markov_process import MarkovModel, markov_from
 from bayes_smp.errors import InputError
+from bayes_smp.history.log import Log
+from bayes_smp.history.seen import log_observations
 from bayes_smp.inputs import Input, Prepared, prepare
-from bayes_smp.logs.log import Log
-from bayes_smp.logs.observations import log_observations
 from bayes_smp.plain import records
-from bayes_smp.process.model import ANY, Process, law_name, placeholder
-from bayes_smp.sojourns.families import FAMILY_NAMES, UNKNOWN
-from bayes_smp.sojourns.mixture import Mixture
-from bayes_smp.sojourns.observations import Observations
-from bayes_smp.studies.tables import tabulate
+from bayes_smp.process.process import ANY, Process, law_name, placeholder
+from bayes_smp.stays.families import FAMILY_NAMES, UNKNOWN
+from bayes_smp.stays.mixture import Mixture
+from bayes_smp.stays.observations import Observations
+from bayes_smp.studies.tabulation import tabulate
 from bayes_smp.timeunits import SECONDS
 
 
-def _by_state(log: Log, least: int = single_laws.LEAST_SPELLS) -> Iterator[tuple[str, Observations]]:
+def _by_state(
+    log: Log, least: int = single_laws.LEAST_SPELLS
+) -> Iterator[tuple[str, Observations]]:
     spells, state_of = log_observations(log), log.codes("state")
     for i, name in enumerate(log.states):
         if (own := spells[state_of == i]).complete.sum() >= least:
@@ -51,15 +53,17 @@ def point_estimate(prepared: Prepared, by_destination: bool = False) -> Process:
         return tabulate(prepared.study).process
     log, spells = prepared.log, prepared.log.spells
     exits = log.counts.sum(axis=1)
-    sojourns: list[dict[int, Mixture]] = []
+    stays: list[dict[int, Mixture]] = []
     for i in range(exits.size):
         own = spells[log.codes("state") == i]
-        means = own.groupby(own["next_state"].cat.codes)["duration"].mean().drop(-1, errors="ignore")
+        means = (
+            own.groupby(own["next_state"].cat.codes)["duration"].mean().drop(-1, errors="ignore")
+        )
         if not by_destination:
             means = {ANY: own["duration"].sum() / max(np.isfinite(own["upper"]).sum(), 1)}
         laws = {int(j): Mixture.of(1, max(mean, 1e-12), 1, UNKNOWN) for j, mean in means.items()}
-        sojourns.append(laws if exits[i] else {ANY: placeholder(1)})
-    return Process(log.states, (log.counts / np.maximum(exits, 1)[:, None])[None], tuple(sojourns))
+        stays.append(laws if exits[i] else {ANY: placeholder(1)})
+    return Process(log.states, (log.counts / np.maximum(exits, 1)[:, None])[None], tuple(stays))
 
 
 def transitions(data: Input, **options: Any) -> pd.DataFrame:
@@ -93,7 +97,10 @@ def exponentiality(data: Input, *, by_transition: bool = False, **options: Any) 
         for j in np.unique(spells.destination[spells.destination >= 0]) if by_transition else [ANY]:
             chosen = spells if j == ANY else spells[spells.destination == j]
             rows.append(
-                {"state": law_name(log.states, log.states.index(name), j), **single_laws.exponentiality(chosen)}
+                {
+                    "state": law_name(log.states, log.states.index(name), j),
+                    **single_laws.exponentiality(chosen),
+                }
             )
     return _table(rows, "state")
 
@@ -120,10 +127,16 @@ def density_fits(data: Input, **options: Any) -> pd.DataFrame:
         x = np.log(seconds[seconds > 1])
         if np.unique(x.round(9)).size >= single_laws.LEAST_SPELLS:
             peaks = kernel_mixtures.peaks(x)
-            head = {"state": name, "n": x.size, "bandwidth": kernel_mixtures.silverman(x), "peaks": peaks.size}
+            head = {
+                "state": name,
+                "n": x.size,
+                "bandwidth": kernel_mixtures.silverman(x),
+                "peaks": peaks.size,
+            }
             centres = np.maximum(peaks[: kernel_mixtures.MOST_PEAKS], x.min())
             rows += [
-                {**head, "family": f, **kernel_mixtures.least_squares_mixture(x, f, centres)} for f in FAMILY_NAMES
+                {**head, "family": f, **kernel_mixtures.least_squares_mixture(x, f, centres)}
+                for f in FAMILY_NAMES
             ]
     return _table(rows, "state", "family")
 
@@ -132,7 +145,9 @@ def erlang_fits(data: Input, **options: Any) -> pd.DataFrame:
     """The number of Erlang stages and their rate, by least squares on the completed stays."""
     log = prepare(data, options).require_log("An Erlang fit")
     times = {name: spells.time[spells.complete] for name, spells in _by_state(log)}
-    return _table([{"state": name, **single_laws.erlang(t)} for name, t in times.items() if t.any()], "state")
+    return _table(
+        [{"state": name, **single_laws.erlang(t)} for name, t in times.items() if t.any()], "state"
+    )
 
 
 def markov_model(
@@ -149,7 +164,10 @@ def markov_model(
     prepared = prepare(data, options)
     stages = {} if isinstance(erlang, bool) else dict(erlang)
     if erlang is True:
-        stages = {name: (int(row["stages"]), row["rate"]) for name, row in erlang_fits(prepared).iterrows()}
+        stages = {
+            name: (int(row["stages"]), row["rate"])
+            for name, row in erlang_fits(prepared).iterrows()
+        }
     return markov_from(point_estimate(prepared, estimator == "reciprocal"), estimator, stages)
 
 

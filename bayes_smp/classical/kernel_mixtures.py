@@ -8,8 +8,8 @@ import numpy as np
 from scipy import optimize, signal, special
 
 from bayes_smp.arrays import Floats
-from bayes_smp.sojourns.families import FAMILY_NAMES, WEIBULL_SPREAD
-from bayes_smp.sojourns.mixture import Mixture
+from bayes_smp.stays.families import FAMILY_NAMES, WEIBULL_SPREAD
+from bayes_smp.stays.mixture import Mixture
 
 _GRID = 512
 _MOST_POINTS = 1500
@@ -50,17 +50,31 @@ def least_squares_mixture(x: Floats, family: str, centres: Floats) -> dict[str, 
 
     def attempt(width: float) -> Any:
         start = np.concatenate(
-            [np.log(kernel_density(x, centres)), np.log(centres), np.log(np.clip(width / centres, 2e-3, 1))]
+            [
+                np.log(kernel_density(x, centres)),
+                np.log(centres),
+                np.log(np.clip(width / centres, 2e-3, 1)),
+            ]
         )
         bounds = np.repeat([[-30, -10, np.log(1e-3)], [30, 10, np.log(3)]], count, axis=1)
         return optimize.least_squares(
-            lambda v: law(v).log_time_density(at)[0] / at - target, start, bounds=bounds, max_nfev=100
+            lambda v: law(v).log_time_density(at)[0] / at - target,
+            start,
+            bounds=bounds,
+            max_nfev=100,
         )
 
-    best = min((attempt(width) for width in (1.5 * silverman(x), x.std() / count)), key=lambda found: found.cost)
-    fitted = law(best.x)
-    order = np.argsort(fitted.log_mean[0])
-    weight, mean, sigma = fitted.weight[0, order], np.exp(fitted.log_mean[0, order]), fitted.sigma[0, order]
+    best = min(
+        (attempt(width) for width in (1.5 * silverman(x), x.std() / count)),
+        key=lambda found: found.cost,
+    )
+    posterior = law(best.x)
+    order = np.argsort(posterior.log_mean[0])
+    weight, mean, sigma = (
+        posterior.weight[0, order],
+        np.exp(posterior.log_mean[0, order]),
+        posterior.sigma[0, order],
+    )
     alpha, beta = {
         "weibull": (WEIBULL_SPREAD / sigma, mean / special.gamma(1 + sigma / WEIBULL_SPREAD)),
         "lognormal": (np.log(mean) - sigma**2 / 2, sigma),
@@ -68,7 +82,7 @@ def least_squares_mixture(x: Floats, family: str, centres: Floats) -> dict[str, 
     }[family]
     return {
         "sse": 2 * best.cost * x.size / at.size,
-        "mean_log_seconds": float(fitted.mean[0]),
+        "mean_log_seconds": float(posterior.mean[0]),
         "weight": weight.tolist(),
         "alpha": alpha.tolist(),
         "beta": beta.tolist(),

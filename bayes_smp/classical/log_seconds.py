@@ -4,7 +4,7 @@ import numpy as np
 
 from bayes_smp.arrays import Floats
 from bayes_smp.errors import InputError, listing
-from bayes_smp.process.model import Process
+from bayes_smp.process.process import Process
 from bayes_smp.timeunits import SECONDS
 
 NOT_A_SHARE = (
@@ -15,7 +15,9 @@ NOT_A_SHARE = (
 
 def log_seconds_shares(process: Process, unit: str) -> Floats:
     process.require_shapes()
-    means = np.column_stack([process.law(i).mean_log for i in range(len(process.states))]) + np.log(SECONDS[unit])
+    means = np.column_stack([process.law(i).mean_log for i in range(len(process.states))]) + np.log(
+        SECONDS[unit]
+    )
     if (brief := np.median(means, axis=0) <= 0).any():
         raise InputError(
             f"Stays in {listing(np.array(process.states)[brief])} last under a second, so the log-seconds index is "

@@ -10,7 +10,7 @@ from scipy import linalg
 from bayes_smp.arrays import Floats, Ints
 from bayes_smp.errors import InputError, require_known
 from bayes_smp.process.chain import closed_classes, stationary
-from bayes_smp.process.model import ANY, Process
+from bayes_smp.process.process import ANY, Process
 
 ESTIMATORS = ("likelihood", "reciprocal")
 
@@ -35,8 +35,13 @@ class MarkovModel:
         """The generator, with a row and a column for each stage."""
         first = np.searchsorted(self._state_of, self._state_of)
         several = np.bincount(self._state_of)[self._state_of] > 1
-        names = [self.states[i] + (f" #{n - first[n] + 1}" if several[n] else "") for n, i in enumerate(self._state_of)]
-        return pd.DataFrame(self._generator.copy(), pd.Index(names, name="from"), pd.Index(names, name="to"))
+        names = [
+            self.states[i] + (f" #{n - first[n] + 1}" if several[n] else "")
+            for n, i in enumerate(self._state_of)
+        ]
+        return pd.DataFrame(
+            self._generator.copy(), pd.Index(names, name="from"), pd.Index(names, name="to")
+        )
 
     def stationary(self) -> pd.Series:
         """The long-run share of each state."""
@@ -46,18 +51,28 @@ class MarkovModel:
             raise InputError(
                 "The Markov model has no long run, because its states do not all connect. Ask for `transient`."
             )
-        time = np.bincount(self._state_of, stationary((rates / leaving[:, None])[None])[0] / leaving)
+        time = np.bincount(
+            self._state_of, stationary((rates / leaving[:, None])[None])[0] / leaving
+        )
         return pd.Series(time / time.sum(), pd.Index(self.states, name="state"))
 
     def transient(self, times: Iterable[float], start: str) -> pd.DataFrame:
         """The chance of each state (column) at each time, after entering `start`."""
         require_known([start], self.states, "Start")
-        first, index = np.searchsorted(self._state_of, self.states.index(start)), pd.Index(list(times), name="time")
-        rows = [np.bincount(self._state_of, linalg.expm(self._generator * time)[first]) for time in index]
+        first, index = (
+            np.searchsorted(self._state_of, self.states.index(start)),
+            pd.Index(list(times), name="time"),
+        )
+        rows = [
+            np.bincount(self._state_of, linalg.expm(self._generator * time)[first])
+            for time in index
+        ]
         return pd.DataFrame(rows, index, list(self.states))
 
 
-def markov_from(process: Process, estimator: str, erlang: Mapping[str, tuple[int, float]]) -> MarkovModel:
+def markov_from(
+    process: Process, estimator: str, erlang: Mapping[str, tuple[int, float]]
+) -> MarkovModel:
     """From a process of one draw.
 
     The likelihood's rates are p_ij / E τ_i. The reciprocal ones, 1 / E T_ij, are those of Oszczypała and others
@@ -68,7 +83,7 @@ def markov_from(process: Process, estimator: str, erlang: Mapping[str, tuple[int
     rates = process.jumps[0] / process.means[0][:, None]
     if estimator == "reciprocal":
         for i, j in np.argwhere(process.edges):
-            if ANY in process.sojourns[i] and process.edges[i].sum() > 1:
+            if ANY in process.stays[i] and process.edges[i].sum() > 1:
                 raise InputError(
                     f"Reciprocal rates need the mean time to each destination, and {process.states[i]!r} has one mean "
                     "for all. Give its `stay_to`."
@@ -78,7 +93,11 @@ def markov_from(process: Process, estimator: str, erlang: Mapping[str, tuple[int
     last = stages.cumsum() - 1
     first, enlarged = last - stages + 1, np.zeros((stages.sum(), stages.sum()))
     for i, name in enumerate(process.states):
-        enlarged[last[i], first] = erlang[name][1] * process.jumps[0, i] if name in erlang else rates[i]
+        enlarged[last[i], first] = (
+            erlang[name][1] * process.jumps[0, i] if name in erlang else rates[i]
+        )
         for stage in range(first[i], last[i]):
             enlarged[stage, stage + 1] = erlang[name][1]
-    return MarkovModel._from_rates(process.states, enlarged, np.repeat(np.arange(stages.size), stages))
+    return MarkovModel._from_rates(
+        process.states, enlarged, np.repeat(np.arange(stages.size), stages)
+    )

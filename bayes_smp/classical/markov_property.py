@@ -9,7 +9,7 @@ from scipy import special, stats
 
 from bayes_smp.arrays import Floats
 from bayes_smp.errors import Caution
-from bayes_smp.logs.log import Log
+from bayes_smp.history.log import Log
 
 WARNING_LEVEL = 0.01
 _SIMULATIONS = 999
@@ -19,7 +19,9 @@ _MOST_CELLS = 2_000_000  # over all simulated tables
 def triple_tables(log: Log) -> list[Floats]:
     """For each state, the counts of predecessor (row) by successor (column), without empty rows and columns."""
     size, state, following = len(log.states), log.codes("state"), log.codes("next_state")
-    linked = (following[:-1] == state[1:]) & (following[1:] >= 0) & (np.diff(log.codes("unit")) == 0)
+    linked = (
+        (following[:-1] == state[1:]) & (following[1:] >= 0) & (np.diff(log.codes("unit")) == 0)
+    )
     codes = ((state[1:] * size + state[:-1]) * size + following[1:])[linked]
     tables = np.bincount(codes, minlength=size**3).reshape(size, size, size)
     return [table[table.any(axis=1)][:, table.any(axis=0)] for table in tables]
@@ -60,13 +62,20 @@ def _simulated_p(tables: list[Floats], rng: np.random.Generator) -> float:
     observed = sum(_deviance(t, _expected(t)) for t in tables)
     null = np.sum(
         [
-            _deviance(stats.random_table(t.sum(axis=1), t.sum(axis=0)).rvs(count, random_state=rng), _expected(t))
+            _deviance(
+                stats.random_table(t.sum(axis=1), t.sum(axis=0)).rvs(count, random_state=rng),
+                _expected(t),
+            )
             for t in tables
         ],
         axis=0,
     )
     if count < _SIMULATIONS:
-        return float(stats.t.sf((observed - null.mean()) / (null.std(ddof=1) * np.sqrt(1 + 1 / count)), count - 1))
+        return float(
+            stats.t.sf(
+                (observed - null.mean()) / (null.std(ddof=1) * np.sqrt(1 + 1 / count)), count - 1
+            )
+        )
     return float((1 + (null >= observed - 1e-9).sum()) / (1 + count))
 
 

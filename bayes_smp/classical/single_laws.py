@@ -6,10 +6,10 @@ import numpy as np
 from scipy import optimize, special
 
 from bayes_smp.arrays import Floats
-from bayes_smp.sojourns.compression import compress
-from bayes_smp.sojourns.families import FAMILIES, GAMMA, LOGNORMAL, WEIBULL, WEIBULL_SPREAD
-from bayes_smp.sojourns.mixture import Mixture, log_time
-from bayes_smp.sojourns.observations import Kind, Observations, log_likelihood
+from bayes_smp.stays.compression import compress
+from bayes_smp.stays.families import FAMILIES, GAMMA, LOGNORMAL, WEIBULL, WEIBULL_SPREAD
+from bayes_smp.stays.mixture import Mixture, log_time
+from bayes_smp.stays.observations import Kind, Observations, log_likelihood
 
 EXPONENTIAL = "exponential"
 CODES = {EXPONENTIAL: GAMMA, "weibull": WEIBULL, "lognormal": LOGNORMAL, "gamma": GAMMA}
@@ -61,7 +61,9 @@ def _fitted_cdf(times: Floats, family: str) -> Floats:
     if family == "gamma":
         gap = np.maximum(np.log(mean) - x.mean(axis=1, keepdims=True), 1e-9)
         shape = (3 - gap + np.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)
-        shape -= (np.log(shape) - special.digamma(shape) - gap) / (1 / shape - special.polygamma(1, shape))
+        shape -= (np.log(shape) - special.digamma(shape) - gap) / (
+            1 / shape - special.polygamma(1, shape)
+        )
         return special.gammainc(shape, shape * times / mean)
     shape = WEIBULL_SPREAD / sd
     for _ in range(10):
@@ -73,7 +75,9 @@ def _fitted_cdf(times: Floats, family: str) -> Floats:
 
 @cache
 def _null_cdf(family: str, n: int, sigma: float) -> Floats:
-    times = FAMILIES[CODES[family]].sample(np.random.default_rng(n), np.full((_SIMULATIONS, n), sigma))
+    times = FAMILIES[CODES[family]].sample(
+        np.random.default_rng(n), np.full((_SIMULATIONS, n), sigma)
+    )
     return _fitted_cdf(np.sort(times, axis=1), family)
 
 
@@ -91,7 +95,9 @@ def kolmogorov(times: Floats, family: str, sigma: float = 1.0) -> tuple[float, f
 
 def exponentiality(spells: Observations) -> dict[str, float | None]:
     times = testable_times(spells)
-    found: dict[str, float | None] = dict.fromkeys(("kolmogorov", "kolmogorov_p", "paper_critical", "chi2", "chi2_p"))
+    found: dict[str, float | None] = dict.fromkeys(
+        ("kolmogorov", "kolmogorov_p", "paper_critical", "chi2", "chi2_p")
+    )
     if times is not None:
         found["kolmogorov"], found["kolmogorov_p"] = kolmogorov(times, EXPONENTIAL)
         found["paper_critical"] = float(paper_critical_value(times.size))
@@ -115,7 +121,11 @@ def maximum_likelihood(spells: Observations, family: str) -> dict[str, float | N
     centre = np.log(np.maximum(spells.time, spells.slack / 2).sum() / spells.complete.sum())
     bounds = [(centre - 15, centre + 15), (np.log(0.01), np.log(6.0))][: 1 + free]
     best = optimize.minimize(
-        loss, [centre, -0.2][: 1 + free], method="Powell", bounds=bounds, options={"xtol": 1e-7, "ftol": 1e-11}
+        loss,
+        [centre, -0.2][: 1 + free],
+        method="Powell",
+        bounds=bounds,
+        options={"xtol": 1e-7, "ftol": 1e-11},
     )
     sigma, times = float(np.exp(best.x[1])) if free else 1.0, testable_times(spells)
     distance, p = (None, None) if times is None else kolmogorov(times, family, sigma)
@@ -136,7 +146,11 @@ def erlang(times: Floats, most: int = 50) -> dict[str, float]:
 
     def best_rate(stages: int) -> tuple[float, int, float]:
         def squares(shift: float) -> float:
-            return float(((special.gammainc(stages, at * stages / mean * np.exp(shift)) - empirical) ** 2).sum())
+            return float(
+                (
+                    (special.gammainc(stages, at * stages / mean * np.exp(shift)) - empirical) ** 2
+                ).sum()
+            )
 
         grid = np.linspace(-1, 6, 15)
         start = grid[np.argmin([squares(shift) for shift in grid])]

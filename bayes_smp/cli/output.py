@@ -6,10 +6,14 @@ from typing import Any
 
 from bayes_smp.report import terminal
 from bayes_smp.report.blocks import Block
-from bayes_smp.results.files import strict_json
+from bayes_smp.results.safe_writing import strict_json
 
 
-def answer(content: Mapping[str, Any], blocks: Callable[[Mapping[str, Any]], Iterable[Block]], as_json: bool) -> None:
+def answer(
+    content: Mapping[str, Any],
+    blocks: Callable[[Mapping[str, Any]], Iterable[Block]],
+    as_json: bool,
+) -> None:
     if as_json:
         sys.stdout.write(strict_json(content))
     else:

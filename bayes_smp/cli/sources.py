@@ -9,7 +9,7 @@ from bayes_smp.api.result import Result, load
 from bayes_smp.errors import InputError
 from bayes_smp.inputs import prepare
 from bayes_smp.report.progress import shown_progress
-from bayes_smp.studies.files import study_path
+from bayes_smp.studies.loading import study_path
 
 
 def result_from(source: str, options: Mapping[str, Any]) -> Result:
@@ -18,6 +18,8 @@ def result_from(source: str, options: Mapping[str, Any]) -> Result:
         with shown_progress() as progress:
             return fit_prepared(prepare(source, given), progress)
     if given.pop("spread", None):
-        raise InputError("--spread changes the model, so it cannot apply to a saved result. Give the study instead.")
+        raise InputError(
+            "--spread changes the model, so it cannot apply to a saved result. Give the study instead."
+        )
     given.pop("seed", None)  # the draws are already made
     return load(source).with_options(**given)

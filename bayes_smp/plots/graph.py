@@ -14,21 +14,26 @@ if TYPE_CHECKING:
 
 _LABELLED = 0.1  # jumps that are rarer are drawn without their figure
 _BEND = 0.2
-_ARROW: dict = {"arrowstyle": "-|>", "connectionstyle": f"arc3,rad={_BEND}", "shrinkA": 9, "shrinkB": 9}
+_ARROW: dict = {
+    "arrowstyle": "-|>",
+    "connectionstyle": f"arc3,rad={_BEND}",
+    "shrinkA": 9,
+    "shrinkB": 9,
+}
 _LABEL_ROOM = (0.21, 0.12)
 
 
 def _jumps(result: "Result") -> Floats:
     """Mean jump probabilities, without the transitions that only the default prior allows."""
-    fitted = result._fitted
-    jumps = fitted.process.jumps.mean(axis=0)
+    posterior = result._posterior
+    jumps = posterior.process.jumps.mean(axis=0)
     seen = (
-        fitted.log.counts > 0
-        if fitted.log
+        posterior.log.counts > 0
+        if posterior.log
         else np.array(
             [
                 [any(row.get(to) for row in s.exits.values()) for to in result.states]
-                for s in fitted.study.states.values()
+                for s in posterior.study.states.values()
             ]
         )
     )
@@ -36,8 +41,10 @@ def _jumps(result: "Result") -> Floats:
 
 
 def _ready(result: "Result") -> Bools:
-    fitted = result._fitted
-    return fitted.process.mask(fitted.index_states(None) if fitted.study.indices else result.states)
+    posterior = result._posterior
+    return posterior.process.mask(
+        posterior.index_states(None) if posterior.study.indices else result.states
+    )
 
 
 def _tour(jumps: Floats) -> list[int]:
@@ -45,7 +52,9 @@ def _tour(jumps: Floats) -> list[int]:
     tie = jumps + jumps.T
     order = [int(tie.sum(axis=1).argmax())]
     while len(order) < len(tie):
-        order.append(max((j for j in range(len(tie)) if j not in order), key=lambda j: tie[order[-1], j]))
+        order.append(
+            max((j for j in range(len(tie)) if j not in order), key=lambda j: tie[order[-1], j])
+        )
     return order
 
 
@@ -62,20 +71,40 @@ def _free_place(start: Floats, end: Floats, taken: Floats) -> tuple[float, float
 def transition_graph(result: "Result", *, ax: Axes | None = None) -> Axes:
     """States on a circle, with arrows as thick as their jump probability. Round states are in the first index."""
     ax, jumps, ready = style.axes_for(result, ax, 5.0), _jumps(result), _ready(result)
-    angle = np.pi / 2 - 2 * np.pi * (np.argsort(_tour(jumps)) + 0.5 * (len(jumps) % 2 == 0)) / len(jumps)
+    angle = np.pi / 2 - 2 * np.pi * (np.argsort(_tour(jumps)) + 0.5 * (len(jumps) % 2 == 0)) / len(
+        jumps
+    )
     places = np.column_stack([np.cos(angle), np.sin(angle)])
     taken = list(places)
     for i, j in sorted(np.argwhere(jumps > 0).tolist(), key=lambda edge: -jumps[tuple(edge)]):
         p = jumps[i, j]
-        look = {"linewidth": 0.6 + 2.6 * p, "alpha": 0.4 + 0.6 * min(1, 3 * p), "mutation_scale": 9 + 4 * p}
+        look = {
+            "linewidth": 0.6 + 2.6 * p,
+            "alpha": 0.4 + 0.6 * min(1, 3 * p),
+            "mutation_scale": 9 + 4 * p,
+        }
         ax.add_artist(FancyArrowPatch(places[i], places[j], color=style.GREY, **_ARROW, **look))
-        if p >= _LABELLED and (at := _free_place(places[i], places[j], np.array(taken))) is not None:
+        if (
+            p >= _LABELLED
+            and (at := _free_place(places[i], places[j], np.array(taken))) is not None
+        ):
             taken.append(at)
             box = {"facecolor": "white", "linewidth": 0, "pad": 0.6}
-            ax.text(*at, f"{p:.0%}", size=style.SIZE - 2, ha="center", va="center", color=style.INK, bbox=box)
+            ax.text(
+                *at,
+                f"{p:.0%}",
+                size=style.SIZE - 2,
+                ha="center",
+                va="center",
+                color=style.INK,
+                bbox=box,
+            )
     for chosen, marker, colour in ((ready, "o", style.BLUE), (~ready, "s", style.ORANGE)):
         ax.plot(*places[chosen].T, marker, color=colour, markersize=13)
-    names = [style.label(name, 12 if abs(x) > 0.6 else 16) for name, (x, _) in zip(result.states, places, strict=True)]
+    names = [
+        style.label(name, 12 if abs(x) > 0.6 else 16)
+        for name, (x, _) in zip(result.states, places, strict=True)
+    ]
     reach = max(1.3, 1.15 + 0.068 * max(map(style.text_width, names)))
     for name, (x, y) in zip(names, places, strict=True):
         side = "center" if abs(x) < 0.1 else "left" if x > 0 else "right"

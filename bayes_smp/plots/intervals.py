@@ -27,8 +27,8 @@ def _rows(result: "Result", ax: Axes | None, table: pd.DataFrame, name: str | No
 
 def shares(result: "Result", *, ax: Axes | None = None) -> Axes:
     """Each state's long-run share of time, beside the observed one."""
-    if not result._fitted.process.has_long_run:
-        raise InputError(result._fitted.process.why_no_long_run())
+    if not result._posterior.process.has_long_run:
+        raise InputError(result._posterior.process.why_no_long_run())
     table = result.summary().xs("share").sort_values("median", ascending=False)
     ax = _rows(result, ax, table, "long run")
     if table["observed"].notna().any():
@@ -61,7 +61,9 @@ def uncertainty(result: "Result", index: str | None = None, *, ax: Axes | None =
     table = result.uncertainty(index)
     ax, rows = style.axes_for(result, ax, 1.2 + 0.25 * len(table)), np.arange(len(table))
     ax.barh(rows, table["sojourn"], 0.6, color=style.BLUE, label="stay")
-    ax.barh(rows, table["transitions"], 0.6, table["sojourn"], color=style.ORANGE, label="next state")
+    ax.barh(
+        rows, table["transitions"], 0.6, table["sojourn"], color=style.ORANGE, label="next state"
+    )
     style.name_rows(ax, list(table.index))
     ax.set_xlim(0, 1.05 * table["total"].max() or 1)
     ax.set_xlabel("Part of the variance", size=style.SIZE)
@@ -79,7 +81,13 @@ def units(result: "Result", index: str | None = None, *, ax: Axes | None = None)
         ax = style.axes_for(result, ax)
         table = table.iloc[np.unique(np.linspace(0, len(table) - 1, 1000).astype(int))]
         ax.fill_betweenx(
-            table["rank"], table["lower"], table["upper"], color=style.BLUE, alpha=0.25, linewidth=0, step="mid"
+            table["rank"],
+            table["lower"],
+            table["upper"],
+            color=style.BLUE,
+            alpha=0.25,
+            linewidth=0,
+            step="mid",
         )
         ax.plot(table["median"], table["rank"], color=style.BLUE, label="long run", zorder=3)
         ax.set_ylim(table["rank"].max() + 1, 0)
@@ -93,7 +101,7 @@ def units(result: "Result", index: str | None = None, *, ax: Axes | None = None)
         markersize=9 if named else 2,
         label="observed",
     )
-    ax.set_xlabel(style.label(result._fitted.index_name(index), 40), size=style.SIZE)
+    ax.set_xlabel(style.label(result._posterior.index_name(index), 40), size=style.SIZE)
     style.as_percent(ax.xaxis)
     style.legend(ax)
     return ax

@@ -62,15 +62,30 @@ def axes_for(result: "Result", ax: Axes | None, height: float = 3.4) -> Axes:
     ax.spines[["top", "right"]].set_visible(False)
     ax.spines[["left", "bottom"]].set_color(GREY)
     ax.tick_params(color=GREY, labelcolor=INK, labelsize=SIZE, length=3)
-    if result._fitted.study.simulated:
-        ax.text(1, 1, "simulated", transform=ax.transAxes, ha="right", va="bottom", size=SIZE - 2, color=GREY)
+    if result._posterior.study.simulated:
+        ax.text(
+            1,
+            1,
+            "simulated",
+            transform=ax.transAxes,
+            ha="right",
+            va="bottom",
+            size=SIZE - 2,
+            color=GREY,
+        )
     return ax
 
 
 def text_width(text: str) -> float:
     """Roughly, in ordinary letters."""
     return sum(
-        1.9 if unicodedata.east_asian_width(c) in "WF" else 1.6 if c in "MWmw@" else 1.25 if c.isupper() else 1.0
+        1.9
+        if unicodedata.east_asian_width(c) in "WF"
+        else 1.6
+        if c in "MWmw@"
+        else 1.25
+        if c.isupper()
+        else 1.0
         for c in text
     )
 
@@ -106,7 +121,9 @@ def log_time_axis(ax: Axes, low: float, high: float, unit: str) -> None:
     ticks: dict[float, str] = {}
     for name in (*_TIME_TICKS, *_FINER_TICKS):
         at = to_duration(name, unit)
-        if low <= at <= high and all(abs(np.log(at / other)) > np.log(high / low) / 6 for other in ticks):
+        if low <= at <= high and all(
+            abs(np.log(at / other)) > np.log(high / low) / 6 for other in ticks
+        ):
             ticks[at] = name
     if len(ticks) < 2:
         ticks = {at: f"{at:.3g} {unit}" for at in np.geomspace(low, high, 5)[1:4]}

@@ -10,7 +10,9 @@ def closed_classes(edges: Bools) -> list[Ints]:
     """The sets of states that reach each other and nothing else."""
     count, label = connected_components(edges, connection="strong")
     classes = [np.flatnonzero(label == c) for c in range(count)]
-    return [members for members in classes if not edges[members][:, label != label[members[0]]].any()]
+    return [
+        members for members in classes if not edges[members][:, label != label[members[0]]].any()
+    ]
 
 
 def stationary(jumps: Floats) -> Floats:
@@ -35,7 +37,9 @@ def draw_masses(rng: np.random.Generator, concentration: Floats, draws: int) -> 
     """Gamma draws of these shapes. An allowed cell never underflows to zero."""
     allowed = concentration > 0
     mass = np.zeros((draws, *concentration.shape))
-    mass[:, allowed] = np.maximum(rng.standard_gamma(concentration[allowed], (draws, allowed.sum())), 1e-100)
+    mass[:, allowed] = np.maximum(
+        rng.standard_gamma(concentration[allowed], (draws, allowed.sum())), 1e-100
+    )
     return mass
 
 

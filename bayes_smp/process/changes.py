@@ -6,15 +6,15 @@ import numpy as np
 
 from bayes_smp.arrays import Floats
 from bayes_smp.errors import InputError
-from bayes_smp.process.model import ANY, Process
+from bayes_smp.process.process import ANY, Process
 
 _INSTANT = 1e-12  # stands for a factor of zero, whose logarithm is not finite
 
 
 def scale_time(process: Process, state: str, factor: float | Floats) -> Process:
     i = _leavable(process, state, {})
-    return process.with_sojourns(
-        i, {j: law.scaled(np.maximum(factor, _INSTANT)) for j, law in process.sojourns[i].items()}
+    return process.with_stays(
+        i, {j: law.scaled(np.maximum(factor, _INSTANT)) for j, law in process.stays[i].items()}
     )
 
 
@@ -24,7 +24,9 @@ def set_jumps(process: Process, state: str, chances: Mapping[str, float]) -> Pro
     named, left = process.mask(chances), 1 - sum(chances.values())
     rest = process.jumps[:, i] * ~named
     if left < -1e-9:
-        raise InputError(f"The new jump probabilities from {state!r} add up to {1 - left:g}. Keep them within 1.")
+        raise InputError(
+            f"The new jump probabilities from {state!r} add up to {1 - left:g}. Keep them within 1."
+        )
     if left > 1e-9 and not rest.any():
         raise InputError(
             f"{state!r} has no other destination to take the remaining {left:g}. Give jumps that add up to 1."
@@ -33,7 +35,9 @@ def set_jumps(process: Process, state: str, chances: Mapping[str, float]) -> Pro
     return process.with_row(i, row + [chances.get(name, 0.0) for name in process.states])
 
 
-def change_rates(process: Process, state: str, new: Mapping[str, float], factors: Mapping[str, float]) -> Process:
+def change_rates(
+    process: Process, state: str, new: Mapping[str, float], factors: Mapping[str, float]
+) -> Process:
     """A rate is p_ij / E τ_i: jumps to j for each unit of time in i. The state's other rates stay as they are."""
     i = _leavable(process, state, {**new, **factors})
     rates = process.jumps[:, i] / process.means[:, [i]]
@@ -58,8 +62,10 @@ def _leavable(process: Process, state: str, destinations: Mapping[str, float]) -
     for name, value in destinations.items():
         j = process.position(name, "What-if")
         if j == i:
-            raise InputError(f"What-if: {state!r} cannot follow itself. Choose another destination.")
-        if value and not {ANY, j} & process.sojourns[i].keys():
+            raise InputError(
+                f"What-if: {state!r} cannot follow itself. Choose another destination."
+            )
+        if value and not {ANY, j} & process.stays[i].keys():
             raise InputError(
                 f"What-if: the model has no law for a stay in {state!r} that leads to {name!r}. Choose another "
                 "destination."

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_smp.arrays import Bools, Floats
 from bayes_smp.process.chain import closed_classes, reaches
-from bayes_smp.process.model import Process
+from bayes_smp.process.process import Process
 
 
 class Passage(NamedTuple):
@@ -34,9 +34,13 @@ def first_passage(process: Process, target: Bools) -> Passage:
     onward = np.zeros_like(arrival)
     onward[:, inner] = _solve(within, first_stay[:, inner])
     chance = np.einsum("dij,dj->di", jumps, arrival)
-    mean = (first_stay + np.einsum("dij,dj->di", jumps, onward)) / np.where(chance > 0, chance, np.nan)
+    mean = (first_stay + np.einsum("dij,dj->di", jumps, onward)) / np.where(
+        chance > 0, chance, np.nan
+    )
     risky = reaches(edges, ~hopeful)
-    return Passage(chance.clip(0, 1), mean, ~process.absorbing & ~process.edges[:, risky].any(axis=1))
+    return Passage(
+        chance.clip(0, 1), mean, ~process.absorbing & ~process.edges[:, risky].any(axis=1)
+    )
 
 
 def visits(process: Process, start: Floats) -> Floats:
@@ -56,7 +60,7 @@ def entries(process: Process, into: Bools, start: Floats) -> Floats:
     return (flow + start * (not process.has_long_run)) * into
 
 
-def rhythm(process: Process, up: Bools, start: Floats) -> dict[str, Floats]:
+def up_down_times(process: Process, up: Bools, start: Floats) -> dict[str, Floats]:
     """Mean up time, mean down time and failures in a unit of time; NaN where there are no such periods.
 
     Without a long run, they are totals before the system settles, over the number of periods or the time.
@@ -69,12 +73,18 @@ def rhythm(process: Process, up: Bools, start: Floats) -> dict[str, Floats]:
         return total / np.where(count > 0, count, np.nan)
 
     return {
-        "mean_up_time": ratio(time[:, up].sum(axis=1), entries(process, up, start)[:, lasting].sum(axis=1)),
-        "mean_down_time": ratio(time[:, ~up].sum(axis=1), entries(process, ~up, start)[:, lasting].sum(axis=1)),
+        "mean_up_time": ratio(
+            time[:, up].sum(axis=1), entries(process, up, start)[:, lasting].sum(axis=1)
+        ),
+        "mean_down_time": ratio(
+            time[:, ~up].sum(axis=1), entries(process, ~up, start)[:, lasting].sum(axis=1)
+        ),
         "failure_frequency": ratio(failures, time.sum(axis=1)),
     }
 
 
 def income_rate(process: Process, rates: Floats, amounts: Floats) -> Floats:
     """Long-run income in a unit of time, from a rate in each state and an amount on each transition."""
-    return process.shares @ rates + np.einsum("di,dij,ij->d", process.shares / process.means, process.jumps, amounts)
+    return process.shares @ rates + np.einsum(
+        "di,dij,ij->d", process.shares / process.means, process.jumps, amounts
+    )

@@ -17,8 +17,8 @@ from scipy import fft, linalg
 
 from bayes_smp.arrays import Bools, Floats
 from bayes_smp.errors import InputError
-from bayes_smp.process.model import ANY, Process, placeholder
-from bayes_smp.sojourns.mixture import Mixture
+from bayes_smp.process.process import ANY, Process, placeholder
+from bayes_smp.stays.mixture import Mixture
 
 _SPAN = 8  # one lattice serves times within this factor of its horizon
 _WRAP = 1e-9  # what the damping leaves of the FFT's wrap-around
@@ -45,7 +45,8 @@ class Course(NamedTuple):
 def stopped(process: Process, target: Bools) -> Process:
     """The process that ends when it reaches the target."""
     laws = tuple(
-        {ANY: placeholder(len(process))} if stop else own for stop, own in zip(target, process.sojourns, strict=True)
+        {ANY: placeholder(len(process))} if stop else own
+        for stop, own in zip(target, process.stays, strict=True)
     )
     return Process(process.states, process.jumps * ~target[:, None], laws)
 
@@ -58,13 +59,19 @@ def _cell_survival(law: Mixture, step: float, cells: int, elapsed: float) -> Flo
     return -np.diff(law.excess(edges), axis=1) / step
 
 
-def _spell(process: Process, i: int, step: float, cells: int, elapsed: float = 0.0) -> tuple[Floats, dict[int, Floats]]:
+def _spell(
+    process: Process, i: int, step: float, cells: int, elapsed: float = 0.0
+) -> tuple[Floats, dict[int, Floats]]:
     """For a spell of state i that has lasted `elapsed`: its survival by cell, and the mass of each law by lag."""
     if process.absorbing[i]:
         return np.ones((len(process), cells)), {}
-    lasted = np.maximum(process.law(i).survival(elapsed), NEVER) if elapsed else np.ones((len(process), 1))
+    lasted = (
+        np.maximum(process.law(i).survival(elapsed), NEVER)
+        if elapsed
+        else np.ones((len(process), 1))
+    )
     survival, masses = np.zeros((len(process), cells)), {}
-    for j, law in process.sojourns[i].items():
+    for j, law in process.stays[i].items():
         outlasts = _cell_survival(law, step, cells, elapsed) / lasted
         # A draw under which the spell cannot have lasted so long ends it at once.
         alive = np.where(lasted > NEVER, law.survival(elapsed) / lasted, 1.0) if elapsed else 1.0
@@ -91,9 +98,14 @@ def _on_lattice(process: Process, start: Start, step: float, cells: int) -> Floa
     spells = [_spell(process, i, step, cells) for i in range(size)]
     kernel = np.stack([exits(i, masses) for i, (_, masses) in enumerate(spells)], axis=3)
     chances = np.broadcast_to(start.chances, (len(process), size))
-    first_stay, first_exit = np.zeros((len(process), cells, size)), np.zeros(kernel.shape[:3], complex)
+    first_stay, first_exit = (
+        np.zeros((len(process), cells, size)),
+        np.zeros(kernel.shape[:3], complex),
+    )
     for i in np.flatnonzero(chances.any(axis=0)).tolist():
-        survival, masses = _spell(process, i, step, cells, start.elapsed) if start.elapsed else spells[i]
+        survival, masses = (
+            _spell(process, i, step, cells, start.elapsed) if start.elapsed else spells[i]
+        )
         first_stay[:, :, i] = chances[:, [i]] * survival
         first_exit += chances[:, i, None, None] * exits(i, masses)
     entered = np.linalg.solve(np.eye(size) - kernel, first_exit[..., None])[..., 0]
@@ -111,7 +123,12 @@ def _read_off(process: Process, start: Start, times: Floats, cells: int) -> Floa
         low = position.astype(int)
         return series[:, low] + (position - low)[:, None] * (series[:, low + 1] - series[:, low])
 
-    return np.stack([between(means, times / step - 0.5), between(totals, times / step) * (step / times)[:, None]])
+    return np.stack(
+        [
+            between(means, times / step - 0.5),
+            between(totals, times / step) * (step / times)[:, None],
+        ]
+    )
 
 
 def _choose_cells(process: Process, start: Start, times: Floats) -> tuple[int, float]:
@@ -144,15 +161,24 @@ def _unseen_rhythm(process: Process, times: Floats, cells: int) -> float:
     live, step = np.flatnonzero(~process.absorbing), times.max() / cells
     means = process.means[0, live]
     frequency = 2 * np.pi / means.sum()
-    if times.max() / max(means.mean(), step) * (frequency * step) ** 2 / 12 < 1:  # the lattice's own damping
+    if (
+        times.max() / max(means.mean(), step) * (frequency * step) ** 2 / 12 < 1
+    ):  # the lattice's own damping
         return 0.0
     kept = []
     for law in map(process.law, live.tolist()):
         variance = np.maximum(law.sigma, 1e-6) ** 2
         kept.append(
-            (law.weight * np.exp(-np.log1p((frequency * np.exp(law.log_mean) * variance) ** 2) / variance / 2)).sum()
+            (
+                law.weight
+                * np.exp(
+                    -np.log1p((frequency * np.exp(law.log_mean) * variance) ** 2) / variance / 2
+                )
+            ).sum()
         )
-    values, left, right = linalg.eig(np.array(kept)[:, None] * process.jumps[0][np.ix_(live, live)], left=True)
+    values, left, right = linalg.eig(
+        np.array(kept)[:, None] * process.jumps[0][np.ix_(live, live)], left=True
+    )
     top = np.argmax(values.real)
     visits = np.abs(left[:, top] * right[:, top]) + 1e-300
     return float(min(abs(values[top]), 1.0) ** (times.min() / np.average(means, weights=visits)))
@@ -166,16 +192,22 @@ def solve(process: Process, start: Start, times: Floats) -> Course:
     process.require_shapes()
     _require_possible(process, start)
     size = len(process.states)
-    out = np.broadcast_to(np.reshape(start.chances, (-1, 1, size)), (2, len(process), times.size, size)).copy()
+    out = np.broadcast_to(
+        np.reshape(start.chances, (-1, 1, size)), (2, len(process), times.size, size)
+    ).copy()
     left, worst = times > 0, 0.0
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         while left.any():
             group = left & (times > times[left].max() / _SPAN)
             cells, error = _choose_cells(process, start, times[group])
             chunks = np.array_split(
-                np.arange(len(process)), min(len(process), 1 + len(process) * cells * size**2 // _CHUNK_VALUES)
+                np.arange(len(process)),
+                min(len(process), 1 + len(process) * cells * size**2 // _CHUNK_VALUES),
             )
-            parts = [pool.submit(_read_off, process[c], _part(start, c), times[group], cells) for c in chunks]
+            parts = [
+                pool.submit(_read_off, process[c], _part(start, c), times[group], cells)
+                for c in chunks
+            ]
             try:
                 out[:, :, group] = np.concatenate([part.result() for part in parts], axis=1)
             finally:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from bayes_smp.api.fitting import fit_prepared
 from bayes_smp.inputs import prepare
 from bayes_smp.published.figures import Figure, Reason, row
-from bayes_smp.studies.files import BUNDLED
+from bayes_smp.studies.loading import BUNDLED
 
 SOURCE = "Woropay, Landowski and Perczyński, on prognosis for an operation and maintenance system"
 UNDETERMINED = "its Erlang stages, which need the log; and any interval, as it publishes no counts."
@@ -14,7 +14,9 @@ _INEXACT = Reason(
     "should be +.",
     8e-4,
 )
-_UNPRINTED = Reason("The paper describes the solution of equations (8) over time, but prints no values.", 0.0)
+_UNPRINTED = Reason(
+    "The paper describes the solution of equations (8) over time, but prints no values.", 0.0
+)
 
 
 def figures() -> Iterator[Figure]:
@@ -25,7 +27,11 @@ def figures() -> Iterator[Figure]:
     }
     for name, (result, printed) in variants.items():
         yield from row(
-            f"Table 2: variant {name}", result.states, printed, result.summary().loc["share", "mean"], _INEXACT
+            f"Table 2: variant {name}",
+            result.states,
+            printed,
+            result.summary().loc["share", "mean"],
+            _INEXACT,
         )
         yield from row(
             f"Variant {name} at t = 1, from S1",

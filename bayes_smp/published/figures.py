@@ -13,7 +13,9 @@ class Reason:
     within: float
 
 
-ROUNDED_STEPS = "The paper carries rounded values from one step to the next, which moves the last digits."
+ROUNDED_STEPS = (
+    "The paper carries rounded values from one step to the next, which moves the last digits."
+)
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,9 @@ class Figure:
         digits = 4 if self.printed is None else len(self.printed.partition(".")[2])
         gap = 0.0 if self.printed is None else abs(self.value - float(self.printed))
         agrees = self.printed is not None and gap <= 0.5001 * 10.0**-digits
-        reason = self.reason.text if self.reason and not agrees and gap <= self.reason.within else None
+        reason = (
+            self.reason.text if self.reason and not agrees and gap <= self.reason.within else None
+        )
         shown = f"{self.value:z.{digits + (not agrees and self.printed is not None)}f}"
         return {
             "table": self.table,
@@ -42,7 +46,11 @@ class Figure:
 
 
 def row(
-    table: str, items: Iterable[str], printed: str | None, values: Iterable[float], reason: Reason | None = None
+    table: str,
+    items: Iterable[str],
+    printed: str | None,
+    values: Iterable[float],
+    reason: Reason | None = None,
 ) -> Iterator[Figure]:
     """`printed` holds the paper's figures with spaces between them."""
     names = list(items)

@@ -9,11 +9,11 @@ from bayes_smp.classical.markov_process import markov_from
 from bayes_smp.classical.single_laws import paper_critical_value
 from bayes_smp.inputs import prepare
 from bayes_smp.process.changes import scale_time
-from bayes_smp.process.model import Process
+from bayes_smp.process.process import Process
 from bayes_smp.published.figures import ROUNDED_STEPS, Figure, Reason, row
-from bayes_smp.sojourns.families import UNKNOWN
-from bayes_smp.sojourns.mixture import Mixture
-from bayes_smp.studies.files import BUNDLED
+from bayes_smp.stays.families import UNKNOWN
+from bayes_smp.stays.mixture import Mixture
+from bayes_smp.studies.loading import BUNDLED
 
 SOURCE = "Oszczypała, Ziółkowski and Małachowski (2022), doi:10.3390/en15145062"
 UNDETERMINED = "the Kolmogorov statistics of Table 4, which need the log."
@@ -52,16 +52,23 @@ _TABLE_9 = """0.907334 0.000000 0.909947 0.000000 0.911343 0.000000
 0.984794 0.077460 0.987630 0.077683 0.989145 0.077802""".splitlines()
 _VISITS = "0.223537 0.077505 0.239575 0.216117 0.215872 0.006267 0.007722 0.005343 0.008063"
 _MARKOV = "0.012784 0.000172 0.275931 0.000177 0.000435 0.017489 0.003780 0.001325 0.687906"
-_DIFFERENCES = "-0.118527 -0.000120 -0.500093 -0.000708 -0.001001 0.016094 0.002676 0.001167 0.600510"
+_DIFFERENCES = (
+    "-0.118527 -0.000120 -0.500093 -0.000708 -0.001001 0.016094 0.002676 0.001167 0.600510"
+)
 _PERCENTS = "-90.26 -41.10 -64.44 -80.00 -69.71 1153.69 242.39 738.61 687.11 351.92"
 
-_MEANS = Reason("The mean times are printed with two decimals, which moves the sixth decimal of the shares.", 3e-6)
+_MEANS = Reason(
+    "The mean times are printed with two decimals, which moves the sixth decimal of the shares.",
+    3e-6,
+)
 _DRIFT = Reason(
     "The mean times are printed with two decimals; and Table 8 drifts from the paper's own Table 9, as if each 10% "
     "cut in the wait were a tenth of a minute too small.",
     7e-6,
 )
-_RATES = "Matrix (37) is printed with six decimals, which leaves its smallest rates only two digits."
+_RATES = (
+    "Matrix (37) is printed with six decimals, which leaves its smallest rates only two digits."
+)
 _NOT_A_FIT = Reason(
     "The paper's rates, 1 / T_ij, ignore how often each transition happens. That alone causes its error of 352%: the "
     "maximum-likelihood rates, p_ij / E T_i, give exactly the semi-Markov shares.",
@@ -78,10 +85,16 @@ def figures() -> Iterator[Figure]:
     )
     names = [f"{source} → {to}" for source, to in counted.index]
     yield from row("Matrix (28)", names, _MATRIX_28, counted["probability"])
-    yield from row("Table 4: critical values", names, _TABLE_4, map(paper_critical_value, counted["count"]))
+    yield from row(
+        "Table 4: critical values", names, _TABLE_4, map(paper_critical_value, counted["count"])
+    )
     yield from row("Table 5", names, _TABLE_5, counted["se"])
     yield from row(
-        "Table 6: embedded chain", process.states, _VISITS, process.visit_shares[0], Reason(ROUNDED_STEPS, 1e-6)
+        "Table 6: embedded chain",
+        process.states,
+        _VISITS,
+        process.visit_shares[0],
+        Reason(ROUNDED_STEPS, 1e-6),
     )
     yield from row("Table 6: shares", process.states, _TABLE_8[0], process.shares[0], _MEANS)
     now = {name: process.index(states)[0] for name, states in indices.items()}
@@ -89,24 +102,38 @@ def figures() -> Iterator[Figure]:
     cuts = [scale_time(process, "S9", 1 - tenths / 10) for tenths in range(10)]
     for tenths, cut in enumerate(cuts):
         yield from row(
-            "Table 8", (f"{10 * tenths}%: {s}" for s in process.states), _TABLE_8[tenths], cut.shares[0], _DRIFT
+            "Table 8",
+            (f"{10 * tenths}%: {s}" for s in process.states),
+            _TABLE_8[tenths],
+            cut.shares[0],
+            _DRIFT,
         )
     for tenths, cut in enumerate(cuts):
         items = [f"{10 * tenths}%: {change}{name}" for name in indices for change in ("", "Δ")]
-        values = [cut.index(states)[0] - base for name, states in indices.items() for base in (0, now[name])]
+        values = [
+            cut.index(states)[0] - base
+            for name, states in indices.items()
+            for base in (0, now[name])
+        ]
         yield from row("Table 9", items, _TABLE_9[tenths], values, _MEANS)
     yield from _markov_figures(process)
 
 
 def _markov_figures(process: Process) -> Iterator[Figure]:
-    sojourns: tuple[dict[int, Mixture], ...] = tuple({} for _ in process.states)
+    stays: tuple[dict[int, Mixture], ...] = tuple({} for _ in process.states)
     for (i, j), rate in zip(np.argwhere(process.edges).tolist(), _MATRIX_37.split(), strict=True):
-        sojourns[i][j] = Mixture.of(1, 1 / float(rate), 1, UNKNOWN)
-    theirs = markov_from(Process(process.states, process.jumps, sojourns), "reciprocal", {}).stationary().to_numpy()
+        stays[i][j] = Mixture.of(1, 1 / float(rate), 1, UNKNOWN)
+    theirs = (
+        markov_from(Process(process.states, process.jumps, stays), "reciprocal", {})
+        .stationary()
+        .to_numpy()
+    )
     ours, semi = markov_from(process, "likelihood", {}).stationary().to_numpy(), process.shares[0]
     percent = 100 * (theirs / semi - 1)
     yield from row("Table 10: Markov model", process.states, _MARKOV, theirs, Reason(_RATES, 1e-3))
-    yield from row("Table 10: difference", process.states, _DIFFERENCES, theirs - semi, Reason(_RATES, 1e-3))
+    yield from row(
+        "Table 10: difference", process.states, _DIFFERENCES, theirs - semi, Reason(_RATES, 1e-3)
+    )
     yield from row(
         "Table 10: difference in %",
         [*process.states, "mean absolute"],

@@ -49,7 +49,11 @@ def _lognormal(weight: float, mean: float, sd: float) -> tuple[float, Any]:
 
 LOG_SECONDS = {
     "CR": [_gamma(0.8531, 1404.8564, 0.0073), _gamma(0.1469, 216.9024, 0.0554)],
-    "DM1": [_gamma(0.3149, 32.0103, 0.1977), _gamma(0.4534, 149.0389, 0.0472), _gamma(0.2318, 486.5975, 0.0173)],
+    "DM1": [
+        _gamma(0.3149, 32.0103, 0.1977),
+        _gamma(0.4534, 149.0389, 0.0472),
+        _gamma(0.2318, 486.5975, 0.0173),
+    ],
     "DM2": [_gamma(0.4115, 53.6766, 0.1149), _gamma(0.5885, 145.3693, 0.0497)],
     "D": [
         _weibull(0.0793, 11.7443, 6.2013),
@@ -58,7 +62,11 @@ LOG_SECONDS = {
         _weibull(0.3629, 53.1521, 10.5063),
     ],
     "Rf": [_weibull(1.0, 25.0125, 4.9683)],
-    "S": [_lognormal(0.1442, 1.6152, 0.2551), _lognormal(0.3914, 2.1862, 0.1501), _lognormal(0.4644, 2.3635, 0.0541)],
+    "S": [
+        _lognormal(0.1442, 1.6152, 0.2551),
+        _lognormal(0.3914, 2.1862, 0.1501),
+        _lognormal(0.4644, 2.3635, 0.0541),
+    ],
     "VI": [_gamma(0.4795, 551.4824, 0.0167), _gamma(0.5205, 901.4588, 0.0113)],
 }
 
@@ -73,7 +81,9 @@ def mean_seconds(state: str) -> float:
     if state == "Rp":
         return float(REPAIR_SECONDS.mean())
     x = np.linspace(1e-3, LONGEST, 100_001)
-    means = [np.trapezoid(np.exp(x) * law.pdf(x), x) / law.cdf(LONGEST) for _, law in LOG_SECONDS[state]]
+    means = [
+        np.trapezoid(np.exp(x) * law.pdf(x), x) / law.cdf(LONGEST) for _, law in LOG_SECONDS[state]
+    ]
     return float(component_weights(state) @ means)
 
 
@@ -92,7 +102,8 @@ _SHARES = "0.0036 0.2563 0.0197 0.1942 0.1345 0.3329 0.0386 0.0201"
 _MEANS = "9.7005 9.2155 10.5228 7.1364 6.7938 9.6285 4.8612 11.2773"
 _STATISTIC = 283.88
 _COUNTED = Reason(
-    "The counts are not printed. They are recovered from Tables 1 and 9, and match to within 0.0002.", 2e-4
+    "The counts are not printed. They are recovered from Tables 1 and 9, and match to within 0.0002.",
+    2e-4,
 )
 _SCALES = "The gamma scales are printed with only two to four digits, so the mixtures' means come back only roughly."
 _REAL_TIME = Reason(
@@ -116,19 +127,36 @@ def _mean_log_seconds(state: str) -> float:
 def figures() -> Iterator[Figure]:
     for state, exits in COUNTS.items():
         chances = np.array(list(exits.values())) / sum(exits.values())
-        yield from row("Table 1", (f"{state} → {to}" for to in exits), _TABLE_1[state], chances, _COUNTED)
+        yield from row(
+            "Table 1", (f"{state} → {to}" for to in exits), _TABLE_1[state], chances, _COUNTED
+        )
     counts = np.array([[COUNTS[a].get(b, 0) for b in _ORDER] for a in _ORDER])
-    visits, ready = stationary((counts / counts.sum(axis=1, keepdims=True))[None])[0], np.isin(_ORDER, READY)
-    yield from row("Table 10: π", _ORDER, "0.0031 0.2291 0.0154 0.2242 0.1631 0.2849 0.0655 0.0147", visits, _COUNTED)
+    visits, ready = (
+        stationary((counts / counts.sum(axis=1, keepdims=True))[None])[0],
+        np.isin(_ORDER, READY),
+    )
+    yield from row(
+        "Table 10: π",
+        _ORDER,
+        "0.0031 0.2291 0.0154 0.2242 0.1631 0.2849 0.0655 0.0147",
+        visits,
+        _COUNTED,
+    )
     logs = np.array([_mean_log_seconds(state) for state in _ORDER])
     yield from row("Table 10: mean of log seconds", _ORDER, _MEANS, logs, Reason(_SCALES, 0.03))
     for table, means, reason in (
         ("Table 10: Π from its printed means", np.array(_MEANS.split(), float), _COUNTED),
         ("Table 10: Π from the mixtures", logs, Reason(_SCALES, 5e-4)),
-        ("Π as a share of real time", np.array([mean_seconds(state) for state in _ORDER]), _REAL_TIME),
+        (
+            "Π as a share of real time",
+            np.array([mean_seconds(state) for state in _ORDER]),
+            _REAL_TIME,
+        ),
     ):
         shares = visits * means / (visits @ means)
-        yield from row(table, [*_ORDER, "readiness"], f"{_SHARES} 0.92", [*shares, shares[ready].sum()], reason)
+        yield from row(
+            table, [*_ORDER, "readiness"], f"{_SHARES} 0.92", [*shares, shares[ready].sum()], reason
+        )
     right = ((counts > 0).sum(axis=0) - 1) @ ((counts > 0).sum(axis=1) - 1)
     for table, freedom in (
         ("Markov test, the paper's way", paper_freedom(len(_ORDER))),

@@ -8,7 +8,7 @@ from scipy import stats
 
 from bayes_smp.arrays import Floats
 from bayes_smp.errors import InputError
-from bayes_smp.results.fitted import Fitted
+from bayes_smp.results.posterior import Posterior
 from bayes_smp.studies.base import argument
 
 MOST_UNITS = 100_000
@@ -18,14 +18,16 @@ MOST_UNITS = 100_000
 class FleetCounts:
     """A fleet at one moment. Its predictions include the doubt about the model's parameters."""
 
-    _fitted: Fitted
+    _posterior: Posterior
     size: int
     _chances: Floats  # of each state, by draw
     _index: str | None
 
     def __post_init__(self) -> None:
         if not (1 <= self.size <= MOST_UNITS and self.size == int(self.size)):
-            raise InputError(f"The fleet's size is {self.size}. Give a whole number from 1 to {MOST_UNITS:,}.")
+            raise InputError(
+                f"The fleet's size is {self.size}. Give a whole number from 1 to {MOST_UNITS:,}."
+            )
 
     def __repr__(self) -> str:
         return f"<FleetCounts: {self.size} units>\n{self.expected().to_string()}"
@@ -33,18 +35,25 @@ class FleetCounts:
     @property
     def _ready(self) -> Floats:
         return (
-            self._chances[:, self._fitted.process.mask(self._fitted.index_states(self._index))].sum(axis=1).clip(0, 1)
+            self._chances[
+                :, self._posterior.process.mask(self._posterior.index_states(self._index))
+            ]
+            .sum(axis=1)
+            .clip(0, 1)
         )
 
     def expected(self) -> pd.DataFrame:
         """The expected number in each state."""
-        return self._fitted.summariser.table(self.size * self._chances, self._fitted.by_state)
+        return self._posterior.summariser.table(self.size * self._chances, self._posterior.by_state)
 
     def covariance(self) -> pd.DataFrame:
         """Of the numbers in each pair of states, given the parameters: n P_i (δ_ij − P_j)."""
-        p, states = self._chances[:: max(1, self._chances.size // 40_000)], self._fitted.process.states
+        p, states = (
+            self._chances[:: max(1, self._chances.size // 40_000)],
+            self._posterior.process.states,
+        )
         values = self.size * p[:, :, None] * (np.eye(len(states)) - p[:, None, :])
-        return self._fitted.summariser.table(
+        return self._posterior.summariser.table(
             values, pd.MultiIndex.from_product([states, states], names=["state", "other"])
         )
 
@@ -60,16 +69,20 @@ class FleetCounts:
 
     def ready_interval(self) -> tuple[int, int, int]:
         """The predictive median of the number of ready units, and its lower and upper limit."""
-        tail = (1 - self._fitted.study.level) / 2
-        median, lower, upper = np.searchsorted(self.ready().cumsum(), [0.5, tail, 1 - tail]).tolist()
+        tail = (1 - self._posterior.study.level) / 2
+        median, lower, upper = np.searchsorted(
+            self.ready().cumsum(), [0.5, tail, 1 - tail]
+        ).tolist()
         return median, lower, upper
 
     def at_least(self, ready: int) -> pd.DataFrame:
         """The chance that so many are ready. Its `mean` is the predictive chance."""
         ready = argument("ready", ready, int)
         if not 0 <= ready <= self.size:
-            raise InputError(f"A fleet of {self.size} cannot have {ready} ready. Ask for 0 to {self.size}.")
-        return self._fitted.summariser.table(
+            raise InputError(
+                f"A fleet of {self.size} cannot have {ready} ready. Ask for 0 to {self.size}."
+            )
+        return self._posterior.summariser.table(
             stats.binom.sf(ready - 1, self.size, self._ready), pd.Index([ready], name="at_least")
         )
 
@@ -82,8 +95,16 @@ class FleetCounts:
         by_draw = ready + stats.nbinom.ppf(chance, ready, p)
         low, high = ready - 1, 100 * MOST_UNITS
         if stats.binom.sf(ready - 1, high, p).mean() < chance:
-            raise InputError(f"No fleet of up to {high:,} units has {ready} ready with that chance. Lower the target.")
+            raise InputError(
+                f"No fleet of up to {high:,} units has {ready} ready with that chance. Lower the target."
+            )
         while high - low > 1:
             middle = (low + high) // 2
-            low, high = (low, middle) if stats.binom.sf(ready - 1, middle, p).mean() >= chance else (middle, high)
-        return self._fitted.summariser.table(by_draw, pd.Index([ready], name="at_least")).assign(predictive=high)
+            low, high = (
+                (low, middle)
+                if stats.binom.sf(ready - 1, middle, p).mean() >= chance
+                else (middle, high)
+            )
+        return self._posterior.summariser.table(by_draw, pd.Index([ready], name="at_least")).assign(
+            predictive=high
+        )

@@ -3,25 +3,25 @@
 import numpy as np
 import pandas as pd
 
+from bayes_smp.cautions.sensitivity import sensitivities
+from bayes_smp.engines.stay_sampling import prior_process
 from bayes_smp.errors import InputError
-from bayes_smp.inference.posterior import prior_process
-from bayes_smp.inference.sensitivity import sensitivities
-from bayes_smp.results.fitted import Fitted
+from bayes_smp.results.posterior import Posterior
 from bayes_smp.timeunits import human, to_duration
 
 _PRIOR_DRAWS = 4000
 
 
-def prior_check(fitted: Fitted) -> pd.DataFrame:
-    spec, process, limits = fitted.spec, fitted.pooled, fitted.summariser.limits
-    prior = prior_process(spec, fitted.rng("prior"), _PRIOR_DRAWS)
+def prior_check(posterior: Posterior) -> pd.DataFrame:
+    spec, process, limits = posterior.spec, posterior.pooled, posterior.summariser.limits
+    prior = prior_process(spec, posterior.rng("prior"), _PRIOR_DRAWS)
     rows = []
     for i, found in enumerate(sensitivities(spec, process)):
         before = limits(prior.means[:, i]) if spec.problems[i].is_mixture else {}
         after = limits(np.where(process.absorbing[i], np.nan, process.means[:, i]))
         rows.append(
             {
-                "stated": fitted.study.state(spec.states[i]).prior.mean is not None,
+                "stated": posterior.study.state(spec.states[i]).prior.mean is not None,
                 **{f"prior_{key}": before.get(key, np.nan) for key in ("median", "lower", "upper")},
                 **{key: after[key] for key in ("median", "lower", "upper")},
                 "sojourn_shift": found.sojourn,
@@ -29,51 +29,67 @@ def prior_check(fitted: Fitted) -> pd.DataFrame:
                 "prior_driven": found.driven,
             }
         )
-    return pd.DataFrame(rows, fitted.by_state)
+    return pd.DataFrame(rows, posterior.by_state)
 
 
-def uncertainty(fitted: Fitted, index: str | None) -> pd.DataFrame:
+def uncertainty(posterior: Posterior, index: str | None) -> pd.DataFrame:
     """Jansen's total effects, scaled to sum to 1: redraw one part, and see how far the index moves."""
-    fitted.require_posterior("The source of uncertainty")
-    states, size = fitted.index_states(index), len(fitted.process.states)
-    process = fitted.process.thinned(max(200, 2e7 / size**3))
+    posterior.require_posterior("The source of uncertainty")
+    states, size = posterior.index_states(index), len(posterior.process.states)
+    process = posterior.process.thinned(max(200, 2e7 / size**3))
     other = process[np.roll(np.arange(len(process)), len(process) // 2)]
     base = process.index(states)
     changed = [
-        (process.with_sojourns(i, other.sojourns[i]), process.with_row(i, other.jumps[:, i])) for i in range(size)
+        (process.with_stays(i, other.stays[i]), process.with_row(i, other.jumps[:, i]))
+        for i in range(size)
     ]
-    effects = np.array([[np.mean((part.index(states) - base) ** 2) for part in pair] for pair in changed])
-    table = pd.DataFrame(effects / max(effects.sum(), 1e-300), fitted.by_state, ["sojourn", "transitions"])
+    effects = np.array(
+        [[np.mean((part.index(states) - base) ** 2) for part in pair] for pair in changed]
+    )
+    table = pd.DataFrame(
+        effects / max(effects.sum(), 1e-300), posterior.by_state, ["sojourn", "transitions"]
+    )
     return table.assign(total=table.sum(axis=1)).sort_values("total", ascending=False)
 
 
-def narrowing(fitted: Fitted, index: str | None, visits: int, time: float | str) -> pd.DataFrame:
+def narrowing(
+    posterior: Posterior, index: str | None, visits: int, time: float | str
+) -> pd.DataFrame:
     """Each part's variance is taken to fall as one over its number of visits, the prior counting for one."""
-    process, unit = fitted.process, fitted.study.time_unit
+    process, unit = posterior.process, posterior.study.time_unit
     period = to_duration(time, unit)
     if visits < 0 or period < 0:
-        raise InputError("More visits and more time cannot be negative. Give amounts of zero or more.")
-    parts = uncertainty(fitted, index).loc[list(process.states)]
+        raise InputError(
+            "More visits and more time cannot be negative. Give amounts of zero or more."
+        )
+    parts = uncertainty(posterior, index).loc[list(process.states)]
     seen = (
-        fitted.log.counts.sum(axis=1)
-        if fitted.log
-        else np.array([sum(s.counts.values()) for s in fitted.study.states.values()])
+        posterior.log.counts.sum(axis=1)
+        if posterior.log
+        else np.array([sum(s.counts.values()) for s in posterior.study.states.values()])
     )
-    worth = np.column_stack([seen + 1, seen + np.sum(fitted.record.concentration, axis=1)])
-    rate = np.median(process.shares / process.means, axis=0) * (len(fitted.log.units) if fitted.log else 1)
+    worth = np.column_stack([seen + 1, seen + np.sum(posterior.record.concentration, axis=1)])
+    rate = np.median(process.shares / process.means, axis=0) * (
+        len(posterior.log.units) if posterior.log else 1
+    )
     span = time if isinstance(time, str) and time[-1].isalpha() else human(period, unit)
     plans = {
         "now": np.zeros(seen.size),
-        f"{span} more of logging{'' if fitted.log else ' one unit'}": rate * period,
+        f"{span} more of logging{'' if posterior.log else ' one unit'}": rate * period,
         **{
             f"{visits:,} more visits to {name}": visits * np.eye(seen.size)[process.position(name)]
             for name in process.states
         },
     }
-    if fitted.record.pooling == "hierarchical":  # more of the same units' time leaves their differences as they are
+    if (
+        posterior.record.pooling == "hierarchical"
+    ):  # more of the same units' time leaves their differences as they are
         plans = {"now": np.zeros(seen.size), "as many units again": seen}
     variance = parts[["sojourn", "transitions"]].to_numpy()
     ratio = np.sqrt([(variance * worth / (worth + more[:, None])).sum() for more in plans.values()])
-    now = fitted.summariser.limits(process.index(fitted.index_states(index)))
-    table = pd.DataFrame({"width": ratio * (now["upper"] - now["lower"]), "ratio": ratio}, pd.Index(plans, name="plan"))
+    now = posterior.summariser.limits(process.index(posterior.index_states(index)))
+    table = pd.DataFrame(
+        {"width": ratio * (now["upper"] - now["lower"]), "ratio": ratio},
+        pd.Index(plans, name="plan"),
+    )
     return pd.concat([table[:2], table[2:].sort_values("ratio", kind="stable")])

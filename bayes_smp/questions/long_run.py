@@ -8,32 +8,34 @@ import pandas as pd
 from bayes_smp.arrays import Bools
 from bayes_smp.errors import InputError, listing
 from bayes_smp.process import chain, passage
-from bayes_smp.process.model import Process
+from bayes_smp.process.process import Process
 from bayes_smp.questions.starts import StartAt, start_chances
-from bayes_smp.results.fitted import Fitted
+from bayes_smp.results.posterior import Posterior
 from bayes_smp.studies.base import Finite, Names, argument
 
 _MOST_STEPS = 1000
 
 
-def jump_probabilities(fitted: Fitted) -> pd.DataFrame:
-    process = fitted.process
+def jump_probabilities(posterior: Posterior) -> pd.DataFrame:
+    process = posterior.process
     pairs = [(process.states[i], process.states[j]) for i, j in np.argwhere(process.edges)]
-    return fitted.summariser.table(
+    return posterior.summariser.table(
         process.jumps[:, process.edges], pd.MultiIndex.from_tuples(pairs, names=["from", "to"])
     )
 
 
-def embedded(fitted: Fitted, steps: int | None, start: StartAt) -> pd.DataFrame:
-    process = fitted.process
+def embedded(posterior: Posterior, steps: int | None, start: StartAt) -> pd.DataFrame:
+    process = posterior.process
     if steps is None:
-        return fitted.summariser.table(process.visit_shares, fitted.by_state)
+        return posterior.summariser.table(process.visit_shares, posterior.by_state)
     steps = argument("steps", steps, int)
     if not 0 <= steps <= _MOST_STEPS:
         raise InputError(f"The number of steps is {steps}. Give one from 0 to {_MOST_STEPS}.")
     some = process.thinned(2e7 / (steps + 1) / len(process.states))
     index = pd.MultiIndex.from_product([range(steps + 1), process.states], names=["step", "state"])
-    return fitted.summariser.table(chain.course(some.jumps, start_chances(fitted, start), steps), index)
+    return posterior.summariser.table(
+        chain.course(some.jumps, start_chances(posterior, start), steps), index
+    )
 
 
 def target_of(process: Process, to: str | Sequence[str]) -> Bools:
@@ -52,17 +54,23 @@ def require_reachable(process: Process, origins: Bools, target: Bools) -> None:
         )
 
 
-def first_passage(fitted: Fitted, to: str | Sequence[str], start: StartAt, conditional: bool) -> pd.DataFrame:
-    process = fitted.process
+def first_passage(
+    posterior: Posterior, to: str | Sequence[str], start: StartAt, conditional: bool
+) -> pd.DataFrame:
+    process = posterior.process
     target = target_of(process, to)
     found = passage.first_passage(process, target)
     if start is None:
         origins = ~target & ~process.absorbing
         require_reachable(process, origins, target)
-        chance, mean, certain = found.chance[:, origins], found.mean[:, origins], found.certain[origins]
-        index = fitted.by_state[origins].rename("from")
+        chance, mean, certain = (
+            found.chance[:, origins],
+            found.mean[:, origins],
+            found.certain[origins],
+        )
+        index = posterior.by_state[origins].rename("from")
     else:
-        weights = start_chances(fitted, start)
+        weights = start_chances(posterior, start)
         require_reachable(process, weights > 0, target)
         chance = np.where(target, 1.0, found.chance) @ weights[:, None]
         mean = np.nan_to_num(found.mean * found.chance * ~target) @ weights[:, None] / chance
@@ -70,45 +78,59 @@ def first_passage(fitted: Fitted, to: str | Sequence[str], start: StartAt, condi
         index = pd.Index([start if isinstance(start, str) else "mix"], name="from")
     if not (conditional or certain.any()):
         raise InputError(
-            f"The mean time to reach {listing(fitted.by_state[target])} is infinite: with a chance of "
+            f"The mean time to reach {listing(posterior.by_state[target])} is infinite: with a chance of "
             f"{1 - chance.mean():.2g} the system ends elsewhere. Add those ends to the target, or ask for the mean "
             "given that it is reached (conditional)."
         )
-    table = fitted.summariser.table(mean if conditional else np.where(certain, mean, np.inf), index)
+    table = posterior.summariser.table(
+        mean if conditional else np.where(certain, mean, np.inf), index
+    )
     return table.assign(chance=chance.mean(axis=0))
 
 
-def recurrence(fitted: Fitted) -> pd.DataFrame:
-    process, alone = fitted.process, np.eye(len(fitted.process.states), dtype=bool)
+def recurrence(posterior: Posterior) -> pd.DataFrame:
+    process, alone = posterior.process, np.eye(len(posterior.process.states), dtype=bool)
     if process.has_long_run and process.visit_shares.all():
-        return fitted.summariser.table(process.means / process.shares, fitted.by_state).assign(chance=1.0)
+        return posterior.summariser.table(
+            process.means / process.shares, posterior.by_state
+        ).assign(chance=1.0)
     found = [passage.first_passage(process, target) for target in alone]
     mean = np.column_stack([each.mean[:, i] for i, each in enumerate(found)])
-    return fitted.summariser.table(mean, fitted.by_state).assign(
+    return posterior.summariser.table(mean, posterior.by_state).assign(
         chance=[each.chance[:, i].mean() for i, each in enumerate(found)]
     )
 
 
-def up_down(fitted: Fitted, index: str | None, start: StartAt) -> pd.DataFrame:
-    up = fitted.up_states(index)
-    figures = passage.rhythm(fitted.process, up, start_chances(fitted, start, up))
-    return fitted.summariser.table(np.column_stack(list(figures.values())), pd.Index(figures, name="quantity"))
+def up_down(posterior: Posterior, index: str | None, start: StartAt) -> pd.DataFrame:
+    up = posterior.up_states(index)
+    figures = passage.up_down_times(posterior.process, up, start_chances(posterior, start, up))
+    return posterior.summariser.table(
+        np.column_stack(list(figures.values())), pd.Index(figures, name="quantity")
+    )
 
 
-def chance(fitted: Fitted, target: float | None, index: str | None) -> float:
-    name = fitted.index_name(index)
-    target = fitted.study.targets.get(name) if target is None else argument("target", target, float)
+def chance(posterior: Posterior, target: float | None, index: str | None) -> float:
+    name = posterior.index_name(index)
+    target = (
+        posterior.study.targets.get(name) if target is None else argument("target", target, float)
+    )
     if target is None or not 0 <= target <= 1:
-        raise InputError(f"The index {name!r} needs a target between 0 and 1. Give one, such as 0.9.")
-    fitted.require_posterior("The chance of meeting a target")
-    return float((fitted.process.index(fitted.study.indices[name]) >= target).mean())
+        raise InputError(
+            f"The index {name!r} needs a target between 0 and 1. Give one, such as 0.9."
+        )
+    posterior.require_posterior("The chance of meeting a target")
+    return float((posterior.process.index(posterior.study.indices[name]) >= target).mean())
 
 
 def income(
-    fitted: Fitted, rates: Mapping[str, float] | None, amounts: Mapping[str, Mapping[str, float]] | None
+    posterior: Posterior,
+    rates: Mapping[str, float] | None,
+    amounts: Mapping[str, Mapping[str, float]] | None,
 ) -> pd.DataFrame:
-    process, states = fitted.process, fitted.study.states
-    rates = {name: state.income for name, state in states.items()} | argument("rates", rates or {}, dict[str, Finite])
+    process, states = posterior.process, posterior.study.states
+    rates = {name: state.income for name, state in states.items()} | argument(
+        "rates", rates or {}, dict[str, Finite]
+    )
     given = argument("amounts", amounts or {}, dict[str, dict[str, Finite]])
     by_state, by_jump = np.zeros(len(process.states)), np.zeros(process.edges.shape)
     for name, rate in rates.items():
@@ -120,7 +142,11 @@ def income(
         raise InputError(
             "There is no income or cost to add up. Give a state's `income`, or `amounts` on its transitions."
         )
-    parts = [passage.income_rate(process, by_state, 0 * by_jump), passage.income_rate(process, 0 * by_state, by_jump)]
-    return fitted.summariser.table(
-        np.column_stack([sum(parts), *parts]), pd.Index(["total", "from time", "from transitions"], name="income")
+    parts = [
+        passage.income_rate(process, by_state, 0 * by_jump),
+        passage.income_rate(process, 0 * by_state, by_jump),
+    ]
+    return posterior.summariser.table(
+        np.column_stack([sum(parts), *parts]),
+        pd.Index(["total", "from time", "from transitions"], name="income"),
     )

@@ -8,32 +8,36 @@ import pandas as pd
 
 from bayes_smp.classical.log_seconds import NOT_A_SHARE, log_seconds_shares
 from bayes_smp.plain import records
-from bayes_smp.process.model import ANY
+from bayes_smp.process.process import ANY
 from bayes_smp.questions.units import Fleet
 from bayes_smp.results.estimates import ESTIMATE_KEYS, Summariser
-from bayes_smp.results.fitted import Fitted
 from bayes_smp.results.overview import overview
-from bayes_smp.sojourns.mixture import Mixture
+from bayes_smp.results.posterior import Posterior
+from bayes_smp.stays.mixture import Mixture
 
 
-def content_of(fitted: Fitted, fleet: Callable[[], Fleet]) -> dict[str, Any]:
-    study, process, record = fitted.study, fitted.process, fitted.record
-    content = overview(study, fitted.log, fitted.cautions)
+def content_of(posterior: Posterior, fleet: Callable[[], Fleet]) -> dict[str, Any]:
+    study, process, record = posterior.study, posterior.process, posterior.record
+    content = overview(study, posterior.log, posterior.cautions)
     for name, index in content["indices"].items():
         draws = process.index(index["states"]) if process.has_long_run else None
-        index.update(fitted.summariser.estimate(draws))
+        index.update(posterior.summariser.estimate(draws))
         if name in study.targets:
-            chance = None if draws is None or fitted.is_point else float((draws >= study.targets[name]).mean())
+            chance = (
+                None
+                if draws is None or posterior.is_point
+                else float((draws >= study.targets[name]).mean())
+            )
             index.update(target=study.targets[name], chance=chance)
     for i, state in enumerate(content["states"].values()):
-        state.update(_state_estimates(fitted, i))
+        state.update(_state_estimates(posterior, i))
     if study.model.log_seconds:
-        content["log_seconds"] = _log_seconds(fitted)
-    if fitted.log:
+        content["log_seconds"] = _log_seconds(posterior)
+    if posterior.log:
         content["fleet"] = {
             "model": record.pooling,
             "reason": record.pooling_reason,
-            **(_units(fleet()) if fitted.population else {}),
+            **(_units(fleet()) if posterior.population else {}),
         }
     content["run"] = {
         "sampler": record.sampler,
@@ -49,29 +53,40 @@ def content_of(fitted: Fitted, fleet: Callable[[], Fleet]) -> dict[str, Any]:
 def _units(fleet: Fleet) -> dict[str, Any]:
     indices = {
         name: {**fleet.spread(name).to_dict("index"), "units": records(fleet.table(name, None))}
-        for name in fleet.fitted.study.indices
+        for name in fleet.posterior.study.indices
     }
-    return {"indices": indices, "covariates": records(fleet.effects()) if fleet.design.terms else []}
+    return {
+        "indices": indices,
+        "covariates": records(fleet.effects()) if fleet.design.terms else [],
+    }
 
 
-def _state_estimates(fitted: Fitted, i: int) -> dict[str, Any]:
-    process, summariser = fitted.process, fitted.summariser
+def _state_estimates(posterior: Posterior, i: int) -> dict[str, Any]:
+    process, summariser = posterior.process, posterior.summariser
     law, final = process.law(i), process.absorbing[i]
-    kind = "absorbing" if final else "given" if fitted.log is None else "discrete" if law.is_discrete else "mixture"
+    kind = (
+        "absorbing"
+        if final
+        else "given"
+        if posterior.log is None
+        else "discrete"
+        if law.is_discrete
+        else "mixture"
+    )
     found = {
         "share": summariser.estimate(process.shares[:, i] if process.has_long_run else None),
         "mean_sojourn": summariser.estimate(None if final else process.means[:, i]),
         "law": kind,
         "components": _components(law, kind, summariser),
     }
-    if ANY not in process.sojourns[i]:
+    if ANY not in process.stays[i]:
         found["destinations"] = {
             process.states[j]: {
                 "jump_probability": summariser.estimate(process.jumps[:, i, j]),
                 "mean_sojourn": summariser.estimate(part.mean),
                 "components": _components(part, kind, summariser),
             }
-            for j, part in process.sojourns[i].items()
+            for j, part in process.stays[i].items()
         }
     return found
 
@@ -82,16 +97,20 @@ def _components(law: Mixture, kind: str, summariser: Summariser) -> dict[str, An
         return {"probabilities": {}, "ess": None, "r_hat": None}
     count = law.count - (kind == "discrete")
     shares = np.bincount(count) / count.size
-    return {"probabilities": {str(k): float(shares[k]) for k in range(1, shares.size)}, **summariser.diagnose(count)}
+    return {
+        "probabilities": {str(k): float(shares[k]) for k in range(1, shares.size)},
+        **summariser.diagnose(count),
+    }
 
 
-def _log_seconds(fitted: Fitted) -> dict[str, Any]:
-    process, estimate = fitted.process, fitted.summariser.estimate
-    shares = log_seconds_shares(process, fitted.study.time_unit)
+def _log_seconds(posterior: Posterior) -> dict[str, Any]:
+    process, estimate = posterior.process, posterior.summariser.estimate
+    shares = log_seconds_shares(process, posterior.study.time_unit)
     return {
         "note": NOT_A_SHARE,
         "indices": {
-            name: estimate(shares[:, process.mask(states)].sum(axis=1)) for name, states in fitted.study.indices.items()
+            name: estimate(shares[:, process.mask(states)].sum(axis=1))
+            for name, states in posterior.study.indices.items()
         },
         "states": {name: estimate(shares[:, i]) for i, name in enumerate(process.states)},
     }
@@ -103,9 +122,13 @@ def summary_table(content: dict[str, Any]) -> pd.DataFrame:
         rows["share", name] = {**state["share"], "observed": state["observed_share"]}
     for name, state in content["states"].items():
         rows["mean_sojourn", name] = state["mean_sojourn"]
-    table = pd.DataFrame(list(rows.values()), pd.MultiIndex.from_tuples(rows, names=["quantity", "name"]))
+    table = pd.DataFrame(
+        list(rows.values()), pd.MultiIndex.from_tuples(rows, names=["quantity", "name"])
+    )
     codes = [
-        ", ".join(w["code"] for w in content["warnings"] if quantity != "index" and w["state"] == name)
+        ", ".join(
+            w["code"] for w in content["warnings"] if quantity != "index" and w["state"] == name
+        )
         for quantity, name in rows
     ]
     return table.reindex(columns=[*ESTIMATE_KEYS, "observed"]).astype(float).assign(cautions=codes)

@@ -15,13 +15,19 @@ def verdict(counts: list[dict[str, Any]], effects: list[dict[str, Any]], converg
         return "The chains disagree on the number of components, so there is no verdict; raise --max-sweeps."
     best = max(counts, key=lambda row: row["probability"])
     plausible = [row["components"] for row in counts if row["probability"] >= _PLAUSIBLE]
-    rivals = [row for row in counts if row is not best and (row["bayes_factor"] or 0) * _CLEAR_FACTOR > 1]
+    rivals = [
+        row for row in counts if row is not best and (row["bayes_factor"] or 0) * _CLEAR_FACTOR > 1
+    ]
     if not rivals and best["probability"] >= _CLEAR_PROBABILITY:
         finding = f"The data favour {counted(best['components'], 'component')} (probability {best['probability']:.0%})"
     else:
         open_ = sorted({*plausible, *(row["components"] for row in rivals)})
         need = f"need at least {open_[0]} components but " if open_[0] > 1 else ""
-        span = f"{open_[0]} from {open_[-1]}" if len(open_) == 2 else f"between {open_[0]} and {open_[-1]}"
+        span = (
+            f"{open_[0]} from {open_[-1]}"
+            if len(open_) == 2
+            else f"between {open_[0]} and {open_[-1]}"
+        )
         finding = f"The data {need}cannot tell {span}" + ("" if need else " components")
     if best is counts[-1] and len(counts) > 1:
         finding += ", and more were not allowed"
@@ -42,5 +48,8 @@ def _consequence(effects: list[dict[str, Any]]) -> str:
 
 def _move(estimates: list[dict[str, float]]) -> float:
     width = min(e["upper"] - e["lower"] for e in estimates)
-    spans = (max(e[key] for e in estimates) - min(e[key] for e in estimates) for key in ("lower", "median", "upper"))
+    spans = (
+        max(e[key] for e in estimates) - min(e[key] for e in estimates)
+        for key in ("lower", "median", "upper")
+    )
     return max(spans) / width if width > 0 else 0.0

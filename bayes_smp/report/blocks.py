@@ -19,7 +19,9 @@ class Grid:
 
     def filled(self) -> "Grid":
         """Without the columns that say nothing."""
-        kept = [c for c in range(len(self.columns)) if any(row[c] not in ("", "–") for row in self.rows)]
+        kept = [
+            c for c in range(len(self.columns)) if any(row[c] not in ("", "–") for row in self.rows)
+        ]
         rows = [[row[c] for c in kept] for row in self.rows]
         return Grid([self.columns[c] for c in kept], rows, sum(c < self.labels for c in kept))
 

@@ -17,7 +17,9 @@ def _cell(value: Any) -> str:
 
 
 def plain_grid(rows: Sequence[Content], columns: Mapping[str, str], labels: int = 1) -> Grid:
-    return Grid(list(columns.values()), [[_cell(row.get(key)) for key in columns] for row in rows], labels)
+    return Grid(
+        list(columns.values()), [[_cell(row.get(key)) for key in columns] for row in rows], labels
+    )
 
 
 def test_blocks(tests: Content) -> Iterator[Block]:
@@ -37,7 +39,14 @@ def test_blocks(tests: Content) -> Iterator[Block]:
         "Are stays exponential, as a Markov process needs? The semi-Markov model does not need it. The least p-value "
         "that can be simulated is 0.001."
     )
-    columns = {"state": "State", "n": "Stays", "kolmogorov": "K–S D", "kolmogorov_p": "p", "chi2": "χ²", "chi2_p": "p"}
+    columns = {
+        "state": "State",
+        "n": "Stays",
+        "kolmogorov": "K–S D",
+        "kolmogorov_p": "p",
+        "chi2": "χ²",
+        "chi2_p": "p",
+    }
     yield plain_grid(tests["exponentiality"], columns)
 
 
@@ -56,7 +65,13 @@ _TABLES = {
     "transitions": (
         "Transitions",
         2,
-        {"from": "From", "to": "To", "count": "Count", "probability": "Probability", "se": "Standard error"},
+        {
+            "from": "From",
+            "to": "To",
+            "count": "Count",
+            "probability": "Probability",
+            "se": "Standard error",
+        },
     ),
     "family_fits": (
         "Maximum likelihood",
@@ -114,7 +129,11 @@ def reproduction_blocks(content: Content) -> Iterator[Block]:
                     f["item"],
                     f["printed"] or text.MISSING,
                     f["shown"],
-                    f"note {reasons.index(f['reason']) + 1}" if f["reason"] else "" if f["agrees"] else "UNEXPLAINED",
+                    f"note {reasons.index(f['reason']) + 1}"
+                    if f["reason"]
+                    else ""
+                    if f["agrees"]
+                    else "UNEXPLAINED",
                 ]
                 for f in group
             ]

@@ -53,10 +53,16 @@ def svg(draw: Callable[..., object], frame: Frame, description: str) -> str:
         )
         draw(ax=figure.add_axes((frame.left / frame.width, frame.bottom / frame.height, *inner)))
         out = io.StringIO()
-        FigureCanvasSVG(figure).print_svg(out, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+        FigureCanvasSVG(figure).print_svg(
+            out, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        )
     text = out.getvalue()
     box = re.search(r'viewBox="[^"]*"', text)
     body = text[text.index(">", text.index("<svg")) + 1 :]
     # Group names would repeat from plot to plot, and the style sheet would reach the whole page.
-    body = re.sub(r'<g id="[^"]*"', "<g", re.sub(r"<defs>\s*<style.*?</defs>", "", body, count=1, flags=re.DOTALL))
+    body = re.sub(
+        r'<g id="[^"]*"',
+        "<g",
+        re.sub(r"<defs>\s*<style.*?</defs>", "", body, count=1, flags=re.DOTALL),
+    )
     return f'<svg {box[0] if box else ""} role="img" aria-label="{escape(description)}">{body}'

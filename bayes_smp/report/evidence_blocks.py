@@ -19,7 +19,8 @@ def _count_grid(state: Content, content: Content) -> Grid:
             factor = "too small" if row["bayes_factor"] is None else f"{row['bayes_factor']:.2g}"
             mean = text.joined(text.time_interval(effect.get("mean_sojourn"), content["time_unit"]))
             indices = [
-                text.joined(text.percent_interval(effect.get("indices", {}).get(name))) for name in content["indices"]
+                text.joined(text.percent_interval(effect.get("indices", {}).get(name)))
+                for name in content["indices"]
             ]
             rows.append(
                 [
@@ -31,7 +32,9 @@ def _count_grid(state: Content, content: Content) -> Grid:
                     *indices,
                 ]
             )
-    return Grid(["Components", "Prior", "Posterior", "Bayes factor", "Mean stay", *content["indices"]], rows)
+    return Grid(
+        ["Components", "Prior", "Posterior", "Bayes factor", "Mean stay", *content["indices"]], rows
+    )
 
 
 def _loo_grid(rows: Sequence[Content]) -> Grid:
@@ -59,7 +62,14 @@ def factor_grid(rows: Sequence[Content], unit: str) -> Grid:
         [
             str(weight["component"]),
             weight["family"],
-            *map(text.joined, (text.percent_interval(weight), text.time_interval(mean, unit), text.interval(spread))),
+            *map(
+                text.joined,
+                (
+                    text.percent_interval(weight),
+                    text.time_interval(mean, unit),
+                    text.interval(spread),
+                ),
+            ),
         ]
         for weight, mean, spread in zip(rows[::3], rows[1::3], rows[2::3], strict=True)
     ]
@@ -77,9 +87,13 @@ def comparison_blocks(content: Content) -> Iterator[Block]:
         yield state["verdict"]
         if state["law"] == "mixture":
             yield _count_grid(state, content)
-            families = ", ".join(f"{row['family']} {row['probability']:.0%}" for row in state["families"])
+            families = ", ".join(
+                f"{row['family']} {row['probability']:.0%}" for row in state["families"]
+            )
             peaks = ", ".join(
-                f"{row['peaks']} ({row['probability']:.0%})" for row in state["peaks"] if row["probability"] >= 0.01
+                f"{row['peaks']} ({row['probability']:.0%})"
+                for row in state["peaks"]
+                if row["probability"] >= 0.01
             )
             yield f"Families: {families}. Peaks in the density of log time: {peaks}."
             yield _loo_grid(state["loo"])
@@ -106,16 +120,24 @@ def prior_grid(rows: Sequence[Content], unit: str) -> Grid:
                 "prior-driven" if row["prior_driven"] else "",
             ]
         )
-    return Grid(["State", "Prior", "Mean stay before", "Mean stay after", "Shift", "Flag"], cells, labels=2)
+    return Grid(
+        ["State", "Prior", "Mean stay before", "Mean stay after", "Shift", "Flag"], cells, labels=2
+    )
 
 
 def uncertainty_grid(rows: Sequence[Content]) -> Grid:
-    cells = [[row["state"], *(f"{row[key]:.0%}" for key in ("sojourn", "transitions", "total"))] for row in rows]
+    cells = [
+        [row["state"], *(f"{row[key]:.0%}" for key in ("sojourn", "transitions", "total"))]
+        for row in rows
+    ]
     return Grid(["State", "Length of stay", "Where it leads", "Together"], cells)
 
 
 def narrowing_grid(rows: Sequence[Content]) -> Grid:
-    cells = [[row["plan"], f"{100 * row['width']:.2g} points", f"{1 - row['ratio']:z.0%}"] for row in rows]
+    cells = [
+        [row["plan"], f"{100 * row['width']:.2g} points", f"{1 - row['ratio']:z.0%}"]
+        for row in rows
+    ]
     return Grid(["Data", "Interval's width", "Narrower by"], cells)
 
 

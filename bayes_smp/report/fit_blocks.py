@@ -34,18 +34,36 @@ def extent(content: Content) -> str:
 
 def index_grid(content: Content) -> Grid:
     rows = [
-        [name, ", ".join(index["states"]), *text.percent_interval(index), text.percent(index["observed"])]
+        [
+            name,
+            ", ".join(index["states"]),
+            *text.percent_interval(index),
+            text.percent(index["observed"]),
+        ]
         for name, index in content["indices"].items()
     ]
-    return Grid(["Index", "States", "Long run", text.level_name(content["level"]), "Observed"], rows, labels=2)
+    return Grid(
+        ["Index", "States", "Long run", text.level_name(content["level"]), "Observed"],
+        rows,
+        labels=2,
+    )
 
 
 def share_grid(content: Content) -> Grid:
     rows = [
-        [name, state["label"] or "", *text.percent_interval(state["share"]), text.percent(state["observed_share"])]
+        [
+            name,
+            state["label"] or "",
+            *text.percent_interval(state["share"]),
+            text.percent(state["observed_share"]),
+        ]
         for name, state in content["states"].items()
     ]
-    return Grid(["State", "", "Share of time", text.level_name(content["level"]), "Observed"], rows, labels=2)
+    return Grid(
+        ["State", "", "Share of time", text.level_name(content["level"]), "Observed"],
+        rows,
+        labels=2,
+    )
 
 
 def sojourn_grid(content: Content) -> Grid:
@@ -58,7 +76,9 @@ def sojourn_grid(content: Content) -> Grid:
         ]
         for name, state in content["states"].items()
     ]
-    return Grid(["State", "Visits", "Mean stay", text.level_name(content["level"]), "Components"], rows)
+    return Grid(
+        ["State", "Visits", "Mean stay", text.level_name(content["level"]), "Components"], rows
+    )
 
 
 def optional_grids(content: Content) -> Iterator[Grid]:
@@ -76,14 +96,25 @@ def optional_grids(content: Content) -> Iterator[Grid]:
         yield Grid(["Transition", "Jump probability", "Mean stay before it"], rows)
     if found := content.get("log_seconds"):
         rows = [
-            [name, *text.interval(estimate)] for part in ("indices", "states") for name, estimate in found[part].items()
+            [name, *text.interval(estimate)]
+            for part in ("indices", "states")
+            for name, estimate in found[part].items()
         ]
-        yield Grid(["Log-seconds index: not a share of time", "Value", text.level_name(content["level"])], rows)
+        yield Grid(
+            ["Log-seconds index: not a share of time", "Value", text.level_name(content["level"])],
+            rows,
+        )
 
 
 def convergence_line(content: Content) -> str:
-    estimates = [*content["indices"].values(), *(state["mean_sojourn"] for state in content["states"].values())]
-    run, estimates = content["run"], [estimate for estimate in estimates if estimate["ess"] is not None]
+    estimates = [
+        *content["indices"].values(),
+        *(state["mean_sojourn"] for state in content["states"].values()),
+    ]
+    run, estimates = (
+        content["run"],
+        [estimate for estimate in estimates if estimate["ess"] is not None],
+    )
     if not estimates:
         return "These are point values: the study gives no counts from which to find an interval."
     return (
@@ -96,7 +127,9 @@ def fit_blocks(content: Content) -> Iterator[Block]:
     yield Heading(text.title(content))
     yield extent(content)
     yield (
-        index_grid(content) if content["indices"] else "No index was asked for. Name the ready states with --ready A,B."
+        index_grid(content)
+        if content["indices"]
+        else "No index was asked for. Name the ready states with --ready A,B."
     )
     yield from text.target_sentences(content)
     yield from model_sentence(content)
@@ -132,7 +165,12 @@ def check_blocks(content: Content) -> Iterator[Block]:
     else:
         yield plain_grid(
             [{"state": name, **state} for name, state in content["states"].items()],
-            {"state": "State", "label": "Label", "visits": "Visits", "observed_share": "Observed share"},
+            {
+                "state": "State",
+                "label": "Label",
+                "visits": "Visits",
+                "observed_share": "Observed share",
+            },
             2,
         )
 
@@ -157,5 +195,8 @@ def _spell_grids(content: Content) -> Iterator[Grid]:
     ]
     yield Grid(["From", "Followed by"], exits, labels=2)
     if content["indices"]:
-        rows = [[name, ", ".join(i["states"]), f"{i['observed']:.3%}"] for name, i in content["indices"].items()]
+        rows = [
+            [name, ", ".join(i["states"]), f"{i['observed']:.3%}"]
+            for name, i in content["indices"].items()
+        ]
         yield Grid(["Index", "States", "Observed"], rows, labels=2)

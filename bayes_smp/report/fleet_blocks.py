@@ -9,13 +9,19 @@ from bayes_smp.timeunits import human
 
 Content = Mapping[str, Any]
 _WORST_UNITS = 5
-_EFFECTS = {"index_difference": "points of", "time_ratio": "× the stay in", "odds_ratio": "× the odds of"}
+_EFFECTS = {
+    "index_difference": "points of",
+    "time_ratio": "× the stay in",
+    "odds_ratio": "× the odds of",
+}
 
 
 def model_sentence(content: Content) -> Iterator[str]:
     if content.get("fleet") and content["log"]["units"] > 1:
         fleet = content["fleet"]
-        meaning = " The figures are the fleet's average." if fleet["model"] == "hierarchical" else ""
+        meaning = (
+            " The figures are the fleet's average." if fleet["model"] == "hierarchical" else ""
+        )
         yield f"The model is {fleet['model']}: {fleet['reason']}.{meaning}"
 
 
@@ -50,7 +56,9 @@ def unit_grid(units: Sequence[Content]) -> Grid:
         ]
         for u in units
     ]
-    return Grid(["Unit", "Long run", "Observed", "Rank from worst", "Below average", "Below target"], rows)
+    return Grid(
+        ["Unit", "Long run", "Observed", "Rank from worst", "Below average", "Below target"], rows
+    )
 
 
 def covariate_grid(effects: Sequence[Content]) -> Grid:
@@ -113,7 +121,9 @@ def batch_blocks(content: Content) -> Iterator[Block]:
         ]
         for r in content["comparison"]
     ]
-    yield Grid(["Part", "Index", "Model", "Long run", "Interval", "Units", "Warnings"], rows, labels=3)
+    yield Grid(
+        ["Part", "Index", "Model", "Long run", "Interval", "Units", "Warnings"], rows, labels=3
+    )
     if content["differences"]:
         rows = [
             [

@@ -22,7 +22,9 @@ def _cell(tag: str, text: str, is_label: bool) -> str:
 
 def _table(grid: Grid) -> str:
     def row(cells: Iterable[str], tag: str) -> str:
-        return f"<tr>{''.join(_cell(tag, cell, c < grid.labels) for c, cell in enumerate(cells))}</tr>"
+        return (
+            f"<tr>{''.join(_cell(tag, cell, c < grid.labels) for c, cell in enumerate(cells))}</tr>"
+        )
 
     body = "\n".join(row(cells, "td") for cells in grid.rows)
     return f'<div class="table"><table><thead>{row(grid.columns, "th")}</thead>\n<tbody>{body}</tbody></table></div>'
@@ -34,7 +36,11 @@ def html(blocks: Iterable[Block]) -> str:
         if isinstance(block, Grid):
             parts.append(_table(block.filled()) if block.rows else "")
         else:
-            parts.append(f"<h3>{safe(block.text)}</h3>" if isinstance(block, Heading) else f"<p>{safe(block)}</p>")
+            parts.append(
+                f"<h3>{safe(block.text)}</h3>"
+                if isinstance(block, Heading)
+                else f"<p>{safe(block)}</p>"
+            )
     return "\n".join(parts)
 
 

@@ -9,12 +9,20 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from bayes_smp import plots
+from bayes_smp.cautions.of_fit import FEW_VISITS
 from bayes_smp.classical.baseline import assumption_tests
 from bayes_smp.errors import InputError, counted, printable
-from bayes_smp.inference.cautions import FEW_VISITS
 from bayes_smp.inputs import Prepared
 from bayes_smp.plain import records
-from bayes_smp.report import drawing, evidence_blocks, fit_blocks, fleet_blocks, markup, question_blocks, text
+from bayes_smp.report import (
+    drawing,
+    evidence_blocks,
+    fit_blocks,
+    fleet_blocks,
+    markup,
+    question_blocks,
+    text,
+)
 from bayes_smp.report.blocks import Block, Grid, Heading
 from bayes_smp.report.classical_blocks import plain_grid, test_blocks
 from bayes_smp.report.drawing import Frame
@@ -72,10 +80,15 @@ def _grouped(warnings: Iterable[Content]) -> list[dict[str, Any]]:
     """Many warnings of one kind fold under the first."""
     by_code: dict[str, list[Content]] = {}
     for warning in sorted(
-        warnings, key=lambda w: _GRAVEST.index(w["code"]) if w["code"] in _GRAVEST else len(_GRAVEST)
+        warnings,
+        key=lambda w: _GRAVEST.index(w["code"]) if w["code"] in _GRAVEST else len(_GRAVEST),
     ):
         by_code.setdefault(warning["code"], []).append(warning)
-    groups = [group for same in by_code.values() for group in ([same] if len(same) > 2 else [[w] for w in same])]
+    groups = [
+        group
+        for same in by_code.values()
+        for group in ([same] if len(same) > 2 else [[w] for w in same])
+    ]
     return [
         {
             "message": first["message"],
@@ -90,14 +103,19 @@ class _Page:
     """What the template asks for, section by section."""
 
     def __init__(self, result: "Result") -> None:
-        self.result, self.fitted, self.content = result, result._fitted, result._content
+        self.result, self.posterior, self.content = result, result._posterior, result._content
         self.index = next(iter(self.content["indices"]), None)
-        self.long_run, self.level = self.fitted.process.has_long_run, text.level_name(self.content["level"])
-        self.description = self.fitted.study.description
+        self.long_run, self.level = (
+            self.posterior.process.has_long_run,
+            text.level_name(self.content["level"]),
+        )
+        self.description = self.posterior.study.description
         self.cautions = _grouped(w for w in self.content["warnings"] if w["code"] not in _NOTES)
         self.notes = _grouped(w for w in self.content["warnings"] if w["code"] in _NOTES)
 
-    def figure(self, plot: Callable[..., object], frame: Frame, caption: str, *arguments: str) -> Markup:
+    def figure(
+        self, plot: Callable[..., object], frame: Frame, caption: str, *arguments: str
+    ) -> Markup:
         picture = drawing.svg(partial(plot, self.result, *arguments), frame, printable(caption))
         return Markup(f"<figure>{picture}<figcaption>{markup.safe(caption)}</figcaption></figure>")
 
@@ -133,8 +151,10 @@ class _Page:
     def time_figures(self) -> Iterator[Markup]:
         states = self.result.states
         if self.long_run:
-            bars = "" if self.fitted.is_point else f", with its {self.level}"
-            yield self.figure(plots.shares, Frame.for_rows(states), f"Each state's long-run share of time{bars}.")
+            bars = "" if self.posterior.is_point else f", with its {self.level}"
+            yield self.figure(
+                plots.shares, Frame.for_rows(states), f"Each state's long-run share of time{bars}."
+            )
         colours = f" States of {self.index} are blue, and the others orange." if self.index else ""
         if len(states) <= _MOST_GRAPH_STATES:
             yield self.figure(
@@ -153,7 +173,12 @@ class _Page:
     def time_tables(self) -> list[Markup]:
         grids = [fit_blocks.share_grid(self.content)] if self.long_run else []
         return [
-            _html(g) for g in (*grids, fit_blocks.sojourn_grid(self.content), *fit_blocks.optional_grids(self.content))
+            _html(g)
+            for g in (
+                *grids,
+                fit_blocks.sojourn_grid(self.content),
+                *fit_blocks.optional_grids(self.content),
+            )
         ]
 
     def improvement(self) -> Iterator[dict[str, Any]]:
@@ -167,16 +192,20 @@ class _Page:
             f"{self.index} by {text.points(ranked[0])} points."
         )
         blocks: list[Block] = [
-            advice if ranked[0]["median"] > 0 else "This index holds every state, so no change moves it.",
+            advice
+            if ranked[0]["median"] > 0
+            else "This index holds every state, so no change moves it.",
             question_blocks.ranking_grid([r for r in ranked if r["median"] > 0][:6], self.index),
         ]
         yield {
             "figure": self.figure(
-                plots.ranking, frame, f"The change in {self.index} if one state's stays were a tenth shorter."
+                plots.ranking,
+                frame,
+                f"The change in {self.index} if one state's stays were a tenth shorter.",
             ),
             "text": _html(*blocks),
         }
-        if self.fitted.study.scenarios:
+        if self.posterior.study.scenarios:
             try:
                 scenarios: Block = question_blocks.effect_grid(
                     records(result.scenarios()), "scenario", "Scenario", self.index
@@ -184,9 +213,13 @@ class _Page:
             except InputError as error:
                 scenarios = f"The study's scenarios cannot be shown. {error}"
             yield {"figure": "", "text": _html(scenarios)}
-        if not self.fitted.is_point:
+        if not self.posterior.is_point:
             top = records(result.uncertainty())[0]
-            part = "how long its stays last" if top["sojourn"] > top["transitions"] else "which state follows it"
+            part = (
+                "how long its stays last"
+                if top["sojourn"] > top["transitions"]
+                else "which state follows it"
+            )
             advice = (
                 f"The largest part of the uncertainty, {top['total']:.0%}, comes from {self._named(top['state'])}, "
                 f"and mostly from {part}."
@@ -199,7 +232,9 @@ class _Page:
             )
             yield {
                 "figure": figure,
-                "text": _html(advice, evidence_blocks.narrowing_grid(records(result.narrowing())[:5])),
+                "text": _html(
+                    advice, evidence_blocks.narrowing_grid(records(result.narrowing())[:5])
+                ),
             }
 
     def states(self) -> Iterator[dict[str, Any]]:
@@ -209,7 +244,8 @@ class _Page:
             facts = (
                 "It is never left."
                 if state["law"] == "absorbing"
-                else f"Mean stay {stay}" + ("." if visits is None else f", from {counted(visits, 'completed visit')}.")
+                else f"Mean stay {stay}"
+                + ("." if visits is None else f", from {counted(visits, 'completed visit')}.")
             )
             if n < _MOST_DRAWN_STATES:
                 figures = list(self._state_figures(name, state))
@@ -221,19 +257,30 @@ class _Page:
             }
 
     def _state_figures(self, name: str, state: Content) -> Iterator[Markup]:
-        frame, given = Frame(1.9, left=0.66, bottom=0.26, width=3.6), self.fitted.study.state(name)
+        frame, given = (
+            Frame(1.9, left=0.66, bottom=0.26, width=3.6),
+            self.posterior.study.state(name),
+        )
         # The shape of a stay that the study gives by its mean alone is an assumption, and not worth a picture.
         stays = [*given.stay, *(stay for stays in given.stay_to.values() for stay in stays)]
-        if state["law"] == "absorbing" or any(stay.family is None and stay.sd is None for stay in stays):
+        if state["law"] == "absorbing" or any(
+            stay.family is None and stay.sd is None for stay in stays
+        ):
             return
         yield self.figure(plots.density, frame, "How long stays last.", name)
-        if self.fitted.log:
+        if self.posterior.log:
             yield self.figure(
-                plots.predictive_check, frame, "Predictive check: the log should keep mostly within the band.", name
+                plots.predictive_check,
+                frame,
+                "Predictive check: the log should keep mostly within the band.",
+                name,
             )
         if state["law"] == "mixture":
             yield self.figure(
-                plots.components, Frame(1.9, left=0.56, width=3.6), "How many kinds of stay are mixed.", name
+                plots.components,
+                Frame(1.9, left=0.56, width=3.6),
+                "How many kinds of stay are mixed.",
+                name,
             )
 
     def units(self) -> dict[str, Any] | None:
@@ -241,7 +288,11 @@ class _Page:
         if not fleet.get("indices"):
             return None
         units = fleet["indices"][self.index]["units"]
-        frame = Frame.for_rows(u["unit"] for u in units) if len(units) <= plots.intervals.NAMED_UNITS else Frame(3.2)
+        frame = (
+            Frame.for_rows(u["unit"] for u in units)
+            if len(units) <= plots.intervals.NAMED_UNITS
+            else Frame(3.2)
+        )
         return {
             "figure": self.figure(
                 plots.units,
@@ -255,22 +306,31 @@ class _Page:
                     for block in fleet_blocks.spread_blocks(name, index)
                 )
             ),
-            "worst": _html(Heading(f"The lowest units by {self.index}"), fleet_blocks.unit_grid(units[:_WORST_UNITS])),
+            "worst": _html(
+                Heading(f"The lowest units by {self.index}"),
+                fleet_blocks.unit_grid(units[:_WORST_UNITS]),
+            ),
             "rest": _html(fleet_blocks.unit_grid(units[_WORST_UNITS:_MOST_LISTED_UNITS]))
             if len(units) > _WORST_UNITS
             else "",
             "more": min(len(units), _MOST_LISTED_UNITS) - _WORST_UNITS,
-            "covariates": _html(Heading("Covariates"), fleet_blocks.covariate_grid(fleet["covariates"]))
+            "covariates": _html(
+                Heading("Covariates"), fleet_blocks.covariate_grid(fleet["covariates"])
+            )
             if fleet["covariates"]
             else "",
         }
 
     def method(self) -> Markup:
         blocks: list[Block] = []
-        if log := self.fitted.log:
-            blocks += [Heading("How the log was read"), fit_blocks.reading_grid(self.content), Heading("Assumptions")]
-            blocks += test_blocks(assumption_tests(Prepared(self.fitted.study, log)))
-        if not self.fitted.is_point:
+        if log := self.posterior.log:
+            blocks += [
+                Heading("How the log was read"),
+                fit_blocks.reading_grid(self.content),
+                Heading("Assumptions"),
+            ]
+            blocks += test_blocks(assumption_tests(Prepared(self.posterior.study, log)))
+        if not self.posterior.is_point:
             blocks += [
                 Heading("Convergence"),
                 fit_blocks.convergence_line(self.content),
@@ -278,12 +338,14 @@ class _Page:
                 Heading("Priors"),
             ]
             blocks.append(
-                f"Each row of jumps has a Dirichlet prior worth {self.fitted.study.model.prior_mass:g} in "
+                f"Each row of jumps has a Dirichlet prior worth {self.posterior.study.model.prior_mass:g} in "
                 "observations, unless the study states one. Each mean stay has a log-normal prior."
             )
             with suppress(InputError):  # it needs a log
                 blocks += [
-                    evidence_blocks.prior_grid(records(self.result.prior_check()), self.content["time_unit"]),
+                    evidence_blocks.prior_grid(
+                        records(self.result.prior_check()), self.content["time_unit"]
+                    ),
                     "The shift is the most that another reasonable prior moves the answer, in its standard deviations.",
                 ]
         run = self.content["run"]
@@ -300,10 +362,15 @@ class _Page:
             return (
                 {}
                 if estimate["ess"] is None
-                else {f"{prefix}ess": round(estimate["ess"]), f"{prefix}r_hat": f"{estimate['r_hat']:.3f}"}
+                else {
+                    f"{prefix}ess": round(estimate["ess"]),
+                    f"{prefix}r_hat": f"{estimate['r_hat']:.3f}",
+                }
             )
 
-        rows = [{"name": name, **figures("", index)} for name, index in self.content["indices"].items()]
+        rows = [
+            {"name": name, **figures("", index)} for name, index in self.content["indices"].items()
+        ]
         for name, state in self.content["states"].items():
             rows.append(
                 {
@@ -313,5 +380,12 @@ class _Page:
                 }
             )
         return plain_grid(
-            rows, {"name": "Quantity", "ess": "ESS", "r_hat": "R-hat", "k_ess": "ESS of K", "k_r_hat": "R-hat of K"}
+            rows,
+            {
+                "name": "Quantity",
+                "ess": "ESS",
+                "r_hat": "R-hat",
+                "k_ess": "ESS of K",
+                "k_r_hat": "R-hat of K",
+            },
         )

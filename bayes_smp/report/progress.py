@@ -5,7 +5,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.progress import (
+    BarColumn,
+    MofNCompleteColumn,
+    Progress,
+    SpinnerColumn,
+    TextColumn,
+    TimeElapsedColumn,
+)
 
 from bayes_smp.errors import printable
 
@@ -15,7 +22,9 @@ def shown_progress(shown: bool = True) -> Iterator[Callable[[str, int, int], Non
     if not shown:
         yield lambda task, done, total: None
     elif not sys.stderr.isatty():
-        yield lambda task, done, total: print(f"[{done}/{total}] {printable(task)}", file=sys.stderr, flush=True)
+        yield lambda task, done, total: print(
+            f"[{done}/{total}] {printable(task)}", file=sys.stderr, flush=True
+        )
     else:
         columns = (
             SpinnerColumn(),
@@ -27,4 +36,6 @@ def shown_progress(shown: bool = True) -> Iterator[Callable[[str, int, int], Non
         with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
             bar.console.show_cursor(True)  # Ctrl-C would leave it hidden
             line = bar.add_task("", total=None)
-            yield lambda task, done, total: bar.update(line, description=printable(task), completed=done, total=total)
+            yield lambda task, done, total: bar.update(
+                line, description=printable(task), completed=done, total=total
+            )

@@ -52,20 +52,30 @@ def _pivot(rows: Sequence[Content], key: str) -> dict[Any, dict[str, Content]]:
 
 def _over_time(content: Content) -> Iterator[Block]:
     curves, unit, start = content["over_time"], content["time_unit"], content["start"]
-    where = start if isinstance(start, str) else ", ".join(f"{name} (weight {w:g})" for name, w in start.items())
+    where = (
+        start
+        if isinstance(start, str)
+        else ", ".join(f"{name} (weight {w:g})" for name, w in start.items())
+    )
     since = f"after {human(content['elapsed'], unit)} in" if content["elapsed"] else "from entering"
     yield Heading(f"Over time, {since} {where}")
     shown = [name for name in _CURVES if name in curves]
     by_time = _pivot(curves["states"], "time")
     if shown:
-        rows = [[human(time, unit), *(_on_curve(curves[name][t]) for name in shown)] for t, time in enumerate(by_time)]
+        rows = [
+            [human(time, unit), *(_on_curve(curves[name][t]) for name in shown)]
+            for t, time in enumerate(by_time)
+        ]
         yield Grid(["Time", *(_CURVES[name] for name in shown)], rows)
     if "maintainability" in curves:
         yield "Available is A(t), never down is R(t), and outage over is M(t), counted from the start of an outage."
     times = list(by_time)
     for first in range(0, len(times), 3):
         some = times[first : first + 3]
-        rows = [[state, *(_on_curve(by_time[time][state]) for time in some)] for state in by_time[times[0]]]
+        rows = [
+            [state, *(_on_curve(by_time[time][state]) for time in some)]
+            for state in by_time[times[0]]
+        ]
         yield Grid(["Chance of being in", *(f"at {human(time, unit)}" for time in some)], rows)
     if "fleet" in curves:
         rows = [[human(row["time"], unit), *_ready_cells(row)] for row in curves["fleet"]]
@@ -87,7 +97,9 @@ def _rhythm(content: Content) -> Iterator[Block]:
         yield Heading(f"Up and down, by the index {content['index']}")
         often = text.joined(text.interval(frequency, factor(per, unit)))
         yield Grid(
-            ["Mean up time", "Mean down time", f"Failures per {per}"], [[_time(up, unit), _time(down, unit), often]], 0
+            ["Mean up time", "Mean down time", f"Failures per {per}"],
+            [[_time(up, unit), _time(down, unit), often]],
+            0,
         )
     passage = content.get("first_passage", {"to": [], "from": []})
     reach = {row["from"]: row for row in passage["from"]}
@@ -97,8 +109,12 @@ def _rhythm(content: Content) -> Iterator[Block]:
         to = reach.get(row["state"])
         mean = "" if to is None else "infinite" if to["median"] is None else _time(to, unit)
         chance = text.percent(to["chance"]) if to and to["chance"] < 1 - 1e-9 else ""
-        back = _time(row, unit) + (f", chance {text.percent(row['chance'])}" if 0 < row["chance"] < 1 - 1e-9 else "")
-        rows.append([row["state"], mean, chance, back, _percent(visits[row["state"]]) if visits else ""])
+        back = _time(row, unit) + (
+            f", chance {text.percent(row['chance'])}" if 0 < row["chance"] < 1 - 1e-9 else ""
+        )
+        rows.append(
+            [row["state"], mean, chance, back, _percent(visits[row["state"]]) if visits else ""]
+        )
     yield Heading("From each state")
     given = ", if reached" if passage.get("conditional") else ""
     yield Grid(
@@ -116,7 +132,9 @@ def _rhythm(content: Content) -> Iterator[Block]:
 def _fleet(fleet: Content) -> Iterator[Block]:
     if "size" in fleet:
         yield Heading(f"A fleet of {fleet['size']:,} in the long run")
-        variance = {row["state"]: row["mean"] for row in fleet["covariance"] if row["state"] == row["other"]}
+        variance = {
+            row["state"]: row["mean"] for row in fleet["covariance"] if row["state"] == row["other"]
+        }
         rows = [
             [row["state"], text.joined(text.interval(row)), f"{variance[row['state']] ** 0.5:.3g}"]
             for row in fleet["expected"]
@@ -149,7 +167,10 @@ def forecast_blocks(content: Content) -> Iterator[Block]:
         yield Heading("The chance of each state after so many jumps")
         yield Grid(
             ["Jumps", *by_step[0]],
-            [[str(n), *(text.percent(r["median"]) for r in row.values())] for n, row in by_step.items()],
+            [
+                [str(n), *(text.percent(r["median"]) for r in row.values())]
+                for n, row in by_step.items()
+            ],
         )
     yield from _fleet(content.get("fleet", {}))
     if "income" in content:
@@ -173,7 +194,10 @@ def effect_grid(rows: Sequence[Content], key: str, title: str, index: str) -> Gr
 
 
 def ranking_grid(rows: Sequence[Content], index: str) -> Grid:
-    return Grid(["10% less time in", f"Change in {index}, points"], [[row["state"], text.points(row)] for row in rows])
+    return Grid(
+        ["10% less time in", f"Change in {index}, points"],
+        [[row["state"], text.points(row)] for row in rows],
+    )
 
 
 def _change_grid(title: str, entries: Mapping[str, Content]) -> Grid:
@@ -198,7 +222,9 @@ def what_if_blocks(content: Content) -> Iterator[Block]:
         if content["indices"]:
             yield _change_grid("Index", content["indices"])
         yield from text.target_sentences(content)
-        yield _change_grid("State", {name: state | state["share"] for name, state in content["states"].items()})
+        yield _change_grid(
+            "State", {name: state | state["share"] for name, state in content["states"].items()}
+        )
     if sweep := content.get("sweep"):
         yield effect_grid(sweep["values"], sweep["change"], sweep["title"], content["index"])
     if "scenarios" in content:

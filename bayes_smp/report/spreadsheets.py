@@ -38,7 +38,9 @@ def xlsx_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
     book.remove(book.active)
     for name, table in tables.items():
         sheet, flat = book.create_sheet(name), table.reset_index()
-        for r, row in enumerate([list(flat.columns), *flat.astype(object).to_numpy().tolist()], start=1):
+        for r, row in enumerate(
+            [list(flat.columns), *flat.astype(object).to_numpy().tolist()], start=1
+        ):
             for c, value in enumerate(row, start=1):
                 if isinstance(value, float) and not math.isfinite(value):
                     value = None if math.isnan(value) else "infinite"
@@ -48,7 +50,12 @@ def xlsx_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
         for cell in sheet[1]:
             cell.font = Font(bold=True)
             sheet.column_dimensions[cell.column_letter].width = min(
-                60, 2 + max(12, *(len(c.value) for c in sheet[cell.column_letter] if isinstance(c.value, str)))
+                60,
+                2
+                + max(
+                    12,
+                    *(len(c.value) for c in sheet[cell.column_letter] if isinstance(c.value, str)),
+                ),
             )
         sheet.freeze_panes = "A2"
     buffer = io.BytesIO()

@@ -23,7 +23,9 @@ def _console(stderr: bool = False) -> Console:
 def _table(grid: Grid) -> Table:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for c, name in enumerate(grid.columns):
-        table.add_column(Text(printable(name)), justify="left" if c < grid.labels else "right", overflow="fold")
+        table.add_column(
+            Text(printable(name)), justify="left" if c < grid.labels else "right", overflow="fold"
+        )
     for row in grid.rows:
         table.add_row(*(Text(printable(cell)) for cell in row))
     return table

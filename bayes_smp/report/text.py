@@ -11,7 +11,9 @@ MISSING = "–"
 
 def _decimals(centre: float, lower: float | None, upper: float | None) -> int:
     """Two digits of the interval's width; four of the value where there is no interval."""
-    width = 0.0 if lower is None or upper is None else min(upper - lower, 2 * abs(centre) or math.inf)
+    width = (
+        0.0 if lower is None or upper is None else min(upper - lower, 2 * abs(centre) or math.inf)
+    )
     if width > 1e-9 * abs(centre):
         return min(max(1 - math.floor(math.log10(width)), 0), 8)
     return min(max(3 - math.floor(math.log10(abs(centre))), 0), 8) if centre else 0
@@ -24,7 +26,8 @@ def interval(
     if estimate is None or estimate["median"] is None:
         return MISSING, ""
     median, lower, upper = (
-        None if estimate[key] is None else estimate[key] * scale for key in ("median", "lower", "upper")
+        None if estimate[key] is None else estimate[key] * scale
+        for key in ("median", "lower", "upper")
     )
     assert median is not None
     form = f"{sign}z,.{max(_decimals(median, lower, upper), int(suffix == '%'))}f"
@@ -33,7 +36,11 @@ def interval(
 
 
 def percent_interval(estimate: Mapping[str, Any] | None) -> tuple[str, str]:
-    if estimate and estimate["median"] is not None and (estimate["upper"] or estimate["median"]) < 5e-8:
+    if (
+        estimate
+        and estimate["median"] is not None
+        and (estimate["upper"] or estimate["median"]) < 5e-8
+    ):
         return "0%", ""
     return interval(estimate, 100, "%")
 
@@ -50,7 +57,11 @@ def joined(parts: tuple[str, str]) -> str:
 
 def points(row: Mapping[str, Any] | None, prefix: str = "") -> str:
     """A difference of shares, with its sign and interval."""
-    return joined(interval(row and {key: row[prefix + key] for key in ("median", "lower", "upper")}, 100, sign="+"))
+    return joined(
+        interval(
+            row and {key: row[prefix + key] for key in ("median", "lower", "upper")}, 100, sign="+"
+        )
+    )
 
 
 def percent(share: float | None) -> str:
@@ -83,7 +94,13 @@ def likeliest_components(state: Mapping[str, Any]) -> str:
 
 def chance(probability: float) -> str:
     """A share of draws, which cannot show certainty."""
-    return "over 99%" if probability > 0.99 else "under 1%" if probability < 0.01 else f"{probability:.0%}"
+    return (
+        "over 99%"
+        if probability > 0.99
+        else "under 1%"
+        if probability < 0.01
+        else f"{probability:.0%}"
+    )
 
 
 def target_sentences(content: Mapping[str, Any]) -> Iterator[str]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_smp.arrays import Floats
-from bayes_smp.inference import diagnostics
+from bayes_smp.engines import convergence
 
 Estimate = dict[str, Any]
 LIMITS = ["mean", "median", "lower", "upper"]
@@ -21,7 +21,9 @@ class Summariser:
 
     def _columns(self, draws: Floats) -> Floats:
         finite = np.where(np.isinf(draws), np.finfo(float).max / 4, draws)
-        lower, median, upper = np.quantile(finite, [(1 - self.level) / 2, 0.5, (1 + self.level) / 2], axis=0)
+        lower, median, upper = np.quantile(
+            finite, [(1 - self.level) / 2, 0.5, (1 + self.level) / 2], axis=0
+        )
         columns = np.stack([draws.mean(axis=0), median, lower, upper], axis=-1)
         columns[columns > 1e300] = np.inf
         if len(draws) == 1:
@@ -34,14 +36,21 @@ class Summariser:
 
     def limits(self, draws: Floats) -> Estimate:
         """The same for one quantity."""
-        return {key: float(v) if np.isfinite(v) else None for key, v in zip(LIMITS, self._columns(draws), strict=True)}
+        return {
+            key: float(v) if np.isfinite(v) else None
+            for key, v in zip(LIMITS, self._columns(draws), strict=True)
+        }
 
     def diagnose(self, draws: Floats) -> Estimate:
         if draws.size == 1:
             return {"ess": None, "r_hat": None}
         by_chain = draws.reshape(self.chains, -1)
-        return {"ess": diagnostics.ess(by_chain), "r_hat": diagnostics.r_hat(by_chain)}
+        return {"ess": convergence.ess(by_chain), "r_hat": convergence.r_hat(by_chain)}
 
     def estimate(self, draws: Floats | None) -> Estimate:
         """Limits and diagnostics, of draws that fill whole chains. None is a quantity that does not exist."""
-        return dict.fromkeys(ESTIMATE_KEYS) if draws is None else self.limits(draws) | self.diagnose(draws)
+        return (
+            dict.fromkeys(ESTIMATE_KEYS)
+            if draws is None
+            else self.limits(draws) | self.diagnose(draws)
+        )

@@ -4,16 +4,21 @@ from collections.abc import Iterable
 from typing import Any
 
 from bayes_smp.errors import Caution
-from bayes_smp.logs.log import Log
+from bayes_smp.history.log import Log
 from bayes_smp.studies.schema import Study
-from bayes_smp.studies.tables import tabulate
+from bayes_smp.studies.tabulation import tabulate
 
 SUMMARY_FORMAT = 1
 
 
 def _logged_states(log: Log) -> dict[str, dict[str, Any]]:
-    rows = zip(log.summary().to_dict("index").items(), log.transitions().to_dict("records"), strict=True)
-    return {name: {**row, "transitions": {to: n for to, n in exits.items() if n}} for (name, row), exits in rows}
+    rows = zip(
+        log.summary().to_dict("index").items(), log.transitions().to_dict("records"), strict=True
+    )
+    return {
+        name: {**row, "transitions": {to: n for to, n in exits.items() if n}}
+        for (name, row), exits in rows
+    }
 
 
 def _tabulated_states(study: Study) -> dict[str, dict[str, Any]]:
@@ -35,8 +40,17 @@ def _tabulated_states(study: Study) -> dict[str, dict[str, Any]]:
 
 
 def _log_entry(log: Log) -> dict[str, Any]:
-    reading = {key: value for key, value in log.account.to_dict().items() if key not in ("cautions", "simulated")}
-    return {"units": len(log.units), "spells": len(log.spells), "time": float(log.time_by_state.sum()), **reading}
+    reading = {
+        key: value
+        for key, value in log.account.to_dict().items()
+        if key not in ("cautions", "simulated")
+    }
+    return {
+        "units": len(log.units),
+        "spells": len(log.spells),
+        "time": float(log.time_by_state.sum()),
+        **reading,
+    }
 
 
 def overview(study: Study, log: Log | None, cautions: Iterable[Caution]) -> dict[str, Any]:
@@ -53,9 +67,12 @@ def overview(study: Study, log: Log | None, cautions: Iterable[Caution]) -> dict
         "time_unit": study.time_unit,
         "level": study.level,
         "indices": {
-            name: {"states": list(members), "observed": observed(members)} for name, members in study.indices.items()
+            name: {"states": list(members), "observed": observed(members)}
+            for name, members in study.indices.items()
         },
-        "states": {name: {"label": study.state(name).label, **state} for name, state in states.items()},
+        "states": {
+            name: {"label": study.state(name).label, **state} for name, state in states.items()
+        },
         "warnings": [caution.to_dict() for caution in cautions],
         "log": _log_entry(log) if log else None,
     }

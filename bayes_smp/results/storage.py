@@ -9,9 +9,9 @@ from typing import Any
 import xarray as xr
 
 from bayes_smp.errors import InputError, listing
-from bayes_smp.results.files import replace_files, strict_json
-from bayes_smp.results.fitted import Fitted
 from bayes_smp.results.groups import extra_groups
+from bayes_smp.results.posterior import Posterior
+from bayes_smp.results.safe_writing import replace_files, strict_json
 from bayes_smp.results.tree import RESULT_FORMAT, from_tree, to_tree
 
 POSTERIOR_FILE, SUMMARY_FILE, REPORT_FILE = "posterior.nc", "summary.json", "report.html"
@@ -19,29 +19,44 @@ POSTERIOR_FILE, SUMMARY_FILE, REPORT_FILE = "posterior.nc", "summary.json", "rep
 
 def _without_cluster() -> Any:
     """Beside a Dask client, xarray would ask the cluster for a lock on a file that exists only in memory."""
-    return sys.modules["dask"].config.set(scheduler="synchronous") if "dask" in sys.modules else nullcontext()
+    return (
+        sys.modules["dask"].config.set(scheduler="synchronous")
+        if "dask" in sys.modules
+        else nullcontext()
+    )
 
 
-def write(folder: Path, fitted: Fitted, summary: Mapping[str, Any], page: bytes | None) -> None:
+def write(
+    folder: Path, posterior: Posterior, summary: Mapping[str, Any], page: bytes | None
+) -> None:
     """With no page, an earlier report is removed: it would describe another result."""
-    tree = to_tree(fitted, extra_groups(fitted))
+    tree = to_tree(posterior, extra_groups(posterior))
     # With checksums, damage to the numbers is found when the file is read.
     encoding = {
-        node.path: {name: {"fletcher32": True} for name, values in node.data_vars.items() if values.size}
+        node.path: {
+            name: {"fletcher32": True} for name, values in node.data_vars.items() if values.size
+        }
         for node in tree.subtree
     }
     with _without_cluster():
         netcdf = tree.to_netcdf(engine="h5netcdf", encoding=encoding)
-    replace_files(folder, {POSTERIOR_FILE: netcdf, SUMMARY_FILE: strict_json(summary).encode(), REPORT_FILE: page})
+    replace_files(
+        folder,
+        {POSTERIOR_FILE: netcdf, SUMMARY_FILE: strict_json(summary).encode(), REPORT_FILE: page},
+    )
 
 
-def read(path: Path) -> Fitted:
+def read(path: Path) -> Posterior:
     """posterior.nc alone holds a result; the other files are made from it."""
     file = path / POSTERIOR_FILE if path.is_dir() else path
     if not file.is_file():
         if parts := sorted(str(part.parent) for part in path.glob(f"*/{POSTERIOR_FILE}")):
-            raise InputError(f"{path}: it holds several results. Give one of them: {listing(parts)}.")
-        raise InputError(f"{path}: there is no saved result here. Give a folder that `bayes-smp fit` wrote.")
+            raise InputError(
+                f"{path}: it holds several results. Give one of them: {listing(parts)}."
+            )
+        raise InputError(
+            f"{path}: there is no saved result here. Give a folder that `bayes-smp fit` wrote."
+        )
     try:
         with xr.open_datatree(file, engine="h5netcdf") as opened:
             found = int(opened.attrs["bayes_smp_format"])
@@ -51,4 +66,6 @@ def read(path: Path) -> Fitted:
         raise InputError(
             f"{file}: this is not a result of bayes-smp, or it is damaged. Run `bayes-smp fit` again."
         ) from error
-    raise InputError(f"{file}: it has format {found}, and this release reads up to {RESULT_FORMAT}. Upgrade bayes-smp.")
+    raise InputError(
+        f"{file}: it has format {found}, and this release reads up to {RESULT_FORMAT}. Upgrade bayes-smp."
+    )

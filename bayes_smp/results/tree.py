@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_smp.effects.fleet.population import Population
 from bayes_smp.errors import Caution
-from bayes_smp.fleets.population import Population
-from bayes_smp.logs.log import Account, Attribute, Log
-from bayes_smp.logs.observations import log_observations
-from bayes_smp.process.model import Process, law_name, transition_names
-from bayes_smp.results.fitted import Fitted, Record
-from bayes_smp.sojourns.mixture import FIELDS, Mixture
+from bayes_smp.history.log import Account, Attribute, Log
+from bayes_smp.history.seen import log_observations
+from bayes_smp.process.process import Process, law_name, transition_names
+from bayes_smp.results.posterior import Posterior, Record
+from bayes_smp.stays.mixture import FIELDS, Mixture
 from bayes_smp.studies.schema import Study
 
 RESULT_FORMAT = 1
@@ -40,7 +40,9 @@ def _names(names: Any) -> Any:
     return np.array(list(names), dtype=object)
 
 
-def draws_dataset(variables: Mapping[str, tuple[tuple[str, ...], Any]], chains: int, **coords: Any) -> xr.Dataset:
+def draws_dataset(
+    variables: Mapping[str, tuple[tuple[str, ...], Any]], chains: int, **coords: Any
+) -> xr.Dataset:
     """A group whose arrays have the draws of each chain adjacent along their first axis."""
     dataset = xr.Dataset(
         {
@@ -50,16 +52,22 @@ def draws_dataset(variables: Mapping[str, tuple[tuple[str, ...], Any]], chains: 
         }
     )
     used = {dim: _names(labels) for dim, labels in coords.items() if dim in dataset.dims}
-    return dataset.assign_coords(chain=np.arange(chains), draw=np.arange(dataset.sizes.get("draw", 0)), **used)
+    return dataset.assign_coords(
+        chain=np.arange(chains), draw=np.arange(dataset.sizes.get("draw", 0)), **used
+    )
 
 
 def _laws(process: Process) -> list[tuple[int, int, Mixture]]:
-    return [(i, j, law) for i, laws in enumerate(process.sojourns) for j, law in laws.items()]
+    return [(i, j, law) for i, laws in enumerate(process.stays) for j, law in laws.items()]
 
 
 def process_dataset(process: Process, study: Study, chains: int) -> xr.Dataset:
     """The quantities that do not depend on how components are labelled."""
-    varying = {law_name(process.states, i, j): law.count for i, j, law in _laws(process) if np.ptp(law.count)}
+    varying = {
+        law_name(process.states, i, j): law.count
+        for i, j, law in _laws(process)
+        if np.ptp(law.count)
+    }
     variables = {
         "mean_sojourn": (("state",), np.where(process.absorbing, np.inf, process.means)),
         "jump_probability": (("transition",), process.jumps[:, process.edges]),
@@ -67,7 +75,11 @@ def process_dataset(process: Process, study: Study, chains: int) -> xr.Dataset:
     }
     if process.has_long_run:
         indices = np.array([process.index(states) for states in study.indices.values()]).T
-        variables = {"index": (("index_name",), indices), "share": (("state",), process.shares), **variables}
+        variables = {
+            "index": (("index_name",), indices),
+            "share": (("state",), process.shares),
+            **variables,
+        }
     return draws_dataset(
         variables,
         chains,
@@ -82,9 +94,12 @@ def _components_dataset(process: Process, chains: int) -> xr.Dataset:
     """Every law's components side by side, with the state and destination that each belongs to."""
     laws = _laws(process)
     joined = {
-        name: (("component",), np.concatenate([getattr(law, name) for *_, law in laws], axis=1)) for name in FIELDS
+        name: (("component",), np.concatenate([getattr(law, name) for *_, law in laws], axis=1))
+        for name in FIELDS
     }
-    owner = np.repeat([(i, j) for i, j, _ in laws], [law.weight.shape[1] for *_, law in laws], axis=0)
+    owner = np.repeat(
+        [(i, j) for i, j, _ in laws], [law.weight.shape[1] for *_, law in laws], axis=0
+    )
     return draws_dataset(joined, chains).assign_coords(
         of_state=("component", owner[:, 0]), to_state=("component", owner[:, 1])
     )
@@ -103,35 +118,47 @@ def _log_datasets(log: Log) -> dict[str, xr.Dataset]:
     }
 
 
-def to_tree(fitted: Fitted, extra: Mapping[str, xr.Dataset]) -> xr.DataTree:
-    process, log, chains = fitted.process, fitted.log, fitted.record.chains
+def to_tree(posterior: Posterior, extra: Mapping[str, xr.Dataset]) -> xr.DataTree:
+    process, log, chains = posterior.process, posterior.log, posterior.record.chains
     groups = {
-        "posterior": process_dataset(process, fitted.study, chains),
+        "posterior": process_dataset(process, posterior.study, chains),
         "components": _components_dataset(process, chains),
     }
-    if fitted.stats:
-        groups["sample_stats"] = draws_dataset({name: ((), values) for name, values in fitted.stats.items()}, chains)
+    if posterior.stats:
+        groups["sample_stats"] = draws_dataset(
+            {name: ((), values) for name, values in posterior.stats.items()}, chains
+        )
     if log:
         groups |= _log_datasets(log)
-    if fitted.stretch is not None:
+    if posterior.stretch is not None:
         groups["components"]["stretch"] = (
             ("chain", "draw", "state"),
-            fitted.stretch.reshape(chains, -1, len(process.states)),
+            posterior.stretch.reshape(chains, -1, len(process.states)),
         )
-    if fitted.population:
-        drawn = {name: (dims, getattr(fitted.population, name)) for name, dims in _POPULATION.items()}
+    if posterior.population:
+        drawn = {
+            name: (dims, getattr(posterior.population, name)) for name, dims in _POPULATION.items()
+        }
         groups["population"] = draws_dataset(drawn, chains, state=process.states)
     content = {
         "states": process.states,
         "transitions": np.argwhere(process.edges).tolist(),
-        "study": fitted.study.model_dump(mode="json", exclude_unset=True),
+        "study": posterior.study.model_dump(mode="json", exclude_unset=True),
         "account": log.account.to_dict() if log else None,
-        "attributes": {name: attribute.values for name, attribute in log.attributes.items()} if log else {},
-        "record": asdict(fitted.record),
-        "warnings": [caution.to_dict() for caution in fitted.cautions],
+        "attributes": {name: attribute.values for name, attribute in log.attributes.items()}
+        if log
+        else {},
+        "record": asdict(posterior.record),
+        "warnings": [caution.to_dict() for caution in posterior.cautions],
     }
     text = json.dumps(content)
-    root = xr.Dataset(attrs={"bayes_smp_format": RESULT_FORMAT, "bayes_smp": text, "bayes_smp_crc32": _checksum(text)})
+    root = xr.Dataset(
+        attrs={
+            "bayes_smp_format": RESULT_FORMAT,
+            "bayes_smp": text,
+            "bayes_smp_crc32": _checksum(text),
+        }
+    )
     return xr.DataTree.from_dict({"/": root, **groups, **extra})
 
 
@@ -147,16 +174,22 @@ def _process_from(tree: xr.DataTree, content: dict[str, Any]) -> Process:
     jumps[:, source, target] = probabilities
     everything = Mixture(*(_flat(parts[name]) for name in FIELDS))
     of_state, to_state = parts["of_state"].to_numpy(), parts["to_state"].to_numpy()
-    sojourns = tuple(
-        {j: everything[:, (of_state == i) & (to_state == j)] for j in dict.fromkeys(to_state[of_state == i].tolist())}
+    stays = tuple(
+        {
+            j: everything[:, (of_state == i) & (to_state == j)]
+            for j in dict.fromkeys(to_state[of_state == i].tolist())
+        }
         for i in range(len(states))
     )
-    return Process(states, jumps, sojourns)
+    return Process(states, jumps, stays)
 
 
 def _log_from(tree: xr.DataTree, content: dict[str, Any], time_unit: str) -> Log:
     constant = tree["constant_data"]
-    names = {"unit": pd.Index(constant["unit"].to_numpy().tolist()), "state": pd.Index(content["states"])}
+    names = {
+        "unit": pd.Index(constant["unit"].to_numpy().tolist()),
+        "state": pd.Index(content["states"]),
+    }
     columns: dict[str, Any] = {
         name: pd.Categorical.from_codes(constant[f"spell_{name}"].to_numpy(), names[kind])
         for name, kind in _CODED.items()
@@ -180,13 +213,13 @@ def _population_from(group: Any) -> Population:
     return Population(**found)
 
 
-def from_tree(tree: xr.DataTree) -> Fitted:
+def from_tree(tree: xr.DataTree) -> Posterior:
     if _checksum(tree.attrs["bayes_smp"]) != tree.attrs["bayes_smp_crc32"]:
         raise ValueError("the settings do not match their checksum")
     content = json.loads(tree.attrs["bayes_smp"])
     study = Study.model_validate(content["study"])
     stats = tree["sample_stats"].data_vars if "sample_stats" in tree else {}
-    return Fitted(
+    return Posterior(
         study,
         _log_from(tree, content, study.time_unit) if content["account"] else None,
         _process_from(tree, content),

@@ -3,7 +3,15 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    TypeAdapter,
+    ValidationError,
+)
 
 from bayes_smp.errors import InputError, suggest
 from bayes_smp.timeunits import DEFAULT_UNIT, canonical_unit, factor, to_duration
@@ -33,7 +41,11 @@ def _is_positive(value: float | str) -> float | str:
     return value
 
 
-Names = Annotated[tuple[str, ...], BeforeValidator(as_list), AfterValidator(lambda names: tuple(dict.fromkeys(names)))]
+Names = Annotated[
+    tuple[str, ...],
+    BeforeValidator(as_list),
+    AfterValidator(lambda names: tuple(dict.fromkeys(names))),
+]
 TimeUnit = Annotated[str, AfterValidator(canonical_unit)]
 Duration = Annotated[float | str, BeforeValidator(_is_duration)]
 PositiveDuration = Annotated[Duration, AfterValidator(_is_positive)]
@@ -46,8 +58,12 @@ Probability = Annotated[float, Field(ge=0, le=1)]
 class Section(BaseModel):
     """A table of a study file."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, defer_build=True)
-    durations: ClassVar[tuple[str, ...]] = ()  # the keys whose plain numbers are in the study's time unit
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, coerce_numbers_to_str=True, defer_build=True
+    )
+    durations: ClassVar[
+        tuple[str, ...]
+    ] = ()  # the keys whose plain numbers are in the study's time unit
     per_time: ClassVar[tuple[str, ...]] = ()  # and those that are per that unit
 
     @classmethod
@@ -65,7 +81,12 @@ class Section(BaseModel):
             return f"unknown key {key!r}. {suggest(str(first['loc'][-1]), cls._keys_beside(first['loc']))}"
         if first["type"] == "missing":
             return f"the key {key!r} is missing. Add it."
-        cause = first["msg"].removeprefix("Value error, ").replace("Input should", "it should").rstrip(".")
+        cause = (
+            first["msg"]
+            .removeprefix("Value error, ")
+            .replace("Input should", "it should")
+            .rstrip(".")
+        )
         if first["type"] == "too_short":
             cause = "it should not be empty"
         if isinstance(first["input"], Mapping):
@@ -77,7 +98,11 @@ class Section(BaseModel):
         """The keys that are allowed in the table that holds `location`."""
         node = schema = cls.model_json_schema()
         for key in location[:-1]:
-            node = node.get("properties", {}).get(key) or node.get("additionalProperties") or node["items"]
+            node = (
+                node.get("properties", {}).get(key)
+                or node.get("additionalProperties")
+                or node["items"]
+            )
             node = node.get("anyOf", [node])[0]
             node = schema["$defs"][node["$ref"].split("/")[-1]] if "$ref" in node else node
         return list(node["properties"])
@@ -86,7 +111,9 @@ class Section(BaseModel):
 def argument(name: str, value: Any, kind: Any) -> Any:
     """A question's argument as that type, or an error in the words of a study's."""
     try:
-        return TypeAdapter(kind, config=ConfigDict(coerce_numbers_to_str=True)).validate_python(value)
+        return TypeAdapter(kind, config=ConfigDict(coerce_numbers_to_str=True)).validate_python(
+            value
+        )
     except ValidationError as error:
         cause = error.errors()[0]["msg"].replace("Input should", "it should")
         raise InputError(f"{name} = {value!r}: {cause}.") from None

@@ -13,7 +13,18 @@ _SECTION_OF = {
     for key in section.model_fields
     if key != "file"
 }
-_TOP = ("title", "simulated", "time_unit", "level", "seed", "indices", "target", "targets", "states", "scenarios")
+_TOP = (
+    "title",
+    "simulated",
+    "time_unit",
+    "level",
+    "seed",
+    "indices",
+    "target",
+    "targets",
+    "states",
+    "scenarios",
+)
 READING_OPTIONS = ("time_unit", *(key for key, section in _SECTION_OF.items() if section == "log"))
 OPTIONS = ("ready", "absorbing", *_TOP, *_SECTION_OF)
 
@@ -40,7 +51,9 @@ def with_options(study: Study, options: Mapping[str, Any]) -> Study:
         changes = merged(changes, change)
     content = merged(study.model_dump(exclude_unset=True), changes)
     if (target := content.pop("target", None)) is not None:  # of the first index
-        content = merged(content, {"targets": {next(iter(content.get("indices", {})), "readiness"): target}})
+        content = merged(
+            content, {"targets": {next(iter(content.get("indices", {})), "readiness"): target}}
+        )
     return Study.checked(content, "Options")
 
 
@@ -48,7 +61,10 @@ def merged(base: Any, change: Any) -> Any:
     if not isinstance(change, Mapping):
         return change
     base = base if isinstance(base, Mapping) else {}
-    return {**base, **{str(key): merged(base.get(str(key)), value) for key, value in change.items()}}
+    return {
+        **base,
+        **{str(key): merged(base.get(str(key)), value) for key, value in change.items()},
+    }
 
 
 def check_references(study: Study, states: list[str], place: str) -> None:
@@ -67,7 +83,9 @@ def check_references(study: Study, states: list[str], place: str) -> None:
     for name, members in study.indices.items():
         require_known(members, states, f"{place}, index {name!r}")
     if study.targets and not study.indices:
-        raise InputError(f"{place}: a target needs an index. Name the ready states with --ready A,B.")
+        raise InputError(
+            f"{place}: a target needs an index. Name the ready states with --ready A,B."
+        )
     require_known(study.targets, study.indices, f"{place}, targets", "index")
     for name, scenario in study.scenarios.items():
         for key, table in scenario.model_dump().items():
@@ -83,7 +101,10 @@ def without_states(study: Study, is_absent: Callable[[str], bool], place: str) -
         return [name for name in names if name in foreseen or not is_absent(name)]
 
     def pruned(table: Mapping[str, Any]) -> dict[str, Any]:
-        return {name: pruned(table[name]) if isinstance(table[name], Mapping) else table[name] for name in kept(table)}
+        return {
+            name: pruned(table[name]) if isinstance(table[name], Mapping) else table[name]
+            for name in kept(table)
+        }
 
     content = study.model_dump(exclude_unset=True)
     content["indices"] = {name: kept(states) for name, states in study.indices.items()}
@@ -94,7 +115,8 @@ def without_states(study: Study, is_absent: Callable[[str], bool], place: str) -
         )
     content["start"] = study.start if study.start and kept([study.start]) else None
     content["scenarios"] = {
-        name: {key: pruned(table) for key, table in s.model_dump().items()} for name, s in study.scenarios.items()
+        name: {key: pruned(table) for key, table in s.model_dump().items()}
+        for name, s in study.scenarios.items()
     }
     content["states"] = {name: content["states"][name] for name in kept(study.states)}
     for name, entry in content["states"].items():

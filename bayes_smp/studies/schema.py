@@ -30,7 +30,9 @@ Moment = Annotated[str, BeforeValidator(lambda value: "" if value is None else s
 
 def _is_time_format(value: str) -> str:
     if value not in ("number", "epoch", "excel") and "%" not in value:
-        raise ValueError("it should be 'number', 'epoch', 'excel' or a pattern such as '%d/%m/%Y %H:%M'")
+        raise ValueError(
+            "it should be 'number', 'epoch', 'excel' or a pattern such as '%d/%m/%Y %H:%M'"
+        )
     return value
 
 
@@ -39,7 +41,9 @@ class Reading(Section):
 
     durations = ("resolution", "max_gap")
 
-    file: Annotated[tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)] = ()
+    file: Annotated[
+        tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+    ] = ()
     sheet: str | None = None
     encoding: str | None = None
     separator: str | None = None
@@ -111,7 +115,9 @@ class Prior(Section):
         if self.next and self.strength is None:
             raise ValueError("add `strength`: the number of observations that `next` is worth")
         if sum(self.next.values()) > 1 + 1e-6:
-            raise ValueError(f"the probabilities in `next` add up to {sum(self.next.values()):g}. Keep them within 1")
+            raise ValueError(
+                f"the probabilities in `next` add up to {sum(self.next.values()):g}. Keep them within 1"
+            )
         return self
 
 
@@ -134,7 +140,9 @@ class Stay(Section):
             raise ValueError("give `mean` or `scale`, and not both")
         if self.family in ("exponential", "fixed"):
             if spreads:
-                raise ValueError(f"the mean alone sets a law of the family {self.family!r}. Remove `sd` and `shape`")
+                raise ValueError(
+                    f"the mean alone sets a law of the family {self.family!r}. Remove `sd` and `shape`"
+                )
         elif self.family is None and (self.shape or self.scale):
             raise ValueError("`shape` and `scale` need a `family`")
         elif self.family and (spreads != 1 or (self.scale and not self.shape)):
@@ -169,7 +177,11 @@ class State(Sojourns):
     @property
     def exits(self) -> dict[str, Mapping[str, float]]:
         """Whichever of counts, probabilities and rates are given."""
-        return {kind: row for kind in ("counts", "probabilities", "rates") if (row := getattr(self, kind))}
+        return {
+            kind: row
+            for kind in ("counts", "probabilities", "rates")
+            if (row := getattr(self, kind))
+        }
 
 
 class Scenario(Section):
@@ -191,7 +203,8 @@ class Sampling(Section):
     shape_spells: Annotated[int, Field(ge=1000)] = 10_000
     cores: Annotated[int, Field(ge=1)] | None = None
     groups: Annotated[
-        tuple[Literal["prior", "posterior_predictive", "log_likelihood"], ...], BeforeValidator(as_list)
+        tuple[Literal["prior", "posterior_predictive", "log_likelihood"], ...],
+        BeforeValidator(as_list),
     ] = ()
 
     @property
@@ -201,7 +214,9 @@ class Sampling(Section):
     @model_validator(mode="after")
     def _reachable(self) -> Self:
         if self.chains * self.draws < 1.5 * self.target_ess:
-            raise ValueError("chains × draws must be at least 1.5 times the target `ess`. Raise `draws`")
+            raise ValueError(
+                "chains × draws must be at least 1.5 times the target `ess`. Raise `draws`"
+            )
         return self
 
 
@@ -227,7 +242,9 @@ class Study(Section):
     def _known_format(cls, content: Any) -> Any:
         found = content.get("format") if isinstance(content, Mapping) else None
         if isinstance(found, int) and found > STUDY_FORMAT:
-            raise ValueError(f"it has format {found}, and this release reads up to {STUDY_FORMAT}. Upgrade bayes-smp")
+            raise ValueError(
+                f"it has format {found}, and this release reads up to {STUDY_FORMAT}. Upgrade bayes-smp"
+            )
         return content
 
     @property
@@ -243,7 +260,11 @@ class Study(Section):
     def state(self, name: str) -> State:
         """A state's settings, with the model's filling what it leaves unsaid."""
         own = self.states.get(name, State())
-        unsaid = {key: getattr(self.model, key) for key in Sojourns.model_fields if getattr(own, key) is None}
+        unsaid = {
+            key: getattr(self.model, key)
+            for key in Sojourns.model_fields
+            if getattr(own, key) is None
+        }
         if own.max_components is not None:
             unsaid.pop("components", None)
         return own.model_copy(update=unsaid)

@@ -1,0 +1,1 @@
+"""The reasons to trust a fit less."""

@@ -1,0 +1,113 @@
+"""The commands that weigh and present evidence: between models, behind an answer, and in the report."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from bayes_smp.cli.flags import (
+    COMMON,
+    INDICES,
+    MODEL,
+    READING,
+    InputArgument,
+    JsonFlag,
+    ResultsArgument,
+    to_options,
+    with_flags,
+)
+from bayes_smp.cli.output import answer
+from bayes_smp.plain import heading_of, records
+from bayes_smp.report import evidence_blocks
+
+_COMPARED = {
+    name: flag
+    for name, flag in MODEL.items()
+    if name
+    not in (
+        "sampler",
+        "by_destination",
+        "groups",
+        "spread",
+        "log_seconds",
+        "pooling",
+        "covariates",
+        "categorical",
+    )
+}
+
+
+@with_flags(COMMON, INDICES, READING, _COMPARED)
+def compare(
+    source: InputArgument,
+    only: Annotated[str | None, Option(metavar="A,B", help="Compare these states alone.")] = None,
+    as_json: JsonFlag = False,
+    **flags: Any,
+) -> None:
+    """Compare component counts and families, state by state. Here --components is the most to try."""
+    from bayes_smp.api.comparing import compare_prepared
+    from bayes_smp.inputs import prepare
+    from bayes_smp.report.progress import shown_progress
+
+    prepared = prepare(source, to_options(flags))
+    with shown_progress() as progress:
+        comparison = compare_prepared(prepared, only, progress)
+    answer(comparison.to_dict(), evidence_blocks.comparison_blocks, as_json)
+
+
+@with_flags(COMMON, INDICES)
+def explain(
+    results: ResultsArgument,
+    visits: Annotated[int, Option(metavar="N", help="Further visits to one state.")] = 30,
+    time: Annotated[
+        str, Option("--time", metavar="TIME", help="A further period of logging.")
+    ] = "6 mo",
+    as_json: JsonFlag = False,
+    **flags: Any,
+) -> None:
+    """Show priors beside posteriors, where the uncertainty comes from, and what more data would do."""
+    from bayes_smp.cli.sources import result_from
+
+    result = result_from(results, to_options(flags))
+    indices = {
+        name: {
+            "uncertainty": records(result.uncertainty(name)),
+            "narrowing": records(result.narrowing(name, visits=visits, time=time)),
+        }
+        for name in result.to_dict()["indices"]
+    }
+    content = {
+        **heading_of(result.to_dict()),
+        "priors": records(result.prior_check()) if result._posterior.log else [],
+        "indices": indices,
+    }
+    answer(content, evidence_blocks.explanation_blocks, as_json)
+
+
+@with_flags(COMMON, INDICES)
+def report(
+    results: ResultsArgument,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Default: report.html in RESULTS.")
+    ] = None,
+    tables: Annotated[
+        Path | None,
+        Option(
+            metavar="PATH",
+            help="Also export the tables: to an .xlsx file, or as CSV files to a folder.",
+        ),
+    ] = None,
+    as_json: JsonFlag = False,
+    **flags: Any,
+) -> None:
+    """Build the HTML report again from a saved result, and export its tables."""
+    from bayes_smp.cli.sources import result_from
+
+    result = result_from(results, to_options(flags))
+    beside = Path(results) if Path(results).is_dir() else Path(results).parent
+    written = [
+        str(path)
+        for path in (result.report(out or beside / "report.html"), tables and result.export(tables))
+        if path
+    ]
+    answer({"files": written}, lambda _: [f"Wrote {' and '.join(written)}"], as_json)

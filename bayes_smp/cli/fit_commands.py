@@ -1,0 +1,120 @@
+"""The commands that start from a log. Heavy imports wait until a command runs, so that --help is quick."""
+
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from bayes_smp.cli.flags import (
+    COMMON,
+    INDICES,
+    MODEL,
+    READING,
+    InputArgument,
+    JsonFlag,
+    to_options,
+    with_flags,
+)
+from bayes_smp.cli.output import answer
+from bayes_smp.errors import InputError, ResultWarning
+from bayes_smp.report import fit_blocks, terminal
+from bayes_smp.report.fleet_blocks import batch_blocks
+from bayes_smp.results.safe_writing import require_writable
+
+_BATCH = "Batches (several studies are one too)"
+
+
+@with_flags(COMMON, INDICES, READING, MODEL)
+def fit(
+    source: InputArgument,
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Where to save. Default: INPUT's name with '-results'."),
+    ] = None,
+    no_report: Annotated[bool, Option("--no-report", help="Do not write report.html.")] = False,
+    by: Annotated[
+        str | None,
+        Option(
+            metavar="COLUMN", help="Fit each group apart, and compare them.", rich_help_panel=_BATCH
+        ),
+    ] = None,
+    split: Annotated[
+        str | None,
+        Option(
+            metavar="TIME", help="Compare the periods before and after it.", rich_help_panel=_BATCH
+        ),
+    ] = None,
+    scheduler: Annotated[
+        str | None,
+        Option(metavar="ADDRESS", help="Run a batch on this Dask cluster.", rich_help_panel=_BATCH),
+    ] = None,
+    as_json: JsonFlag = False,
+    **flags: Any,
+) -> None:
+    """Fit the model, print readiness with credible intervals, and save the result with its report."""
+    from bayes_smp.api.fitting import fit_prepared
+    from bayes_smp.inputs import prepare
+    from bayes_smp.report.progress import shown_progress
+    from bayes_smp.studies.loading import study_path
+
+    studies = len(source) > 1 and all(map(study_path, source))
+    name = "batch" if studies else Path(source[0]).name.partition(".")[0].strip("-") or "log"
+    divided = "-groups" if by is not None else "-periods" if split is not None else ""
+    folder, options = out or Path(f"{name}{divided}-results"), to_options(flags)
+    if studies or by is not None or split is not None:
+        _fit_batch(
+            source,
+            folder,
+            as_json,
+            by=by,
+            split=split,
+            scheduler=scheduler,
+            report=not no_report,
+            **options,
+        )
+        return
+    if scheduler:
+        raise InputError(
+            "--scheduler is for a batch. Give --by, --split or several studies with it."
+        )
+    prepared = prepare(source, options)
+    require_writable(folder)
+    with shown_progress() as progress:
+        result = fit_prepared(prepared, progress)
+    result.save(folder, report=not no_report)
+    answer(result.to_dict(), fit_blocks.fit_blocks, as_json)
+    terminal.tell(
+        f"Saved in {folder}"
+        + (f". The report is {page}" if (page := folder / "report.html").exists() else "")
+    )
+
+
+def _fit_batch(source: list[str], folder: Path, as_json: bool, **options: Any) -> None:
+    from bayes_smp.batches.batch import fit_batch
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ResultWarning)
+        batch = fit_batch(source, out=folder, progress=True, **options)
+    answer(batch.to_dict(), batch_blocks, as_json)
+    for name, result in batch.results.items():
+        terminal.warn(
+            {"code": caution.code, "message": f"{name}: {caution.message}"}
+            for caution in result.warnings
+        )
+    terminal.tell(f"Saved in {folder}")
+    if batch.failures:
+        raise InputError(
+            " ".join(
+                f"{name!r} was not fitted: {reason}" for name, reason in batch.failures.items()
+            )
+        )
+
+
+@with_flags(COMMON, INDICES, READING)
+def check(source: InputArgument, as_json: JsonFlag = False, **flags: Any) -> None:
+    """Show how a log is read, without fitting."""
+    from bayes_smp.api.checking import check_prepared
+    from bayes_smp.inputs import prepare
+
+    answer(check_prepared(prepare(source, to_options(flags))), fit_blocks.check_blocks, as_json)

@@ -1,0 +1,316 @@
+"""The commands that ask questions of a result."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from bayes_smp.cli.flags import (
+    COMMON,
+    INDICES,
+    SPREAD,
+    JsonFlag,
+    ResultsArgument,
+    number,
+    pairs,
+    to_options,
+    with_flags,
+)
+from bayes_smp.cli.output import answer
+from bayes_smp.errors import InputError
+from bayes_smp.plain import heading_of, records
+from bayes_smp.report import question_blocks, terminal
+from bayes_smp.report import text as wording
+from bayes_smp.report.blocks import Heading
+from bayes_smp.report.fleet_blocks import fleet_blocks
+from bayes_smp.results.safe_writing import replace_files, strict_json
+
+_ARROWS = (":", "->", ">", "→", ",")
+_MOST_VALUES = 1000
+
+OfOption = Annotated[
+    str | None, Option("--of", metavar="INDEX", help="The index to ask about. Default: the first.")
+]
+FromOption = Annotated[
+    str | None,
+    Option("--from", metavar="STATE", help="Where to start; or a mix, such as A=0.7,B=0.3."),
+]
+
+
+def _repeated(flag: str, form: str, text: str) -> Any:
+    return Option(flag, metavar=form, help=f"{text} May be repeated.")
+
+
+def _numbers(
+    values: Iterable[str] | None, flag: str, form: str = "STATE=NUMBER"
+) -> dict[str, float]:
+    return {name: number(value, flag) for name, value in pairs(values, flag, form).items()}
+
+
+def _split(text: str, states: Sequence[str], flag: str) -> tuple[str, str]:
+    """Names may hold the separator themselves, so the split that gives two known states wins."""
+    splits = [
+        (text[:at].strip(), text[at + len(a) :].strip())
+        for a in _ARROWS
+        for at in range(len(text))
+        if text.startswith(a, at)
+    ]
+    if not splits:
+        raise InputError(f"{flag} {text!r}: write the transition as FROM:TO.")
+    return max(splits, key=lambda pair: sum(name in states for name in pair))
+
+
+def _transitions(
+    values: Iterable[str] | None, flag: str, states: Sequence[str]
+) -> dict[str, dict[str, float]]:
+    table: dict[str, dict[str, float]] = {}
+    for text, value in _numbers(values, flag, "FROM:TO=NUMBER").items():
+        source, to = _split(text, states, flag)
+        table.setdefault(source, {})[to] = value
+    return table
+
+
+def _start(text: str | None, states: Sequence[str]) -> str | dict[str, float] | None:
+    return (
+        text
+        if text is None or text in states or "=" not in text
+        else _numbers(text.split(","), "--from", "A=0.7,B=0.3")
+    )
+
+
+@with_flags(COMMON, INDICES, SPREAD)
+def forecast(
+    results: ResultsArgument,
+    of: OfOption = None,
+    today: Annotated[
+        bool,
+        Option(
+            "--today",
+            help="Count the ready units from each one's state at the end of the log. Default for a fleet's log.",
+        ),
+    ] = False,
+    times: Annotated[
+        str | None,
+        Option(metavar="T,T", help="Times such as 8h,1d,7d. Default: some that suit the system."),
+    ] = None,
+    start: FromOption = None,
+    elapsed: Annotated[
+        str, Option(metavar="TIME", help="The time already spent in the starting state.")
+    ] = "0",
+    to: Annotated[
+        str | None,
+        Option(metavar="A,B", help="The target of first passage. Default: the down states."),
+    ] = None,
+    conditional: Annotated[
+        bool, Option("--conditional", help="Mean passage times given that the target is reached.")
+    ] = False,
+    steps: Annotated[
+        int | None, Option(metavar="N", help="Follow the chain of jumps for N steps.")
+    ] = None,
+    fleet: Annotated[int | None, Option(metavar="N", help="Count a fleet of N units.")] = None,
+    at_least: Annotated[
+        int | None, Option(metavar="M", help="The number of units that must be ready.")
+    ] = None,
+    chance: Annotated[
+        float, Option(metavar="P", help="How sure the fleet must be to have them.")
+    ] = 0.95,
+    income: Annotated[
+        list[str] | None,
+        _repeated("--income", "STATE=RATE", "Income per unit of time; a cost is negative."),
+    ] = None,
+    amount: Annotated[
+        list[str] | None, _repeated("--amount", "FROM:TO=X", "Income on each such transition.")
+    ] = None,
+    as_json: JsonFlag = False,
+    **flags: Any,
+) -> None:
+    """Availability and reliability over time, first passage, fleet counts and costs."""
+    from bayes_smp.cli.sources import result_from
+    from bayes_smp.questions import forecast as question
+
+    result = result_from(results, to_options(flags))
+    money = _numbers(income, "--income"), _transitions(amount, "--amount", result.states)
+    request = question.Request(
+        of,
+        today,
+        times,
+        _start(start, result.states),
+        elapsed,
+        to,
+        conditional,
+        steps,
+        fleet,
+        at_least,
+        chance,
+        *money,
+    )
+    parts, cautions = question.forecast(result._posterior, request)
+    summary = result.to_dict()
+    summary["warnings"] += [caution.to_dict() for caution in cautions]
+    answer(
+        {**heading_of(summary), "indices": summary["indices"], **parts},
+        question_blocks.forecast_blocks,
+        as_json,
+    )
+
+
+@with_flags(COMMON, INDICES)
+def units(results: ResultsArgument, as_json: JsonFlag = False, **flags: Any) -> None:
+    """Rank the units, each with its own interval and its chance of being below the target."""
+    from bayes_smp.cli.sources import result_from
+
+    result = result_from(results, to_options(flags))
+    result.unit_spread()  # refuses a result that has no units or no index
+    summary = result.to_dict()
+    answer(
+        {**heading_of(summary), "fleet": summary["fleet"]},
+        lambda content: [Heading(wording.title(content)), *fleet_blocks(content, None)],
+        as_json,
+    )
+
+
+def _sweep(result: Any, text: str, change: str | None, index: str | None) -> dict[str, Any]:
+    import numpy as np
+
+    ((subject, values),) = pairs([text], "--sweep", "STATE=LOW:HIGH:COUNT").items()
+    parts = [number(part, "--sweep") for part in values.replace(":", ",").split(",")]
+    if ":" in values:
+        low, high, count = [*parts, 11][:3]
+        if len(parts) > 3 or not 1 <= count <= _MOST_VALUES:
+            raise InputError(
+                f"--sweep {text!r}: write the range as LOW:HIGH:COUNT, with a count from 1 to {_MOST_VALUES}."
+            )
+        parts = np.linspace(low, high, int(count)).tolist()
+    is_state = subject in result.states or not any(arrow in subject for arrow in _ARROWS)
+    state, to = (subject, None) if is_state else _split(subject, result.states, "--sweep")
+    change = (change or ("scale_time" if is_state else "jump")).replace("-", "_")
+    rows = records(result.sweep(state, parts, index, to=to, change=change))
+    return {
+        "title": f"{change.replace('_', ' ').capitalize()} {subject}",
+        "change": change,
+        "values": rows,
+    }
+
+
+@with_flags(COMMON, INDICES, SPREAD)
+def what_if(
+    results: ResultsArgument,
+    scale_time: Annotated[
+        list[str] | None, _repeated("--scale-time", "STATE=FACTOR", "Multiply a state's times.")
+    ] = None,
+    jump: Annotated[
+        list[str] | None, _repeated("--jump", "FROM:TO=P", "Set a jump probability.")
+    ] = None,
+    rate: Annotated[
+        list[str] | None, _repeated("--rate", "FROM:TO=RATE", "Set a transition's rate.")
+    ] = None,
+    scale_rate: Annotated[
+        list[str] | None,
+        _repeated("--scale-rate", "FROM:TO=FACTOR", "Multiply a transition's rate."),
+    ] = None,
+    scenario: Annotated[str | None, Option(metavar="NAME", help="A scenario of the study.")] = None,
+    sweep: Annotated[
+        str | None,
+        Option(
+            metavar="STATE=LOW:HIGH:COUNT",
+            help="Run a state's time factor, or the jump FROM:TO, through a range or a list.",
+        ),
+    ] = None,
+    sweep_change: Annotated[
+        str | None, Option(metavar="jump|rate|scale-rate", help="What a sweep of FROM:TO changes.")
+    ] = None,
+    of: OfOption = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Save the changed system, for further questions.")
+    ] = None,
+    as_json: JsonFlag = False,
+    **flags: Any,
+) -> None:
+    """The system under a change, beside the unchanged one.
+
+    With no change: its scenarios, and states ranked by effect.
+    """
+    from bayes_smp.cli.sources import result_from
+
+    result = result_from(results, to_options(flags))
+    changes: dict[str, Any] = {
+        "scale_time": _numbers(scale_time, "--scale-time", "STATE=FACTOR"),
+        "jump": _transitions(jump, "--jump", result.states),
+        "rate": _transitions(rate, "--rate", result.states),
+        "scale_rate": _transitions(scale_rate, "--scale-rate", result.states),
+    }
+    if out and Path(results).resolve() in (out.resolve(), out.resolve() / "posterior.nc"):
+        raise InputError(
+            f"--out {out}: that would replace the result that is being asked. Choose another folder."
+        )
+    if scenario or out or any(changes.values()):
+        changed = result.what_if(scenario, **changes)
+        content, result = changed.to_dict(), changed.result
+    else:
+        content = result.to_dict()
+    if sweep:
+        content |= {
+            "sweep": _sweep(result, sweep, sweep_change, of),
+            "index": result._posterior.index_name(of),
+        }
+    elif "change" not in content:
+        content |= {
+            "ranking": records(result.ranking(of)),
+            "index": result._posterior.index_name(of),
+        }
+        content |= (
+            {"scenarios": records(result.scenarios(of))}
+            if result._posterior.study.scenarios
+            else {}
+        )
+    if out:
+        result.save(out)
+    answer(content, question_blocks.what_if_blocks, as_json)
+
+
+@with_flags(COMMON, SPREAD)
+def simulate(
+    results: ResultsArgument,
+    units: Annotated[int, Option(metavar="N", help="The number of units.")] = 1,
+    spells: Annotated[
+        int | None, Option(metavar="N", help="Spells of each unit. Default 1000.")
+    ] = None,
+    time: Annotated[
+        str | None,
+        Option("--time", metavar="TIME", help="Watch each unit this long instead, such as 2y."),
+    ] = None,
+    start: FromOption = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="A CSV file. Default: standard output.")
+    ] = None,
+    as_json: JsonFlag = False,
+    **flags: Any,
+) -> None:
+    """Write a simulated log, drawn from a model."""
+    from bayes_smp.cli.sources import result_from
+
+    result = result_from(results, to_options(flags))
+    log = result.simulate(
+        units=units,
+        spells=spells,
+        time=time,
+        start=_start(start, result.states),
+        seed=flags["seed"],
+    )
+    text = (
+        strict_json({"simulated": True, "rows": log.to_dict("records")})
+        if as_json
+        else log.to_csv(index=False, lineterminator="\n")
+    )
+    if out:
+        replace_files(out.parent, {out.name: text.encode()})
+        terminal.tell(f"Wrote {len(log):,} simulated rows to {out}")
+    else:
+        sys.stdout.write(text)
+    terminal.warn(
+        caution.to_dict()
+        for caution in result.warnings
+        if caution.code in ("assumed-spread", "what-if")
+    )

@@ -1,0 +1,1 @@
+"""Posterior draws as a system that can be looked at, changed and run forward."""

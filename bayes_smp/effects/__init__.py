@@ -1,0 +1,1 @@
+"""What makes stays and jumps differ from the baseline. Each effect has a folder."""

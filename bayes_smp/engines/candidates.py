@@ -1,0 +1,90 @@
+"""One state's mixture at each fixed number of components and family, scored by PSIS-LOO through ArviZ."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from arviz_stats.base import array_stats
+
+from bayes_smp.arrays import Floats
+from bayes_smp.engines import convergence
+from bayes_smp.engines.problem import StayDraws, StayProblem
+from bayes_smp.stays.families import FAMILY_NAMES
+from bayes_smp.stays.mixture import Mixture
+from bayes_smp.stays.observations import Kind, Observations, log_likelihood
+from bayes_smp.streams import stream
+from bayes_smp.studies.schema import Study
+
+ANY_FAMILY = "any"
+HIGH_PARETO_K = 0.7
+_MOST_SWEEPS = 20_000
+
+
+@dataclass(frozen=True)
+class Candidate:
+    components: int
+    family: str
+    law: Mixture
+    failure: str | None = None
+    elpd: Floats | None = None  # for one spell at each of the state's points
+    pareto_k: Floats | None = None
+
+
+def leave_one_out(law: Mixture, points: Observations, chains: int) -> tuple[Floats, Floats]:
+    """elpd and Pareto k at each point. Exact spells score the density of time, not of log time.
+
+    A spell's score is as smooth in log time as its likelihood, so the compressed points sum it as well.
+    """
+    values = log_likelihood(law, points) - np.log(
+        np.where(points.kind == Kind.EXACT, points.time, 1.0)
+    )
+    elpd, pareto_k = values.mean(axis=0), np.zeros(len(points))
+    # Leaving out a spell whose likelihood hardly varies changes nothing, and leaves no tail to fit.
+    varies = np.diff(np.quantile(values, [0.01, 0.05], axis=0), axis=0)[0] > 1e-9
+    efficiency = min(1.0, convergence.ess((values @ points.count).reshape(chains, -1)) / len(law))
+    by_chain = values[:, varies].T.reshape(varies.sum(), chains, len(law) // chains)
+    # The relative efficiency is passed by place, because its name differs between ArviZ's releases.
+    elpd[varies], pareto_k[varies], _ = array_stats.loo(by_chain, -2, -1, efficiency)
+    return elpd, pareto_k
+
+
+def fit_candidates(name: str, problem: StayProblem, most: int, study: Study) -> list[Candidate]:
+    """Every K up to `most`, in each allowed family and, where there are several, with the family left free."""
+    from bayes_smp.engines.reversible_jump.driver import sample_stays
+
+    (prior,) = problem.priors
+    choices: dict[str, tuple[int, ...]] = {FAMILY_NAMES[code]: (code,) for code in prior.families}
+    if len(choices) > 1:
+        choices[ANY_FAMILY] = prior.families
+    keys = [(k, family) for k in range(1, most + 1) for family in choices]
+    problems = [
+        replace(problem, priors=(replace(prior, families=choices[f]).fixed(k),)) for k, f in keys
+    ]
+    seeds = [stream(study.seed, "candidate", name, str(k), family) for k, family in keys]
+    sampling = study.sampling.model_copy(
+        update={"max_sweeps": min(study.sampling.max_sweeps, _MOST_SWEEPS)}
+    )
+    points = problem.points()
+    drawn = sample_stays(problems, seeds, sampling)
+    return [
+        _scored(Candidate(*key, d.laws[0]), d, points, sampling.chains)
+        for key, d in zip(keys, drawn, strict=True)
+    ]
+
+
+def _scored(candidate: Candidate, draws: StayDraws, points: Observations, chains: int) -> Candidate:
+    reached = draws.convergence(chains)
+    if not reached.mean_met():
+        return replace(
+            candidate,
+            failure=f"did not converge (R-hat {reached.mean_r_hat:.2f}, ESS {reached.mean_ess:.0f})",
+        )
+    try:
+        with np.errstate(all="ignore"):
+            elpd, pareto_k = leave_one_out(candidate.law, points, chains)
+    except ValueError as error:
+        return replace(candidate, failure=f"PSIS-LOO failed ({error})")
+    if not np.isfinite(elpd).all():
+        return replace(candidate, failure="PSIS-LOO gave no finite score")
+    return replace(
+        candidate, elpd=elpd, pareto_k=np.nan_to_num(pareto_k, nan=9.0, posinf=9.0, neginf=0.0)
+    )

@@ -1,0 +1,70 @@
+"""Convergence diagnostics of draws with shape (chain, draw), through ArviZ."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from arviz_stats.base import array_stats
+from numpy.typing import NDArray
+
+MEAN_R_HAT = 1.01
+MEAN_ESS = 400
+POPULATION_R_HAT = 1.02  # the worst of many parameters
+COUNT_R_HAT = 1.05
+COUNT_ESS = 100
+NUTS_THINNING = (1, 3)  # a second, longer run if the first has not converged
+
+
+def enough_draws(draws: int) -> bool:
+    """Whether so many kept draws can meet the targets. If not, longer chains will not help."""
+    return draws >= 1.5 * MEAN_ESS
+
+
+def _constant(draws: NDArray) -> bool:
+    values = draws.astype(float)
+    return bool(np.ptp(values) <= 1e-12 * np.abs(values).max())
+
+
+def ess(draws: NDArray) -> float:
+    """Bulk effective sample size. A constant has no Monte Carlo error, so every draw counts."""
+    return float(draws.size if _constant(draws) else array_stats.ess(draws.astype(float)))
+
+
+def r_hat(draws: NDArray) -> float:
+    """Rank-normalised split R-hat, held finite for chains that never meet."""
+    if _constant(draws):
+        return 1.0
+    with np.errstate(divide="ignore", invalid="ignore"):
+        value = float(array_stats.rhat(draws.astype(float)))
+        if np.isnan(value):  # two values, equally far from the median, leave nothing to fold
+            value = float(array_stats.rhat(draws.astype(float), method="z_scale"))
+    return min(value, 99.0)
+
+
+def mean_error(draws: NDArray) -> float:
+    """The Monte Carlo standard error of the mean."""
+    return 0.0 if _constant(draws) else float(array_stats.mcse(draws.astype(float)))
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """The worst figures among a state's label-free quantities: its mean times, and its component counts."""
+
+    mean_ess: float
+    mean_r_hat: float
+    count_ess: float
+    count_r_hat: float
+
+    @classmethod
+    def of(cls, means: list[NDArray], counts: list[NDArray]) -> "Convergence":
+        return cls(
+            min(map(ess, means)),
+            max(map(r_hat, means)),
+            min(map(ess, counts)),
+            max(map(r_hat, counts)),
+        )
+
+    def mean_met(self) -> bool:
+        return self.mean_ess >= MEAN_ESS and self.mean_r_hat <= MEAN_R_HAT
+
+    def count_met(self) -> bool:
+        return self.count_ess >= COUNT_ESS and self.count_r_hat <= COUNT_R_HAT

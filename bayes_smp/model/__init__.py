@@ -1,0 +1,1 @@
+"""What is assumed before the log is seen: the states, their priors and the effects."""

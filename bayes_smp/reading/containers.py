@@ -1,0 +1,231 @@
+"""A file of any supported kind, as one or more sheets of cells. The content decides the kind, not the name."""
+
+import bz2
+import datetime as dt
+import gzip
+import io
+import json
+import lzma
+import re
+import sys
+import zipfile
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import IO, Any
+
+import pandas as pd
+
+from bayes_smp.decoding import decode
+from bayes_smp.errors import InputError, listing
+from bayes_smp.history.log import Account
+from bayes_smp.reading import limits
+from bayes_smp.reading.delimited import SEPARATORS, split_cells
+from bayes_smp.studies.schema import Reading
+
+STANDARD_INPUT = "-"
+_PACKINGS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Cells whose index is the row number. A grid has yet to have its header found."""
+
+    place: str
+    cells: pd.DataFrame
+    is_grid: bool = True
+    name: str = ""
+    widths: list[int] = field(default_factory=list)  # of the first rows, in a text file
+
+
+def _numbered(cells: pd.DataFrame) -> pd.DataFrame:
+    return cells.set_axis(pd.RangeIndex(1, len(cells) + 1))
+
+
+def open_sheets(source: str | Path, reading: Reading, account: Account) -> list[Sheet]:
+    place = "standard input" if str(source) == STANDARD_INPUT else Path(source).name
+    try:
+        content = _unpacked(_read(source, place), place)
+    except (
+        OSError,
+        EOFError,
+        lzma.LZMAError,
+        zlib.error,
+        zipfile.BadZipFile,
+        RuntimeError,
+    ) as error:
+        raise InputError(
+            f"{place}: the file is damaged or locked ({error}). Export it again."
+        ) from None
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return _workbook(content, place)
+    if content.startswith(b"PAR1"):
+        return [Sheet(place, _parquet(content, place), False)]
+    text, account.choices["encoding"], guessed = decode(content, place, reading.encoding)
+    del content
+    if guessed:
+        word = re.search(r"\w{0,20}[^\x00-\x7f]\w*", text)
+        account.warn(
+            "encoding",
+            f"{place} is not UTF-8. It was read as {account.choices['encoding']}, which gives "
+            f"{word[0] if word else ''!r}. If that is misspelled, give --encoding.",
+        )
+    if re.match(r"\s*(\[\s*)?\{\s*\"", text):
+        return [Sheet(place, _json(text, place), False)]
+    cells, separator, widths = split_cells(text, place, reading.separator)
+    account.choices["separator"] = SEPARATORS.get(separator, separator)
+    if text.count("\n") > len(cells):
+        _note_long_cells(cells, separator, place, account)
+    return [Sheet(place, _numbered(cells), widths=widths)]
+
+
+def _note_long_cells(cells: pd.DataFrame, separator: str, place: str, account: Account) -> None:
+    """A stray quotation mark swallows whole rows into one cell."""
+    for column in cells:
+        swallowed = cells[column].str.contains(rf"\n(?:[^\n]*[{re.escape(separator)}]){{2}}")
+        if swallowed.any():
+            account.warn(
+                "long-cell",
+                f"{place}, row {swallowed.argmax() + 1}: a quoted cell runs over lines that look like rows. If they "
+                "are rows, remove the stray quotation mark.",
+            )
+            return
+
+
+def _read(source: str | Path, place: str) -> bytes:
+    try:
+        if str(source) == STANDARD_INPUT:
+            return _limited(sys.stdin.buffer, place)
+        limits.require_size(Path(source).stat().st_size, place)
+        with open(source, "rb") as file:
+            return _limited(file, place)
+    except OSError as error:
+        raise InputError(
+            f"{source}: cannot read the file ({error.strerror}). Check the path."
+        ) from None
+
+
+def _limited(stream: IO[bytes], place: str) -> bytes:
+    content = io.BytesIO()
+    while chunk := stream.read(2**24):
+        content.write(chunk)
+        limits.require_size(content.tell(), place)
+    return content.getvalue()
+
+
+def _unpacked(content: bytes, place: str) -> bytes:
+    for mark, opener in _PACKINGS.items():
+        if content.startswith(mark):
+            content = _limited(opener(io.BytesIO(content)), place)
+            break
+    if content.startswith(b"PK\x03\x04"):
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        limits.require_size(sum(member.file_size for member in archive.infolist()), place)
+        names = [
+            name
+            for name in archive.namelist()
+            if not name.endswith("/") and not name.startswith("__MACOSX")
+        ]
+        if not {"[Content_Types].xml", "mimetype"} & set(names):
+            if len(names) != 1:
+                raise InputError(
+                    f"{place}: the archive holds {listing(names) or 'nothing'}. Unpack it, and give the logs "
+                    "themselves."
+                )
+            return _limited(archive.open(names[0]), place)
+    return content
+
+
+def cell_text(value: Any) -> str:
+    """A typed cell as text that reads back as the same value."""
+    if isinstance(value, dt.timedelta):
+        minutes, seconds = divmod(round(abs(value.total_seconds()), 3), 60)
+        return f"{'-' * (value.days < 0)}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+    if isinstance(value, dt.date | dt.time):
+        return value.isoformat()
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return "" if value is None else str(value)
+
+
+def _workbook(content: bytes, place: str) -> list[Sheet]:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    sheets = []
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        for name in book.sheet_names:
+            sheet = book.get_sheet_by_name(name)
+            limits.require_rows(sheet.total_height, place, sheet.total_width)
+            rows = [
+                [cell_text(value) for value in row]
+                for row in sheet.to_python(skip_empty_area=False)
+            ]
+            cells = _numbered(pd.DataFrame(rows, dtype="string[pyarrow]"))
+            sheets.append(
+                Sheet(
+                    place if len(book.sheet_names) == 1 else f"{place}, sheet {name!r}",
+                    cells,
+                    name=name,
+                )
+            )
+    except CalamineError as error:
+        raise InputError(
+            f"{place}: the workbook is damaged or has a password ({error}). Save it again without one."
+        ) from None
+    return sheets
+
+
+def _parquet(content: bytes, place: str) -> pd.DataFrame:
+    import pyarrow as pa
+    from pyarrow import parquet
+
+    try:
+        file = parquet.ParquetFile(pa.BufferReader(content))
+        about = file.metadata
+        limits.require_rows(about.num_rows, place, about.num_columns)
+        limits.require_size(
+            sum(about.row_group(g).total_byte_size for g in range(about.num_row_groups)), place
+        )
+        return _numbered(with_named_index(file.read().to_pandas()))
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(
+            f"{place}: the Parquet file is damaged ({error}). Export it again."
+        ) from None
+
+
+def with_named_index(frame: pd.DataFrame) -> pd.DataFrame:
+    """A DataFrame with its index among the columns, if that has a name or holds times."""
+    if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
+        frame = frame.rename_axis("timestamp")
+    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    return (frame.reset_index(levels) if levels else frame).reset_index(drop=True)
+
+
+def _json(text: str, place: str) -> pd.DataFrame:
+    """JSON Lines, or one array of objects."""
+    limits.require_rows(text.count("\n"), place)
+    whole = text.lstrip().startswith("[")
+    rows: dict[int, Any] = {}
+    for number, line in enumerate([text] if whole else text.split("\n"), start=1):
+        try:
+            found = json.loads(line, parse_float=str, parse_int=str) if line.strip() else {}
+        except json.JSONDecodeError as error:
+            raise InputError(
+                f"{place}, row {number + error.lineno - 1}: this is not valid JSON ({error.msg}). Give one object on "
+                "each line."
+            ) from None
+        rows.update(enumerate(found, start=1) if whole else {number: found})
+    if odd := [number for number, row in rows.items() if not isinstance(row, dict)]:
+        raise InputError(
+            f"{place}, row {odd[0]}: this is not a JSON object. Give one for each row of the log."
+        )
+    if not whole and not text[text.rfind("\n") + 1 :].strip():
+        rows.popitem()
+    nested = any(isinstance(value, dict) for value in next(iter(rows.values())).values())
+    return (pd.json_normalize if nested else pd.DataFrame)(list(rows.values())).set_axis(list(rows))

@@ -1,0 +1,22 @@
+"""Moments that the user gives, placed on the axis of a log that has been read."""
+
+from bayes_smp.errors import InputError
+from bayes_smp.history.log import Log
+from bayes_smp.reading.clock import Axis
+from bayes_smp.studies.schema import Reading
+from bayes_smp.timeunits import SECONDS
+
+
+def start_of(log: Log, moment: str, reading: Reading) -> float:
+    """A moment as the input would write it, on the scale of `start`."""
+    account = log.account
+    if log.spells["start"].isna().any():
+        raise InputError(
+            f"{account.source}: the log has only durations, so it cannot be split at a time. Use one with times."
+        )
+    axis = (
+        Axis(SECONDS[account.number_unit])
+        if account.number_unit
+        else Axis(0.0, 0.0, True, reading.date_order or "ymd", reading.timezone)
+    )
+    return (axis.moment(moment, "--split") - account.zero_seconds) / SECONDS[log.time_unit]

@@ -1,0 +1,107 @@
+"""What headers usually mean."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from bayes_smp.studies.schema import Reading
+from bayes_smp.timeunits import UNIT_OF
+
+_THINGS = (
+    "unit vehicle machine asset equipment device server host node car bus truck train aircraft engine turbine "
+    "escalator elevator lift pump station robot line system subject patient pojazd maszyna fahrzeug maschine anlage"
+)
+_NUMBERED = ("", " id", "id", " no", " nr", " num", " number", " name", " code", " tag")
+
+STATES_LEFT = {
+    *(
+        f"{word} {noun}"
+        for word in ("from", "old", "previous", "prev", "prior")
+        for noun in ("state", "status")
+    ),
+    "state from",
+    "status from",
+}
+
+# For each part, its names in tiers: a later tier counts only where no header is in an earlier one.
+_TIERS = {
+    "unit": (
+        ", ".join(thing + end for thing in _THINGS.split() for end in _NUMBERED) + ", tag",
+        "serial, serial number, vin, plate, registration, tail number, hostname",
+        "id, name",
+    ),
+    "state": (
+        "state, state h, stan, zustand, etat, estado, current state, machine state, operating state",
+        "status, machine status, current status, operating status, new state, new status, "
+        "state name, state code, status code",
+        "mode, condition, activity, phase",
+        "fault, fault type, failure, failure type, failure mode, outage type, alarm, category, event type, event, "
+        "reason, cause, type, code",
+    ),
+    "next_state": (
+        "next state, to state, state to, to status, status to, state j, next, next status, destination",
+        "new state, new status",
+    ),
+    "start": (
+        "start, start time, starttime, started, started at, start at, begin, begin time, time on, time start, start "
+        "datetime, start timestamp, since, entered, entry, tstart, t start, outage start, down time start, failed "
+        "at, opened, actual start, time down, poczatek, od, von, beginn",
+        "timestamp, time stamp, datetime, date time, date and time, changed at, event time, time, ts, t, when, czas, "
+        "godzina, zeit, uhrzeit, zeitstempel, created at, recorded at",
+    ),
+    "end": (
+        "end, end time, endtime, ended, ended at, end at, stop, stop time, finish, finished, time off, time end, end "
+        "datetime, end timestamp, until, exit, tstop, t end, outage end, restored, restored at, repaired at, closed, "
+        "actual finish, actual end, time up, koniec, do, bis, ende",
+    ),
+    "date": ("start date, date start, date down", "date, data, datum, fecha, day"),
+    "end_date": ("end date, date end, date up",),
+    "duration": (
+        "duration, sojourn, sojourn time, time in state, holding time, dwell time, czas trwania, dauer, duree, "
+        "duracion",
+        "length, elapsed, downtime, hours, minutes, seconds, days",
+    ),
+    "censored": ("censored, is censored, right censored, censor, censoring, ongoing, open",),
+    "ended": ("completed, complete, observed, event",),
+}
+USUAL_NAMES = {role: [set(tier.split(", ")) for tier in tiers] for role, tiers in _TIERS.items()}
+_KNOWN = {"from", "to", *STATES_LEFT}.union(
+    *(tier for tiers in USUAL_NAMES.values() for tier in tiers)
+)
+ROLES = tuple(USUAL_NAMES)
+
+
+def tidy(name: object) -> str:
+    """Without stray or invisible spaces."""
+    return " ".join(
+        re.sub("[\u200b\u2060\ufeff]", "", unicodedata.normalize("NFC", str(name))).split()
+    )
+
+
+def folded(name: object) -> str:
+    return tidy(name).casefold()
+
+
+def _words(header: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", header)
+    bare = "".join(c for c in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(c))
+    return re.findall(r"[^\W_]+", bare.casefold())
+
+
+def header_unit(header: str) -> str | None:
+    """The unit of time that a header such as 'duration (min)' or 'hours' ends in."""
+    words = _words(header)
+    return UNIT_OF.get(words[-1]) if words and (len(words) > 1 or len(words[0]) > 2) else None
+
+
+def plain(header: str) -> str:
+    """A header's words, without its unit or time zone."""
+    words = _words(re.sub(r"(?i)\b(h+:mm(:ss)?|m+:ss)\b", "", header))
+    if len(words) > 1 and (header_unit(header) or words[-1] in ("utc", "local", "epoch", "unix")):
+        words = words[: -2 if words[-2] == "in" and len(words) > 2 else -1]
+    return " ".join(words)
+
+
+def recognised_count(row: Iterable[str], reading: Reading) -> int:
+    named = {folded(name) for role in ROLES if (name := getattr(reading, role))}
+    return sum(plain(cell) in _KNOWN or folded(cell) in named for cell in set(row))

@@ -1,0 +1,125 @@
+"""Cells as the names of states and units."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Mapping
+
+import numpy as np
+import pandas as pd
+
+from bayes_smp.arrays import Bools
+from bayes_smp.errors import InputError, listing, require_known
+from bayes_smp.reading import limits
+from bayes_smp.reading.columns import FALSE_WORDS, TRUE_WORDS, is_yes_or_no, sample
+from bayes_smp.reading.headers import tidy
+from bayes_smp.reading.tables import Table
+
+BLANK = "(blank)"
+
+
+def clean(name: object) -> str:
+    """A whole number loses the decimals that a spreadsheet gave it, and keeps its leading zeros."""
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", tidy(name))
+
+
+def key(name: object) -> str:
+    """What two spellings of one name share."""
+    return clean(name).casefold()
+
+
+def spelled_as(names: Collection[str], known: Collection[str]) -> list[str]:
+    """Each name as it is spelled among the known ones, where it is there."""
+    spelling = {key(name): name for name in known}
+    return [name if name in known else spelling.get(key(name), name) for name in names]
+
+
+def read_names(
+    table: Table,
+    columns: list[str],
+    kind: str,
+    preferred: Collection[str] = (),
+    may_be_blank: Collection[str] = (),
+) -> list[pd.Categorical]:
+    """The columns over one sorted set of names. Spellings that differ in case alone become the commonest."""
+    texts = [table.text(column) for column in columns]
+    for column, text in zip(columns, texts, strict=True):
+        if column not in may_be_blank and (empty := (text == "").to_numpy(bool)).any():
+            unknown = f", or mark such time with --unobserved '{BLANK}'" if kind == "state" else ""
+            table.refuse(
+                empty,
+                column,
+                f"names no {kind}",
+                f"Fill it in, give --fill-down {column!r} if it means the same as above{unknown}.",
+            )
+    codes, raw = pd.factorize(pd.concat(texts))
+    if len(raw) > limits.MOST_UNITS:
+        raise InputError(
+            f"{table.account.source}: the column {columns[0]!r} holds {len(raw):,} different values, too many to be a "
+            f"{kind}. Name the right column with --{kind}."
+        )
+    spellings = pd.DataFrame(
+        {"name": [clean(name) or BLANK for name in raw.tolist()], "count": np.bincount(codes)}
+    )
+    totals = spellings.groupby("name")["count"].sum().reset_index()
+    totals = totals.assign(
+        key=totals["name"].str.casefold(), preferred=totals["name"].isin(list(preferred))
+    )
+    totals = totals.sort_values(["preferred", "count", "name"], ascending=[False, False, True])
+    chosen = dict(
+        zip(totals["name"], totals.groupby("key")["name"].transform("first"), strict=True)
+    )
+    if merged := [f"{name} as {to}" for name, to in chosen.items() if name != to]:
+        table.account.warn(
+            "merged-names",
+            f"Names of {kind}s that differ only in letter case were merged: {listing(merged, 6)}.",
+        )
+    names = pd.Categorical(spellings["name"].map(chosen))[codes]
+    return [names[c * len(table) : (c + 1) * len(table)] for c in range(len(columns))]
+
+
+def renamed(states: pd.Categorical, changes: Mapping[str, str]) -> pd.Categorical:
+    """States given the same new name become one."""
+    old = spelled_as(changes, list(states.categories))
+    require_known(old, states.categories, "--rename")
+    new = dict(zip(old, map(clean, changes.values()), strict=True))
+    return pd.Categorical([new.get(name, name) for name in states.categories])[states.codes]
+
+
+def require_few_states(states: Collection[str], column: str | None, place: str) -> None:
+    if len(states) > limits.MOST_STATES:
+        raise InputError(
+            f"{place}: the column {column!r} holds {len(states):,} different states, such as "
+            f"{listing(name[:40] for name in list(states)[:3])}, and the limit is {limits.MOST_STATES}. If it is "
+            "free text, name the right column with --state; or merge states with --rename."
+        )
+
+
+def read_flags(table: Table, column: str) -> Bools:
+    text = table.text(column).str.casefold()
+    if (odd := ~text.isin(TRUE_WORDS | FALSE_WORDS).to_numpy(bool)).any():
+        table.refuse(odd, column, "is neither yes nor no", "Write 1 or 0.")
+    return text.isin(TRUE_WORDS).to_numpy(bool)
+
+
+def marker_columns(table: Table, used: Collection[str]) -> list[str]:
+    """The columns of a sheet that has one for each state, with a mark in one of them on every row."""
+    columns = [
+        header
+        for header in table.cells.columns
+        if header not in used and is_yes_or_no(table, header)
+    ]
+    marks = sum(sample(table, header).isin(TRUE_WORDS).to_numpy(int) for header in columns)
+    return columns if len(columns) > 1 and np.mean(marks == 1) > 0.7 else []
+
+
+def read_markers(table: Table, columns: list[str]) -> pd.Categorical:
+    marks = np.column_stack([read_flags(table, column) for column in columns])
+    if (odd := marks.sum(axis=1) != 1).any():
+        position = int(odd.argmax())
+        raise InputError(
+            f"{table.place(position)}: it has {marks[position].sum()} marks among {listing(columns)}. Mark exactly "
+            "one state."
+        )
+    # A header such as 'S₁' is typed as 'S1'.
+    names = [unicodedata.normalize("NFKC", re.sub(" (?=[₀-₉])", "", column)) for column in columns]
+    return pd.Categorical(names)[marks.argmax(axis=1)]

@@ -1,0 +1,63 @@
+"""A setting as its user would type it: a flag on the command line, and a keyword in Python."""
+
+import shlex
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_AS_FLAGS: ContextVar[bool] = ContextVar("as_flags", default=False)
+
+
+@contextmanager
+def spelled_as_flags(wanted: bool = True) -> Iterator[None]:
+    """Make the messages that are written within the block name flags instead of keywords."""
+    token = _AS_FLAGS.set(wanted)
+    try:
+        yield
+    finally:
+        _AS_FLAGS.reset(token)
+
+
+def on_command_line() -> bool:
+    """Return whether messages are being written for a user of the command."""
+    return _AS_FLAGS.get()
+
+
+def option(name: str, *values: object) -> str:
+    """Spell a setting, with or without a value, for a message.
+
+    ==============================  ====================  =======================
+    call                            command line          Python
+    ==============================  ====================  =======================
+    option("up_state")              --up-state            `up_state`
+    option("up_state", "Up")        --up-state Up         up_state='Up'
+    option("ready", ["A", "B"])     --ready A,B           ready=['A', 'B']
+    option("window", "0", "9")      --window 0 9          window=('0', '9')
+    option("rename", {"a": "b"})    --rename a=b          rename={'a': 'b'}
+    option("log_seconds", True)     --log-seconds         log_seconds=True
+    ==============================  ====================  =======================
+    """
+    if on_command_line():
+        return _as_flag(name, values)
+    if not values:
+        return f"`{name}`"
+    if len(values) == 1:
+        return f"{name}={values[0]!r}"
+    return f"{name}={values!r}"
+
+
+def _as_flag(name: str, values: tuple[object, ...]) -> str:
+    flag = "--" + name.replace("_", "-")
+    if not values or values[0] is True:
+        return flag
+    if isinstance(values[0], Mapping):
+        pairs = [shlex.quote(f"{key}={value}") for key, value in values[0].items()]
+        return " ".join(f"{flag} {pair}" for pair in pairs)
+    words = [_as_word(value) for value in values]
+    return " ".join([flag, *words])
+
+
+def _as_word(value: object) -> str:
+    if isinstance(value, list | tuple):
+        value = ",".join(map(str, value))
+    return shlex.quote(str(value))

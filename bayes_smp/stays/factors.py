@@ -1,0 +1,66 @@
+"""A mixture's components as hidden factors: relabelled, so that each can be described."""
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.signal import find_peaks
+
+from bayes_smp.arrays import Floats, Ints
+from bayes_smp.stays.compression import distinct
+from bayes_smp.stays.mixture import FIELDS, Mixture
+from bayes_smp.stays.observations import Observations, mixture_terms
+
+_ANCHOR_SPELLS = 60
+_ROUNDS = 5
+_PROMINENCE = 0.02  # of the highest peak
+
+
+def _permuted(law: Mixture, order: Ints) -> Mixture:
+    return Mixture(*(np.take_along_axis(getattr(law, name), order, axis=1) for name in FIELDS))
+
+
+def _responsibilities(law: Mixture, spells: Observations) -> Floats:
+    """P(component | spell), of shape (draws, components, spells)."""
+    terms = np.stack(
+        [mixture_terms(law[:, [k]], spells) for k in range(law.weight.shape[1])], axis=1
+    )
+    return terms / terms.sum(axis=1, keepdims=True)
+
+
+def relabel(law: Mixture, spells: Observations) -> Mixture:
+    """Order the components of draws that all have the same K, so that each claims the same spells in every draw.
+
+    This is the method of Stephens (2000). The components end in order of their mean.
+    """
+    law = _permuted(law.trimmed(), np.argsort(law.trimmed().log_mean, axis=1))
+    if len(spells):
+        picks = np.argsort(spells.time)[np.linspace(0, len(spells) - 1, _ANCHOR_SPELLS).astype(int)]
+        claims = _responsibilities(law, spells[picks])
+        for _ in range(_ROUNDS):
+            gain = np.einsum("ls,dks->dlk", np.log(claims.mean(axis=0) + 1e-12), claims)
+            order = np.array([linear_sum_assignment(matrix, maximize=True)[1] for matrix in gain])
+            law, claims = (
+                _permuted(law, order),
+                np.take_along_axis(claims, order[:, :, None], axis=1),
+            )
+    return law[:, np.argsort(np.median(law.log_mean, axis=0))]
+
+
+def membership(law: Mixture, spells: Observations) -> Floats:
+    """The probability of each relabelled component, with shape (spells, components)."""
+    unique, place = distinct(spells)
+    thinned = law[:: max(1, len(law) // 400)]
+    parts = [
+        _responsibilities(thinned, unique[i : i + 2000]).mean(axis=0)
+        for i in range(0, len(unique), 2000)
+    ]
+    return np.concatenate([np.zeros((law.weight.shape[1], 0)), *parts], axis=1).T[place]
+
+
+def peak_counts(law: Mixture, spells: Observations) -> Ints:
+    """For each draw, the number of peaks in the density of log time, over the range of the spells."""
+    seen = np.append(spells.time[spells.time > 0], np.median(law.mean))
+    density = law.log_time_density(np.geomspace(seen.min() / 2, seen.max() * 2, 400))
+    padded = np.pad(
+        density / np.maximum(density.max(axis=1, keepdims=True), 1e-300), ((0, 0), (1, 1))
+    )
+    return np.array([max(1, find_peaks(curve, prominence=_PROMINENCE)[0].size) for curve in padded])

@@ -1,0 +1,241 @@
+"""Units that differ."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import assert_mean, codes, up_down_log
+from scipy import stats
+
+import bayes_smp as smp
+from bayes_smp.effects.fleet.choice import units_differ
+from bayes_smp.engines import convergence
+from bayes_smp.history.totals import Totals
+from validation.common import holds
+from validation.fleets import AGE_RATIO, DEPOT_RATIO, simulated_fleet
+
+LIMITS = ["lower", "upper"]
+QUICK = {"ready": "up", "components": 1, "family": "gamma"}
+
+
+@pytest.fixture(scope="module")
+def fleet():
+    log, truth = simulated_fleet(np.random.default_rng(0), units=80)
+    return smp.fit(log, covariates="depot,age", target=0.93, **QUICK), truth
+
+
+def outages(units, spread, seed=0):
+    """A simulated fleet, watched from 100 to 400, whose units fail at different rates."""
+    rng = np.random.default_rng(seed)
+    means = np.column_stack([20 / rng.gamma(spread**-2, spread**2, units), np.full(units, 2.0)])
+    ends = rng.exponential(np.tile(means, 150)).cumsum(axis=1)
+    frame = pd.DataFrame(
+        {
+            "unit": np.repeat(range(units), 150),
+            "start": ends[:, ::2].ravel(),
+            "end": ends[:, 1::2].ravel(),
+        }
+    )
+    return smp.read_log(frame, up_state="up", window=(100, 400))
+
+
+def test_units_and_covariates_are_recovered(fleet):
+    result, truth = fleet
+    units = result.units().loc[truth.index]
+    assert holds(units[LIMITS], truth.to_numpy()).sum() >= stats.binom.ppf(1e-3, truth.size, 0.95)
+    assert ((units["mean"] - truth) ** 2).mean() < ((units["observed"] - truth) ** 2).mean()
+    assert_mean(units["chance_below_target"] - (truth < 0.93), 0)
+    effects = result.with_options(level=0.995).covariate_effects().droplevel("term").sort_index()
+    assert holds(effects.loc[("depot", "time_ratio", "repair"), LIMITS], DEPOT_RATIO)
+    assert holds(effects.loc[("age", "time_ratio", "up"), LIMITS], AGE_RATIO)
+    older = AGE_RATIO * truth / (AGE_RATIO * truth + 1 - truth)
+    assert holds(
+        effects.loc[("age", "index_difference", "readiness"), LIMITS], (older - truth).mean()
+    )
+    assert effects.loc[("age", "index_difference", "readiness"), "chance_of_increase"] < 0.05
+
+
+def test_the_three_answers_and_the_questions_agree(fleet):
+    result, truth = fleet
+    spread, index = result.unit_spread(), result.summary().loc["index", "readiness"]
+    assert spread.loc["fleet_average", LIMITS].tolist() == pytest.approx(index[LIMITS].tolist())
+    assert index["mean"] == pytest.approx(result.units()["mean"].mean(), abs=5e-4)
+    assert spread.loc["new_unit", "lower"] < truth.quantile(0.15) < index["lower"]
+    assert result.what_if(scale_time={"repair": 1}).summary().loc[
+        ("index", "readiness"), LIMITS
+    ].tolist() == pytest.approx(index[LIMITS].tolist())
+    assert result.availability("5 y").iloc[0][LIMITS].tolist() == pytest.approx(
+        index[LIMITS].tolist(), abs=0.003
+    )
+
+
+def test_a_hierarchical_result_is_saved_whole(fleet, tmp_path, cli):
+    result, _ = fleet
+    assert smp.load(result.save(tmp_path)).to_dict() == result.to_dict()
+    assert "u79" in cli("units", tmp_path).out
+    assert result.with_options(time_unit="d").units()["mean"].to_numpy() == pytest.approx(
+        result.units()["mean"].to_numpy()
+    )
+
+
+@pytest.mark.parametrize("units", [30, 45])
+def test_the_population_matches_quadrature(units):
+    """With two states there are no rows to infer, and one state's population has two parameters.
+
+    The second log reuses the first one's compiled model, and must not get its data.
+    """
+    log = outages(units, 0.6, seed=units - 30)
+    result, totals = smp.fit(log, **QUICK), Totals.of(log)
+    assert result.to_dict()["fleet"]["model"] == "hierarchical"
+    prior = result._posterior.spec.problems[1].priors[0]
+    stay, spread = (
+        a.reshape(-1, 1)
+        for a in np.meshgrid(np.linspace(2.2, 3.9, 150), np.linspace(0.1, 1.5, 150))
+    )
+    n, time = totals.ended[:, 1] / totals.dispersion[1], totals.time[:, 1] / totals.dispersion[1]
+    like = stats.betaprime.logpdf(
+        time, np.maximum(n, 1e-9), spread**-2, scale=np.exp(stay) / spread**2
+    ).sum(axis=1)
+    mass = (
+        like
+        + (
+            stats.norm.logpdf(stay, prior.log_mean, prior.log_mean_sd)
+            + stats.halfnorm.logpdf(spread, scale=0.5)
+        ).ravel()
+    )
+    for name, values in (("log_stay", stay), ("stay_spread", spread)):
+        assert_mean(
+            result.idata["population"][name].sel(state="up"),
+            np.average(values.ravel(), weights=np.exp(mass - mass.max())),
+        )
+    pooled = smp.fit(log, pooling="pooled", **QUICK)
+    assert ("units-differ", None) in codes(pooled.to_dict())
+    assert result.idata["posterior"]["index"].std() > 1.3 * pooled.idata["posterior"]["index"].std()
+
+
+def test_two_units_or_one_with_a_single_spell_still_work():
+    frame = pd.concat(
+        [up_down_log(40, 0), up_down_log(40, 1, up=40, unit="b"), up_down_log(1, unit="c")[:1]]
+    )
+    assert ("units-differ", None) in codes(smp.fit(frame, **QUICK).to_dict())
+    assert sorted(smp.fit(frame, pooling="hierarchical", **QUICK).units().index) == ["a", "b", "c"]
+    with pytest.raises(smp.InputError, match="one unit"):
+        smp.fit(up_down_log(), pooling="hierarchical")
+
+
+def test_identical_units_seldom_seem_to_differ():
+    logs = [
+        smp.read_log(simulated_fleet(np.random.default_rng(seed), 15, 0, False)[0])
+        for seed in range(60)
+    ]
+    assert sum(units_differ(log, Totals.of(log)) < 0.05 for log in logs) <= stats.binom.ppf(
+        0.999, 60, 0.05
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "covariates", "message"),
+    [
+        (lambda f: f, "dpot", "Did you mean 'depot'"),
+        (lambda f: f.assign(depot="north"), "depot", "for every unit"),
+        (
+            lambda f: f.assign(depot=f["depot"].mask(f["unit"] == "u03")),
+            "depot",
+            "missing for 'u03'",
+        ),
+        (
+            lambda f: f.assign(depot=f["depot"].mask(f.index == 7, "east")),
+            "depot",
+            "row 7.*changes within the unit 'u00'",
+        ),
+        (lambda f: f.assign(site=f["depot"]), "depot,site", "repeat each other"),
+    ],
+)
+def test_bad_covariates_are_refused(change, covariates, message):
+    with pytest.raises(smp.InputError, match=message):
+        smp.fit(change(simulated_fleet(np.random.default_rng(0), 8)[0]), covariates=covariates)
+
+
+def test_a_roster_describes_units_that_never_failed(write):
+    log = smp.read_log(
+        write("unit,start,end\na,1,2\n"),
+        up_state="up",
+        window=(0, 9),
+        roster=write("unit,depot\na,N\nb,S\n", "roster.csv"),
+    )
+    assert log.attributes["depot"].values == {"a": "N", "b": "S"}
+
+
+def test_the_forecast_from_today_matches_the_renewal_equation():
+    frames = [
+        up_down_log(30, seed, unit=seed).assign(
+            time=lambda f: f["duration"].cumsum() - f["duration"]
+        )
+        for seed in range(6)
+    ]
+    result = smp.fit(
+        pd.concat(frames).drop(columns="duration"),
+        window=(0, 250),
+        first_spell="whole",
+        pooling="pooled",
+        **QUICK,
+    )
+    each = result.from_today([1, 6], by_unit=True)
+    for _, unit in each.iterrows():
+        exact = result.availability([1, 6], start=unit["state"], elapsed=unit["elapsed"])[
+            "mean"
+        ].to_numpy()
+        assert (
+            np.abs(unit[[1.0, 6.0]].to_numpy(float) - exact)
+            < 4.5 * np.sqrt(exact * (1 - exact) / 4000) + 0.003
+        ).all()
+    assert result.from_today([0, 6])["mean"].tolist() == pytest.approx(
+        [(each["state"] == "up").sum(), each[6.0].sum()], abs=0.1
+    )
+    with pytest.raises(smp.InputError, match="present is not known"):
+        smp.fit(up_down_log(), **QUICK).from_today()
+
+
+def test_drift_is_flagged():
+    assert ("drift", None) in codes(
+        smp.fit(pd.concat([up_down_log(150), up_down_log(150, 1, down=4)]), **QUICK).to_dict()
+    )
+
+
+def test_sixty_escalators(shared_data):
+    rows = pd.read_csv(shared_data / "escalators.csv")
+    some = rows[rows["escalator"].isin(rows["escalator"].unique()[::10])]
+    result = smp.fit(some, ready="ON", components=2, family="lognormal")
+    content = result.to_dict()
+    assert content["fleet"]["model"] == "hierarchical"
+    assert (
+        content["indices"]["readiness"]["lower"] < 0.929 < content["indices"]["readiness"]["upper"]
+    )
+    assert content["indices"]["readiness"]["r_hat"] <= convergence.MEAN_R_HAT
+    assert result.from_today()["units"].tolist() == [59] * 3
+
+
+def test_units_that_fail_together_widen_the_forecast():
+    """Each of 12 simulated units is copied five times, so the count has five times the variance of independent ones."""
+    rng = np.random.default_rng(0)
+    ends = rng.exponential(np.tile([20, 5], (12, 600))).cumsum(axis=1)
+    rows = pd.DataFrame(
+        {
+            "unit": np.repeat(range(12), 600),
+            "start": ends[:, ::2].ravel(),
+            "end": ends[:, 1::2].ravel(),
+        }
+    )
+    copies = pd.concat([rows.assign(unit=rows["unit"] + 12 * n) for n in range(5)])
+    alone, together = (
+        smp.fit(log, up_state="up", window=(100, 10_000), pooling="pooled", **QUICK).from_today(
+            [0, 100]
+        )
+        for log in (rows, copies)
+    )
+    assert alone["shared_sd"].tolist() == [0, 0]
+    assert together["shared_sd"].tolist() == pytest.approx(
+        [0, (4 * 60 * 0.8 * 0.2) ** 0.5], rel=0.15
+    )
+    assert np.diff(together.loc[100, LIMITS]).item() > 1.7 * np.ptp(
+        stats.binom.interval(0.95, 60, 0.8)
+    )
