@@ -7,28 +7,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_smp.arrays import Floats
 from bayes_smp.classical import kernel_mixtures, markov_property, single_laws
+from bayes_smp.classical.estimates import point_estimate, transition_counts
 from bayes_smp.classical.markov_process import MarkovModel, markov_from
-from bayes_smp.errors import InputError
+from bayes_smp.errors import DoesNotApply
 from bayes_smp.history.log import Log
 from bayes_smp.history.seen import log_observations
 from bayes_smp.inputs import Input, Prepared, prepare
 from bayes_smp.plain import records
-from bayes_smp.process.process import ANY, Process, law_name, placeholder
-from bayes_smp.stays.families import FAMILY_NAMES, UNKNOWN
-from bayes_smp.stays.mixture import Mixture
+from bayes_smp.process.process import ANY, law_name
+from bayes_smp.stays.families import FAMILY_NAMES
 from bayes_smp.stays.observations import Observations
-from bayes_smp.studies.tabulation import tabulate
 from bayes_smp.timeunits import SECONDS
 
 
 def _by_state(
     log: Log, least: int = single_laws.LEAST_SPELLS
 ) -> Iterator[tuple[str, Observations]]:
-    spells, state_of = log_observations(log), log.codes("state")
+    """Yield the name and the stays of each state that has at least so many completed stays."""
+    spells = log_observations(log)
+    state_of = log.codes("state")
     for i, name in enumerate(log.states):
-        if (own := spells[state_of == i]).complete.sum() >= least:
+        own = spells[state_of == i]
+        if own.complete.sum() >= least:
             yield name, own
 
 
@@ -36,39 +37,29 @@ def _table(rows: list[dict[str, Any]], *keys: str) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=list(rows[0] if rows else keys)).set_index(list(keys))
 
 
-def _counts(prepared: Prepared) -> tuple[tuple[str, ...], Floats]:
-    if prepared.log:
-        return prepared.log.states, prepared.log.counts
-    given = tabulate(prepared.study)
-    if given.counts is None:
-        raise InputError(
-            "Standard errors need counts of transitions, and the study gives none. Add `counts`, or use a log."
-        )
-    return given.process.states, given.counts
-
-
-def point_estimate(prepared: Prepared, by_destination: bool = False) -> Process:
-    """A study's own figures; or a log's jump frequencies, and its time in each state over the stays that ended."""
-    if prepared.log is None:
-        return tabulate(prepared.study).process
-    log, spells = prepared.log, prepared.log.spells
-    exits = log.counts.sum(axis=1)
-    stays: list[dict[int, Mixture]] = []
-    for i in range(exits.size):
-        own = spells[log.codes("state") == i]
-        means = (
-            own.groupby(own["next_state"].cat.codes)["duration"].mean().drop(-1, errors="ignore")
-        )
-        if not by_destination:
-            means = {ANY: own["duration"].sum() / max(np.isfinite(own["upper"]).sum(), 1)}
-        laws = {int(j): Mixture.of(1, max(mean, 1e-12), 1, UNKNOWN) for j, mean in means.items()}
-        stays.append(laws if exits[i] else {ANY: placeholder(1)})
-    return Process(log.states, (log.counts / np.maximum(exits, 1)[:, None])[None], tuple(stays))
-
-
 def transitions(data: Input, **options: Any) -> pd.DataFrame:
-    """Each observed transition's count, relative frequency and standard error."""
-    states, counts = _counts(prepare(data, options))
+    """Count each observed transition, and estimate its probability.
+
+    Parameters
+    ----------
+    data : Log, DataFrame, path, study or the name of a bundled example
+        What `fit` takes. A study must give `counts`.
+    **options
+        How to read the data, as for `fit`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each (`from`, `to`), with `count` n_ij, `probability` p = n_ij / n_i, and its
+        binomial standard error `se` = √(p (1 − p) / n_i).
+
+    Examples
+    --------
+    >>> table = smp.classical.transitions("police-car")
+    >>> int(table["count"].sum())
+    3892
+    """
+    states, counts = transition_counts(prepare(data, options))
     rows = []
     for i, j in np.argwhere(counts):
         p = counts[i, j] / counts[i].sum()
@@ -85,28 +76,94 @@ def transitions(data: Input, **options: Any) -> pd.DataFrame:
 
 
 def markov_test(data: Input, **options: Any) -> dict[str, float | None]:
-    """The test of the Markov property: `p_value` by simulation, and beside it the χ² and the paper's versions."""
+    """Test the Markov property: that the next state does not depend on the previous one.
+
+    Parameters
+    ----------
+    data : Log, DataFrame, path, study or the name of a bundled example
+        What `fit` takes. It must hold a log.
+    **options
+        How to read the data, as for `fit`. `seed` fixes the simulation.
+
+    Returns
+    -------
+    dict
+        `p_value`, by simulation, is the one to use. `statistic`, `degrees_of_freedom` and
+        `chi2_p_value` are Pearson's χ² test. `paper_degrees_of_freedom` and `paper_p_value`
+        follow Kozłowski and others (2023). The p-values are None if there is nothing to test.
+
+    Examples
+    --------
+    >>> smp.classical.markov_test("police-car")["p_value"] > 0.01
+    True
+    """
     prepared = prepare(data, options)
-    return markov_property.markov_test(prepared.require_log("The Markov test"), prepared.study.seed)
+    log = prepared.require_log("The Markov test")
+    return markov_property.markov_test(log, prepared.study.seed)
 
 
 def exponentiality(data: Input, *, by_transition: bool = False, **options: Any) -> pd.DataFrame:
-    """Kolmogorov and χ² tests that each state's times, or each transition's, are exponential."""
-    log, rows = prepare(data, options).require_log("The test of exponentiality"), []
+    """Test whether the stays in each state are exponential.
+
+    Parameters
+    ----------
+    data : Log, DataFrame, path, study or the name of a bundled example
+        What `fit` takes. It must hold a log.
+    by_transition : bool
+        Test the stays that led to each destination apart.
+    **options
+        How to read the data, as for `fit`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `state` or transition, with `n` completed stays, Kolmogorov's distance
+        `kolmogorov`, its Lilliefors p-value `kolmogorov_p`, the 5% point for a known rate
+        `paper_critical`, and Pearson's `chi2` with `chi2_p`. A test is left empty where stays
+        are too few (under 5, or 80 for χ²) or too many are unfinished.
+
+    Examples
+    --------
+    >>> table = smp.classical.exponentiality("police-car")
+    >>> bool(table.loc["S", "kolmogorov_p"] < 0.01)
+    True
+    """
+    log = prepare(data, options).require_log("The test of exponentiality")
+    rows = []
     for name, spells in _by_state(log, least=0):
-        for j in np.unique(spells.destination[spells.destination >= 0]) if by_transition else [ANY]:
-            chosen = spells if j == ANY else spells[spells.destination == j]
-            rows.append(
-                {
-                    "state": law_name(log.states, log.states.index(name), j),
-                    **single_laws.exponentiality(chosen),
-                }
-            )
+        groups = {ANY: spells}
+        if by_transition:
+            destinations = np.unique(spells.destination[spells.destination >= 0])
+            groups = {j: spells[spells.destination == j] for j in destinations}
+        for j, group in groups.items():
+            label = law_name(log.states, log.states.index(name), j)
+            rows.append({"state": label, **single_laws.exponentiality(group)})
     return _table(rows, "state")
 
 
 def family_fits(data: Input, **options: Any) -> pd.DataFrame:
-    """Maximum likelihood in each family, with AIC and Kolmogorov–Smirnov, for states with five completed stays."""
+    """Fit exponential, Weibull, log-normal and gamma laws by maximum likelihood.
+
+    Parameters
+    ----------
+    data : Log, DataFrame, path, study or the name of a bundled example
+        What `fit` takes. It must hold a log.
+    **options
+        How to read the data, as for `fit`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each (`state`, `family`), for states with at least five completed stays. It has
+        the fitted `mean` and spread `sigma`, `log_likelihood`, `aic`, the Kolmogorov–Smirnov
+        distance `kolmogorov` and its Lilliefors p-value `kolmogorov_p`.
+
+    Examples
+    --------
+    >>> aic = smp.classical.family_fits("police-car").loc["S", "aic"]
+    >>> bool(aic["weibull"] < aic["exponential"])
+    True
+    """
     log = prepare(data, options).require_log("Maximum likelihood")
     rows = [
         {"state": name, "family": family, **single_laws.maximum_likelihood(spells, family)}
@@ -117,37 +174,85 @@ def family_fits(data: Input, **options: Any) -> pd.DataFrame:
 
 
 def density_fits(data: Input, **options: Any) -> pd.DataFrame:
-    """The peaks of a kernel density of log seconds, and each family's least-squares mixture with that many components.
+    """Fit mixtures to a kernel density of log seconds, with one component for each peak.
 
-    It uses completed stays of over a second, in states with five distinct such durations. α and β are the paper's.
+    This is the least-squares method of Kozłowski and others (2023). It uses the completed stays
+    of over a second, in states that have five distinct such durations.
+
+    Parameters
+    ----------
+    data : Log, DataFrame, path, study or the name of a bundled example
+        What `fit` takes. It must hold a log.
+    **options
+        How to read the data, as for `fit`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each (`state`, `family`), with `n` stays, the kernel's `bandwidth`, the number
+        of `peaks`, the sum of squared errors `sse`, `mean_log_seconds`, and lists of the
+        components' `weight`, `alpha` and `beta`. α and β are the shape and the scale, or for the
+        log-normal the mean and the standard deviation of the logarithm.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> minutes = [4, 5, 5.5, 6, 7, 8, 200, 240, 300, 330]
+    >>> log = {"unit": range(10), "state": "Repair", "duration": minutes}
+    >>> table = smp.classical.density_fits(pd.DataFrame(log), time_unit="min")
+    >>> int(table.loc[("Repair", "gamma"), "peaks"])
+    2
     """
-    log, rows = prepare(data, options).require_log("A kernel density"), []
+    log = prepare(data, options).require_log("A kernel density")
+    rows = []
     for name, spells in _by_state(log):
         seconds = spells.time[spells.complete] * SECONDS[log.time_unit]
-        x = np.log(seconds[seconds > 1])
-        if np.unique(x.round(9)).size >= single_laws.LEAST_SPELLS:
-            peaks = kernel_mixtures.peaks(x)
-            head = {
-                "state": name,
-                "n": x.size,
-                "bandwidth": kernel_mixtures.silverman(x),
-                "peaks": peaks.size,
-            }
-            centres = np.maximum(peaks[: kernel_mixtures.MOST_PEAKS], x.min())
-            rows += [
-                {**head, "family": f, **kernel_mixtures.least_squares_mixture(x, f, centres)}
-                for f in FAMILY_NAMES
-            ]
+        log_seconds = np.log(seconds[seconds > 1])
+        if np.unique(log_seconds.round(9)).size < single_laws.LEAST_SPELLS:
+            continue
+        peaks = kernel_mixtures.peaks(log_seconds)
+        head = {
+            "state": name,
+            "n": log_seconds.size,
+            "bandwidth": kernel_mixtures.silverman(log_seconds),
+            "peaks": peaks.size,
+        }
+        centres = np.maximum(peaks[: kernel_mixtures.MOST_PEAKS], log_seconds.min())
+        for family in FAMILY_NAMES:
+            fitted = kernel_mixtures.least_squares_mixture(log_seconds, family, centres)
+            rows.append({**head, "family": family, **fitted})
     return _table(rows, "state", "family")
 
 
 def erlang_fits(data: Input, **options: Any) -> pd.DataFrame:
-    """The number of Erlang stages and their rate, by least squares on the completed stays."""
+    """Fit an Erlang law to each state's completed stays, by least squares.
+
+    Parameters
+    ----------
+    data : Log, DataFrame, path, study or the name of a bundled example
+        What `fit` takes. It must hold a log.
+    **options
+        How to read the data, as for `fit`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `state` with at least five completed stays. It has the number of `stages`,
+        the `rate` of each, `mean` = stages / rate, and the sum of squared errors `sse` of the
+        distribution function.
+
+    Examples
+    --------
+    >>> int(smp.classical.erlang_fits("police-car").loc["S", "stages"])
+    1
+    """
     log = prepare(data, options).require_log("An Erlang fit")
-    times = {name: spells.time[spells.complete] for name, spells in _by_state(log)}
-    return _table(
-        [{"state": name, **single_laws.erlang(t)} for name, t in times.items() if t.any()], "state"
-    )
+    rows = []
+    for name, spells in _by_state(log):
+        times = spells.time[spells.complete]
+        if times.any():
+            rows.append({"state": name, **single_laws.erlang(times)})
+    return _table(rows, "state")
 
 
 def markov_model(
@@ -157,9 +262,30 @@ def markov_model(
     erlang: Mapping[str, tuple[int, float]] | bool = False,
     **options: Any,
 ) -> MarkovModel:
-    """The continuous-time Markov model, with "likelihood" or "reciprocal" rates.
+    """Estimate the continuous-time Markov model.
 
-    `erlang` enlarges the state space: it gives states their stages and rate, or is True to fit them all.
+    Parameters
+    ----------
+    data : Log, DataFrame, path, study or the name of a bundled example
+        What `fit` takes.
+    estimator : {"likelihood", "reciprocal"}
+        The rates are p_ij / E τ_i by maximum likelihood, or 1 / E T_ij. The reciprocal ones ignore
+        how often each transition happens.
+    erlang : mapping or bool
+        States to divide into Erlang stages, as {state: (stages, rate)}. True fits them all.
+    **options
+        How to read the data, as for `fit`.
+
+    Returns
+    -------
+    MarkovModel
+        It gives the `rates`, and the `stationary` and `transient` probabilities.
+
+    Examples
+    --------
+    >>> model = smp.classical.markov_model("honker", erlang={"S1": (2, 0.5)})
+    >>> list(model.rates.index[:3])
+    ['S1 #1', 'S1 #2', 'S2']
     """
     prepared = prepare(data, options)
     stages = {} if isinstance(erlang, bool) else dict(erlang)
@@ -168,16 +294,37 @@ def markov_model(
             name: (int(row["stages"]), row["rate"])
             for name, row in erlang_fits(prepared).iterrows()
         }
-    return markov_from(point_estimate(prepared, estimator == "reciprocal"), estimator, stages)
+    process = point_estimate(prepared, by_destination=estimator == "reciprocal")
+    return markov_from(process, estimator, stages)
 
 
 def shares(data: Input, **options: Any) -> pd.DataFrame:
-    """The long-run shares under the semi-Markov model, and under each Markov model that the input allows."""
+    """Estimate the long-run share of time in each state, under each classical model.
+
+    Parameters
+    ----------
+    data : Log, DataFrame, path, study or the name of a bundled example
+        What `fit` takes.
+    **options
+        How to read the data, as for `fit`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `state`, with `semi_markov` = π_i E τ_i / Σ π_j E τ_j and
+        `markov_likelihood`. `markov_reciprocal` is there if the means by destination are known,
+        and `markov_erlang` if there is a log.
+
+    Examples
+    --------
+    >>> smp.classical.shares("honker")["semi_markov"].idxmax()
+    'S3'
+    """
     prepared = prepare(data, options)
     process = point_estimate(prepared)
     table = pd.DataFrame({"semi_markov": process.shares[0]}, pd.Index(process.states, name="state"))
     table["markov_likelihood"] = markov_model(prepared).stationary()
-    with suppress(InputError):  # a study may lack means by destination
+    with suppress(DoesNotApply):  # a study may lack means by destination
         table["markov_reciprocal"] = markov_model(prepared, "reciprocal").stationary()
     if prepared.log:
         table["markov_erlang"] = markov_model(prepared, erlang=True).stationary()
@@ -185,5 +332,5 @@ def shares(data: Input, **options: Any) -> pd.DataFrame:
 
 
 def assumption_tests(prepared: Prepared) -> dict[str, Any]:
-    """What `check` and the report show."""
+    """Return the tests of the model's assumptions that `check` and the report show."""
     return {"markov": markov_test(prepared), "exponentiality": records(exponentiality(prepared))}

@@ -1,5 +1,7 @@
-"""The method of Kozłowski and others (2023): a kernel density of log seconds, its peaks, and a mixture of that
-many components fitted to it by least squares.
+"""The method of Kozłowski and others (2023).
+
+It takes a kernel density of log seconds, counts its peaks, and fits a mixture of that many
+components to it by least squares.
 """
 
 from typing import Any
@@ -18,21 +20,24 @@ _LEAST_PEAK = 0.05  # of the highest; a lone outlier makes a bump that nobody wo
 
 
 def silverman(x: Floats) -> float:
-    spread = min(x.std(ddof=1), np.subtract(*np.quantile(x, [0.75, 0.25])) / 1.34) or x.std(ddof=1)
+    """Return the bandwidth 0.9 min(sd, IQR / 1.34) n^(−1/5) of Silverman (1986)."""
+    sd = x.std(ddof=1)
+    interquartile_range = np.subtract(*np.quantile(x, [0.75, 0.25]))
+    spread = min(sd, interquartile_range / 1.34) or sd
     return float(0.9 * spread * x.size**-0.2)
 
 
 def kernel_density(x: Floats, at: Floats) -> Floats:
-    """Gaussian, with Silverman's bandwidth."""
+    """Return the Gaussian kernel density of the sample `x`, with Silverman's bandwidth."""
     width = silverman(x)
+    # Values within a 200th of the bandwidth share one kernel.
     values, counts = np.unique(np.round(x / width * 200) * width / 200, return_counts=True)
-    return np.array([np.exp(-0.5 * ((point - values) / width) ** 2) @ counts for point in at]) / (
-        x.size * width * np.sqrt(2 * np.pi)
-    )
+    sums = [np.exp(-0.5 * ((point - values) / width) ** 2) @ counts for point in at]
+    return np.array(sums) / (x.size * width * np.sqrt(2 * np.pi))
 
 
 def peaks(x: Floats) -> Floats:
-    """Where the kernel density has its peaks, highest first."""
+    """Return the places of the kernel density's peaks, highest first."""
     grid = np.linspace(x.min() - 3 * silverman(x), x.max() + 3 * silverman(x), _GRID)
     density = kernel_density(x, grid)
     found = signal.find_peaks(density, height=_LEAST_PEAK * density.max())[0]
@@ -40,9 +45,14 @@ def peaks(x: Floats) -> Floats:
 
 
 def least_squares_mixture(x: Floats, family: str, centres: Floats) -> dict[str, Any]:
-    """A component for each centre. The squared error is summed over the sample's own values, which are positive."""
+    """Fit a mixture to the kernel density, with one component for each centre.
+
+    The squared error is summed over the sample's own values, which must be positive.
+    """
     at = np.sort(x)[np.unique(np.linspace(0, x.size - 1, _MOST_POINTS).astype(int))]
-    target, count, code = kernel_density(x, at), centres.size, FAMILY_NAMES.index(family)
+    target = kernel_density(x, at)
+    count = centres.size
+    code = FAMILY_NAMES.index(family)
 
     def law(values: Floats) -> Mixture:
         weight, log_mean, log_sigma = values.reshape(3, count)
@@ -68,13 +78,11 @@ def least_squares_mixture(x: Floats, family: str, centres: Floats) -> dict[str, 
         (attempt(width) for width in (1.5 * silverman(x), x.std() / count)),
         key=lambda found: found.cost,
     )
-    posterior = law(best.x)
-    order = np.argsort(posterior.log_mean[0])
-    weight, mean, sigma = (
-        posterior.weight[0, order],
-        np.exp(posterior.log_mean[0, order]),
-        posterior.sigma[0, order],
-    )
+    fitted = law(best.x)
+    order = np.argsort(fitted.log_mean[0])
+    weight = fitted.weight[0, order]
+    mean = np.exp(fitted.log_mean[0, order])
+    sigma = fitted.sigma[0, order]
     alpha, beta = {
         "weibull": (WEIBULL_SPREAD / sigma, mean / special.gamma(1 + sigma / WEIBULL_SPREAD)),
         "lognormal": (np.log(mean) - sigma**2 / 2, sigma),
@@ -82,7 +90,7 @@ def least_squares_mixture(x: Floats, family: str, centres: Floats) -> dict[str, 
     }[family]
     return {
         "sse": 2 * best.cost * x.size / at.size,
-        "mean_log_seconds": float(posterior.mean[0]),
+        "mean_log_seconds": float(fitted.mean[0]),
         "weight": weight.tolist(),
         "alpha": alpha.tolist(),
         "beta": beta.tolist(),

@@ -1,7 +1,7 @@
 """Does the next state depend on the one before the present?
 
-For each state, the test asks whether its predecessors and its successors are independent. Many cells are
-sparse, so the null law comes from random tables with the same margins.
+For each state, the test asks whether its predecessors and its successors are independent. Many
+cells are sparse, so the null law comes from random tables with the same margins.
 """
 
 import numpy as np
@@ -17,21 +17,24 @@ _MOST_CELLS = 2_000_000  # over all simulated tables
 
 
 def triple_tables(log: Log) -> list[Floats]:
-    """For each state, the counts of predecessor (row) by successor (column), without empty rows and columns."""
-    size, state, following = len(log.states), log.codes("state"), log.codes("next_state")
-    linked = (
-        (following[:-1] == state[1:]) & (following[1:] >= 0) & (np.diff(log.codes("unit")) == 0)
-    )
+    """Count each state's predecessors (rows) by successors (columns), leaving out empty ones."""
+    size = len(log.states)
+    state = log.codes("state")
+    following = log.codes("next_state")
+    same_unit = np.diff(log.codes("unit")) == 0
+    linked = same_unit & (following[:-1] == state[1:]) & (following[1:] >= 0)
     codes = ((state[1:] * size + state[:-1]) * size + following[1:])[linked]
     tables = np.bincount(codes, minlength=size**3).reshape(size, size, size)
     return [table[table.any(axis=1)][:, table.any(axis=0)] for table in tables]
 
 
 def _expected(table: Floats) -> Floats:
+    """Return the counts expected under independence: row total × column total / grand total."""
     return np.outer(table.sum(axis=1), table.sum(axis=0)) / table.sum()
 
 
 def _deviance(tables: Floats, expected: Floats) -> Floats:
+    """Return the likelihood-ratio statistic G² = 2 Σ O log(O / E) of each table."""
     return 2 * special.xlogy(tables, tables / expected).sum(axis=(-2, -1))
 
 
@@ -41,7 +44,10 @@ def paper_freedom(states: int) -> int:
 
 
 def markov_test(log: Log, seed: int = 0) -> dict[str, float | None]:
-    """`p_value` is the one to use. The p-values are None where the chain leaves nothing to test."""
+    """Test independence in every state's table at once, by summing their statistics.
+
+    `p_value` is the one to use. The p-values are None where the chain leaves nothing to test.
+    """
     tables = [table for table in triple_tables(log) if min(table.shape) > 1]
     statistic = float(sum(((t - _expected(t)) ** 2 / _expected(t)).sum() for t in tables))
     freedom = sum((t.shape[0] - 1) * (t.shape[1] - 1) for t in tables)
@@ -57,34 +63,34 @@ def markov_test(log: Log, seed: int = 0) -> dict[str, float | None]:
 
 
 def _simulated_p(tables: list[Floats], rng: np.random.Generator) -> float:
-    """Of the deviance. Very many cells allow few tables, but then their sum is close to normal."""
-    count = int(np.clip(_MOST_CELLS / sum(t.size for t in tables), 20, _SIMULATIONS))
-    observed = sum(_deviance(t, _expected(t)) for t in tables)
-    null = np.sum(
-        [
-            _deviance(
-                stats.random_table(t.sum(axis=1), t.sum(axis=0)).rvs(count, random_state=rng),
-                _expected(t),
-            )
-            for t in tables
-        ],
-        axis=0,
-    )
+    """Return the Monte Carlo p-value of the summed deviance.
+
+    Very many cells allow few simulations. The sum is then close to normal, so the p-value comes
+    from Student's t for one new observation.
+    """
+    cells = sum(table.size for table in tables)
+    count = int(np.clip(_MOST_CELLS / cells, 20, _SIMULATIONS))
+    observed = sum(_deviance(table, _expected(table)) for table in tables)
+    deviances = []
+    for table in tables:
+        same_margins = stats.random_table(table.sum(axis=1), table.sum(axis=0))
+        deviances.append(_deviance(same_margins.rvs(count, random_state=rng), _expected(table)))
+    null = np.sum(deviances, axis=0)
     if count < _SIMULATIONS:
-        return float(
-            stats.t.sf(
-                (observed - null.mean()) / (null.std(ddof=1) * np.sqrt(1 + 1 / count)), count - 1
-            )
-        )
+        score = (observed - null.mean()) / (null.std(ddof=1) * np.sqrt(1 + 1 / count))
+        return float(stats.t.sf(score, count - 1))
     return float((1 + (null >= observed - 1e-9).sum()) / (1 + count))
 
 
 def markov_cautions(test: dict[str, float | None]) -> list[Caution]:
-    if test["p_value"] is None or test["p_value"] > WARNING_LEVEL:
+    """Return a warning if the test rejects the Markov property."""
+    p_value = test["p_value"]
+    if p_value is None or p_value > WARNING_LEVEL:
         return []
     message = (
-        f"The next state depends on the one before the present (Markov test, p ≤ {max(test['p_value'], 0.001):.3f}). "
-        "Long-run shares are still centred rightly, but intervals and forecasts may be off. Units may differ, or a "
-        "state may need splitting by where it was entered from."
+        "The next state depends on the one before the present "
+        f"(Markov test, p ≤ {max(p_value, 0.001):.3f}). Long-run shares are still centred rightly, "
+        "but intervals and forecasts may be off. Units may differ, or a state may need splitting "
+        "by where it was entered from."
     )
     return [Caution("not-markov", message)]

@@ -1,4 +1,4 @@
-"""One family at a time: maximum likelihood, and tests of fit that allow for the estimated parameters."""
+"""Maximum likelihood in one family, and tests of fit that allow for the estimated parameters."""
 
 from functools import cache
 
@@ -21,14 +21,17 @@ _MOST_UNFINISHED = 0.1
 
 
 def paper_critical_value(n: int) -> float:
-    """Formula (26) of Oszczypała and others (2022): the 5% point for a rate that is known, not estimated."""
+    """Return Kolmogorov's 5% point for a rate that is known, not estimated.
+
+    This is formula (26) of Oszczypała and others (2022).
+    """
     return 1.358 / (np.sqrt(n) + 0.12 + 0.11 / np.sqrt(n))
 
 
 def testable_times(spells: Observations) -> Floats | None:
-    """The completed durations, sorted, each spread at random within its rounding so that ties cannot reject.
+    """Return the completed durations, sorted, and spread within their rounding to break ties.
 
-    None where they are too few, or where so many spells are unfinished that the rest are a biased sample.
+    Return None if they are too few, or if so many stays are unfinished that the rest are biased.
     """
     whole = spells[spells.complete]
     if len(whole) < max(LEAST_SPELLS, (1 - _MOST_UNFINISHED) * (len(spells) - 2)):
@@ -37,44 +40,59 @@ def testable_times(spells: Observations) -> Floats | None:
 
 
 def _distance(cdf: Floats) -> Floats:
-    """Kolmogorov's D, from the fitted distribution function at sorted times."""
+    """Return Kolmogorov's D = sup |F_n − F|, given the fitted F at the sorted times."""
     n = cdf.shape[-1]
     return np.abs(cdf - (np.arange(n) + 0.5) / n).max(axis=-1) + 0.5 / n
 
 
 def _binned(cdf: Floats, bins: int) -> Floats:
-    """Pearson's χ² over equally likely bins."""
+    """Return Pearson's χ² = Σ (O − E)² / E of each row, over equally likely bins."""
     which = np.minimum(cdf * bins, bins - 1).astype(int) + bins * np.arange(len(cdf))[:, None]
     counts = np.bincount(which.ravel(), minlength=bins * len(cdf)).reshape(-1, bins)
     return ((counts - cdf.shape[1] / bins) ** 2).sum(axis=1) * bins / cdf.shape[1]
 
 
 def _fitted_cdf(times: Floats, family: str) -> Floats:
-    """Each row of sorted exact times, under its own maximum-likelihood law."""
-    x, mean = log_time(times), times.mean(axis=1, keepdims=True)
-    centred = x - x.mean(axis=1, keepdims=True)
-    sd = np.maximum(centred.std(axis=1, keepdims=True), 1e-6)
+    """Return F at each row of sorted exact times, under that row's maximum-likelihood law."""
+    mean = times.mean(axis=1, keepdims=True)
     if family == EXPONENTIAL:
         return -np.expm1(-times / mean)
+    log_times = log_time(times)
+    mean_log = log_times.mean(axis=1, keepdims=True)
+    if family == "gamma":
+        shape = _gamma_shape(np.maximum(np.log(mean) - mean_log, 1e-9))
+        return special.gammainc(shape, shape * times / mean)
+    centred = log_times - mean_log
+    sd = np.maximum(centred.std(axis=1, keepdims=True), 1e-6)
     if family == "lognormal":
         return special.ndtr(centred / sd)
-    if family == "gamma":
-        gap = np.maximum(np.log(mean) - x.mean(axis=1, keepdims=True), 1e-9)
-        shape = (3 - gap + np.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)
-        shape -= (np.log(shape) - special.digamma(shape) - gap) / (
-            1 / shape - special.polygamma(1, shape)
-        )
-        return special.gammainc(shape, shape * times / mean)
-    shape = WEIBULL_SPREAD / sd
+    shape = _weibull_shape(centred, start=WEIBULL_SPREAD / sd)
+    return -np.expm1(-special.softmax(shape * centred, axis=1) * times.shape[1])
+
+
+def _gamma_shape(gap: Floats) -> Floats:
+    """Solve log k − ψ(k) = gap, by one Newton step from a close approximation."""
+    shape = (3 - gap + np.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)
+    residual = np.log(shape) - special.digamma(shape) - gap
+    slope = 1 / shape - special.polygamma(1, shape)
+    return shape - residual / slope
+
+
+def _weibull_shape(centred: Floats, start: Floats) -> Floats:
+    """Solve Σ x exp(k x) / Σ exp(k x) = 1 / k by Newton's method, for centred log times x."""
+    shape = start
     for _ in range(10):
         weight = special.softmax(shape * centred, axis=1)
-        first, second = ((weight * centred**power).sum(axis=1, keepdims=True) for power in (1, 2))
-        shape = np.maximum(shape - (first - 1 / shape) / (second - first**2 + shape**-2), shape / 2)
-    return -np.expm1(-special.softmax(shape * centred, axis=1) * times.shape[1])
+        first = (weight * centred).sum(axis=1, keepdims=True)
+        second = (weight * centred**2).sum(axis=1, keepdims=True)
+        step = (first - 1 / shape) / (second - first**2 + shape**-2)
+        shape = np.maximum(shape - step, shape / 2)
+    return shape
 
 
 @cache
 def _null_cdf(family: str, n: int, sigma: float) -> Floats:
+    """Simulate samples of size n from the family, and return each one's own fitted F."""
     times = FAMILIES[CODES[family]].sample(
         np.random.default_rng(n), np.full((_SIMULATIONS, n), sigma)
     )
@@ -86,14 +104,19 @@ def _p_value(null: Floats, observed: float) -> float:
 
 
 def kolmogorov(times: Floats, family: str, sigma: float = 1.0) -> tuple[float, float]:
-    """D, and its p-value by the method of Lilliefors. Only the gamma's null depends on the spread."""
+    """Return D, and its p-value by simulation with refitting (Lilliefors, 1967).
+
+    Only the gamma family's null law depends on the spread `sigma`.
+    """
     n = min(times.size, _LARGEST_NULL)
-    null = _distance(_null_cdf(family, n, round(max(sigma, 0.1), 1) if family == "gamma" else 1.0))
+    null_sigma = round(max(sigma, 0.1), 1) if family == "gamma" else 1.0
+    null = _distance(_null_cdf(family, n, null_sigma))
     distance = float(_distance(_fitted_cdf(times[None], family))[0])
     return distance, _p_value(np.sqrt(n) * null, np.sqrt(times.size) * distance)
 
 
 def exponentiality(spells: Observations) -> dict[str, float | None]:
+    """Run the Kolmogorov and χ² tests of an exponential law, where the stays allow them."""
     times = testable_times(spells)
     found: dict[str, float | None] = dict.fromkeys(
         ("kolmogorov", "kolmogorov_p", "paper_critical", "chi2", "chi2_p")
@@ -110,47 +133,58 @@ def exponentiality(spells: Observations) -> dict[str, float | None]:
 
 
 def maximum_likelihood(spells: Observations, family: str) -> dict[str, float | None]:
-    """With rounding, censoring and cut spells in the likelihood. σ is held above 0.01, where ties would collapse it."""
-    points, free = compress(spells.pooled(), 0.01), family != EXPONENTIAL
-    scale = float(np.log(np.where(points.kind == Kind.EXACT, points.time, 1.0)) @ points.count)
+    """Fit one family, with rounding, censoring and cut stays in the likelihood.
+
+    σ is held above 0.01, because ties would collapse it. AIC = 2 × parameters − 2 log L.
+    """
+    points = compress(spells.pooled(), 0.01)
+    parameters = 1 if family == EXPONENTIAL else 2
+    # This turns the density of log time into that of time.
+    jacobian = float(np.log(np.where(points.kind == Kind.EXACT, points.time, 1.0)) @ points.count)
+
+    def sigma_at(values: Floats) -> float:
+        return 1.0 if family == EXPONENTIAL else float(np.exp(values[1]))
 
     def loss(values: Floats) -> float:
-        law = Mixture.of(1, np.exp(values[0]), np.exp(values[1]) if free else 1.0, CODES[family])
-        return scale - float(log_likelihood(law, points)[0] @ points.count)
+        law = Mixture.of(1, np.exp(values[0]), sigma_at(values), CODES[family])
+        return jacobian - float(log_likelihood(law, points)[0] @ points.count)
 
     centre = np.log(np.maximum(spells.time, spells.slack / 2).sum() / spells.complete.sum())
-    bounds = [(centre - 15, centre + 15), (np.log(0.01), np.log(6.0))][: 1 + free]
+    start = [centre, -0.2]  # the log mean and log σ
+    bounds = [(centre - 15, centre + 15), (np.log(0.01), np.log(6.0))]
     best = optimize.minimize(
         loss,
-        [centre, -0.2][: 1 + free],
+        start[:parameters],
         method="Powell",
-        bounds=bounds,
+        bounds=bounds[:parameters],
         options={"xtol": 1e-7, "ftol": 1e-11},
     )
-    sigma, times = float(np.exp(best.x[1])) if free else 1.0, testable_times(spells)
-    distance, p = (None, None) if times is None else kolmogorov(times, family, sigma)
-    return {
+    sigma = sigma_at(best.x)
+    found = {
         "mean": float(np.exp(best.x[0])),
         "sigma": sigma,
         "log_likelihood": -best.fun,
-        "aic": 2 * best.fun + 2 * (1 + free),
-        "kolmogorov": distance,
-        "kolmogorov_p": p,
+        "aic": 2 * best.fun + 2 * parameters,
+        "kolmogorov": None,
+        "kolmogorov_p": None,
     }
+    times = testable_times(spells)
+    if times is not None:
+        found["kolmogorov"], found["kolmogorov_p"] = kolmogorov(times, family, sigma)
+    return found
 
 
 def erlang(times: Floats, most: int = 50) -> dict[str, float]:
-    """The stages and their rate, by least squares on the distribution function (Woropay and others)."""
+    """Fit the stages and their rate by least squares on F, as Woropay and others do."""
     picks = np.unique(np.linspace(0, times.size - 1, 1000).astype(int))
-    at, empirical, mean = np.sort(times)[picks], (picks + 1) / times.size, times.mean()
+    at = np.sort(times)[picks]
+    empirical = (picks + 1) / times.size
+    mean = times.mean()
 
     def best_rate(stages: int) -> tuple[float, int, float]:
         def squares(shift: float) -> float:
-            return float(
-                (
-                    (special.gammainc(stages, at * stages / mean * np.exp(shift)) - empirical) ** 2
-                ).sum()
-            )
+            fitted = special.gammainc(stages, at * stages / mean * np.exp(shift))
+            return float(((fitted - empirical) ** 2).sum())
 
         grid = np.linspace(-1, 6, 15)
         start = grid[np.argmin([squares(shift) for shift in grid])]
