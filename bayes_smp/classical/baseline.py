@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_smp.classical import kernel_mixtures, markov_property, single_laws
-from bayes_smp.classical.estimates import point_estimate, transition_counts
 from bayes_smp.classical.markov_process import MarkovModel, markov_from
+from bayes_smp.classical.point_estimates import point_estimate, transition_counts
 from bayes_smp.errors import DoesNotApply
 from bayes_smp.history.log import Log
 from bayes_smp.history.seen import log_observations
