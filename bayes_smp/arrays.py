@@ -1,6 +1,7 @@
 """Names for the array types in signatures.
 
-They tell the reader the element type. The checker is not told: NumPy's inference of it differs between releases.
+They tell the reader the element type. The checker is not told: NumPy's inference of it differs
+between releases.
 """
 
 from typing import Any
@@ -13,5 +14,5 @@ Bools = NDArray[Any]
 
 
 def normalised(mass: Floats) -> Floats:
-    """Scaled to sum to one along the last axis."""
+    """Scale the masses so that they sum to one along the last axis."""
     return mass / mass.sum(axis=-1, keepdims=True)

@@ -7,7 +7,7 @@ from bayes_smp.arrays import Bools, Floats, Ints
 
 
 def closed_classes(edges: Bools) -> list[Ints]:
-    """The sets of states that reach each other and nothing else."""
+    """Return the sets of states that reach each other and nothing else."""
     count, label = connected_components(edges, connection="strong")
     classes = [np.flatnonzero(label == c) for c in range(count)]
     return [
@@ -16,9 +16,10 @@ def closed_classes(edges: Bools) -> list[Ints]:
 
 
 def stationary(jumps: Floats) -> Floats:
-    """The stationary law of a chain with one closed class; it is zero elsewhere.
+    """Solve π = π P for a chain with one closed class. π is zero outside that class.
 
-    State reduction (Grassmann, Taksar and Heyman, 1985) never subtracts, so rare states keep their digits.
+    State reduction (Grassmann, Taksar and Heyman, 1985) never subtracts, so rare states keep their
+    digits. The result has shape (draws, states).
     """
     (members,) = closed_classes(jumps.max(axis=0) > 0)
     p = np.ascontiguousarray(jumps[:, members][:, :, members].transpose(1, 2, 0))
@@ -34,7 +35,7 @@ def stationary(jumps: Floats) -> Floats:
 
 
 def draw_masses(rng: np.random.Generator, concentration: Floats, draws: int) -> Floats:
-    """Gamma draws of these shapes. An allowed cell never underflows to zero."""
+    """Draw gamma variables of these shapes. An allowed cell never underflows to zero."""
     allowed = concentration > 0
     mass = np.zeros((draws, *concentration.shape))
     mass[:, allowed] = np.maximum(
@@ -44,14 +45,14 @@ def draw_masses(rng: np.random.Generator, concentration: Floats, draws: int) -> 
 
 
 def draw_rows(rng: np.random.Generator, concentration: Floats, draws: int) -> Floats:
-    """Dirichlet draws along the last axis."""
+    """Draw from Dirichlet laws along the last axis, by normalising gamma variables."""
     mass = draw_masses(rng, concentration, draws)
     total = mass.sum(axis=-1, keepdims=True)
     return mass / np.where(total > 0, total, 1.0)
 
 
 def reaches(edges: Bools, target: Bools) -> Bools:
-    """The states from which some path leads to the target, the target included."""
+    """Mark the states from which some path leads to the target, the target included."""
     found = target.copy()
     for _ in target:
         found = found | edges[:, found].any(axis=1)
@@ -59,9 +60,9 @@ def reaches(edges: Bools, target: Bools) -> Bools:
 
 
 def course(jumps: Floats, start: Floats, steps: int) -> Floats:
-    """The law of the state after 0 to `steps` jumps, with shape (draws, steps + 1, states)."""
-    stays = jumps.sum(axis=2) == 0
+    """Return start × Pⁿ for n = 0 to `steps`, with shape (draws, steps + 1, states)."""
+    absorbing = jumps.sum(axis=2) == 0
     laws = [np.broadcast_to(start, jumps.shape[:2])]
     for _ in range(steps):
-        laws.append(np.einsum("di,dij->dj", laws[-1], jumps) + laws[-1] * stays)
+        laws.append(np.einsum("di,dij->dj", laws[-1], jumps) + laws[-1] * absorbing)
     return np.stack(laws, axis=1)

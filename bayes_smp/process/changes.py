@@ -1,4 +1,7 @@
-"""A process under a change: other sojourn times, jump probabilities or rates. Every draw is changed alike."""
+"""What-if changes to a process: other lengths of stay, jump probabilities or rates.
+
+Every draw is changed alike.
+"""
 
 from collections.abc import Mapping
 
@@ -12,16 +15,17 @@ _INSTANT = 1e-12  # stands for a factor of zero, whose logarithm is not finite
 
 
 def scale_time(process: Process, state: str, factor: float | Floats) -> Process:
-    i = _leavable(process, state, {})
-    return process.with_stays(
-        i, {j: law.scaled(np.maximum(factor, _INSTANT)) for j, law in process.stays[i].items()}
-    )
+    """Multiply every stay in the state by a factor, which may differ between draws."""
+    i = _changeable_state(process, state, destinations={})
+    positive = np.maximum(factor, _INSTANT)
+    return process.with_stays(i, {j: law.scaled(positive) for j, law in process.stays[i].items()})
 
 
 def set_jumps(process: Process, state: str, chances: Mapping[str, float]) -> Process:
-    """The state's other destinations share what is left, in their old proportions."""
-    i = _leavable(process, state, chances)
-    named, left = process.mask(chances), 1 - sum(chances.values())
+    """Set some jump probabilities. The other destinations share the rest in proportion."""
+    i = _changeable_state(process, state, chances)
+    named = process.mask(chances)
+    left = 1 - sum(chances.values())
     rest = process.jumps[:, i] * ~named
     if left < -1e-9:
         raise InputError(
@@ -29,7 +33,8 @@ def set_jumps(process: Process, state: str, chances: Mapping[str, float]) -> Pro
         )
     if left > 1e-9 and not rest.any():
         raise InputError(
-            f"{state!r} has no other destination to take the remaining {left:g}. Give jumps that add up to 1."
+            f"{state!r} has no other destination to take the remaining {left:g}. "
+            "Give jumps that add up to 1."
         )
     row = rest * (max(left, 0.0) / np.maximum(rest.sum(axis=1, keepdims=True), 1e-300))
     return process.with_row(i, row + [chances.get(name, 0.0) for name in process.states])
@@ -38,8 +43,12 @@ def set_jumps(process: Process, state: str, chances: Mapping[str, float]) -> Pro
 def change_rates(
     process: Process, state: str, new: Mapping[str, float], factors: Mapping[str, float]
 ) -> Process:
-    """A rate is p_ij / E τ_i: jumps to j for each unit of time in i. The state's other rates stay as they are."""
-    i = _leavable(process, state, {**new, **factors})
+    """Set or multiply some of a state's transition rates, and keep its others.
+
+    A rate is q_ij = p_ij / E τ_i: the jumps to j in each unit of time spent in i. The new process
+    has p_ij = q_ij / Σ_k q_ik and E τ_i = 1 / Σ_k q_ik.
+    """
+    i = _changeable_state(process, state, {**new, **factors})
     rates = process.jumps[:, i] / process.means[:, [i]]
     for name, rate in new.items():
         rates[:, process.position(name)] = rate
@@ -47,17 +56,20 @@ def change_rates(
     total = rates.sum(axis=1)
     if not total.all():
         raise InputError(
-            f"With these rates {state!r} is never left, so its mean time is infinite. Keep one above zero."
+            f"With these rates {state!r} is never left, so its mean time is infinite. "
+            "Keep one above zero."
         )
     moved = process.with_row(i, rates / total[:, None])
     return scale_time(moved, state, 1 / (total * moved.means[:, i]))
 
 
-def _leavable(process: Process, state: str, destinations: Mapping[str, float]) -> int:
+def _changeable_state(process: Process, state: str, destinations: Mapping[str, float]) -> int:
+    """Return the state's position, after checking that it can have these exits."""
     i = process.position(state, "What-if")
     if process.absorbing[i]:
         raise InputError(
-            f"What-if: {state!r} is absorbing, so it has no time or exits to change. Choose another state."
+            f"What-if: {state!r} is absorbing, so it has no time or exits to change. "
+            "Choose another state."
         )
     for name, value in destinations.items():
         j = process.position(name, "What-if")
@@ -67,7 +79,7 @@ def _leavable(process: Process, state: str, destinations: Mapping[str, float]) -
             )
         if value and not {ANY, j} & process.stays[i].keys():
             raise InputError(
-                f"What-if: the model has no law for a stay in {state!r} that leads to {name!r}. Choose another "
-                "destination."
+                f"What-if: the model has no law for a stay in {state!r} that leads to "
+                f"{name!r}. Choose another destination."
             )
     return i

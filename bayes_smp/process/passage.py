@@ -1,4 +1,4 @@
-"""Mean times to reach states, and the rhythm of failures and repairs."""
+"""First-passage times (MTTF), mean up and down times (MTBF and MTTR), and reward rates."""
 
 from typing import NamedTuple
 
@@ -10,81 +10,111 @@ from bayes_smp.process.process import Process
 
 
 class Passage(NamedTuple):
-    """From entering each state until the next entry to the target. Arrays have shape (draws, states)."""
+    """The passage from entering each state until the next entry to the target."""
 
-    chance: Floats  # that it happens at all
-    mean: Floats  # given that it does; NaN where it cannot
-    certain: Bools  # by state
+    chance: Floats  # (draws, states): that it happens at all
+    mean: Floats  # (draws, states): its time, given that it happens; NaN where it cannot
+    certain: Bools  # (states,): whether it happens on every path
 
 
 def _solve(matrix: Floats, right: Floats) -> Floats:
+    """Solve x = matrix x + right, for each draw."""
     return np.linalg.solve(np.eye(matrix.shape[1]) - matrix, right[..., None])[..., 0]
 
 
 def first_passage(process: Process, target: Bools) -> Passage:
-    """For a state of the target itself, this is the time to come back to the target."""
+    """Find the chance and the mean time of first passage to the target, by first-step analysis.
+
+    With h = 1 and g = 0 on the target, the chance h and the partial mean g = E[time; arrival] are
+
+        h_i = Σ_j p_ij h_j        g_i = Σ_j p_ij (E T_ij h_j + g_j)
+
+    and the mean time given arrival is g / h. If the target is the down states, this is the mean
+    time to failure (MTTF). For a state of the target itself, it is the time to come back.
+    """
     edges = process.edges & ~target[:, None]
-    hopeful = reaches(edges, target)
-    inner = hopeful & ~target
-    jumps, timed = process.jumps, process.timed_jumps()
+    can_arrive = reaches(edges, target)
+    inner = can_arrive & ~target
+    jumps = process.jumps
     within = jumps[:, inner][:, :, inner]
-    arrival = np.tile(target.astype(float), (len(process), 1))
+
+    arrival = np.tile(target.astype(float), (len(process), 1))  # h
     arrival[:, inner] = _solve(within, jumps[:, inner][:, :, target].sum(axis=2))
-    first_stay = np.einsum("dij,dj->di", timed, arrival)
-    onward = np.zeros_like(arrival)
+    first_stay = np.einsum("dij,dj->di", process.timed_jumps(), arrival)
+    onward = np.zeros_like(arrival)  # g
     onward[:, inner] = _solve(within, first_stay[:, inner])
+
+    # One more step from every state gives the target's own states their return times.
     chance = np.einsum("dij,dj->di", jumps, arrival)
-    mean = (first_stay + np.einsum("dij,dj->di", jumps, onward)) / np.where(
-        chance > 0, chance, np.nan
-    )
-    risky = reaches(edges, ~hopeful)
+    partial_mean = first_stay + np.einsum("dij,dj->di", jumps, onward)
+    can_miss = reaches(edges, ~can_arrive)
     return Passage(
-        chance.clip(0, 1), mean, ~process.absorbing & ~process.edges[:, risky].any(axis=1)
+        chance=chance.clip(0, 1),
+        mean=_ratio(partial_mean, chance),
+        certain=~process.absorbing & ~process.edges[:, can_miss].any(axis=1),
     )
+
+
+def _ratio(total: Floats, count: Floats) -> Floats:
+    """Divide, giving NaN where the count is zero."""
+    return total / np.where(count > 0, count, np.nan)
 
 
 def visits(process: Process, start: Floats) -> Floats:
-    """π where there is a long run; otherwise the expected visits to each state before the system settles."""
+    """Return how often each state is entered, with shape (draws, states).
+
+    With a long run this is π. Without one it is the expected number of entries before the system
+    settles, start × (I − Q)⁻¹, where Q holds the jumps among the transient states.
+    """
     if process.has_long_run:
         return process.visit_shares
-    passing = ~np.isin(np.arange(start.size), np.concatenate(closed_classes(process.edges)))
+    transient = ~np.isin(np.arange(start.size), np.concatenate(closed_classes(process.edges)))
     expected = np.zeros((len(process), start.size))
-    backward = process.jumps[:, passing][:, :, passing].transpose(0, 2, 1)
-    expected[:, passing] = _solve(backward, np.tile(start[passing], (len(process), 1)))
+    backward = process.jumps[:, transient][:, :, transient].transpose(0, 2, 1)
+    expected[:, transient] = _solve(backward, np.tile(start[transient], (len(process), 1)))
     return expected
 
 
 def entries(process: Process, into: Bools, start: Floats) -> Floats:
-    """How often each state of a set is the first of a period within it, on the scale of `visits`."""
+    """Return how often each state of a set begins a period within it, on the scale of `visits`."""
     flow = np.einsum("di,dij->dj", visits(process, start) * ~into, process.jumps)
-    return (flow + start * (not process.has_long_run)) * into
+    if not process.has_long_run:
+        flow = flow + start
+    return flow * into
 
 
 def up_down_times(process: Process, up: Bools, start: Floats) -> dict[str, Floats]:
-    """Mean up time, mean down time and failures in a unit of time; NaN where there are no such periods.
+    """Return the mean up time (MTBF), the mean down time (MTTR) and the failure frequency.
 
-    Without a long run, they are totals before the system settles, over the number of periods or the time.
+    A failure is a jump from an up state to a down one. With ν = Σ_{i up, j down} π_i p_ij,
+
+        mean_up_time      = Σ_{i up} π_i E τ_i / ν      mean operating time between failures
+        mean_down_time    = Σ_{i down} π_i E τ_i / ν    mean time to restoration, waits included
+        failure_frequency = ν / Σ_i π_i E τ_i           failures in a unit of time
+
+    Without a long run, they are the totals before the system settles, over the number of periods
+    or the time. Each has shape (draws,), and is NaN where there are no such periods.
     """
-    counted = visits(process, start)
-    time, lasting = counted * process.means, counted.any(axis=0)
-    failures = np.einsum("di,dij->d", counted * up, process.jumps[:, :, ~up])
-
-    def ratio(total: Floats, count: Floats) -> Floats:
-        return total / np.where(count > 0, count, np.nan)
-
+    entered = visits(process, start)
+    time = entered * process.means
+    counted = entered.any(axis=0)
+    failures = np.einsum("di,dij->d", entered * up, process.jumps[:, :, ~up])
+    up_periods = entries(process, up, start)[:, counted].sum(axis=1)
+    down_periods = entries(process, ~up, start)[:, counted].sum(axis=1)
     return {
-        "mean_up_time": ratio(
-            time[:, up].sum(axis=1), entries(process, up, start)[:, lasting].sum(axis=1)
-        ),
-        "mean_down_time": ratio(
-            time[:, ~up].sum(axis=1), entries(process, ~up, start)[:, lasting].sum(axis=1)
-        ),
-        "failure_frequency": ratio(failures, time.sum(axis=1)),
+        "mean_up_time": _ratio(time[:, up].sum(axis=1), up_periods),
+        "mean_down_time": _ratio(time[:, ~up].sum(axis=1), down_periods),
+        "failure_frequency": _ratio(failures, time.sum(axis=1)),
     }
 
 
 def income_rate(process: Process, rates: Floats, amounts: Floats) -> Floats:
-    """Long-run income in a unit of time, from a rate in each state and an amount on each transition."""
-    return process.shares @ rates + np.einsum(
-        "di,dij,ij->d", process.shares / process.means, process.jumps, amounts
-    )
+    """Return the long-run income in a unit of time, by the renewal-reward theorem.
+
+    With a rate r_i in each state and an amount a_ij on each transition, it is
+    Σ_i Π_i r_i + Σ_ij (Π_i / E τ_i) p_ij a_ij.
+    """
+    entry_rates = process.shares / process.means
+    from_states = process.shares @ rates
+    from_transitions = np.einsum("di,dij,ij->d", entry_rates, process.jumps, amounts)
+    return from_states + from_transitions

@@ -1,4 +1,9 @@
-"""A batch of semi-Markov processes. A point estimate is a batch of one."""
+"""A batch of semi-Markov processes. A point estimate is a batch of one.
+
+The package writes p_ij for the probability of a jump from state i to j, τ_i for a stay in i,
+T_ij for a stay in i that leads to j, π for the stationary law of the jumps, and Π for the
+long-run shares of time.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,21 +13,25 @@ from typing import Any
 import numpy as np
 
 from bayes_smp.arrays import Bools, Floats
-from bayes_smp.errors import InputError, listing, require_known
+from bayes_smp.errors import DoesNotApply, listing, require_known
 from bayes_smp.process.chain import closed_classes, stationary
+from bayes_smp.spelling import option
 from bayes_smp.stays.families import FIXED
 from bayes_smp.stays.mixture import Mixture
 
-ANY = -1  # the key of a sojourn law that is the same for every destination
+ANY = -1  # the key of a law of stays that is the same for every destination
 
 
 def placeholder(draws: int) -> Mixture:
-    """What stands for the law of an absorbing state."""
+    """Return the law that stands in for the endless stay of an absorbing state."""
     return Mixture.of(np.ones((draws, 1)), 1.0, 0.0, FIXED)
 
 
 def law_name(states: Sequence[str], i: int, j: int) -> str:
-    return states[i] + ("" if j == ANY else f" → {states[j]}")
+    """Name the law of the stays in state i that lead to j: "Up → Down", or "Up" for `ANY`."""
+    if j == ANY:
+        return states[i]
+    return f"{states[i]} → {states[j]}"
 
 
 def transition_names(states: Sequence[str], edges: Bools) -> list[str]:
@@ -31,7 +40,11 @@ def transition_names(states: Sequence[str], edges: Bools) -> list[str]:
 
 @dataclass(frozen=True, eq=False)
 class Process:
-    """`jumps` has shape (draws, states, states). Each state has one sojourn law, or one for each destination."""
+    """The jump probabilities and the laws of stays, for each draw.
+
+    `jumps` has shape (draws, states, states). `stays[i]` holds state i's one law under the key
+    `ANY`, or a law under the position of each destination.
+    """
 
     states: tuple[str, ...]
     jumps: Floats
@@ -45,23 +58,24 @@ class Process:
         return Process(self.states, self.jumps[draws], laws)
 
     def with_stays(self, i: int, laws: Mapping[int, Mixture]) -> "Process":
+        """Return the process with other laws for the stays in state i."""
         return Process(self.states, self.jumps, (*self.stays[:i], laws, *self.stays[i + 1 :]))
 
     def with_row(self, i: int, row: Floats) -> "Process":
+        """Return the process with other jump probabilities from state i."""
         jumps = self.jumps.copy()
         jumps[:, i] = row
         return Process(self.states, jumps, self.stays)
 
     def thinned(self, most: float) -> "Process":
-        """At most so many draws, evenly spaced."""
-        return (
-            self
-            if len(self) <= most
-            else self[np.linspace(0, len(self) - 1, max(2, int(most))).astype(int)]
-        )
+        """Keep at most so many draws, evenly spaced."""
+        if len(self) <= most:
+            return self
+        kept = np.linspace(0, len(self) - 1, max(2, int(most))).astype(int)
+        return self[kept]
 
     def stretched(self, factors: Floats) -> "Process":
-        """With each state's stays multiplied by a factor for each draw."""
+        """Multiply each state's stays by `factors`, of shape (draws, states)."""
         laws = tuple(
             {j: law.scaled(factors[:, i]) for j, law in own.items()}
             for i, own in enumerate(self.stays)
@@ -69,32 +83,31 @@ class Process:
         return Process(self.states, self.jumps, laws)
 
     def scaled(self, factor: float) -> "Process":
-        """In another unit of time."""
+        """Multiply every stay by one factor, as a change of time unit does."""
         return self.stretched(np.full((1, len(self.states)), factor))
 
     def position(self, name: str, place: str = "State") -> int:
         return int(self.mask([name], place).argmax())
 
     def mask(self, names: Iterable[str], place: str = "States") -> Bools:
+        """Mark the named states. `place` begins the message about an unknown name."""
         names = list(names)
         require_known(names, self.states, place)
         return np.array([state in names for state in self.states])
 
     def law(self, i: int) -> Mixture:
-        """The law of a stay in state i, wherever it leads."""
+        """Return the law of a stay in state i, wherever it leads: F_i = Σ_j p_ij F_ij."""
         laws = self.stays[i]
-        return (
-            laws[ANY]
-            if ANY in laws
-            else Mixture.blend(list(laws.values()), self.jumps[:, i, list(laws)])
-        )
+        if ANY in laws:
+            return laws[ANY]
+        return Mixture.blend(list(laws.values()), self.jumps[:, i, list(laws)])
 
     def law_to(self, i: int, j: int) -> Mixture:
-        """The law of a stay in state i that leads to j."""
+        """Return the law of a stay in state i that leads to j."""
         return self.stays[i].get(j) or self.law(i)
 
     def timed_jumps(self) -> Floats:
-        """p_ij E T_ij."""
+        """Return p_ij E T_ij, of shape (draws, states, states)."""
         timed = self.jumps * self.means[:, :, None]
         for i, laws in enumerate(self.stays):
             for j in laws.keys() - {ANY}:
@@ -102,15 +115,18 @@ class Process:
         return timed
 
     def require_shapes(self, states: Bools | None = None) -> None:
-        """Refuse a question about the course of time if a law that it needs is known by its mean alone."""
-        needed = ~self.absorbing if states is None else states & ~self.absorbing
-        if bare := [
+        """Refuse a question about the course of time if a law that it needs has only a mean."""
+        needed = ~self.absorbing
+        if states is not None:
+            needed = needed & states
+        mean_only = [
             self.states[i] for i in np.flatnonzero(needed).tolist() if not self.law(i).has_shape
-        ]:
-            raise InputError(
-                "This question needs the whole law of each stay, and the study gives only a mean for "
-                f"{listing(bare)}. Give each `stay` an `sd` or a `family`, or assume one spread for all with --spread "
-                "(1 is exponential)."
+        ]
+        if mean_only:
+            raise DoesNotApply(
+                "This question needs the whole law of each stay, and the study gives only a mean "
+                f"for {listing(mean_only)}. Give each `stay` an `sd` or a `family`, or assume one "
+                f"spread for all with {option('spread')} (1 is exponential)."
             )
 
     @property
@@ -120,15 +136,17 @@ class Process:
 
     @cached_property
     def has_long_run(self) -> bool:
+        """Whether there are long-run shares that do not depend on the start."""
         return not self.absorbing.any() and len(closed_classes(self.edges)) == 1
 
     def why_no_long_run(self) -> str:
+        """Say where the system ends, and what to ask instead of long-run shares."""
         ends = " or ".join(
             listing(self.states[i] for i in members) for members in closed_classes(self.edges)
         )
         return (
-            f"There are no long-run shares: the system ends in {ends} and stays there. Ask `forecast` for first "
-            "passage and the course over time."
+            f"There are no long-run shares: the system ends in {ends} and stays there. "
+            "Ask `forecast` for first passage and the course over time."
         )
 
     @cached_property
@@ -138,21 +156,22 @@ class Process:
 
     @cached_property
     def means(self) -> Floats:
-        """E τ, of shape (draws, states)."""
+        """The mean stays E τ_i, of shape (draws, states)."""
         return np.stack([self.law(i).mean for i in range(len(self.states))], axis=1)
 
     @cached_property
     def visit_shares(self) -> Floats:
-        """π: the long-run share of jumps that enter each state."""
+        """The long-run share π of jumps that enter each state, of shape (draws, states)."""
         if not self.has_long_run:
-            raise InputError(self.why_no_long_run())
+            raise DoesNotApply(self.why_no_long_run())
         return stationary(self.jumps)
 
     @cached_property
     def shares(self) -> Floats:
-        """Π: the long-run share of time in each state."""
+        """The long-run shares of time Π_i = π_i E τ_i / Σ_j π_j E τ_j, of shape (draws, states)."""
         time = self.visit_shares * self.means
         return time / time.sum(axis=1, keepdims=True)
 
     def index(self, names: Iterable[str]) -> Floats:
+        """Return the long-run share of time in these states, such as the availability."""
         return np.minimum(self.shares[:, self.mask(names)].sum(axis=1), 1.0)

@@ -1,1 +1,1 @@
-"""Sojourn-time laws: families, mixtures, their priors and their likelihood."""
+"""The laws of stays (sojourn times): families, mixtures, their priors and their likelihood."""

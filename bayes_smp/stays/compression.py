@@ -1,8 +1,9 @@
-"""A few weighted points that give almost the same likelihood as many spells.
+"""A few weighted points that give almost the same likelihood as many stays.
 
-The log-likelihood is a sum of one smooth function of log time over the spells. Within a narrow bin,
-a two-point Gauss rule matches the spells' first three moments, so its error is of fourth order in the
-bin's width. The number of bins grows as the fourth root of the count, which keeps the total error level.
+The log-likelihood is a sum of one smooth function of log time over the stays. Within a narrow bin,
+a two-point Gauss rule matches the stays' first three moments, so its error is of fourth order in
+the bin's width. The number of bins grows as the fourth root of the count, which keeps the total
+error level.
 """
 
 from dataclasses import replace
@@ -23,21 +24,22 @@ def sharpen(spells: Observations, least_sigma: float) -> Observations:
     """Treat as exact any rounding that is finer than the narrowest component can be."""
     step = np.where(spells.kind == Kind.STAMPED, spells.slack, 2 * spells.slack)
     fine = (spells.slack > 0) & (step <= least_sigma * spells.time)
-    kind = np.where(fine, np.where(spells.cut, Kind.CUT, Kind.EXACT), spells.kind)
+    exact_kind = np.where(spells.cut, Kind.CUT, Kind.EXACT)
+    kind = np.where(fine, exact_kind, spells.kind)
     return replace(spells, kind=kind, slack=np.where(fine, 0.0, spells.slack))
 
 
 def compress(spells: Observations, least_sigma: float) -> Observations:
-    """The weighted points, sorted by destination, then kind, then time."""
+    """Return the weighted points, sorted by destination, then kind, then time."""
     spells = sharpen(spells, least_sigma)
     # A slack is a difference of two bounds, so equal ones may differ in their last digits.
     spells = replace(spells, slack=_snapped(spells.slack))
-    # A spell censored at zero says nothing.
-    spells = spells[(spells.time > 0) | ~np.isin(spells.kind, (Kind.CENSORED, Kind.CUT_CENSORED))]
-    group = (spells.destination + 1) * len(Kind) + spells.kind
-    return Observations.join(
-        [spells[:0], *(_compress_group(spells[group == g]) for g in np.unique(group))]
-    )
+    # A stay that is censored at zero says nothing.
+    censored = np.isin(spells.kind, (Kind.CENSORED, Kind.CUT_CENSORED))
+    spells = spells[(spells.time > 0) | ~censored]
+    group_of = (spells.destination + 1) * len(Kind) + spells.kind
+    groups = [_compress_group(spells[group_of == group]) for group in np.unique(group_of)]
+    return Observations.join([spells[:0], *groups])
 
 
 def _snapped(slack: Floats) -> Floats:
@@ -46,7 +48,7 @@ def _snapped(slack: Floats) -> Floats:
 
 
 def distinct(spells: Observations) -> tuple[Observations, Ints]:
-    """Equal rows merged, and the place of each original row among them."""
+    """Merge equal rows. Also return the place of each original row among the merged ones."""
     keys = np.stack([spells.slack, spells.time, spells.kind, spells.destination])
     order = np.lexsort(keys)
     new = np.ones(len(spells), bool)
@@ -57,33 +59,38 @@ def distinct(spells: Observations) -> tuple[Observations, Ints]:
 
 
 def _compress_group(spells: Observations) -> Observations:
+    """Compress stays of one kind and destination, unless they are few or differ in rounding."""
     spells, _ = distinct(spells)
     slack = spells.slack[0]
-    x = log_time(spells.time + slack)
+    log_times = log_time(spells.time + slack)
     growth = max(1.0, spells.count.sum() / 1000) ** 0.25
-    exact = spells.kind[0] == Kind.EXACT
-    bins = round(
-        growth
-        * (_DENSITY_BINS * max(1.0, float(np.ptp(x)) / _REFERENCE_SPAN) if exact else _TAIL_BINS)
-    )
-    if (
-        len(spells) <= (max(2 * bins, _ROUNDED_POINTS) if slack else 2 * bins)
-        or np.ptp(spells.slack) > 1e-6 * slack
-    ):
+    if spells.kind[0] == Kind.EXACT:
+        span = max(1.0, float(np.ptp(log_times)) / _REFERENCE_SPAN)
+        bins = round(growth * (_DENSITY_BINS * span))
+        scale = log_times
+    else:
+        bins = round(growth * _TAIL_BINS)
+        # Log survival is flat at short times and steep at long ones, so its bins crowd toward the
+        # long.
+        scale = np.sqrt(spells.time)
+    few = max(2 * bins, _ROUNDED_POINTS) if slack else 2 * bins
+    if len(spells) <= few or np.ptp(spells.slack) > 1e-6 * slack:
         return spells
-    # Log survival is flat at short times and steep at long ones, so its bins crowd toward the long.
-    nodes, counts = _gauss_points(x, spells.count, x if exact else np.sqrt(spells.time), bins)
-    return replace(
-        spells[np.zeros(nodes.size, int)], time=np.maximum(np.exp(nodes) - slack, 0), count=counts
-    )
+    nodes, counts = _gauss_points(log_times, spells.count, scale, bins)
+    like_the_first = spells[np.zeros(nodes.size, int)]
+    return replace(like_the_first, time=np.maximum(np.exp(nodes) - slack, 0), count=counts)
 
 
 def _gauss_points(x: Floats, count: Floats, scale: Floats, bins: int) -> tuple[Floats, Floats]:
-    """Two nodes and weights for each bin. Bins are even in the mean of `scale` and rank; `x` is sorted."""
-    position = (scale - scale[0]) / (scale[-1] - scale[0]) + (
-        count.cumsum() - count / 2
-    ) / count.sum()
-    _, bin_of = np.unique((position * bins / 2).astype(int), return_inverse=True)
+    """Return the nodes and weights of a two-point Gauss rule for each bin of the sorted `x`.
+
+    The bins are even in the average of `scale` and rank. For a bin with mean c, variance v and
+    third central moment μ₃, the nodes are c + s ± √(s² + v), where s = μ₃ / (2 v). A bin without
+    spread keeps one node.
+    """
+    along_scale = (scale - scale[0]) / (scale[-1] - scale[0])
+    rank = (count.cumsum() - count / 2) / count.sum()
+    _, bin_of = np.unique(((along_scale + rank) * bins / 2).astype(int), return_inverse=True)
     total = np.bincount(bin_of, count)
     centre = np.bincount(bin_of, count * x) / total
     offset = x - centre[bin_of]

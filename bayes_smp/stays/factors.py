@@ -19,7 +19,7 @@ def _permuted(law: Mixture, order: Ints) -> Mixture:
 
 
 def _responsibilities(law: Mixture, spells: Observations) -> Floats:
-    """P(component | spell), of shape (draws, components, spells)."""
+    """Return P(component | stay), of shape (draws, components, stays)."""
     terms = np.stack(
         [mixture_terms(law[:, [k]], spells) for k in range(law.weight.shape[1])], axis=1
     )
@@ -27,26 +27,28 @@ def _responsibilities(law: Mixture, spells: Observations) -> Floats:
 
 
 def relabel(law: Mixture, spells: Observations) -> Mixture:
-    """Order the components of draws that all have the same K, so that each claims the same spells in every draw.
+    """Undo label switching, so that each component claims the same stays in every draw.
 
-    This is the method of Stephens (2000). The components end in order of their mean.
+    This is the method of Stephens (2000): permute each draw to minimise the Kullback–Leibler
+    divergence of its responsibilities from their average, and repeat. The draws must all have
+    the same number of components, which end in order of their mean.
     """
-    law = _permuted(law.trimmed(), np.argsort(law.trimmed().log_mean, axis=1))
+    law = law.trimmed()
+    law = _permuted(law, np.argsort(law.log_mean, axis=1))
     if len(spells):
-        picks = np.argsort(spells.time)[np.linspace(0, len(spells) - 1, _ANCHOR_SPELLS).astype(int)]
-        claims = _responsibilities(law, spells[picks])
+        ranks = np.linspace(0, len(spells) - 1, _ANCHOR_SPELLS).astype(int)
+        anchors = spells[np.argsort(spells.time)[ranks]]
+        claims = _responsibilities(law, anchors)
         for _ in range(_ROUNDS):
             gain = np.einsum("ls,dks->dlk", np.log(claims.mean(axis=0) + 1e-12), claims)
             order = np.array([linear_sum_assignment(matrix, maximize=True)[1] for matrix in gain])
-            law, claims = (
-                _permuted(law, order),
-                np.take_along_axis(claims, order[:, :, None], axis=1),
-            )
+            law = _permuted(law, order)
+            claims = np.take_along_axis(claims, order[:, :, None], axis=1)
     return law[:, np.argsort(np.median(law.log_mean, axis=0))]
 
 
 def membership(law: Mixture, spells: Observations) -> Floats:
-    """The probability of each relabelled component, with shape (spells, components)."""
+    """Return the probability of each relabelled component, with shape (stays, components)."""
     unique, place = distinct(spells)
     thinned = law[:: max(1, len(law) // 400)]
     parts = [
@@ -57,10 +59,9 @@ def membership(law: Mixture, spells: Observations) -> Floats:
 
 
 def peak_counts(law: Mixture, spells: Observations) -> Ints:
-    """For each draw, the number of peaks in the density of log time, over the range of the spells."""
+    """Count each draw's peaks in the density of log time, over the range of the stays."""
     seen = np.append(spells.time[spells.time > 0], np.median(law.mean))
     density = law.log_time_density(np.geomspace(seen.min() / 2, seen.max() * 2, 400))
-    padded = np.pad(
-        density / np.maximum(density.max(axis=1, keepdims=True), 1e-300), ((0, 0), (1, 1))
-    )
+    relative = density / np.maximum(density.max(axis=1, keepdims=True), 1e-300)
+    padded = np.pad(relative, ((0, 0), (1, 1)))  # so that a peak at either end counts
     return np.array([max(1, find_peaks(curve, prominence=_PROMINENCE)[0].size) for curve in padded])

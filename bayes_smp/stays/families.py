@@ -1,7 +1,8 @@
 """The families of a mixture's components, each described by its log mean and a spread σ.
 
-σ is close to the standard deviation of log time in every family, so a change of family is a small step.
-The formulas take their functions from an `ops` namespace: NumPy and PyTensor run the same ones.
+σ is close to the standard deviation of log time in every family, so a change of family is a small
+step. The formulas take their functions from an `ops` namespace: NumPy and PyTensor run the same
+ones.
 """
 
 import math
@@ -40,22 +41,22 @@ class Family(Protocol):
     name: str
 
     def log_density(self, ops: Any, y: Tensor, sigma: Tensor) -> Tensor:
-        """Log density of log time."""
+        """Return the log density of log time."""
 
     def tail(self, ops: Any, y: Tensor, sigma: Tensor, upper: bool) -> Tensor:
-        """P(τ > t), or P(τ ≤ t)."""
+        """Return the survival function P(τ > t) if `upper`, and otherwise P(τ ≤ t)."""
 
     def mean_tail(self, ops: Any, y: Tensor, sigma: Tensor, upper: bool) -> Tensor:
-        """The part of the mean that comes from above t, or from below it."""
+        """Return E[τ; τ > t] if `upper`, and otherwise E[τ; τ ≤ t]."""
 
     def mean_log(self, sigma: Floats) -> Floats:
-        """E log τ."""
+        """Return E log τ."""
 
     def second_moment(self, sigma: Floats) -> Floats:
-        """E τ²."""
+        """Return E τ²."""
 
     def sample(self, rng: np.random.Generator, sigma: Floats, biased: bool = False) -> Floats:
-        """One time for each σ; with `biased`, in proportion to its length."""
+        """Draw one time for each σ. With `biased`, draw from the length-biased law t f(t)."""
 
 
 def _gamma_tail(ops: Any, shape: Tensor, x: Tensor, upper: bool) -> Tensor:
@@ -67,13 +68,15 @@ def _normal_tail(ops: Any, z: Tensor, upper: bool) -> Tensor:
 
 
 class Weibull:
+    """The Weibull law with shape k = π / (σ √6) and scale 1 / Γ(1 + 1 / k)."""
+
     name = "weibull"
 
     def _log_hazard(self, ops: Any, y: Tensor, sigma: Tensor) -> Tensor:
+        """Return the log cumulative hazard k log(t / scale), held where its exp is finite."""
         shape = WEIBULL_SPREAD / sigma
-        return ops.maximum(
-            ops.minimum(shape * (y + ops.gammaln(1 + 1 / shape)), 30.0), -MAX_EXPONENT
-        )
+        log_hazard = shape * (y + ops.gammaln(1 + 1 / shape))
+        return ops.maximum(ops.minimum(log_hazard, 30.0), -MAX_EXPONENT)
 
     def log_density(self, ops: Any, y: Tensor, sigma: Tensor) -> Tensor:
         z = self._log_hazard(ops, y, sigma)
@@ -84,14 +87,12 @@ class Weibull:
         return ops.exp(-hazard) if upper else -ops.expm1(-hazard)
 
     def mean_tail(self, ops: Any, y: Tensor, sigma: Tensor, upper: bool) -> Tensor:
-        return _gamma_tail(
-            ops, 1 + sigma / WEIBULL_SPREAD, ops.exp(self._log_hazard(ops, y, sigma)), upper
-        )
+        hazard = ops.exp(self._log_hazard(ops, y, sigma))
+        return _gamma_tail(ops, 1 + sigma / WEIBULL_SPREAD, hazard, upper)
 
     def mean_log(self, sigma: Floats) -> Floats:
-        return -np.euler_gamma * sigma / WEIBULL_SPREAD - special.gammaln(
-            1 + sigma / WEIBULL_SPREAD
-        )
+        log_scale = -special.gammaln(1 + sigma / WEIBULL_SPREAD)
+        return log_scale - np.euler_gamma * sigma / WEIBULL_SPREAD
 
     def second_moment(self, sigma: Floats) -> Floats:
         return (
@@ -105,6 +106,8 @@ class Weibull:
 
 
 class LogNormal:
+    """The law whose logarithm is normal, with mean −σ² / 2 and standard deviation σ."""
+
     name = "lognormal"
 
     def log_density(self, ops: Any, y: Tensor, sigma: Tensor) -> Tensor:
@@ -127,6 +130,8 @@ class LogNormal:
 
 
 class Gamma:
+    """The gamma law with shape 1 / σ² and scale σ². It is exponential at σ = 1."""
+
     name = "gamma"
 
     def log_density(self, ops: Any, y: Tensor, sigma: Tensor) -> Tensor:
@@ -179,6 +184,9 @@ FAMILY_NAMES = tuple(family.name for family in FAMILIES[:FIXED])
 
 
 def excess(ops: Any, family: Family, y: Tensor, sigma: Tensor, upper: bool = True) -> Tensor:
-    """E (τ − t)⁺, which is the integral of the survival function from t, or E (t − τ)⁺; over the mean."""
+    """Return E (τ − t)⁺ if `upper`, and otherwise E (t − τ)⁺, in units of the mean.
+
+    E (τ − t)⁺ = E[τ; τ > t] − t P(τ > t) is the integral of the survival function from t.
+    """
     gap = family.mean_tail(ops, y, sigma, upper) - ops.exp(y) * family.tail(ops, y, sigma, upper)
     return gap if upper else -gap

@@ -1,4 +1,4 @@
-"""What is known of each spell's length, and its likelihood under a law."""
+"""What is known of each stay's length, and its likelihood under a law."""
 
 from dataclasses import dataclass, fields, replace
 from enum import IntEnum
@@ -15,12 +15,12 @@ LEAST_LIKELIHOOD = 1e-260
 
 
 class Kind(IntEnum):
-    """How a spell was seen. A cut spell was already running when observation began."""
+    """How a stay was seen. A cut stay was already running when observation began."""
 
     EXACT = 0
     ROUNDED = 1  # its length was rounded: within time ± slack
     STAMPED = 2  # both its ends were rounded to a step of `slack`: a triangle over time ± slack
-    CENSORED = 3  # longer than time
+    CENSORED = 3  # right-censored: longer than time
     CUT = 4  # its remainder was time
     CUT_ROUNDED = 5  # its remainder was within time ± slack
     CUT_CENSORED = 6  # its remainder was longer than time
@@ -28,7 +28,10 @@ class Kind(IntEnum):
 
 @dataclass(frozen=True)
 class Observations:
-    """Spells of one state. `count` is how many spells a row stands for; destination −1 is unknown."""
+    """The stays in one state, as arrays of equal length.
+
+    `count` is how many stays a row stands for. A `destination` of −1 is unknown.
+    """
 
     kind: Ints
     time: Floats
@@ -40,21 +43,35 @@ class Observations:
     def from_bounds(
         cls, time: Floats, upper: Floats, cut: Bools, destination: Ints, stamped: bool
     ) -> "Observations":
+        """Classify stays by their recorded length and its upper bound, infinite if censored.
+
+        `stamped` says that the lengths are differences of rounded timestamps.
+        """
         censored = np.isinf(upper)
         slack = np.where(censored, 0.0, upper - time)
-        whole = np.select(
+        kind_if_whole = np.select(
             [censored, slack == 0, stamped], [Kind.CENSORED, Kind.EXACT, Kind.STAMPED], Kind.ROUNDED
         )
-        partial_ = np.select(
+        kind_if_cut = np.select(
             [censored, slack == 0], [Kind.CUT_CENSORED, Kind.CUT], Kind.CUT_ROUNDED
         )
-        slack = np.where(cut & stamped, slack / 2, slack)
-        return cls(np.where(cut, partial_, whole), time, slack, np.ones(time.size), destination)
+        return cls(
+            kind=np.where(cut, kind_if_cut, kind_if_whole),
+            time=time,
+            slack=np.where(cut & stamped, slack / 2, slack),
+            count=np.ones(time.size),
+            destination=destination,
+        )
 
     @classmethod
     def exact(cls, times: Floats) -> "Observations":
+        """Describe completed stays whose lengths are known exactly."""
         return cls.from_bounds(
-            times, times, np.zeros(times.size, bool), np.full(times.size, -1), False
+            time=times,
+            upper=times,
+            cut=np.zeros(times.size, bool),
+            destination=np.full(times.size, -1),
+            stamped=False,
         )
 
     @classmethod
@@ -71,23 +88,24 @@ class Observations:
 
     @property
     def complete(self) -> Bools:
-        """Seen from beginning to end."""
+        """The stays that were seen from beginning to end."""
         return self.kind <= Kind.STAMPED
 
     @property
     def cut(self) -> Bools:
+        """The stays that were already running when observation began."""
         return self.kind >= Kind.CUT
 
     def scaled(self, factor: float) -> "Observations":
         return replace(self, time=self.time * factor, slack=self.slack * factor)
 
     def unrounded(self) -> Floats:
-        """Each time spread at random within its rounding, for tests and pictures that ties would mislead."""
+        """Spread each time at random within its rounding, where ties would mislead."""
         half = np.where(self.kind == Kind.STAMPED, self.slack / 2, self.slack)
         return np.random.default_rng(0).uniform(np.maximum(self.time - half, 0), self.time + half)
 
     def pooled(self) -> "Observations":
-        """With the destinations forgotten."""
+        """Forget the destinations."""
         return replace(self, destination=np.full(len(self), -1))
 
 
@@ -100,10 +118,20 @@ def component_likelihood(
     log_mean: Tensor,
     sigma: Tensor,
 ) -> Tensor:
-    """One component's term in the likelihood of spells of one kind.
+    """Return one component's term in the likelihood of stays of one kind.
 
-    An exact spell gives the density of log time. A cut spell's term still lacks its division by the
-    mixture's mean. Differences are taken in the nearer tail, where they keep their digits.
+    With density f, survival S, its integral I(t) = E (τ − t)⁺ and slack h, the terms are
+
+        EXACT          t f(t), the density of log time
+        ROUNDED        S(t − h) − S(t + h)
+        STAMPED        (I(t − h) − 2 I(t) + I(t + h)) / h
+        CENSORED, CUT  S(t)
+        CUT_ROUNDED    I(t − h) − I(t + h)
+        CUT_CENSORED   I(t)
+
+    What remains of a cut stay has the equilibrium density S(t) / E τ. Its term here still lacks
+    that division, which is by the whole mixture's mean. Differences are taken in the nearer tail,
+    where they keep their digits.
     """
 
     def tail(t: Floats, upper: bool) -> Tensor:
@@ -112,14 +140,16 @@ def component_likelihood(
     def integral(t: Floats, upper: bool) -> Tensor:
         return ops.exp(log_mean) * excess(ops, family, log_time(t) - log_mean, sigma, upper)
 
-    lower, upper = time - slack, time + slack
+    lower = time - slack
+    upper = time + slack
     beyond_mean = log_time(time) > log_mean
     match kind:
         case Kind.EXACT:
             return ops.exp(family.log_density(ops, log_time(time) - log_mean, sigma))
         case Kind.ROUNDED:
-            from_above = tail(lower, True) - tail(upper, True)
-            return ops.where(beyond_mean, from_above, tail(upper, False) - tail(lower, False))
+            from_above = tail(lower, upper=True) - tail(upper, upper=True)
+            from_below = tail(upper, upper=False) - tail(lower, upper=False)
+            return ops.where(beyond_mean, from_above, from_below)
         case Kind.STAMPED:
             above, below = (
                 integral(lower, side) - 2 * integral(time, side) + integral(upper, side)
@@ -127,30 +157,31 @@ def component_likelihood(
             )
             return ops.where(beyond_mean & (lower >= 0), above, below) / slack
         case Kind.CENSORED | Kind.CUT:
-            return tail(time, True)
+            return tail(time, upper=True)
         case Kind.CUT_ROUNDED:
-            return integral(lower, True) - integral(upper, True)
+            return integral(lower, upper=True) - integral(upper, upper=True)
         case Kind.CUT_CENSORED:
-            return integral(time, True)
+            return integral(time, upper=True)
 
 
 def mixture_terms(mixture: Mixture, spells: Observations) -> Floats:
-    """Σ weight × `component_likelihood`, of shape (draws, spells)."""
+    """Return Σ weight × `component_likelihood`, of shape (draws, rows)."""
     out = np.empty((len(mixture), len(spells)))
     for kind in np.unique(spells.kind):
         chosen = spells.kind == kind
-        out[:, chosen] = mixture.total(
-            partial(_term, spells[chosen], Kind(kind)), int(chosen.sum())
-        )
+        term = partial(_term, spells[chosen], Kind(kind))
+        out[:, chosen] = mixture.total(term, size=int(chosen.sum()))
     return np.maximum(out, LEAST_LIKELIHOOD)
 
 
 def _term(
     spells: Observations, kind: Kind, family: Family, log_mean: Floats, sigma: Floats
 ) -> Floats:
-    return component_likelihood(NUMPY, family, kind, spells.time, spells.slack, log_mean, sigma)
+    return component_likelihood(
+        NUMPY, family, kind, time=spells.time, slack=spells.slack, log_mean=log_mean, sigma=sigma
+    )
 
 
 def log_likelihood(mixture: Mixture, spells: Observations) -> Floats:
-    """The log-likelihood of one spell of each row, of shape (draws, spells)."""
+    """Return the log-likelihood of one stay of each row, of shape (draws, rows)."""
     return np.log(mixture_terms(mixture, spells)) - np.log(mixture.mean)[:, None] * spells.cut
