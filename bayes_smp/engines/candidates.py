@@ -1,4 +1,8 @@
-"""One state's mixture at each fixed number of components and family, scored by PSIS-LOO through ArviZ."""
+"""One state's mixture at each fixed number of components and family, scored by PSIS-LOO.
+
+That is leave-one-out cross-validation by Pareto-smoothed importance sampling (Vehtari, Gelman and
+Gabry, 2017), as ArviZ computes it.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -21,24 +25,27 @@ _MOST_SWEEPS = 20_000
 
 @dataclass(frozen=True)
 class Candidate:
+    """One fitted mixture, with its scores or the reason why it has none."""
+
     components: int
     family: str
     law: Mixture
     failure: str | None = None
-    elpd: Floats | None = None  # for one spell at each of the state's points
+    elpd: Floats | None = None  # for one stay at each of the state's points
     pareto_k: Floats | None = None
 
 
 def leave_one_out(law: Mixture, points: Observations, chains: int) -> tuple[Floats, Floats]:
-    """elpd and Pareto k at each point. Exact spells score the density of time, not of log time.
+    """Return the expected log predictive density (elpd) and Pareto k at each point.
 
-    A spell's score is as smooth in log time as its likelihood, so the compressed points sum it as well.
+    Exact stays score the density of time, not of log time. A stay's score is as smooth in log time
+    as its likelihood, so the compressed points sum it as well.
     """
-    values = log_likelihood(law, points) - np.log(
-        np.where(points.kind == Kind.EXACT, points.time, 1.0)
-    )
-    elpd, pareto_k = values.mean(axis=0), np.zeros(len(points))
-    # Leaving out a spell whose likelihood hardly varies changes nothing, and leaves no tail to fit.
+    log_jacobian = np.log(np.where(points.kind == Kind.EXACT, points.time, 1.0))
+    values = log_likelihood(law, points) - log_jacobian
+    elpd = values.mean(axis=0)
+    pareto_k = np.zeros(len(points))
+    # Leaving out a stay whose likelihood hardly varies changes nothing, and leaves no tail to fit.
     varies = np.diff(np.quantile(values, [0.01, 0.05], axis=0), axis=0)[0] > 1e-9
     efficiency = min(1.0, convergence.ess((values @ points.count).reshape(chains, -1)) / len(law))
     by_chain = values[:, varies].T.reshape(varies.sum(), chains, len(law) // chains)
@@ -48,7 +55,10 @@ def leave_one_out(law: Mixture, points: Observations, chains: int) -> tuple[Floa
 
 
 def fit_candidates(name: str, problem: StayProblem, most: int, study: Study) -> list[Candidate]:
-    """Every K up to `most`, in each allowed family and, where there are several, with the family left free."""
+    """Fit and score every number of components up to `most`, in each allowed family.
+
+    Where several families are allowed, it also fits each number with the family left free.
+    """
     from bayes_smp.engines.reversible_jump.driver import sample_stays
 
     (prior,) = problem.priors
@@ -57,7 +67,8 @@ def fit_candidates(name: str, problem: StayProblem, most: int, study: Study) -> 
         choices[ANY_FAMILY] = prior.families
     keys = [(k, family) for k in range(1, most + 1) for family in choices]
     problems = [
-        replace(problem, priors=(replace(prior, families=choices[f]).fixed(k),)) for k, f in keys
+        replace(problem, priors=(replace(prior, families=choices[family]).fixed(k),))
+        for k, family in keys
     ]
     seeds = [stream(study.seed, "candidate", name, str(k), family) for k, family in keys]
     sampling = study.sampling.model_copy(
@@ -66,18 +77,16 @@ def fit_candidates(name: str, problem: StayProblem, most: int, study: Study) -> 
     points = problem.points()
     drawn = sample_stays(problems, seeds, sampling)
     return [
-        _scored(Candidate(*key, d.laws[0]), d, points, sampling.chains)
-        for key, d in zip(keys, drawn, strict=True)
+        _scored(Candidate(k, family, draws.laws[0]), draws, points, sampling.chains)
+        for (k, family), draws in zip(keys, drawn, strict=True)
     ]
 
 
 def _scored(candidate: Candidate, draws: StayDraws, points: Observations, chains: int) -> Candidate:
     reached = draws.convergence(chains)
     if not reached.mean_met():
-        return replace(
-            candidate,
-            failure=f"did not converge (R-hat {reached.mean_r_hat:.2f}, ESS {reached.mean_ess:.0f})",
-        )
+        figures = f"R-hat {reached.mean_r_hat:.2f}, ESS {reached.mean_ess:.0f}"
+        return replace(candidate, failure=f"did not converge ({figures})")
     try:
         with np.errstate(all="ignore"):
             elpd, pareto_k = leave_one_out(candidate.law, points, chains)

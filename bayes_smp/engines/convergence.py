@@ -1,4 +1,8 @@
-"""Convergence diagnostics of draws with shape (chain, draw), through ArviZ."""
+"""Convergence diagnostics of draws with shape (chain, draw), through ArviZ.
+
+R-hat and the effective sample size (ESS) are those of Vehtari, Gelman, Simpson, Carpenter and
+Bürkner (2021).
+"""
 
 from dataclasses import dataclass
 
@@ -15,7 +19,7 @@ NUTS_THINNING = (1, 3)  # a second, longer run if the first has not converged
 
 
 def enough_draws(draws: int) -> bool:
-    """Whether so many kept draws can meet the targets. If not, longer chains will not help."""
+    """Return whether so many kept draws can meet the targets, however long the chains."""
     return draws >= 1.5 * MEAN_ESS
 
 
@@ -25,12 +29,14 @@ def _constant(draws: NDArray) -> bool:
 
 
 def ess(draws: NDArray) -> float:
-    """Bulk effective sample size. A constant has no Monte Carlo error, so every draw counts."""
-    return float(draws.size if _constant(draws) else array_stats.ess(draws.astype(float)))
+    """Return the bulk effective sample size. A constant has no error, so every draw counts."""
+    if _constant(draws):
+        return float(draws.size)
+    return float(array_stats.ess(draws.astype(float)))
 
 
 def r_hat(draws: NDArray) -> float:
-    """Rank-normalised split R-hat, held finite for chains that never meet."""
+    """Return the rank-normalised split R-hat, held finite for chains that never meet."""
     if _constant(draws):
         return 1.0
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -41,13 +47,16 @@ def r_hat(draws: NDArray) -> float:
 
 
 def mean_error(draws: NDArray) -> float:
-    """The Monte Carlo standard error of the mean."""
+    """Return the Monte Carlo standard error (MCSE) of the mean."""
     return 0.0 if _constant(draws) else float(array_stats.mcse(draws.astype(float)))
 
 
 @dataclass(frozen=True)
 class Convergence:
-    """The worst figures among a state's label-free quantities: its mean times, and its component counts."""
+    """The worst figures among a state's mean stays and its numbers of components.
+
+    Label switching cannot affect these quantities.
+    """
 
     mean_ess: float
     mean_r_hat: float
@@ -57,10 +66,10 @@ class Convergence:
     @classmethod
     def of(cls, means: list[NDArray], counts: list[NDArray]) -> "Convergence":
         return cls(
-            min(map(ess, means)),
-            max(map(r_hat, means)),
-            min(map(ess, counts)),
-            max(map(r_hat, counts)),
+            mean_ess=min(map(ess, means)),
+            mean_r_hat=max(map(r_hat, means)),
+            count_ess=min(map(ess, counts)),
+            count_r_hat=max(map(r_hat, counts)),
         )
 
     def mean_met(self) -> bool:

@@ -1,7 +1,8 @@
 """The posterior of a state that has only a few distinct durations.
 
-Its law is a Dirichlet over the values that were seen, and one more value that was not, with the weight of one
-spell. That value is log-normal, so a short run of equal durations still leaves room for a surprise.
+Its law is a Dirichlet over the values that were seen, and one more value that was not, with the
+weight of one stay. That value is log-normal, so a short run of equal durations still leaves room
+for a surprise.
 """
 
 from dataclasses import replace
@@ -9,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_smp.arrays import Floats
+from bayes_smp.arrays import Floats, normalised
 from bayes_smp.engines.problem import StayDraws, StayProblem
 from bayes_smp.stays.families import FIXED, NUMPY, Tensor
 from bayes_smp.stays.mixture import Mixture
@@ -23,14 +24,14 @@ _GIBBS_STEPS = 25
 
 
 def distinct_values(spells: Observations) -> tuple[Floats, Floats]:
-    """The durations of the completed spells, and how often each was seen."""
+    """Return the durations of the completed stays, and how often each was seen."""
     times = np.sort(spells.time[spells.complete])
     first = np.flatnonzero(np.diff(times, prepend=-np.inf) > 1e-7 * times)
     return times[first], np.diff(first, append=times.size).astype(float)
 
 
 def obstacle(spells: Observations) -> str | None:
-    """Why a discrete law cannot describe these spells, if it cannot."""
+    """Say why a discrete law cannot describe these stays, or return None if it can."""
     values, counts = distinct_values(spells)
     if not 0 < values.size < 16:
         return f"it has {values.size:,} distinct durations, and a discrete law takes 1 to 15"
@@ -44,24 +45,24 @@ def obstacle(spells: Observations) -> str | None:
 
 
 def looks_discrete(spells: Observations) -> bool:
-    """Whether few values repeat, for some other reason than coarse rounding."""
+    """Return whether a few values repeat, for some other reason than coarse rounding."""
     values, counts = distinct_values(spells)
-    if (
-        values.size > MOST_VALUES
-        or counts.sum() < max(_LEAST_SPELLS, _LEAST_REPEATS * values.size)
-        or obstacle(spells)
-    ):
+    enough_repeats = counts.sum() >= max(_LEAST_SPELLS, _LEAST_REPEATS * values.size)
+    if values.size > MOST_VALUES or not enough_repeats or obstacle(spells):
         return False
-    step = np.where(spells.kind == Kind.STAMPED, spells.slack, 2 * spells.slack)[
-        spells.complete
-    ].max()
+    rounding_steps = np.where(spells.kind == Kind.STAMPED, spells.slack, 2 * spells.slack)
+    step = rounding_steps[spells.complete].max()
     if values.size == 1:
         return bool(values[0] > 2.5 * step)
     return bool(values[-1] - values[0] > (values.size + 0.5) * step)
 
 
 def sample_discrete(problem: StayProblem, rng: np.random.Generator, draws: int) -> StayDraws:
-    """Conjugate draws. Where some spells were not seen whole, each draw ends a short Gibbs chain of its own."""
+    """Draw the weights from Dirichlet(counts, 1), and the unseen value from its prior.
+
+    Where some stays were not seen whole, each draw ends a short Gibbs chain of its own. A step
+    proposes a new unseen value, allocates those stays to values, and draws the weights again.
+    """
     spells = problem.spells
     values, counts = distinct_values(spells)
     partial = _grouped(spells[~spells.complete], values)
@@ -78,16 +79,16 @@ def sample_discrete(problem: StayProblem, rng: np.random.Generator, draws: int) 
         return np.log(chance) @ partial.count - cut * np.log((weight * times).sum(axis=1))
 
     concentration = np.append(counts, 1.0)
-    weight, times = rng.dirichlet(concentration, draws), draw_times()
+    weight = rng.dirichlet(concentration, draws)
+    times = draw_times()
     for _ in range(_GIBBS_STEPS if len(partial) else 0):
         proposed = draw_times()
         accept = np.log1p(-rng.random(draws)) < log_like(weight, proposed) - log_like(weight, times)
         times[accept] = proposed[accept]
         terms = _terms(NUMPY, weight, times, partial)
-        allocated = rng.multinomial(
-            partial.count.astype(int), terms / terms.sum(axis=2, keepdims=True)
-        ).sum(axis=1)
-        # Two gamma variables stand for the divisions by the total weight and, for cut spells, by the mean.
+        allocated = rng.multinomial(partial.count.astype(int), normalised(terms)).sum(axis=1)
+        # Two gamma variables stand for the divisions by the total weight and, for cut stays, by the
+        # mean.
         bias = times / (weight * times).sum(axis=1, keepdims=True)
         rate = (
             rng.standard_gamma(len(spells) - cut + 1, (draws, 1))
@@ -100,7 +101,7 @@ def sample_discrete(problem: StayProblem, rng: np.random.Generator, draws: int) 
 
 
 def _grouped(spells: Observations, values: Floats) -> Observations:
-    """Spells that ran about as long, and outlasted the same values, as one row."""
+    """Merge into one row the stays that ran about as long and outlasted the same values."""
     position = np.interp(spells.time * (1 - 1e-7), np.append(0, values), np.arange(values.size + 1))
     keys = 2 * np.floor(4 * position) + (spells.kind == Kind.CUT_CENSORED)
     _, first, group, count = np.unique(
@@ -110,29 +111,36 @@ def _grouped(spells: Observations, values: Floats) -> Observations:
 
 
 def _terms(ops: Any, weight: Tensor, times: Tensor, spells: Observations) -> Tensor:
-    """By spell and value. A spell needs a value as long as itself; cut at both ends, it weighs what is left."""
+    """Return the likelihood terms of unfinished or cut stays, by stay and value.
+
+    A stay of length t needs a value v ≥ t, and its term is that value's weight. If it was cut at
+    both ends, the term is weight × (v − t).
+    """
     left = times[..., None, :] * (1 + 2e-7) - spells.time[:, None]
     both_ends = (spells.kind == Kind.CUT_CENSORED)[:, None]
     return weight[..., None, :] * ops.where(both_ends, ops.maximum(left, 0.0), left > 0)
 
 
 def _unseen_centre(values: Floats, counts: Floats) -> float:
-    """On average, the unseen value is the mean of those that were seen."""
+    """Return the centre of log time at which the unseen value has the seen ones' mean."""
     return float(np.log(values @ counts / counts.sum())) - _UNSEEN_SIGMA**2 / 2
 
 
 def completed_log_density(spells: Observations, log_weight: Tensor, log_unseen: Tensor) -> Tensor:
-    """The posterior given the completed spells alone, for samplers that need it as a density."""
+    """Return the log posterior given the completed stays, for samplers that need it."""
     values, counts = distinct_values(spells)
     unseen = -0.5 * ((log_unseen - _unseen_centre(values, counts)) / _UNSEEN_SIGMA) ** 2
     return ((counts - 1) * log_weight[:-1]).sum() + unseen
 
 
 def partial_log_likelihood(ops: Any, spells: Observations, weight: Tensor, times: Tensor) -> Tensor:
-    """Of the spells that were not seen whole, without the division of cut ones by the mean."""
-    partial = _grouped(spells[~spells.complete], distinct_values(spells)[0])
-    return (
-        (partial.count * ops.log(_terms(ops, weight, times, partial).sum(axis=-1))).sum()
-        if len(partial)
-        else 0.0
-    )
+    """Return the log-likelihood of the stays that were not seen whole.
+
+    The caller must still divide each cut stay's term by the mean.
+    """
+    values, _ = distinct_values(spells)
+    partial = _grouped(spells[~spells.complete], values)
+    if not len(partial):
+        return 0.0
+    chance = _terms(ops, weight, times, partial).sum(axis=-1)
+    return (partial.count * ops.log(chance)).sum()

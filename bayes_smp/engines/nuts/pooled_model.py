@@ -1,7 +1,8 @@
-"""The PyMC model.
+"""The PyMC model of one process that all units share.
 
-Its free variables are standard scores about the pilot's best draw, so that any sampler's usual jittered start
-is a good one. The priors enter as potentials, and every quantity with a meaning is a named deterministic.
+Its free variables are standard scores about the pilot's best draw, so that any sampler's usual
+jittered start is a good one. The priors enter as potentials, and every quantity with a meaning is a
+named deterministic.
 """
 
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from scipy import special
 
 from bayes_smp.arrays import Bools, Floats, Ints
 from bayes_smp.engines import discrete
-from bayes_smp.engines.nuts.likelihood import Block, mixture_log_likelihood
+from bayes_smp.engines.nuts.likelihood import PointGroup, mixture_log_likelihood
 from bayes_smp.engines.nuts.pilot import Pilot
 from bayes_smp.engines.nuts.tensors import PYTENSOR, long_run_shares
 from bayes_smp.engines.problem import StayProblem
@@ -38,30 +39,39 @@ class Law:
 
 
 def laws_of(pilot: Pilot) -> list[Law]:
+    """List the model's mixtures, each started at the pilot's best draw."""
     laws: list[Law] = []
+    first_component = 0
     for i, (problem, drawn) in enumerate(zip(pilot.spec.problems, pilot.draws, strict=True)):
         best = int(drawn.log_like.argmax())
-        for j, prior, law in zip(
-            problem.destinations or (ANY,), problem.priors, drawn.laws, strict=True
-        ):
-            order = (
-                np.arange(law.weight.shape[1])
-                if problem.discrete
-                else np.argsort(-law.weight[best])
+        destinations = problem.destinations or (ANY,)
+        for j, prior, mixture in zip(destinations, problem.priors, drawn.laws, strict=True):
+            if problem.discrete:
+                order = np.arange(mixture.weight.shape[1])
+            else:
+                order = np.argsort(-mixture.weight[best])
+            law = Law(
+                state=i,
+                destination=j,
+                problem=problem,
+                prior=prior,
+                start=mixture[[best]][:, order],
+                components=first_component + np.arange(order.size),
             )
-            first = sum(earlier.components.size for earlier in laws)
-            laws.append(
-                Law(i, j, problem, prior, law[[best]][:, order], first + np.arange(order.size))
-            )
+            laws.append(law)
+            first_component += order.size
     return laws
 
 
 def edges_of(spec: Specification) -> Bools:
+    """Mark the transitions that the prior or the data allow."""
     return spec.concentration + spec.counts > 0
 
 
 def build_model(pilot: Pilot, study: Study) -> pm.Model:
-    spec, laws = pilot.spec, laws_of(pilot)
+    """Build the model, with the numbers of components and the families of the pilot."""
+    spec = pilot.spec
+    laws = laws_of(pilot)
     size = len(spec.states)
     coords = {
         "state": spec.states,
@@ -71,22 +81,26 @@ def build_model(pilot: Pilot, study: Study) -> pm.Model:
             for law in laws
             for k in range(law.components.size)
         ],
-        **({"index_name": list(study.indices)} if study.indices else {}),
     }
+    if study.indices:
+        coords["index_name"] = list(study.indices)
     with pm.Model(coords=coords) as model:
         jumps = _jumps(spec)
         weight, log_mean, sigma = _components(laws)
-        state, destination = np.repeat(
-            [(law.state, law.destination) for law in laws],
-            [law.components.size for law in laws],
-            axis=0,
-        ).T
+        sizes = [law.components.size for law in laws]
+        state = np.repeat([law.state for law in laws], sizes)
+        destination = np.repeat([law.destination for law in laws], sizes)
         joint_weight = weight * pt.where(destination == ANY, 1.0, jumps[state, destination])
         means = pt.inc_subtensor(pt.zeros(size)[state], joint_weight * pt.exp(log_mean))
         pm.Deterministic("mean_sojourn", means, dims="state")
         family = np.concatenate([law.start.family[0] for law in laws])
         log_like = mixture_log_likelihood(
-            _blocks(laws), family, weight, joint_weight, log_mean, sigma
+            _point_groups(laws),
+            family=family,
+            weight=weight,
+            joint_weight=joint_weight,
+            log_mean=log_mean,
+            sigma=sigma,
         )
         for law in laws:
             if law.problem.discrete:
@@ -106,7 +120,7 @@ def build_model(pilot: Pilot, study: Study) -> pm.Model:
 
 
 def _jumps(spec: Specification) -> Tensor:
-    """The rows' conjugate posterior, as normalised gamma variables.
+    """Add the jump probabilities' Dirichlet posterior, as normalised gamma variables.
 
     Gamma(a) is Gamma(a + 1) × U^(1/a). For a small a, NUTS finds the product much easier.
     """
@@ -130,29 +144,39 @@ def _jumps(spec: Specification) -> Tensor:
 
 
 def _start(law: Law) -> tuple[Floats, Floats]:
-    """The start and the scale of the weights' logits, the log means and the logits of σ's place in its range."""
-    start, prior, spells = law.start, law.prior, law.problem.spells
+    """Return the centre and the scale of a law's parameters, each of shape (3, components).
+
+    The rows are the logits of the weights, the log means, and the logits of log σ's place in its
+    range. A scale of zero holds a parameter fixed.
+    """
+    spells = law.problem.spells
+    weight = law.start.weight[0]
+    log_mean = law.start.log_mean[0]
+    sigma = law.start.sigma[0]
     seen = spells.complete & ((spells.destination == law.destination) | (law.destination == ANY))
-    noise = 1 / np.sqrt(seen.sum() * start.weight[0] + 1)
-    logit = np.log(start.weight[0] / start.weight[0, 0])
-    free = np.arange(logit.size) > 0
+    noise = 1 / np.sqrt(seen.sum() * weight + 1)
+    logit = np.log(weight / weight[0])
+    logit_scale = noise * (np.arange(logit.size) > 0)  # the first logit is the reference
     if law.problem.discrete:
         unseen = np.arange(logit.size) == logit.size - 1
-        return np.stack([logit, start.log_mean[0], 0 * logit]), np.stack(
-            [noise * free, 1.0 * unseen, 0 * logit]
-        )
-    place = np.log(start.sigma[0] / prior.least_sigma) / np.log(
-        prior.most_sigma / prior.least_sigma
-    )
-    centre = np.stack([logit, start.log_mean[0], special.logit(place.clip(0.02, 0.98))])
-    return centre, np.stack([noise * free, noise * start.sigma[0], noise])
+        zeros = np.zeros(logit.size)
+        centre = np.stack([logit, log_mean, zeros])
+        scale = np.stack([logit_scale, unseen.astype(float), zeros])
+    else:
+        log_range = np.log(law.prior.most_sigma / law.prior.least_sigma)
+        place = np.log(sigma / law.prior.least_sigma) / log_range
+        centre = np.stack([logit, log_mean, special.logit(place.clip(0.02, 0.98))])
+        scale = np.stack([logit_scale, noise * sigma, noise])
+    return centre, scale
 
 
 def _components(laws: list[Law]) -> tuple[Tensor, Tensor, Tensor]:
-    centre, scale = (
-        np.concatenate(parts, axis=1) for parts in zip(*map(_start, laws), strict=True)
-    )
-    model, free = pm.modelcontext(None), np.nonzero(scale)
+    """Add every component's weight, log mean and σ to the model, with their prior."""
+    centres, scales = zip(*map(_start, laws), strict=True)
+    centre = np.concatenate(centres, axis=1)
+    scale = np.concatenate(scales, axis=1)
+    model = pm.modelcontext(None)
+    free = np.nonzero(scale)
     parts = ("weight", "log_mean", "sigma")
     model.add_coord(
         "parameter",
@@ -161,11 +185,12 @@ def _components(laws: list[Law]) -> tuple[Tensor, Tensor, Tensor]:
     values = pt.inc_subtensor(
         pt.as_tensor(centre)[free], scale[free] * pm.Flat("score", dims="parameter")
     )
-    logit, log_mean, place = values[0], values[1], values[2]
+    logit = values[0]
+    log_mean = values[1]
+    place = values[2]
     law_of = np.repeat(np.arange(len(laws)), [law.components.size for law in laws])
-    log_weight = (
-        logit - pt.log(pt.inc_subtensor(pt.zeros(len(laws))[law_of], pt.exp(logit)))[law_of]
-    )
+    total_by_law = pt.inc_subtensor(pt.zeros(len(laws))[law_of], pt.exp(logit))
+    log_weight = logit - pt.log(total_by_law)[law_of]
     least, most = np.log([(law.prior.least_sigma, law.prior.most_sigma) for law in laws])[law_of].T
     log_sigma = least + (most - least) * pt.sigmoid(place)
     continuous = np.concatenate([law.start.family[0] != FIXED for law in laws])
@@ -188,21 +213,16 @@ def _components(laws: list[Law]) -> tuple[Tensor, Tensor, Tensor]:
     return weight, log_mean, sigma
 
 
-def _blocks(laws: list[Law]) -> list[Block]:
-    blocks = []
+def _point_groups(laws: list[Law]) -> list[PointGroup]:
+    """Pair each law with its own points, and all of a state's laws with its unassigned ones."""
+    groups = []
     for i in sorted({law.state for law in laws if not law.problem.discrete}):
         own = [law for law in laws if law.state == i]
         points = own[0].problem.points()
-        blocks += [
-            Block(points[points.destination == law.destination], law.components, False)
-            for law in own
-        ]
+        for law in own:
+            assigned = points[points.destination == law.destination]
+            groups.append(PointGroup(assigned, law.components, shared=False))
         if own[0].destination != ANY:
-            blocks.append(
-                Block(
-                    points[points.destination == ANY],
-                    np.concatenate([law.components for law in own]),
-                    True,
-                )
-            )
-    return blocks
+            components = np.concatenate([law.components for law in own])
+            groups.append(PointGroup(points[points.destination == ANY], components, shared=True))
+    return groups

@@ -1,4 +1,4 @@
-"""What the PyMC models share: the functions that the families' formulas need, and the long-run shares."""
+"""What the PyMC models share: the functions of the families' formulas, and long-run shares."""
 
 from types import SimpleNamespace
 
@@ -11,6 +11,7 @@ PYTENSOR = SimpleNamespace(**{name: getattr(pt, name) for name in vars(NUMPY)})
 
 
 def long_run_shares(jumps: Tensor, means: Tensor, size: int) -> Tensor:
-    """Π, with π from (I − Pᵀ + 1) π = 1."""
-    time = pt.linalg.solve(np.eye(size) - jumps.T + 1, np.ones(size), b_ndim=1) * means
+    """Return Π_i = π_i E τ_i / Σ_j π_j E τ_j, where π solves (I − Pᵀ + 1 1ᵀ) π = 1."""
+    stationary = pt.linalg.solve(np.eye(size) - jumps.T + 1, np.ones(size), b_ndim=1)
+    time = stationary * means
     return time / time.sum()

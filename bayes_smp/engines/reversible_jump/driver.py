@@ -25,7 +25,8 @@ from bayes_smp.studies.schema import Sampling
 
 _HOTTEST_SIZE = 40.0  # the hottest rung sees as much as this many spells
 _RUNG_RATIO = 0.5
-# Moves in a sweep, from the coldest rung. Splits and merges do most of the mixing, so hot rungs get few.
+# Moves in a sweep, from the coldest rung. Splits and merges do most of the mixing, so hot rungs get
+# few.
 _MOVES = (40, 12, 6, 4)
 _FIRST_THIN = 1
 _TRIAL_SWEEPS = 2500  # the cap where too few draws are kept to meet the targets
@@ -33,12 +34,16 @@ _SWEEPS_PER_CALL = 100  # short calls keep an interrupt quick
 
 # Told a problem's place, the sweeps that each of its chains has made, and whether it is finished.
 OnRound = Callable[[int, int, bool], None]
-# Shown the draws once every problem has converged; returns the places of those that should run longer still.
+# Shown the draws once every problem has converged; returns the places of those that should run
+# longer still.
 Review = Callable[[list[StayDraws]], Iterable[int]]
 
 
 def ladder(spells: float) -> Floats:
-    """Inverse temperatures from 1 down; more data needs more rungs."""
+    """Return the inverse temperatures of parallel tempering, from 1 down.
+
+    More stays need more rungs.
+    """
     rungs = 1 + max(0, round(math.log(max(spells, 1.0) / _HOTTEST_SIZE) / -math.log(_RUNG_RATIO)))
     return _RUNG_RATIO ** np.arange(rungs, dtype=float)
 
@@ -48,7 +53,7 @@ def available_cores() -> int:
 
 
 class _ChainRun:
-    """One chain and an evenly thinned record of its whole history, of which the first part is warm-up."""
+    """One chain, and an evenly thinned record of its whole run. The first part is warm-up."""
 
     def __init__(
         self,
@@ -61,38 +66,43 @@ class _ChainRun:
         self.rng = np.random.default_rng(seed)
         self.data = data
         moves = np.take(_MOVES, np.arange(beta.size), mode="clip")
-        self.chain = pack_chain(
-            data, [prior.sample(self.rng, beta.size) for prior in priors], beta, moves
-        )
-        self.record = (
-            np.zeros((length, len(priors)), WALKER),
-            np.zeros((length, len(priors))),
-            np.zeros(length),
-        )
-        self.thin = 0
+        starts = [prior.sample(self.rng, beta.size) for prior in priors]
+        self.chain = pack_chain(data, starts, beta, moves)
+        self.length = length
+        self.walkers = np.zeros((length, len(priors)), WALKER)
+        self.rows = np.zeros((length, len(priors)))
+        self.log_like = np.zeros(length)
+        self.thin = 0  # the sweeps between recorded draws, once there are any
 
     def extend(self, stop: threading.Event) -> None:
-        """Fill the record; after the first time, by running as long again and keeping every other draw."""
-        length = self.record[0].shape[0]
-        start = length // 2 if self.thin else 0
-        for array in self.record:
-            array[:start] = array[1 : 2 * start : 2]
-        self.thin = 2 * self.thin or _FIRST_THIN
+        """Fill the record. After the first time, keep every other draw and run as long again."""
+        if self.thin:
+            start = self.length // 2
+            for array in (self.walkers, self.rows, self.log_like):
+                array[:start] = array[1 : 2 * start : 2]
+            self.thin *= 2
+        else:
+            start = 0
+            self.thin = _FIRST_THIN
         step = max(1, _SWEEPS_PER_CALL // self.thin)
-        for first in range(start, length, step):
+        for first in range(start, self.length, step):
             if stop.is_set():
                 return
-            kernel()(
-                self.rng,
-                self.data,
-                self.chain,
-                self.thin,
-                *(a[first : first + step] for a in self.record),
-            )
+            self._advance(slice(first, first + step))
+
+    def compile(self) -> None:
+        """Load or compile the kernel on the calling thread, where an interrupt can reach it."""
+        self._advance(slice(0, 0))
+
+    def _advance(self, draws: slice) -> None:
+        record = (self.walkers[draws], self.rows[draws], self.log_like[draws])
+        kernel()(self.rng, self.data, self.chain, self.thin, *record)
 
 
 @dataclass
 class _StateRun:
+    """The chains of one state."""
+
     chains: list[_ChainRun]
     time_scale: float
 
@@ -107,21 +117,24 @@ class _StateRun:
         own = [points[points.destination == j] for j in problem.destinations or (-1,)]
         shared = points[points.destination == -1] if problem.destinations else points[:0]
         data = pack_data(own, shared, priors, problem.concentration)
+        # One component of one family has a single mode, and needs no tempering.
         single = all(prior.most_components == 1 == len(prior.families) for prior in priors)
         beta = ladder(0 if single else points.count.sum())
-        length = 2 * math.ceil(sampling.draws * 1.25 / 2)
-        return cls(
-            [_ChainRun(data, priors, beta, s, length) for s in seed.spawn(sampling.chains)],
-            time_scale,
-        )
+        length = 2 * math.ceil(sampling.draws * 1.25 / 2)  # even, with a fifth for warm-up
+        chains = [
+            _ChainRun(data, priors, beta, seed=chain_seed, length=length)
+            for chain_seed in seed.spawn(sampling.chains)
+        ]
+        return cls(chains, time_scale)
 
     def draws(self, kept: int) -> StayDraws:
-        walkers, row, log_like = (
-            np.concatenate([c.record[i][-kept:] for c in self.chains]) for i in range(3)
-        )
+        """Return the last draws of each chain, in the user's unit of time."""
+        walkers = np.concatenate([chain.walkers[-kept:] for chain in self.chains])
+        rows = np.concatenate([chain.rows[-kept:] for chain in self.chains])
+        log_like = np.concatenate([chain.log_like[-kept:] for chain in self.chains])
         laws = tuple(unpack_mixture(branch).scaled(self.time_scale) for branch in walkers.T)
-        first = self.chains[0]
-        return StayDraws(laws, row, log_like, first.thin * len(first.record[0]))
+        sweeps = self.chains[0].thin * self.chains[0].length
+        return StayDraws(laws, rows, log_like, sweeps)
 
 
 def sample_stays(
@@ -131,13 +144,16 @@ def sample_stays(
     on_round: OnRound = lambda place, sweeps, last: None,
     review: Review = lambda draws: (),
 ) -> list[StayDraws]:
-    """Posterior draws for each problem. Every chain has its own random stream, so cores change nothing."""
+    """Draw from each problem's posterior, doubling its chains until they converge.
+
+    Every chain has its own random stream, so the number of cores changes nothing.
+    """
     runs = [
         _StateRun.start(problem, seed, sampling)
         for problem, seed in zip(problems, seeds, strict=True)
     ]
     if runs:
-        _compile(runs[0].chains[0])
+        runs[0].chains[0].compile()
     cap = sampling.max_sweeps
     if not enough_draws(sampling.chains * sampling.draws):
         cap = min(cap, _TRIAL_SWEEPS)
@@ -150,7 +166,8 @@ def sample_stays(
             for i in workers.completed():
                 found[i] = runs[i].draws(sampling.draws)
                 reached = found[i].convergence(sampling.chains)
-                last = (reached.mean_met() and reached.count_met()) or 2 * found[i].sweeps > cap
+                converged = reached.mean_met() and reached.count_met()
+                last = converged or 2 * found[i].sweeps > cap
                 if not last:
                     workers.extend(i)
                 on_round(i, found[i].sweeps, last)
@@ -174,7 +191,7 @@ class _Workers(ThreadPoolExecutor):
         )
 
     def completed(self) -> Iterator[int]:
-        """Each state as its last chain ends, until none is running."""
+        """Yield each state's place as its last chain ends, until none is running."""
         while self.pending:
             for future in wait(self.pending, return_when=FIRST_COMPLETED).done:
                 future.result()
@@ -185,8 +202,3 @@ class _Workers(ThreadPoolExecutor):
     def __exit__(self, *error: object) -> None:
         self.stop.set()
         self.shutdown(cancel_futures=True)
-
-
-def _compile(run: _ChainRun) -> None:
-    """Load or compile the kernel on the calling thread, where an interrupt can reach it. It makes no sweep."""
-    kernel()(run.rng, run.data, run.chain, 1, *(array[:0] for array in run.record))

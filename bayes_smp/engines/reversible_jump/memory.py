@@ -1,7 +1,8 @@
 """The arrays that compiled code works on, and how they are filled.
 
-A state has one *branch*, or one for each destination when its sojourns depend on where it goes next.
-Each rung of the temperature ladder holds one *replica*: a mixture for each branch, and their probabilities.
+A state has one *branch*, or one for each destination when its stays depend on where it goes next.
+Each rung of the temperature ladder holds one *replica*: a mixture for each branch, and their
+probabilities.
 """
 
 import math
@@ -15,11 +16,14 @@ from bayes_smp.stays.mixture import Mixture, log_time
 from bayes_smp.stays.observations import Kind, Observations
 from bayes_smp.stays.priors import MOST_COMPONENTS, MixturePrior
 
-Record = Any
-Records = Any
+# One element, and an array, of the structured dtypes below. Compiled code reads their fields as
+# attributes.
+Struct = Any
+StructArray = Any
 SPARE_SLOTS = 2
 
-# One mixture. `slot[j]` is the row of the density cache that holds component j; later slots are spare.
+# One mixture. `slot[j]` is the row of the density cache that holds component j; later slots are
+# spare.
 WALKER = np.dtype(
     [
         ("k", "i8"),
@@ -47,11 +51,8 @@ BRANCH = np.dtype(
         ("most_log_sigma", "f8"),
         ("least_k", "i8"),
         ("most_k", "i8"),
-        (
-            "constant",
-            "f8",
-            MOST_COMPONENTS + 1,
-        ),  # the part of the log prior that depends on K alone
+        # The part of the log prior that depends on K alone.
+        ("constant", "f8", MOST_COMPONENTS + 1),
         ("n_families", "i8"),
         ("families", "i8", 3),
         ("concentration", "f8"),  # of the branch's probability
@@ -75,31 +76,35 @@ TAILS = np.dtype([("below", "f8"), ("above", "f8"), ("shortfall", "f8"), ("exces
 
 
 class Data(NamedTuple):
-    """Shared by all chains. The first axis is the branch."""
+    """The points and the priors, which all chains share. The first axis is the branch."""
 
-    branches: Records
+    branches: StructArray
     log_time: Floats
     time: Floats
     weight: Floats
-    bounds: Records
-    edges: Records
+    bounds: StructArray
+    edges: StructArray
     cut_spells: float
 
 
 class Chain(NamedTuple):
-    """One chain's ladder. The first axis is the replica, except in `beta`, `replica_at` and `moves`."""
+    """One chain's ladder.
 
-    walkers: Records
+    The first axis is the replica, except in `beta`, `replica_at` and `moves`.
+    """
+
+    walkers: StructArray
     density: Floats  # (replica, branch, slot, point)
-    shared: Floats  # (replica, branch, shared point): each branch's term for spells of unknown destination
+    # Each branch's term for the stays of unknown destination.
+    shared: Floats  # (replica, branch, shared point)
     row: Floats
     log_like: Floats
     beta: Floats
     replica_at: Ints
     moves: Ints  # in each sweep
-    trial: Records
+    trial: StructArray
     mixed: Floats
-    tails: Records
+    tails: StructArray
 
 
 def pack_data(
@@ -112,13 +117,13 @@ def pack_data(
     joined = [Observations.join([own, shared]) for own in branches]
     shape = (len(joined), max(1, *map(len, joined)))
     data = Data(
-        np.zeros(shape[0], BRANCH),
-        np.zeros(shape),
-        np.zeros(shape),
-        np.zeros(shape),
-        np.zeros(shape, BOUNDS),
-        np.zeros((shape[0], 3 * shape[1]), EDGE),
-        float(sum(part.count[part.cut].sum() for part in (*branches, shared))),
+        branches=np.zeros(shape[0], BRANCH),
+        log_time=np.zeros(shape),
+        time=np.zeros(shape),
+        weight=np.zeros(shape),
+        bounds=np.zeros(shape, BOUNDS),
+        edges=np.zeros((shape[0], 3 * shape[1]), EDGE),
+        cut_spells=float(sum(part.count[part.cut].sum() for part in (*branches, shared))),
     )
     for b, (own, points, prior) in enumerate(zip(branches, joined, priors, strict=True)):
         branch = data.branches[b]
@@ -129,35 +134,42 @@ def pack_data(
         branch["shortest"] = (x.min() if len(points) else prior.log_mean) - 0.5
         branch["longest"] = (x.max() if len(points) else prior.log_mean) + 0.5
         branch["n_exact"] = (own.kind == Kind.EXACT).sum()
-        branch["n_own"], branch["n_points"] = len(own), len(points)
-        data.log_time[b, : len(points)], data.time[b, : len(points)] = x, points.time
+        branch["n_own"] = len(own)
+        branch["n_points"] = len(points)
+        data.log_time[b, : len(points)] = x
+        data.time[b, : len(points)] = points.time
         data.weight[b, : len(points)] = points.count
         _pack_edges(data, b, points[branch["n_exact"] :])
     return data
 
 
-def _pack_prior(branch: Record, prior: MixturePrior) -> None:
-    branch["log_mean"], branch["log_mean_sd"] = prior.log_mean, prior.log_mean_sd
+def _pack_prior(branch: Struct, prior: MixturePrior) -> None:
+    """Copy the prior's settings, and tabulate the part of its log density that depends on K.
+
+    That part is P(K), the Dirichlet's Γ(K), the 1 / √K of centring the offsets, and for each
+    component the normalisers of its offset, its log σ and its family.
+    """
+    branch["log_mean"] = prior.log_mean
+    branch["log_mean_sd"] = prior.log_mean_sd
     branch["offset_sd"] = prior.offset_sd
-    branch["log_sigma"], branch["log_sigma_sd"] = math.log(prior.typical_sigma), prior.log_sigma_sd
-    branch["least_log_sigma"], branch["most_log_sigma"] = np.log(
-        [prior.least_sigma, prior.most_sigma]
-    )
-    branch["least_k"], branch["most_k"] = prior.least_components, prior.most_components
+    branch["log_sigma"] = math.log(prior.typical_sigma)
+    branch["log_sigma_sd"] = prior.log_sigma_sd
+    branch["least_log_sigma"] = np.log(prior.least_sigma)
+    branch["most_log_sigma"] = np.log(prior.most_sigma)
+    branch["least_k"] = prior.least_components
+    branch["most_k"] = prior.most_components
     branch["n_families"] = len(prior.families)
     branch["families"][: len(prior.families)] = prior.families
-    scale = (
-        2 * math.pi * prior.offset_sd * prior.log_sigma_sd * np.ptp(prior.sigma_quantile_range())
-    )
+    sigma_mass = np.ptp(prior.sigma_quantile_range())
+    scale = 2 * math.pi * prior.offset_sd * prior.log_sigma_sd * sigma_mass
+    log_normaliser = math.log(scale * len(prior.families))
     for k in range(prior.least_components, prior.most_components + 1):
-        odds = math.log(prior.component_probabilities()[k])
-        branch["constant"][k] = (
-            odds + math.lgamma(k) - 0.5 * math.log(k) - k * math.log(scale * len(prior.families))
-        )
+        log_chance = math.log(prior.component_probabilities()[k])
+        branch["constant"][k] = log_chance + math.lgamma(k) - 0.5 * math.log(k) - k * log_normaliser
 
 
 def _pack_edges(data: Data, b: int, points: Observations) -> None:
-    """Neighbouring intervals share their edges, so each tail is computed once."""
+    """List the times at which tails are needed. Neighbouring intervals share their edges."""
     reads_middle = (points.kind == Kind.STAMPED) | (points.slack == 0)
     middle = np.where(reads_middle, points.time, points.time + points.slack)
     times = np.stack([points.time - points.slack, middle, points.time + points.slack])
@@ -176,12 +188,13 @@ def _pack_edges(data: Data, b: int, points: Observations) -> None:
     integrated = np.isin(points.kind, (Kind.STAMPED, Kind.CUT_ROUNDED, Kind.CUT_CENSORED))
     edges["integrate"][edge_of[:, integrated]] = True
     bounds = data.bounds[b, branch["n_exact"] : branch["n_points"]]
-    bounds["kind"], bounds["slack"] = points.kind, points.slack
+    bounds["kind"] = points.kind
+    bounds["slack"] = points.slack
     bounds["lower"], bounds["middle"], bounds["upper"] = edge_of
 
 
 def pack_chain(data: Data, starts: Sequence[Mixture], beta: Floats, moves: Ints) -> Chain:
-    """A ladder whose replicas start at the given mixtures: for each branch, one draw for each rung."""
+    """Build a ladder. `starts` holds for each branch a mixture with one draw for each rung."""
     shape = (beta.size, len(starts))
     walkers = np.zeros(shape, WALKER)
     walkers["slot"] = np.arange(MOST_COMPONENTS + SPARE_SLOTS)
@@ -194,28 +207,28 @@ def pack_chain(data: Data, starts: Sequence[Mixture], beta: Floats, moves: Ints)
         walkers["family"][:, b, :width] = start.family
     first = data.branches[0]
     row = data.branches["concentration"] + data.branches["spells"]
+    slots = data.branches["most_k"].max() + SPARE_SLOTS
     return Chain(
-        walkers,
-        np.zeros((*shape, data.branches["most_k"].max() + SPARE_SLOTS, data.time.shape[1])),
-        np.zeros((*shape, first["n_points"] - first["n_own"])),
-        np.tile(row / row.sum(), (beta.size, 1)),
-        np.zeros(beta.size),
-        beta,
-        np.arange(beta.size),
-        moves,
-        np.zeros(1, WALKER),
-        np.zeros(data.time.shape[1]),
-        np.zeros(data.edges.shape[1], TAILS),
+        walkers=walkers,
+        density=np.zeros((*shape, slots, data.time.shape[1])),
+        shared=np.zeros((*shape, first["n_points"] - first["n_own"])),
+        row=np.tile(row / row.sum(), (beta.size, 1)),
+        log_like=np.zeros(beta.size),
+        beta=beta,
+        replica_at=np.arange(beta.size),
+        moves=moves,
+        trial=np.zeros(1, WALKER),
+        mixed=np.zeros(data.time.shape[1]),
+        tails=np.zeros(data.edges.shape[1], TAILS),
     )
 
 
-def unpack_mixture(walkers: Records) -> Mixture:
-    """Recorded walkers as a batch of mixtures."""
+def unpack_mixture(walkers: StructArray) -> Mixture:
+    """Turn recorded walkers into a batch of mixtures."""
     used = np.arange(MOST_COMPONENTS) < walkers["k"][:, None]
-    values = (
-        walkers["weight"],
-        walkers["log_mean"],
-        np.exp(walkers["log_sigma"]),
-        walkers["family"],
-    )
-    return Mixture(*(value * used for value in values)).trimmed()
+    return Mixture(
+        weight=walkers["weight"] * used,
+        log_mean=walkers["log_mean"] * used,
+        sigma=np.exp(walkers["log_sigma"]) * used,
+        family=walkers["family"] * used,
+    ).trimmed()

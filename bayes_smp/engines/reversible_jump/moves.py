@@ -1,7 +1,8 @@
-"""Proposals. Each changes a trial mixture and returns the log of its Hastings ratio and Jacobian.
+"""The proposals of reversible-jump MCMC (Green, 1995).
 
-It also returns the components whose densities must be recomputed, or −1. `size` is the number of spells
-times the rung's β, and sets the scale of the steps. The weights always sum to 1.
+Each changes a trial mixture and returns the log of its Hastings ratio and Jacobian. It also returns
+the components whose densities must be recomputed, or −1. `size` is the number of stays times the
+rung's β, and sets the scale of the steps. The weights always sum to 1.
 """
 
 import math
@@ -9,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_smp.engines.reversible_jump.memory import Record
+from bayes_smp.engines.reversible_jump.memory import Struct
 from bayes_smp.engines.reversible_jump.special import compiled, exp, log
 
 Rng = np.random.Generator
@@ -26,7 +27,10 @@ class Parent(NamedTuple):
 
 
 class Cleft(NamedTuple):
-    """How a parent divides into two components with the same joint moments (Richardson and Green, 1997)."""
+    """How a parent divides into two components with the same joint moments.
+
+    The construction follows Richardson and Green (1997).
+    """
 
     weight: float  # the first child's part of the weight, in (0, 1)
     gap: float  # their distance, in (−1, 1)
@@ -40,7 +44,7 @@ def pick(rng: Rng, n: int) -> int:
 
 @compiled
 def _mixed_step(rng: Rng) -> float:
-    """A factor from 0.5 to 6: overlapping components allow longer steps than their weights suggest."""
+    """Draw a factor from 0.5 to 6, since overlapping components allow long steps."""
     return 0.5 * exp(2.5 * rng.random())
 
 
@@ -50,12 +54,12 @@ def _log_normal(x: float, mean: float, sd: float) -> float:
 
 
 @compiled
-def _variance(trial: Record, j: int) -> float:
+def _variance(trial: Struct, j: int) -> float:
     return exp(2 * trial.log_sigma[j])
 
 
 @compiled
-def shift(rng: Rng, trial: Record, branch: Record, size: float) -> Proposal:
+def shift(rng: Rng, trial: Struct, branch: Struct, size: float) -> Proposal:
     """Move one component's mean. Symmetric."""
     j = pick(rng, trial.k)
     precision = size * trial.weight[j] / _variance(trial, j) + 1
@@ -65,8 +69,11 @@ def shift(rng: Rng, trial: Record, branch: Record, size: float) -> Proposal:
 
 
 @compiled
-def reshape(rng: Rng, trial: Record, branch: Record, size: float) -> Proposal:
-    """Change one component's spread, and at times its family, about a fixed mean or centre. Symmetric."""
+def reshape(rng: Rng, trial: Struct, branch: Struct, size: float) -> Proposal:
+    """Change one component's spread, and at times its family.
+
+    Either its mean or its centre stays fixed. The proposal is symmetric.
+    """
     j = pick(rng, trial.k)
     before = _variance(trial, j)
     trial.log_sigma[j] += (
@@ -80,7 +87,7 @@ def reshape(rng: Rng, trial: Record, branch: Record, size: float) -> Proposal:
 
 
 @compiled
-def _scale_weights(trial: Record, total: float) -> None:
+def _scale_weights(trial: Struct, total: float) -> None:
     current = 0.0
     for j in range(trial.k):
         current += trial.weight[j]
@@ -89,7 +96,7 @@ def _scale_weights(trial: Record, total: float) -> None:
 
 
 @compiled
-def reweight(rng: Rng, trial: Record, size: float) -> Proposal:
+def reweight(rng: Rng, trial: Struct, size: float) -> Proposal:
     """A random walk on the logit of one weight, whose Jacobian is w (1 − w)^(K − 1)."""
     if trial.k == 1:
         return IMPOSSIBLE
@@ -102,7 +109,7 @@ def reweight(rng: Rng, trial: Record, size: float) -> Proposal:
 
 
 @compiled
-def _mean_log_mean(trial: Record) -> float:
+def _mean_log_mean(trial: Struct) -> float:
     total = 0.0
     for j in range(trial.k):
         total += trial.log_mean[j]
@@ -116,10 +123,12 @@ def _small_weight_shape(k: int, size: float) -> float:
 
 @compiled
 def _birth_ratio(
-    trial: Record, branch: Record, size: float, weight: float, log_mean: float, log_sigma: float
+    trial: Struct, branch: Struct, size: float, weight: float, log_mean: float, log_sigma: float
 ) -> float:
     """Jacobian over proposal density, for adding this component to the K in `trial`."""
-    k, small, log_rest = trial.k, _small_weight_shape(trial.k, size), log(1 - weight)
+    k = trial.k
+    small = _small_weight_shape(k, size)
+    log_rest = log(1 - weight)
     weight_density = 0.5 * (k * exp((k - 1) * log_rest) + small * exp((small - 1) * log_rest))
     near = exp(
         _log_normal(log_mean, _mean_log_mean(trial), branch.offset_sd * math.sqrt(1 + 1 / k))
@@ -132,8 +141,11 @@ def _birth_ratio(
 
 
 @compiled
-def birth(rng: Rng, trial: Record, branch: Record, size: float) -> Proposal:
-    """Add a component: half the time with a small weight, and half the time within the data's range."""
+def birth(rng: Rng, trial: Struct, branch: Struct, size: float) -> Proposal:
+    """Add a component.
+
+    Half the time its weight is small, and half the time its mean is within the data's range.
+    """
     k = trial.k
     if k == branch.most_k:
         return IMPOSSIBLE
@@ -148,52 +160,57 @@ def birth(rng: Rng, trial: Record, branch: Record, size: float) -> Proposal:
     log_sigma = branch.log_sigma + branch.log_sigma_sd * rng.standard_normal()
     ratio = _birth_ratio(trial, branch, size, weight, log_mean, log_sigma)
     _scale_weights(trial, 1 - weight)
-    trial.weight[k], trial.log_mean[k], trial.log_sigma[k] = weight, log_mean, log_sigma
+    trial.weight[k] = weight
+    trial.log_mean[k] = log_mean
+    trial.log_sigma[k] = log_sigma
     trial.family[k] = branch.families[pick(rng, branch.n_families)]
     trial.k += 1
     return ratio, k, -1
 
 
 @compiled
-def _remove(trial: Record, j: int) -> None:
+def _remove(trial: Struct, j: int) -> None:
     """The last component takes j's place, and j's slot becomes spare."""
     last = trial.k - 1
-    trial.weight[j], trial.log_mean[j] = trial.weight[last], trial.log_mean[last]
-    trial.log_sigma[j], trial.family[j] = trial.log_sigma[last], trial.family[last]
+    trial.weight[j] = trial.weight[last]
+    trial.log_mean[j] = trial.log_mean[last]
+    trial.log_sigma[j] = trial.log_sigma[last]
+    trial.family[j] = trial.family[last]
     trial.slot[j], trial.slot[last] = trial.slot[last], trial.slot[j]
     trial.k = last
 
 
 @compiled
-def death(rng: Rng, trial: Record, branch: Record, size: float) -> Proposal:
+def death(rng: Rng, trial: Struct, branch: Struct, size: float) -> Proposal:
     """The reverse of `birth`."""
     if trial.k == branch.least_k:
         return IMPOSSIBLE
     j = pick(rng, trial.k)
-    weight, log_mean, log_sigma = trial.weight[j], trial.log_mean[j], trial.log_sigma[j]
+    weight = trial.weight[j]
+    log_mean = trial.log_mean[j]
+    log_sigma = trial.log_sigma[j]
     _remove(trial, j)
     _scale_weights(trial, 1.0)
     return -_birth_ratio(trial, branch, size, weight, log_mean, log_sigma), -1, -1
 
 
 @compiled
-def _read(trial: Record, j: int) -> Parent:
+def _read(trial: Struct, j: int) -> Parent:
     variance = _variance(trial, j)
     return Parent(trial.weight[j], trial.log_mean[j] - variance / 2, variance)
 
 
 @compiled
-def _write(trial: Record, j: int, weight: float, centre: float, variance: float) -> None:
-    trial.weight[j], trial.log_mean[j], trial.log_sigma[j] = (
-        weight,
-        centre + variance / 2,
-        0.5 * math.log(variance),
-    )
+def _write(trial: Struct, j: int, weight: float, centre: float, variance: float) -> None:
+    trial.weight[j] = weight
+    trial.log_mean[j] = centre + variance / 2
+    trial.log_sigma[j] = 0.5 * math.log(variance)
 
 
 @compiled
-def _join(trial: Record, i: int, j: int) -> tuple[Parent, Cleft]:
-    a, b = _read(trial, i), _read(trial, j)
+def _join(trial: Struct, i: int, j: int) -> tuple[Parent, Cleft]:
+    a = _read(trial, i)
+    b = _read(trial, j)
     part = a.weight / (a.weight + b.weight)
     within = part * a.variance + (1 - part) * b.variance
     gap = (b.centre - a.centre) * math.sqrt(part * (1 - part))
@@ -204,29 +221,30 @@ def _join(trial: Record, i: int, j: int) -> tuple[Parent, Cleft]:
 
 
 @compiled
-def _divide(trial: Record, i: int, j: int, parent: Parent, cleft: Cleft) -> None:
-    part, rest = cleft.weight, 1 - cleft.weight
+def _divide(trial: Struct, i: int, j: int, parent: Parent, cleft: Cleft) -> None:
+    part = cleft.weight
+    rest = 1 - cleft.weight
     distance = cleft.gap * math.sqrt(parent.variance / (part * rest))
     within = (1 - cleft.gap**2) * parent.variance
     _write(
         trial,
         i,
-        parent.weight * part,
-        parent.centre - rest * distance,
-        within * cleft.variance / part,
+        weight=parent.weight * part,
+        centre=parent.centre - rest * distance,
+        variance=within * cleft.variance / part,
     )
     _write(
         trial,
         j,
-        parent.weight * rest,
-        parent.centre + part * distance,
-        within * (1 - cleft.variance) / rest,
+        weight=parent.weight * rest,
+        centre=parent.centre + part * distance,
+        variance=within * (1 - cleft.variance) / rest,
     )
 
 
 @compiled
-def _split_ratio(branch: Record, parent: Parent, cleft: Cleft) -> float:
-    """The Jacobian of `_divide`, over the density of a uniform cleft and of the second child's family."""
+def _split_ratio(branch: Struct, parent: Parent, cleft: Cleft) -> float:
+    """Return the log Jacobian of `_divide` over the density of the cleft and the new family."""
     distance = math.sqrt(parent.variance / (cleft.weight * (1 - cleft.weight)))
     narrowing = (1 - cleft.gap**2) * cleft.variance * (1 - cleft.variance)
     return math.log(parent.weight * distance * branch.n_families / narrowing)
@@ -239,12 +257,14 @@ def _pick_pair(rng: Rng, k: int) -> tuple[int, int]:
 
 
 @compiled
-def split(rng: Rng, trial: Record, branch: Record) -> Proposal:
+def split(rng: Rng, trial: Struct, branch: Struct) -> Proposal:
     """Divide one component in two."""
     if trial.k == branch.most_k:
         return IMPOSSIBLE
-    i, j = pick(rng, trial.k), trial.k
-    parent, cleft = _read(trial, i), Cleft(rng.random(), 2 * rng.random() - 1, rng.random())
+    i = pick(rng, trial.k)
+    j = trial.k
+    parent = _read(trial, i)
+    cleft = Cleft(rng.random(), 2 * rng.random() - 1, rng.random())
     _divide(trial, i, j, parent, cleft)
     trial.family[j] = branch.families[pick(rng, branch.n_families)]
     trial.k += 1
@@ -252,7 +272,7 @@ def split(rng: Rng, trial: Record, branch: Record) -> Proposal:
 
 
 @compiled
-def merge(rng: Rng, trial: Record, branch: Record) -> Proposal:
+def merge(rng: Rng, trial: Struct, branch: Struct) -> Proposal:
     """The reverse of `split`."""
     if trial.k == branch.least_k:
         return IMPOSSIBLE
@@ -264,13 +284,13 @@ def merge(rng: Rng, trial: Record, branch: Record) -> Proposal:
 
 
 @compiled
-def _between(trial: Record, i: int, j: int) -> int:
+def _between(trial: Struct, i: int, j: int) -> int:
     """How many components have their mean between those of i and j."""
     count = 0
     for other in range(trial.k):
-        count += (trial.log_mean[other] - trial.log_mean[i]) * (
-            trial.log_mean[other] - trial.log_mean[j]
-        ) < 0
+        from_i = trial.log_mean[other] - trial.log_mean[i]
+        from_j = trial.log_mean[other] - trial.log_mean[j]
+        count += from_i * from_j < 0
     return count
 
 
@@ -291,11 +311,13 @@ def _logit_jacobian(cleft: Cleft) -> float:
 
 
 @compiled
-def redivide(rng: Rng, trial: Record, branch: Record, size: float) -> Proposal:
-    """Merge two components and split them again by a nearby cleft. It follows the ridge between them.
+def redivide(rng: Rng, trial: Struct, branch: Struct, size: float) -> Proposal:
+    """Merge two components and split them again by a nearby cleft.
 
-    Neighbours are picked more often. There are always K − 1 such pairs, so the pick is symmetric as long as
-    the move neither joins nor parts neighbours.
+    It follows the ridge between them.
+
+    Neighbours are picked more often. There are always K − 1 such pairs, so the pick is symmetric as
+    long as the move neither joins nor parts neighbours.
     """
     if trial.k == 1:
         return IMPOSSIBLE

@@ -74,7 +74,10 @@ def log(x: float) -> float:
 
 @compiled
 def log_gamma(x: float) -> float:
-    """Stirling's series. The C library's version writes a global, which makes threads wait on each other."""
+    """Return log Γ(x) by Stirling's series.
+
+    The C library's version writes a global, which makes threads wait on each other.
+    """
     product = 1.0
     while x < 8:
         product *= x

@@ -1,4 +1,7 @@
-"""The sampler's loop: Metropolis–Hastings moves on every rung, then swaps between neighbouring rungs."""
+"""The sampler's loop, which is parallel tempering.
+
+A sweep makes Metropolis–Hastings moves on every rung, and then swaps neighbouring rungs.
+"""
 
 import hashlib
 from collections.abc import Callable
@@ -9,7 +12,7 @@ from numba import njit
 
 from bayes_smp.arrays import Floats
 from bayes_smp.engines.reversible_jump import moves
-from bayes_smp.engines.reversible_jump.memory import Chain, Data, Record, Records
+from bayes_smp.engines.reversible_jump.memory import Chain, Data, Struct, StructArray
 from bayes_smp.engines.reversible_jump.moves import Proposal, Rng
 from bayes_smp.engines.reversible_jump.special import OPTIONS, compiled, exp, log
 from bayes_smp.engines.reversible_jump.target import (
@@ -22,7 +25,8 @@ from bayes_smp.engines.reversible_jump.target import (
 
 
 @compiled
-def _propose(rng: Rng, trial: Record, branch: Record, size: float) -> Proposal:
+def _propose(rng: Rng, trial: Struct, branch: Struct, size: float) -> Proposal:
+    """Pick one of the moves. Birth and death are equally likely, as are split and merge."""
     u = rng.random()
     if u < 0.22:
         return moves.shift(rng, trial, branch, size)
@@ -36,18 +40,23 @@ def _propose(rng: Rng, trial: Record, branch: Record, size: float) -> Proposal:
         return moves.birth(rng, trial, branch, size)
     if u < 0.84:
         return moves.death(rng, trial, branch, size)
-    return moves.split(rng, trial, branch) if u < 0.92 else moves.merge(rng, trial, branch)
+    if u < 0.92:
+        return moves.split(rng, trial, branch)
+    return moves.merge(rng, trial, branch)
 
 
 @compiled
 def _move_mixture(rng: Rng, data: Data, chain: Chain, replica: int, b: int, beta: float) -> None:
-    walker, branch = chain.walkers[replica, b], data.branches[b]
+    """Make one Metropolis–Hastings step on branch b, with the likelihood to the power β."""
+    walker = chain.walkers[replica, b]
+    branch = data.branches[b]
     chain.trial[0] = walker
     trial = chain.trial[0]
     log_ratio, first, second = _propose(rng, trial, branch, beta * branch.spells)
     if not (log_ratio > -1e300 and update_prior(trial, branch)):
         return
-    # Changed components go to slots that the current mixture does not use, so a rejection undoes nothing.
+    # Changed components go to slots that the current mixture does not use, so a rejection undoes
+    # nothing.
     spare = max(walker.k, trial.k)
     for j in (first, second):
         if j >= 0:
@@ -69,7 +78,8 @@ def _move_row(rng: Rng, data: Data, chain: Chain, replica: int, b: int, beta: fl
     """Trade probability between two destinations, by a random walk on the logit of their ratio."""
     row = chain.row[replica]
     other = (b + 1 + moves.pick(rng, row.size - 1)) % row.size
-    one, two = data.branches[b], data.branches[other]
+    one = data.branches[b]
+    two = data.branches[other]
     sizes = (one.concentration + beta * one.spells, two.concentration + beta * two.spells)
     step = 2 * (1 / sizes[0] + 1 / sizes[1] + min(sizes) ** -2) ** 0.5 * rng.standard_normal()
     before = row[b], row[other]
@@ -79,9 +89,9 @@ def _move_row(rng: Rng, data: Data, chain: Chain, replica: int, b: int, beta: fl
     row[other] = (before[0] + before[1]) / (1 + odds)
     row[b] = row[other] * odds
     log_like = replica_likelihood(data, chain, replica, -1)
-    log_ratio = one.concentration * log(row[b] / before[0]) + two.concentration * log(
-        row[other] / before[1]
-    )
+    log_change = log(row[b] / before[0])
+    other_log_change = log(row[other] / before[1])
+    log_ratio = one.concentration * log_change + two.concentration * other_log_change
     if log(1 - rng.random()) < log_ratio + beta * (log_like - chain.log_like[replica]):
         chain.log_like[replica] = log_like
     else:
@@ -92,12 +102,13 @@ def _move_row(rng: Rng, data: Data, chain: Chain, replica: int, b: int, beta: fl
 def _swap_rungs(rng: Rng, chain: Chain, parity: int) -> None:
     """Even and odd pairs take turns, so a replica keeps travelling in one direction."""
     for rung in range(parity, chain.beta.size - 1, 2):
-        cold, hot = chain.replica_at[rung], chain.replica_at[rung + 1]
-        log_ratio = (chain.beta[rung] - chain.beta[rung + 1]) * (
-            chain.log_like[hot] - chain.log_like[cold]
-        )
+        cold = chain.replica_at[rung]
+        hot = chain.replica_at[rung + 1]
+        beta_gap = chain.beta[rung] - chain.beta[rung + 1]
+        log_ratio = beta_gap * (chain.log_like[hot] - chain.log_like[cold])
         if log(1 - rng.random()) < log_ratio:
-            chain.replica_at[rung], chain.replica_at[rung + 1] = hot, cold
+            chain.replica_at[rung] = hot
+            chain.replica_at[rung + 1] = cold
 
 
 @compiled
@@ -117,7 +128,8 @@ def _refresh(data: Data, chain: Chain) -> None:
 @compiled
 def _sweep(rng: Rng, data: Data, chain: Chain, parity: int) -> None:
     for rung in range(chain.beta.size):
-        replica, beta = chain.replica_at[rung], chain.beta[rung]
+        replica = chain.replica_at[rung]
+        beta = chain.beta[rung]
         for b in range(data.branches.size):
             for _ in range(chain.moves[rung]):
                 _move_mixture(rng, data, chain, replica, b, beta)
@@ -137,8 +149,8 @@ def _source_digest() -> str:
 def kernel() -> Callable[..., object]:
     """The compiled entry point, which records the coldest rung after every `thin` sweeps.
 
-    Numba's disk cache watches only the file of the function that it stores, and that function's closure.
-    The digest in the closure makes it notice a change to any code that is compiled in.
+    Numba's disk cache watches only the file of the function that it stores, and that function's
+    closure. The digest in the closure makes it notice a change to any code that is compiled in.
     """
     digest = _source_digest()
 
@@ -147,7 +159,7 @@ def kernel() -> Callable[..., object]:
         data: Data,
         chain: Chain,
         thin: int,
-        walkers: Records,
+        walkers: StructArray,
         rows: Floats,
         log_like: Floats,
     ) -> int:

@@ -1,9 +1,12 @@
-"""The prior and the likelihood, compiled. `sojourns` holds their plain statements."""
+"""The prior and the likelihood, compiled.
+
+`stays.priors` and `stays.observations` state the same formulas plainly.
+"""
 
 import math
 
 from bayes_smp.arrays import Floats
-from bayes_smp.engines.reversible_jump.memory import Chain, Data, Record
+from bayes_smp.engines.reversible_jump.memory import Chain, Data, Struct
 from bayes_smp.engines.reversible_jump.special import (
     compiled,
     exp,
@@ -15,12 +18,14 @@ from bayes_smp.engines.reversible_jump.special import (
 from bayes_smp.stays.families import GAMMA, LOGNORMAL, WEIBULL_SPREAD
 from bayes_smp.stays.observations import LEAST_LIKELIHOOD, Kind
 
-_ROUNDED, _STAMPED = int(Kind.ROUNDED), int(Kind.STAMPED)
-_CUT_ROUNDED, _CUT_CENSORED = int(Kind.CUT_ROUNDED), int(Kind.CUT_CENSORED)
+_ROUNDED = int(Kind.ROUNDED)
+_STAMPED = int(Kind.STAMPED)
+_CUT_ROUNDED = int(Kind.CUT_ROUNDED)
+_CUT_CENSORED = int(Kind.CUT_CENSORED)
 
 
 @compiled
-def update_prior(walker: Record, branch: Record) -> bool:
+def update_prior(walker: Struct, branch: Struct) -> bool:
     """Set the walker's mean and log prior density; False where the prior excludes it."""
     mean = centre = squares = 0.0
     for j in range(walker.k):
@@ -41,10 +46,12 @@ def update_prior(walker: Record, branch: Record) -> bool:
 
 
 @compiled
-def fill_component(data: Data, chain: Chain, replica: int, b: int, walker: Record, j: int) -> None:
+def fill_component(data: Data, chain: Chain, replica: int, b: int, walker: Struct, j: int) -> None:
     """Cache component j's term in the likelihood of every point."""
     out = chain.density[replica, b, walker.slot[j]]
-    family, log_mean, sigma = walker.family[j], walker.log_mean[j], exp(walker.log_sigma[j])
+    family = walker.family[j]
+    log_mean = walker.log_mean[j]
+    sigma = exp(walker.log_sigma[j])
     branch = data.branches[b]
     _fill_densities(out, data.log_time[b], data.time[b], branch.n_exact, family, log_mean, sigma)
     if branch.n_edges:
@@ -58,7 +65,8 @@ def _fill_densities(
     out: Floats, x: Floats, t: Floats, n: int, family: int, log_mean: float, sigma: float
 ) -> None:
     if family == LOGNORMAL:
-        centre, curve = log_mean - sigma * sigma / 2, -0.5 / (sigma * sigma)
+        centre = log_mean - sigma * sigma / 2
+        curve = -0.5 / (sigma * sigma)
         constant = -log(sigma * math.sqrt(2 * math.pi))
         for q in range(n):
             out[q] = exp(constant + curve * (x[q] - centre) ** 2)
@@ -70,7 +78,8 @@ def _fill_densities(
             out[q] = exp(constant + shape * x[q] - rate * t[q])
     else:
         shape = WEIBULL_SPREAD / sigma
-        log_scale, constant = log_mean - log_gamma(1 + 1 / shape), log(shape)
+        log_scale = log_mean - log_gamma(1 + 1 / shape)
+        constant = log(shape)
         for q in range(n):
             z = shape * (x[q] - log_scale)
             out[q] = exp(constant + z - exp(z))
@@ -78,7 +87,7 @@ def _fill_densities(
 
 @compiled
 def _fill_tails(
-    tails: Record, edges: Record, n: int, family: int, log_mean: float, sigma: float
+    tails: Struct, edges: Struct, n: int, family: int, log_mean: float, sigma: float
 ) -> None:
     """At each edge t: P(τ ≤ t), P(τ > t) and, where asked for, E (t − τ)⁺ and E (τ − t)⁺."""
     mean = math.exp(log_mean)
@@ -105,7 +114,8 @@ def _fill_tails(
             if edge.integrate:
                 _, _, mean_below, mean_above = incomplete_gamma(shape, x, exp(y - x))
         tail = tails[e]
-        tail.below, tail.above = below, above
+        tail.below = below
+        tail.above = above
         tail.shortfall = edge.time * below - mean * mean_below
         tail.excess = mean * mean_above - edge.time * above
 
@@ -117,8 +127,11 @@ def _normal_tails(z: float) -> tuple[float, float]:
 
 
 @compiled
-def _from_tails(tails: Record, bounds: Record) -> float:
-    lower, middle, upper = tails[bounds.lower], tails[bounds.middle], tails[bounds.upper]
+def _from_tails(tails: Struct, bounds: Struct) -> float:
+    """Return the term of a point that is not exact, as `component_likelihood` defines it."""
+    lower = tails[bounds.lower]
+    middle = tails[bounds.middle]
+    upper = tails[bounds.upper]
     if bounds.kind == _ROUNDED:
         return lower.above - upper.above if lower.above < 0.5 else upper.below - lower.below
     if bounds.kind == _STAMPED:
@@ -131,13 +144,16 @@ def _from_tails(tails: Record, bounds: Record) -> float:
 
 
 @summing
-def update_likelihood(data: Data, chain: Chain, replica: int, b: int, walker: Record) -> None:
-    """Mix the cached components into `chain.mixed`, and set the log-likelihood of the branch's own points."""
-    branch, mixed, weights = data.branches[b], chain.mixed, data.weight[b]
+def update_likelihood(data: Data, chain: Chain, replica: int, b: int, walker: Struct) -> None:
+    """Mix the cached components into `chain.mixed`, and score the branch's own points."""
+    branch = data.branches[b]
+    mixed = chain.mixed
+    weights = data.weight[b]
     for q in range(branch.n_points):
         mixed[q] = 0.0
     for j in range(walker.k):
-        weight, cached = walker.weight[j], chain.density[replica, b, walker.slot[j]]
+        weight = walker.weight[j]
+        cached = chain.density[replica, b, walker.slot[j]]
         for q in range(branch.n_points):
             mixed[q] += weight * cached[q]
     total = 0.0
@@ -148,8 +164,12 @@ def update_likelihood(data: Data, chain: Chain, replica: int, b: int, walker: Re
 
 @compiled
 def replica_likelihood(data: Data, chain: Chain, replica: int, changed: int) -> float:
-    """The log-likelihood of all the state's spells, with the trial in place of branch `changed` (−1: none)."""
-    row, n_branches = chain.row[replica], data.branches.size
+    """Return the log-likelihood of all the state's stays.
+
+    The trial takes the place of branch `changed`, unless that is −1.
+    """
+    row = chain.row[replica]
+    n_branches = data.branches.size
     total = mean = 0.0
     for b in range(n_branches):
         walker = chain.trial[0] if b == changed else chain.walkers[replica, b]
@@ -169,5 +189,6 @@ def replica_likelihood(data: Data, chain: Chain, replica: int, changed: int) -> 
 
 @compiled
 def keep_shared(data: Data, chain: Chain, replica: int, b: int) -> None:
+    """Cache branch b's terms for the stays of unknown destination."""
     for q in range(chain.shared.shape[2]):
         chain.shared[replica, b, q] = chain.mixed[data.branches[b].n_own + q]
