@@ -5,6 +5,7 @@ import re
 from typing import NamedTuple
 
 from bayes_smp.errors import InputError
+from bayes_smp.spelling import option
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -13,7 +14,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# A log has too few words for statistics to tell the Latin code pages apart, but its letters keep to one alphabet.
+# A log has too few words for statistics to tell the Latin code pages apart, but its letters keep to
+# one alphabet.
 _ALPHABETS = (
     ("cp1252", "äöüßé"),
     ("cp1250", "ąćęłńóśźż"),
@@ -63,25 +65,23 @@ def decode(content: bytes, place: str, encoding: str | None = None) -> Decoded:
         line = content.count(b"\n", 0, error.start) + 1
         if chosen != "utf-8" or encoding or not (legacy := _legacy(content)):
             raise InputError(
-                f"{place}, row {line}: the text is not valid {chosen}. Save it as UTF-8, or give --encoding."
+                f"{place}, row {line}: the text is not valid {chosen}. Save it as UTF-8, or give "
+                f"{option('encoding')}."
             ) from None
     return Decoded(content.decode(legacy, "replace"), legacy, True)
 
 
 def _unmarked_utf16(content: bytes) -> str | None:
     head = content[:2000]
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    return (
-        None
-        if max(even, odd) < max(2, len(head) / 8)
-        else "utf-16-le"
-        if odd > even
-        else "utf-16-be"
-    )
+    even = head[::2].count(0)
+    odd = head[1::2].count(0)
+    if max(even, odd) < max(2, len(head) / 8):
+        return None
+    return "utf-16-le" if odd > even else "utf-16-be"
 
 
 def _legacy(content: bytes) -> str | None:
-    """The likeliest code page; None for UTF-8 that is damaged, or for what fits none."""
+    """Return the likeliest code page, or None for UTF-8 that is damaged, or for what fits none."""
     found = list(
         dict.fromkeys(
             re.findall(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]*", content)[:100_000]

@@ -1,64 +1,25 @@
-"""The table of spells that every layout ends in, with the account of how it was read."""
+"""The table of stays that every layout ends in, with the account of how it was read."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, SupportsInt
 
 import numpy as np
 import pandas as pd
 
 from bayes_smp.arrays import Floats, Ints
 from bayes_smp.errors import Caution
+from bayes_smp.history.account import Account
 from bayes_smp.timeunits import factor
+
+__all__ = ["TIME_COLUMNS", "Account", "Attribute", "Log"]
 
 TIME_COLUMNS = ["start", "duration", "lower", "upper"]
 
 
-@dataclass
-class Account:
-    """What the reader found, chose and changed."""
-
-    source: str
-    layout: str = ""
-    columns: dict[str, str] = field(default_factory=dict)
-    choices: dict[str, str] = field(default_factory=dict)
-    rows: dict[str, int] = field(default_factory=dict)
-    seconds: dict[str, float] = field(
-        default_factory=dict
-    )  # of unit-time that is in no spell, by cause
-    zero_seconds: float = 0.0  # where `start` counts from, on the log's own axis
-    number_unit: str | None = None  # of that axis, where it is plain numbers
-    origin: str | None = None  # the moment from which `start` counts, where the log has dates
-    resolution_seconds: float = 0.0
-    stamped: bool = False  # durations are differences of rounded times
-    simulated: bool = False
-    cautions: list[Caution] = field(default_factory=list)
-
-    def count(self, what: str, rows: SupportsInt) -> None:
-        if rows:
-            self.rows[what] = self.rows.get(what, 0) + int(rows)
-
-    def add_time(self, what: str, seconds: float) -> None:
-        if seconds > 1e-4:
-            self.seconds[what] = self.seconds.get(what, 0.0) + float(seconds)
-
-    def warn(self, code: str, message: str, state: str | None = None) -> None:
-        self.cautions.append(Caution(code, message, state))
-
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
-
-    @classmethod
-    def from_dict(cls, content: dict[str, Any]) -> "Account":
-        return cls(
-            **{**content, "cautions": [Caution(**caution) for caution in content["cautions"]]}
-        )
-
-
 @dataclass(frozen=True)
 class Attribute:
-    """A spare column's value for each unit that has one; or why the column cannot describe units."""
+    """A spare column's value for each unit that has one, or why it cannot describe units."""
 
     values: dict[str, str]
     problem: str | None = None
@@ -68,13 +29,13 @@ class Attribute:
 class Log:
     """A validated log. `read_log` makes one.
 
-    `spells` has a row for each spell, in order within each unit:
+    `spells` has a row for each stay, in order within each unit:
 
     - unit, state, next_state: categories; next_state is missing where the log does not show it
     - start: the time since the log began, or NaN where the log has only durations
     - duration: the time that was observed
-    - lower, upper: bounds of that time after rounding; upper is infinite if the spell was still running
-    - cut: the spell was already running when observation began
+    - lower, upper: bounds of that time after rounding; upper is infinite for a running stay
+    - cut: the stay was already running when observation began
     - row: where it began in the input; −1 for up time between outages
     """
 
@@ -84,7 +45,8 @@ class Log:
     attributes: Mapping[str, Attribute] = field(default_factory=dict)
 
     def __repr__(self) -> str:
-        return f"<Log: {len(self.spells):,} spells, {len(self.units):,} units, states {list(self.states)}>"
+        size = f"{len(self.spells):,} spells, {len(self.units):,} units"
+        return f"<Log: {size}, states {list(self.states)}>"
 
     def _repr_html_(self) -> str:
         return self.summary().to_html(classes="tex2jax_ignore mathjax_ignore")
@@ -98,8 +60,9 @@ class Log:
         return tuple(self.spells["unit"].cat.categories)
 
     def moment(self, start: float) -> str:
-        """A value of `start`, as the input would write it."""
-        seconds, account = start * factor(self.time_unit, "s"), self.account
+        """Write a value of `start` as the input would write it."""
+        seconds = start * factor(self.time_unit, "s")
+        account = self.account
         if account.origin:
             return f"{pd.Timestamp(account.origin) + pd.Timedelta(seconds=seconds):%Y-%m-%d %H:%M}"
         return (
@@ -111,10 +74,10 @@ class Log:
 
     @cached_property
     def counts(self) -> Ints:
-        size, state, following = len(self.states), self.codes("state"), self.codes("next_state")
-        return np.bincount((state * size + following)[following >= 0], minlength=size**2).reshape(
-            size, size
-        )
+        size = len(self.states)
+        following = self.codes("next_state")
+        pairs = (self.codes("state") * size + following)[following >= 0]
+        return np.bincount(pairs, minlength=size**2).reshape(size, size)
 
     @cached_property
     def time_by_state(self) -> Floats:
@@ -123,14 +86,15 @@ class Log:
         )
 
     def transitions(self) -> pd.DataFrame:
-        """How often each state (row) was followed by each other (column)."""
+        """Count how often each state (row) was followed by each other (column)."""
         return pd.DataFrame(
             self.counts.copy(), pd.Index(self.states, name="from"), pd.Index(self.states, name="to")
         )
 
     def summary(self) -> pd.DataFrame:
-        """For each state: its visits, how many were seen whole, its total time and its observed share."""
-        censored, cut = np.isinf(self.spells["upper"].to_numpy()), self.spells["cut"].to_numpy()
+        """Count each state's stays by how they were seen, and give its time and observed share."""
+        censored = np.isinf(self.spells["upper"].to_numpy())
+        cut = self.spells["cut"].to_numpy()
         kinds = {
             "visits": np.ones(cut.size, bool),
             "completed": ~censored & ~cut,
@@ -159,8 +123,12 @@ class Log:
             time_unit=time_unit,
         )
 
+    def with_cautions(self, *cautions: Caution) -> "Log":
+        """Return the log with more cautions in its account."""
+        return replace(self, account=self.account.with_cautions(*cautions))
+
     def with_states(self, states: tuple[str, ...], spellings: Mapping[str, str]) -> "Log":
-        """With the states respelled, and in this order; it may name states that were never visited."""
+        """Respell the states, and put them in this order, which may name some never entered."""
         recoded = {
             c: self.spells[c]
             .cat.rename_categories(dict(spellings))

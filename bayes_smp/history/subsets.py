@@ -14,7 +14,7 @@ def _holding(log: Log, spells: pd.DataFrame, name: str) -> Log:
     if not spells["duration"].any():
         raise InputError(f"{log.account.source}: {name} holds no spells. Check it against the log.")
     account = copy.deepcopy(log.account)
-    account.source = f"{account.source}, {name}"
+    account = replace(account, source=f"{account.source}, {name}")
     spells = spells.assign(unit=spells["unit"].cat.remove_unused_categories()).reset_index(
         drop=True
     )

@@ -1,4 +1,4 @@
-"""A file of any supported kind, as one or more sheets of cells. The content decides the kind, not the name."""
+"""A file as one or more sheets of cells. Its content decides its kind, not its name."""
 
 import bz2
 import datetime as dt
@@ -19,9 +19,10 @@ import pandas as pd
 
 from bayes_smp.decoding import decode
 from bayes_smp.errors import InputError, listing
-from bayes_smp.history.log import Account
 from bayes_smp.reading import limits
 from bayes_smp.reading.delimited import SEPARATORS, split_cells
+from bayes_smp.reading.notes import Notes
+from bayes_smp.spelling import option
 from bayes_smp.studies.schema import Reading
 
 STANDARD_INPUT = "-"
@@ -41,13 +42,14 @@ class Sheet:
     is_grid: bool = True
     name: str = ""
     widths: list[int] = field(default_factory=list)  # of the first rows, in a text file
+    separator: str | None = None  # of a text file
 
 
 def _numbered(cells: pd.DataFrame) -> pd.DataFrame:
     return cells.set_axis(pd.RangeIndex(1, len(cells) + 1))
 
 
-def open_sheets(source: str | Path, reading: Reading, account: Account) -> list[Sheet]:
+def open_sheets(source: str | Path, reading: Reading, notes: Notes) -> list[Sheet]:
     place = "standard input" if str(source) == STANDARD_INPUT else Path(source).name
     try:
         content = _unpacked(_read(source, place), place)
@@ -65,34 +67,35 @@ def open_sheets(source: str | Path, reading: Reading, account: Account) -> list[
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _workbook(content, place)
     if content.startswith(b"PAR1"):
-        return [Sheet(place, _parquet(content, place), False)]
-    text, account.choices["encoding"], guessed = decode(content, place, reading.encoding)
+        return [Sheet(place, _parquet(content, place), is_grid=False)]
+    text, encoding, guessed = decode(content, place, reading.encoding)
+    notes.chose("encoding", encoding)
     del content
     if guessed:
         word = re.search(r"\w{0,20}[^\x00-\x7f]\w*", text)
-        account.warn(
+        notes.warn(
             "encoding",
-            f"{place} is not UTF-8. It was read as {account.choices['encoding']}, which gives "
-            f"{word[0] if word else ''!r}. If that is misspelled, give --encoding.",
+            f"{place} is not UTF-8. It was read as {encoding}, which gives "
+            f"{word[0] if word else ''!r}. If that is misspelled, give {option('encoding')}.",
         )
     if re.match(r"\s*(\[\s*)?\{\s*\"", text):
-        return [Sheet(place, _json(text, place), False)]
+        return [Sheet(place, _json(text, place), is_grid=False)]
     cells, separator, widths = split_cells(text, place, reading.separator)
-    account.choices["separator"] = SEPARATORS.get(separator, separator)
+    notes.chose("separator", SEPARATORS.get(separator, separator))
     if text.count("\n") > len(cells):
-        _note_long_cells(cells, separator, place, account)
-    return [Sheet(place, _numbered(cells), widths=widths)]
+        _note_long_cells(cells, separator, place, notes)
+    return [Sheet(place, _numbered(cells), widths=widths, separator=separator)]
 
 
-def _note_long_cells(cells: pd.DataFrame, separator: str, place: str, account: Account) -> None:
+def _note_long_cells(cells: pd.DataFrame, separator: str, place: str, notes: Notes) -> None:
     """A stray quotation mark swallows whole rows into one cell."""
     for column in cells:
         swallowed = cells[column].str.contains(rf"\n(?:[^\n]*[{re.escape(separator)}]){{2}}")
         if swallowed.any():
-            account.warn(
+            notes.warn(
                 "long-cell",
-                f"{place}, row {swallowed.argmax() + 1}: a quoted cell runs over lines that look like rows. If they "
-                "are rows, remove the stray quotation mark.",
+                f"{place}, row {swallowed.argmax() + 1}: a quoted cell runs over lines that look "
+                "like rows. If they are rows, remove the stray quotation mark.",
             )
             return
 
@@ -134,23 +137,31 @@ def _unpacked(content: bytes, place: str) -> bytes:
         if not {"[Content_Types].xml", "mimetype"} & set(names):
             if len(names) != 1:
                 raise InputError(
-                    f"{place}: the archive holds {listing(names) or 'nothing'}. Unpack it, and give the logs "
-                    "themselves."
+                    f"{place}: the archive holds {listing(names) or 'nothing'}. Unpack it, and "
+                    "give the logs themselves."
                 )
             return _limited(archive.open(names[0]), place)
     return content
 
 
 def cell_text(value: Any) -> str:
-    """A typed cell as text that reads back as the same value."""
+    """Write a typed cell as text that reads back as the same value."""
     if isinstance(value, dt.timedelta):
         minutes, seconds = divmod(round(abs(value.total_seconds()), 3), 60)
-        return f"{'-' * (value.days < 0)}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+        sign = "-" if value.days < 0 else ""
+        return f"{sign}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
     if isinstance(value, dt.date | dt.time):
         return value.isoformat()
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
     return "" if value is None else str(value)
+
+
+def as_text(cells: pd.Series) -> pd.Series:
+    """Return the cells without the spaces round them. A missing value is empty."""
+    if cells.dtype == object:
+        cells = cells.map(cell_text, na_action="ignore")
+    return cells.astype("string[pyarrow]").fillna("").str.strip()
 
 
 def _workbook(content: bytes, place: str) -> list[Sheet]:
@@ -176,7 +187,8 @@ def _workbook(content: bytes, place: str) -> list[Sheet]:
             )
     except CalamineError as error:
         raise InputError(
-            f"{place}: the workbook is damaged or has a password ({error}). Save it again without one."
+            f"{place}: the workbook is damaged or has a password ({error}). Save it again without "
+            "one."
         ) from None
     return sheets
 
@@ -200,7 +212,7 @@ def _parquet(content: bytes, place: str) -> pd.DataFrame:
 
 
 def with_named_index(frame: pd.DataFrame) -> pd.DataFrame:
-    """A DataFrame with its index among the columns, if that has a name or holds times."""
+    """Put a DataFrame's index among the columns, if that has a name or holds times."""
     if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
         frame = frame.rename_axis("timestamp")
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
@@ -208,7 +220,7 @@ def with_named_index(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _json(text: str, place: str) -> pd.DataFrame:
-    """JSON Lines, or one array of objects."""
+    """Read JSON Lines, or one array of objects."""
     limits.require_rows(text.count("\n"), place)
     whole = text.lstrip().startswith("[")
     rows: dict[int, Any] = {}
@@ -217,8 +229,8 @@ def _json(text: str, place: str) -> pd.DataFrame:
             found = json.loads(line, parse_float=str, parse_int=str) if line.strip() else {}
         except json.JSONDecodeError as error:
             raise InputError(
-                f"{place}, row {number + error.lineno - 1}: this is not valid JSON ({error.msg}). Give one object on "
-                "each line."
+                f"{place}, row {number + error.lineno - 1}: this is not valid JSON ({error.msg}). "
+                "Give one object on each line."
             ) from None
         rows.update(enumerate(found, start=1) if whole else {number: found})
     if odd := [number for number, row in rows.items() if not isinstance(row, dict)]:

@@ -24,19 +24,19 @@ def _widths(sample: str, separator: str) -> list[int]:
 
 
 def _fit(sample: str, separator: str) -> float:
-    """How many rows it cuts into the usual number of cells. Commas and spaces also occur within cells."""
+    """Score a separator by the rows that it cuts into the usual number of cells.
+
+    Commas and spaces count for less, because they also occur within cells.
+    """
     counts = Counter(width for width in _widths(sample, separator) if width > 1)
-    return (
-        {",": 0.6, " ": 0.1}.get(separator, 1.0)
-        * max(counts.values(), default=0)
-        * (sum(counts.values()) > 1 or 0.1)
-    )
+    score = {",": 0.6, " ": 0.1}.get(separator, 1.0) * max(counts.values(), default=0)
+    return score if counts.total() > 1 else 0.1 * score
 
 
 def split_cells(
     text: str, place: str, separator: str | None
 ) -> tuple[pd.DataFrame, str, list[int]]:
-    """The cells, the separator, and the number of cells in each of the first rows."""
+    """Return the cells, the separator, and the number of cells in each of the first rows."""
     if 0 < text.count("\0") < 0.002 * len(text):
         row = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(
@@ -44,14 +44,18 @@ def split_cells(
         )
     if "\0" in text:
         raise InputError(
-            f"{place}: this is not a kind of file that holds a log. Give CSV, Excel, ODS, Parquet or JSON Lines."
+            f"{place}: this is not a kind of file that holds a log. Give CSV, Excel, ODS, Parquet "
+            "or JSON Lines."
         )
     sample = text[:200_000]
     declared = re.match(r'"?sep=(.)"?\s*$', sample.partition("\n")[0])
     named = {name: mark for mark, name in SEPARATORS.items()} | {"\\t": "\t"}
-    separator = named.get(separator or "", separator) or (
-        declared[1] if declared else max(SEPARATORS, key=lambda s: _fit(sample, s))
-    )
+    if separator:
+        separator = named.get(separator, separator)
+    elif declared:
+        separator = str(declared[1])
+    else:
+        separator = max(SEPARATORS, key=lambda mark: _fit(sample, mark))
     if len(separator) != 1:
         raise InputError(f"The separator {separator!r} is not one character. Give one, or 'tab'.")
     widths = _widths(sample, separator)
@@ -77,10 +81,13 @@ def split_cells(
 
 def _explain(problem: str, place: str) -> str:
     if found := re.search(r"starting at row (\d+)", problem):
-        return f"{place}, row {int(found[1]) + 1}: a quotation mark opens a cell and none closes it. Close or remove it."
+        return (
+            f"{place}, row {int(found[1]) + 1}: a quotation mark opens a cell and none closes it. "
+            "Close or remove it."
+        )
     if found := re.search(r"in line (\d+)", problem):
         return (
-            f"{place}, row {found[1]}: it has more cells than the header. Put quotation marks round cells that hold "
-            "the separator."
+            f"{place}, row {found[1]}: it has more cells than the header. Put quotation marks "
+            "round cells that hold the separator."
         )
     return f"{place}: its rows cannot be told apart. Save it again as CSV."

@@ -4,12 +4,13 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from bayes_smp.studies.schema import Reading
+from bayes_smp.studies.schema import Reading, Study
 from bayes_smp.timeunits import UNIT_OF
 
 _THINGS = (
-    "unit vehicle machine asset equipment device server host node car bus truck train aircraft engine turbine "
-    "escalator elevator lift pump station robot line system subject patient pojazd maszyna fahrzeug maschine anlage"
+    "unit vehicle machine asset equipment device server host node car bus truck train aircraft "
+    "engine turbine escalator elevator lift pump station robot line system subject patient "
+    "pojazd maszyna fahrzeug maschine anlage"
 )
 _NUMBERED = ("", " id", "id", " no", " nr", " num", " number", " name", " code", " tag")
 
@@ -31,34 +32,38 @@ _TIERS = {
         "id, name",
     ),
     "state": (
-        "state, state h, stan, zustand, etat, estado, current state, machine state, operating state",
+        "state, state h, stan, zustand, etat, estado, current state, machine state, operating "
+        "state",
         "status, machine status, current status, operating status, new state, new status, "
         "state name, state code, status code",
         "mode, condition, activity, phase",
-        "fault, fault type, failure, failure type, failure mode, outage type, alarm, category, event type, event, "
-        "reason, cause, type, code",
+        "fault, fault type, failure, failure type, failure mode, outage type, alarm, category, "
+        "event type, event, reason, cause, type, code",
     ),
     "next_state": (
-        "next state, to state, state to, to status, status to, state j, next, next status, destination",
+        "next state, to state, state to, to status, status to, state j, next, next status, "
+        "destination",
         "new state, new status",
     ),
     "start": (
-        "start, start time, starttime, started, started at, start at, begin, begin time, time on, time start, start "
-        "datetime, start timestamp, since, entered, entry, tstart, t start, outage start, down time start, failed "
-        "at, opened, actual start, time down, poczatek, od, von, beginn",
-        "timestamp, time stamp, datetime, date time, date and time, changed at, event time, time, ts, t, when, czas, "
-        "godzina, zeit, uhrzeit, zeitstempel, created at, recorded at",
+        "start, start time, starttime, started, started at, start at, begin, begin time, time "
+        "on, time start, start datetime, start timestamp, since, entered, entry, tstart, t "
+        "start, outage start, down time start, failed at, opened, actual start, time down, "
+        "poczatek, od, von, beginn",
+        "timestamp, time stamp, datetime, date time, date and time, changed at, event time, "
+        "time, ts, t, when, czas, godzina, zeit, uhrzeit, zeitstempel, created at, recorded at",
     ),
     "end": (
-        "end, end time, endtime, ended, ended at, end at, stop, stop time, finish, finished, time off, time end, end "
-        "datetime, end timestamp, until, exit, tstop, t end, outage end, restored, restored at, repaired at, closed, "
-        "actual finish, actual end, time up, koniec, do, bis, ende",
+        "end, end time, endtime, ended, ended at, end at, stop, stop time, finish, finished, "
+        "time off, time end, end datetime, end timestamp, until, exit, tstop, t end, outage end, "
+        "restored, restored at, repaired at, closed, actual finish, actual end, time up, koniec, "
+        "do, bis, ende",
     ),
     "date": ("start date, date start, date down", "date, data, datum, fecha, day"),
     "end_date": ("end date, date end, date up",),
     "duration": (
-        "duration, sojourn, sojourn time, time in state, holding time, dwell time, czas trwania, dauer, duree, "
-        "duracion",
+        "duration, sojourn, sojourn time, time in state, holding time, dwell time, czas trwania, "
+        "dauer, duree, duracion",
         "length, elapsed, downtime, hours, minutes, seconds, days",
     ),
     "censored": ("censored, is censored, right censored, censor, censoring, ongoing, open",),
@@ -72,7 +77,7 @@ ROLES = tuple(USUAL_NAMES)
 
 
 def tidy(name: object) -> str:
-    """Without stray or invisible spaces."""
+    """Return a name without stray or invisible spaces."""
     return " ".join(
         re.sub("[\u200b\u2060\ufeff]", "", unicodedata.normalize("NFC", str(name))).split()
     )
@@ -89,19 +94,38 @@ def _words(header: str) -> list[str]:
 
 
 def header_unit(header: str) -> str | None:
-    """The unit of time that a header such as 'duration (min)' or 'hours' ends in."""
+    """Return the unit of time that a header such as 'duration (min)' or 'hours' ends in."""
     words = _words(header)
-    return UNIT_OF.get(words[-1]) if words and (len(words) > 1 or len(words[0]) > 2) else None
+    if not words or (len(words) == 1 and len(words[0]) <= 2):  # A lone 's' or 'h' is a name.
+        return None
+    return UNIT_OF.get(words[-1])
 
 
 def plain(header: str) -> str:
-    """A header's words, without its unit or time zone."""
+    """Return a header's words, without its unit or time zone."""
     words = _words(re.sub(r"(?i)\b(h+:mm(:ss)?|m+:ss)\b", "", header))
     if len(words) > 1 and (header_unit(header) or words[-1] in ("utc", "local", "epoch", "unix")):
-        words = words[: -2 if words[-2] == "in" and len(words) > 2 else -1]
+        words.pop()
+        if len(words) > 1 and words[-1] == "in":
+            words.pop()
     return " ".join(words)
 
 
 def recognised_count(row: Iterable[str], reading: Reading) -> int:
     named = {folded(name) for role in ROLES if (name := getattr(reading, role))}
     return sum(plain(cell) in _KNOWN or folded(cell) in named for cell in set(row))
+
+
+def is_usual_name(header: str, role: str) -> bool:
+    """Tell whether a header is one of the usual names of a role."""
+    return any(plain(header) in tier for tier in USUAL_NAMES[role])
+
+
+def names_the_state_left(header: str) -> bool:
+    """Tell whether a header is that of the state before a change, such as 'from'."""
+    return plain(header) in {"from", *STATES_LEFT}
+
+
+def unit_of_numbers(header: str, study: Study) -> str:
+    """Return the unit of time of a column's plain numbers."""
+    return study.log.input_unit or header_unit(header) or study.time_unit

@@ -1,141 +1,91 @@
-"""Reading a log from end to end."""
+"""Reading a log from end to end. Each step takes a frozen value and returns one.
 
-import numpy as np
-import pandas as pd
+file -> Table -> Columns -> Rows -> Layout -> Placed -> Stretches -> Log
+"""
+
+from dataclasses import replace
+
 import pyarrow as pa
 
-from bayes_smp.arrays import Floats
-from bayes_smp.errors import InputError
+from bayes_smp.history.account import Account
 from bayes_smp.history.log import Log
-from bayes_smp.reading import layouts, names, timed
-from bayes_smp.reading.attributes import attributes_of
-from bayes_smp.reading.clock import Clock, Moments, is_time_of_day
-from bayes_smp.reading.columns import filled_down, find_columns, flag_of
-from bayes_smp.reading.findings import findings
-from bayes_smp.reading.headers import header_unit
-from bayes_smp.reading.parsed import Parsed, parse
-from bayes_smp.reading.qualifiers import check_stated_lengths, qualified
-from bayes_smp.reading.spells import Stretches, build_spells
-from bayes_smp.reading.tables import Source, Table, load_table
-from bayes_smp.reading.untimed import from_durations
+from bayes_smp.reading import names
+from bayes_smp.reading.assembly.attributes import attributes_of
+from bayes_smp.reading.assembly.findings import findings
+from bayes_smp.reading.assembly.spells import Stretches, build_spells
+from bayes_smp.reading.layouts.layout_registry import choose_layout, require_known_layout
+from bayes_smp.reading.roles.qualifiers import qualified
+from bayes_smp.reading.roles.recognition import find_columns
+from bayes_smp.reading.rows.row_reading import read_rows
+from bayes_smp.reading.rows.typed_rows import Rows
+from bayes_smp.reading.tables import Source, Table, filled_down, load_table
+from bayes_smp.reading.timelines.watching import Placed, watched_stretches
 from bayes_smp.studies.schema import Study
 from bayes_smp.timeunits import SECONDS
 
 
 def read(source: Source, study: Study) -> Log:
-    log = read_table(load_table(source, study.log), study)
-    pa.default_memory_pool().release_unused()  # Arrow would keep the text's memory for itself
+    """Read files or a DataFrame as the study's settings say."""
+    log = log_of(rows_of(table_of(source, study), study))
+    pa.default_memory_pool().release_unused()  # Arrow would keep the text's memory for itself.
     return log
 
 
-def read_table(table: Table, study: Study) -> Log:
-    table = filled_down(table, study.log.fill_down)
-    account = table.account
-    account.columns = find_columns(table, study.log)
-    parsed = parse(qualified(table, study.log), account.columns, study)
-    for setting in ("units", "roster"):
-        if getattr(study.log, setting) and not study.log.up_state:
-            raise InputError(
-                f"{flag_of(setting)} adds units that were up throughout, so it needs --up-state. To name the column "
-                "of units, give --unit."
-            )
-    if "start" in parsed.columns:
-        layouts.settle_bare_time(parsed)
-    if not parsed.columns.keys() >= {
-        "start",
-        "end",
-    }:  # overlaps explain a list of alarms better than its size does
-        names.require_few_states(parsed.states, parsed.columns.get("state"), account.source)
-    if "start" in parsed.columns:
-        stretches, step = _on_a_clock(parsed)
+def table_of(source: Source, study: Study) -> Table:
+    """Load the rows of data, under their headers."""
+    require_known_layout(study.log.layout)
+    table = load_table(source, study.log)
+    return filled_down(table, study.log.fill_down)
+
+
+def rows_of(table: Table, study: Study) -> Rows:
+    """Find the role of each column, and read the cells accordingly."""
+    columns = find_columns(table, study.log)
+    table, columns = qualified(table, columns, study.log)
+    return read_rows(table, columns, study)
+
+
+def log_of(rows: Rows) -> Log:
+    """Arrange the rows as their layout says, and join them into stays."""
+    layout = choose_layout(rows)
+    arranged = layout.arrange(rows)
+    if isinstance(arranged, Placed):
+        stretches = watched_stretches(arranged, rows)
+        layout.check(stretches, rows)
     else:
-        layouts.settle_units(parsed, None)
-        stretches, step = from_durations(parsed), None
-    names.require_few_states(parsed.states, parsed.columns.get("state"), account.source)
-    stated = parsed.seconds(study.log.resolution)
-    unit = (
-        "d"
-        if account.choices.get("times", "").startswith("Excel")
-        else parsed.unit_of("duration" if "duration" in parsed.columns else "start")
+        stretches = arranged
+    names.require_few_states(stretches.state.categories, rows.columns.get("state"), rows.source)
+
+    stamped = "duration" not in rows.columns
+    stated_step = rows.seconds(rows.reading.resolution)
+    spells, resolution = build_spells(
+        stretches,
+        rows.notes,
+        step=stretches.sampling_step if stated_step is None else stated_step,
+        unit_seconds=SECONDS[rows.written_unit],
+        stamped=stamped,
     )
-    spells = build_spells(stretches, account, step if stated is None else stated, SECONDS[unit])
-    log = Log(spells, "s", account, attributes_of(parsed)).in_unit(study.time_unit)
-    account.simulated = study.simulated or all(name.startswith("simulated") for name in log.units)
-    account.cautions += findings(log)
-    return log
-
-
-def _moments(parsed: Parsed) -> tuple[Clock, list[Floats]]:
-    table, columns, reading = parsed.table, parsed.columns, parsed.reading
-    wanted = []
-    for role, date in (
-        ("start", columns.get("date")),
-        ("end", columns.get("end_date") or columns.get("date")),
-    ):
-        if role in columns:
-            wanted.append(
-                Moments(
-                    columns[role],
-                    date if date and is_time_of_day(table, columns[role]) else None,
-                    role == "end",
-                )
-            )
-    for role in ("date", "end_date"):
-        if role in columns and columns[role] not in [moments.date for moments in wanted]:
-            del columns[role]
-    certain = bool(reading.input_unit or header_unit(columns["start"]))
-    clock = Clock(
-        table,
-        reading,
-        parsed.unit_of("start"),
-        certain,
-        "time_unit" in parsed.study.model_fields_set,
+    simulated = all(name.startswith("simulated") for name in spells["unit"].cat.categories)
+    account = replace(
+        _account_with_origin(rows, stretches),
+        layout=layout.name,
+        layout_description=layout.description,
+        columns=dict(rows.columns),
+        resolution_seconds=resolution,
+        stamped=stamped,
+        simulated=rows.study.simulated or simulated,
     )
-    return clock, clock.read(wanted, parsed.unit.codes)
+    attributes = attributes_of(rows, fleet=stretches.unit.categories)
+    log = Log(spells, "s", account, attributes).in_unit(rows.study.time_unit)
+    return replace(log, account=account.with_cautions(*findings(log)))
 
 
-def _on_a_clock(parsed: Parsed) -> tuple[Stretches, float | None]:
-    columns, reading, account = parsed.columns, parsed.reading, parsed.table.account
-    clock, (start, *ends) = _moments(parsed)
-    if not ends and "duration" not in columns:
-        layouts.use_the_state_entered(parsed)
-        layouts.separate_namesakes(parsed, start)
-    elif ends and clock.axis.dated:
-        check_stated_lengths(parsed.table, ends[0] - start, reading)
-    layouts.settle_units(parsed, start)
-    if "duration" in columns and reading.layout not in ("changes", "samples"):
-        shared = pd.DataFrame({"unit": parsed.unit.codes, "start": start}).duplicated().mean()
-        if reading.layout == "durations" or (shared > 0.2 and not (reading.up_state or ends)):
-            return from_durations(parsed, start), None
-        ends = ends or [start + parsed.durations(may_be_blank=True)]
-        if reading.up_state and clock.axis.dated:
-            parsed.note_assumed_unit()
-    if reading.layout in ("changes", "samples"):
-        ends = []
-    if (reading.up_state or reading.layout in ("intervals", "durations")) and not ends:
-        raise InputError(
-            f"{account.source}: this layout needs the end or the length of each row. Name that column with --end or "
-            "--duration."
-        )
-    if ends and reading.max_gap is not None:
-        raise InputError(
-            f"{account.source}: --max-gap is for rows that have no end, and these have one. Leave it out, or give "
-            "--layout samples."
-        )
-    span, step = timed.observed_span(parsed, clock.axis, start, *ends), None
-    if ends:
-        line = timed.from_intervals(parsed, start, ends[0], span)
-        line = timed.with_up_time(parsed, line, span) if reading.up_state else line
-    else:
-        line, step = timed.from_changes(parsed, start, span)
-    account.stamped, account.zero_seconds = "duration" not in columns, span[0]
-    if clock.axis.dated:
-        origin = pd.Timestamp(np.round(span[0] * 1000), unit="ms")
-        account.origin = (
-            origin.tz_localize("UTC").tz_convert(reading.timezone or "UTC")
-            if clock.zoned or reading.timezone
-            else origin
-        ).isoformat()
-    else:
-        account.number_unit = parsed.unit_of("start")
-    return timed.as_stretches(parsed, line, span), step
+def _account_with_origin(rows: Rows, stretches: Stretches) -> Account:
+    """Return the notes as an account that says where the stays' starts count from."""
+    account = rows.notes.as_account()
+    if stretches.zero is None:
+        return account
+    account = replace(account, zero_seconds=stretches.zero)
+    if rows.times.axis.dated:
+        return replace(account, origin=rows.times.as_iso(stretches.zero))
+    return replace(account, number_unit=rows.unit_of("start"))

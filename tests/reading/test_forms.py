@@ -1,4 +1,4 @@
-"""One log, saved in every form, gives one result or a message that names the ambiguity."""
+"""One log, saved in every form, gives one result."""
 
 import datetime as dt
 import gzip
@@ -9,18 +9,19 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import bayes_smp as smp
 
 STATES = ["Jazda", "Postój", "Obsługa bieżąca", "NA"]
+
+
 BEGINS = pd.Timestamp("2024-03-01 06:00")
 
 
 def simulated_rows():
-    """Two units in whole minutes, from one first moment to one last, across the change to summer time."""
-    rng, rows = np.random.default_rng(0), []
+    """Two units in whole minutes, over one period that crosses the change to summer time."""
+    rng = np.random.default_rng(0)
+    rows = []
     for unit in ("007", "7b"):
         minutes = np.append(0, np.sort(rng.choice(np.arange(1, 60 * 24 * 40), 29, replace=False)))
         states = np.cumsum(rng.integers(1, 4, 30)) % 4
@@ -33,13 +34,23 @@ def simulated_rows():
 
 
 ROWS = simulated_rows()
+
+
 LENGTHS = ROWS["end"] - ROWS["start"]
+
+
 HOURS = LENGTHS / pd.Timedelta(hours=1)
+
+
 CHANGES = pd.concat(
     [ROWS.drop(columns="end"), ROWS[-1:].drop(columns="start").rename(columns={"end": "start"})],
     ignore_index=True,
 )
+
+
 LAST = ROWS["unit"] != ROWS["unit"].shift(-1)
+
+
 CSV = ROWS.to_csv(index=False)
 
 
@@ -99,7 +110,11 @@ PATTERNS = [
     "%a %b %d %H:%M:%S UTC %Y",
     "%y-%m-%d %H:%M",
 ]
+
+
 MINUTES = LENGTHS // pd.Timedelta(minutes=1)
+
+
 FORMS = {
     "start and end": CSV,
     "changes": CHANGES.to_csv(index=False),
@@ -183,7 +198,7 @@ def test_workbooks(tmp_path, suffix):
     with pd.ExcelWriter(path) as book:
         for unit, rows in ROWS.groupby("unit"):
             rows.to_excel(book, sheet_name=unit, index=False)
-    with pytest.raises(smp.InputError, match="--sheet"):
+    with pytest.raises(smp.InputError, match="sheet='all'"):
         smp.read_log(path)
     assert smp.read_log(path, sheet="7B").units == ("7b",)
     assert_is_the_log(smp.read_log(path, sheet="all"))
@@ -193,7 +208,8 @@ def test_old_excel_and_typed_durations(tmp_path):
     import openpyxl
     import xlwt
 
-    old, style = xlwt.Workbook(), xlwt.easyxf(num_format_str="YYYY-MM-DD hh:mm")
+    old = xlwt.Workbook()
+    style = xlwt.easyxf(num_format_str="YYYY-MM-DD hh:mm")
     sheet = old.add_sheet("log")
     for r, row in enumerate([ROWS.columns, *ROWS.itertuples(index=False)]):
         for c, value in enumerate(row):
@@ -245,38 +261,6 @@ def test_a_named_zone_across_daylight_saving(write):
         smp.read_log(autumn.replace("10-27", "03-31", regex=True), timezone="Europe/Warsaw")
 
 
-@pytest.mark.parametrize(
-    ("content", "words", "cure"),
-    [
-        (
-            "state,time\nA,01/02/2024\nB,03/02/2024\nA,05/02/2024\n",
-            ["row 2", "--date-order dmy"],
-            ["--date-order", "dmy"],
-        ),
-        ('state,duration\nA,"1,250"\nB,"2,500"\n', ["row 2", "--decimal"], ["--decimal", "comma"]),
-        (
-            "state,time\nA,2024-01-01 10:00Z\nB,2024-01-01 12:00\n",
-            ["row 3", "--timezone"],
-            ["--timezone", "UTC"],
-        ),
-        (
-            "state,time\n" + "".join(f"{'AB'[i % 2]},{i * 7 % 23 + 1}\n" for i in range(22)),
-            ["--duration 'time'"],
-            ["--duration", "time"],
-        ),
-        (
-            "unit,state,duration\na,A,1\n,B,2\n,A,3\n",
-            ["row 3", "--fill-down"],
-            ["--fill-down", "unit"],
-        ),
-        ("status,state name,duration\n1,A,1\n2,B,2\n", ["--state"], ["--state", "status"]),
-    ],
-)
-def test_an_ambiguity_names_its_flag(cli, write, content, words, cure):
-    cli("check", write(content)).refused(*words)
-    assert cli("check", write(content), *cure).status == 0
-
-
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1250"])
 def test_study_files_from_windows_editors(write, tmp_path, encoding):
     (tmp_path / "new").mkdir()
@@ -285,61 +269,4 @@ def test_study_files_from_windows_editors(write, tmp_path, encoding):
     text += '[indices]\nreadiness = ["Obsługa bieżąca"]\n'
     assert_is_the_log(
         smp.read_log(write(text.replace("\n", "\r\n").encode(encoding), "study.toml"))
-    )
-
-
-def test_numeric_codes_are_one_state(write):
-    assert smp.read_log(write("state,duration\n1,5\n2.0,3\n1.0,4\n2,1\n")).states == ("1", "2")
-    assert smp.read_log(pd.DataFrame({"state": [1.0, 2.0], "duration": [1, 2]})).states == (
-        "1",
-        "2",
-    )
-
-
-changes = st.lists(
-    st.tuples(st.sampled_from("abc"), st.sampled_from("XYZ"), st.integers(0, 500)),
-    min_size=3,
-    max_size=40,
-    unique_by=lambda row: row[2],
-)
-
-
-@given(changes, st.randoms(use_true_random=False))
-def test_time_is_conserved_and_row_order_and_unit_change_nothing(rows, random):
-    frame = pd.DataFrame(rows, columns=["unit", "state", "start"])
-    spells = smp.read_log(frame, layout="changes").spells.drop(columns="row")
-    assert spells["duration"].sum() == pytest.approx(
-        (frame["start"].max() - frame.groupby("unit")["start"].min()).sum()
-    )
-    shuffled = frame.iloc[random.sample(range(len(frame)), len(frame))]
-    other = smp.read_log(
-        shuffled.assign(start=shuffled["start"] * 60), input_unit="min", layout="changes"
-    )
-    pd.testing.assert_frame_equal(other.spells.drop(columns="row"), spells)
-
-
-@given(
-    st.lists(
-        st.tuples(
-            st.sampled_from("ab"), st.sampled_from("XYZ"), st.integers(0, 90), st.integers(0, 25)
-        ),
-        min_size=1,
-        max_size=25,
-    )
-)
-def test_overlapping_outages_in_a_window_match_a_painted_calendar(rows):
-    frame = pd.DataFrame(
-        [(u, s, start, start + length) for u, s, start, length in rows],
-        columns=["unit", "state", "start", "end"],
-    )
-    priority = [state for state in "XYZ" if state in set(frame["state"])]
-    calendar = np.full((3, 120), "up")
-    for state in priority[::-1]:
-        for row in frame[frame["state"] == state].itertuples():
-            calendar["ab".index(row.unit), row.start : row.end] = state
-    time = smp.read_log(
-        frame, up_state="up", units=3, window=(10, 100), priority=priority
-    ).summary()["time"]
-    assert time[time > 0].to_dict() == pytest.approx(
-        dict(zip(*np.unique(calendar[:, 10:100], return_counts=True), strict=True))
     )

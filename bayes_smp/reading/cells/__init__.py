@@ -1,0 +1,1 @@
+"""Cells as numbers, lengths of time and dates."""

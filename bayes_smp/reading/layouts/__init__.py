@@ -1,0 +1,1 @@
+"""What a row means: one module for each layout, behind one contract."""

@@ -1,0 +1,85 @@
+"""A row for each stay, with its start and either its end or its length."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_smp.arrays import Floats
+from bayes_smp.errors import InputError
+from bayes_smp.reading.assembly.rounding import find_step
+from bayes_smp.reading.assembly.spells import Stretches
+from bayes_smp.reading.cells.dates import DAY
+from bayes_smp.reading.layouts.layout_contract import Layout
+from bayes_smp.reading.rows.ordering import continues
+from bayes_smp.reading.rows.typed_rows import Rows
+from bayes_smp.reading.timelines.overlaps import without_overlaps
+from bayes_smp.reading.timelines.placing import first_stays_cut, from_start_to_end, row_ends
+from bayes_smp.reading.timelines.timeline import Timeline
+from bayes_smp.reading.timelines.watching import Placed, observed_span
+from bayes_smp.spelling import option
+from bayes_smp.timeunits import SECONDS, human
+
+
+def fits(rows: Rows) -> bool:
+    """Tell whether the rows have ends, or the user says that they should."""
+    if rows.reading.layout:
+        return rows.reading.layout in ("intervals", "durations")
+    return "end" in rows.columns or "duration" in rows.columns
+
+
+def arrange(rows: Rows) -> Placed:
+    """Place each row from its start to its end."""
+    end = row_ends(rows)
+    span = observed_span(rows, rows.times.start, end)
+    line = from_start_to_end(rows, end, span)
+    line = line.closed_up(_tolerance(rows, line))
+    line = replace(line, cut=first_stays_cut(rows, line))
+    return Placed(
+        without_overlaps(line, rows), span, units=rows.unit.dtype, states=rows.state.dtype
+    )
+
+
+def _tolerance(rows: Rows, line: Timeline) -> float:
+    """Return how far an end may be from the next start and still mean the same moment."""
+    gaps = line.gap_before[line.same_unit]
+    if not gaps.size:
+        return line.noise
+    if "duration" in rows.columns:
+        return _rounding_tolerance(rows, line, gaps)
+    for step in (1e-3, 1.0, 60.0, DAY):
+        if np.isclose(gaps, step, rtol=1e-3).mean() > 0.5:
+            rows.notes.chose("ends", f"inclusive: each is {human(step, 's')} before the next start")
+            return 1.001 * step
+    return line.noise
+
+
+def _rounding_tolerance(rows: Rows, line: Timeline, gaps: Floats) -> float:
+    """Allow one step of rounding, if starts and lengths seem to have been rounded apart."""
+    if (np.abs(gaps) > line.noise).mean() <= 0.1:
+        return line.noise
+    unit_seconds = SECONDS[rows.unit_of("duration")]
+    length_step = find_step(line.end - line.start, unit_seconds)
+    start_step = find_step(line.start - line.start.min(), unit_seconds)
+    return 1.001 * max(length_step, start_step) + line.noise
+
+
+def check(stretches: Stretches, rows: Rows) -> None:
+    """Refuse rows that hardly ever meet, as those of a list of outages do."""
+    same_unit = continues(stretches.unit.codes)
+    after_gap = same_unit & ~stretches.follows
+    if same_unit.sum() > 2 and after_gap.sum() > 0.8 * same_unit.sum():
+        raise InputError(
+            f"{rows.source}: nearly every row is followed by a gap, so the log shows few changes "
+            "of state. If it lists outages, name the state between them with "
+            f"{option('up_state')}."
+        )
+
+
+LAYOUT = Layout(
+    name="intervals",
+    description="a start and an end on each row",
+    asked_as=("intervals",),
+    fits=fits,
+    arrange=arrange,
+    check=check,
+)

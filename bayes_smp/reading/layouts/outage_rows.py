@@ -1,0 +1,99 @@
+"""A row for each outage. A unit is up whenever it is in none."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayes_smp.errors import InputError
+from bayes_smp.reading import names
+from bayes_smp.reading.headers import header_unit
+from bayes_smp.reading.layouts.layout_contract import Layout
+from bayes_smp.reading.rows.typed_rows import Rows
+from bayes_smp.reading.timelines.overlaps import without_overlaps
+from bayes_smp.reading.timelines.placing import from_start_to_end, row_ends
+from bayes_smp.reading.timelines.roster import absent_units
+from bayes_smp.reading.timelines.timeline import IMPLIED, Span, Timeline
+from bayes_smp.reading.timelines.watching import Placed, observed_span
+from bayes_smp.spelling import option
+
+
+def fits(rows: Rows) -> bool:
+    """Tell whether the user has named the state between the rows."""
+    return bool(rows.reading.up_state)
+
+
+def arrange(rows: Rows) -> Placed:
+    """Place the outages, and add the up state and the units that never failed."""
+    reading = rows.reading
+    if reading.layout in ("changes", "samples"):
+        raise InputError(
+            f"{rows.source}: {option('up_state')} is for rows that have an end or a length, which "
+            f"{option('layout', reading.layout)} does not use. Leave one of them out."
+        )
+    end = row_ends(rows)
+    if "duration" in rows.columns and rows.times.axis.dated:
+        _warn_of_assumed_unit(rows)
+    span = observed_span(rows, rows.times.start, end)
+    outages = from_start_to_end(rows, end, span)
+    outages = outages.closed_up(outages.noise)
+    if reading.window and reading.first_spell != "whole":
+        outages = replace(outages, cut=outages.start <= span.first)
+    outages = without_overlaps(outages, rows)
+
+    (up,) = names.spelled_as([names.clean(reading.up_state)], rows.states)
+    states = rows.states if up in rows.states else [*rows.states, up]
+    units = [*rows.unit.categories, *absent_units(rows)]
+    if not reading.window:
+        rows.notes.warn(
+            "no-window",
+            "The units were taken to be watched from the first outage to the end of the last. "
+            f"Give the true period with {option('window', 'START', 'END')}.",
+        )
+    line = _with_up_time(outages, up=states.index(up), fleet_size=len(units), span=span)
+    return Placed(line, span, units=pd.CategoricalDtype(units), states=pd.CategoricalDtype(states))
+
+
+def _warn_of_assumed_unit(rows: Rows) -> None:
+    """Warn of lengths without a unit: it decides the shares, and nothing else would show a slip."""
+    column = rows.columns["duration"]
+    plain_numbers = rows.table.sample(column).str.fullmatch(r"[\d.,]+").any()
+    if plain_numbers and not (rows.reading.input_unit or header_unit(column)):
+        rows.notes.warn(
+            "time-format",
+            f"The lengths in {column!r} name no unit, and were taken to be in "
+            f"{rows.unit_of('duration')}. Say which with {option('input_unit')}.",
+        )
+
+
+def _with_up_time(outages: Timeline, up: int, fleet_size: int, span: Span) -> Timeline:
+    """Fill the span round sorted outages that do not overlap.
+
+    There is up time before each outage, after each unit's last, and throughout for the others.
+    """
+    never_failed = np.setdiff1d(np.arange(fleet_size), outages.unit)
+    last = outages.last_of_unit
+    previous_end = np.where(outages.same_unit, np.roll(outages.end, 1), span.first)
+    unit = np.concatenate([outages.unit, outages.unit[last], never_failed])
+    start = np.concatenate(
+        [previous_end, outages.end[last], np.full(never_failed.size, span.first)]
+    )
+    end = np.concatenate([outages.start, np.full(last.sum() + never_failed.size, span.last)])
+    up_time = Timeline(
+        unit=unit,
+        state=np.full(unit.size, up),
+        start=start,
+        end=end,
+        row=np.full(unit.size, IMPLIED),
+        cut=np.ones(unit.size, bool),
+        censored=np.ones(unit.size, bool),
+    )
+    return Timeline.join(outages, up_time[end > start]).sorted()
+
+
+LAYOUT = Layout(
+    name="outages",
+    description="a list of outages, with up time between them",
+    fits=fits,
+    arrange=arrange,
+)

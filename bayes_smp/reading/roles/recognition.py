@@ -1,0 +1,111 @@
+"""Finding the role of each column, from the user's settings and the usual headers."""
+
+from bayes_smp.errors import InputError, listing
+from bayes_smp.reading.headers import ROLES, STATES_LEFT, USUAL_NAMES, names_the_state_left, plain
+from bayes_smp.reading.names import is_yes_or_no
+from bayes_smp.reading.roles.columns import NO_COLUMN, Columns
+from bayes_smp.reading.tables import Table, find_header
+from bayes_smp.spelling import option
+from bayes_smp.studies.schema import Reading
+
+_ROLES_OF_A_STAY = {"next_state", "end", "duration"}
+_ROLES_OF_A_CLOCK = ("start", "date", "end", "end_date")
+
+
+def find_columns(table: Table, reading: Reading) -> Columns:
+    """Find the header of each role that the table has. What the user names comes first."""
+    given = {role: name for role in ROLES if (name := getattr(reading, role))}
+    found = Columns(
+        {role: find_header(table, name, role) for role, name in given.items() if name != NO_COLUMN}
+    )
+    # A named column of durations is not overruled by a guess at a clock.
+    needs_clock = "start" in found or "date" in found or reading.up_state or reading.window
+    if "duration" in found and not needs_clock:
+        given = dict.fromkeys(_ROLES_OF_A_CLOCK, NO_COLUMN) | given
+    for role in ROLES:
+        if role not in given and (header := _recognise(table, role, found, reading)):
+            found = found.with_role(role, header)
+    found = _settled(found, given)
+    guessed_the_state_left = "state" not in given and plain(found.get("state", "")) in STATES_LEFT
+    if guessed_the_state_left and _ROLES_OF_A_STAY.isdisjoint(found):
+        raise InputError(
+            f"{table.source}: {found['state']!r} seems to hold the state that each row leaves. "
+            f"Name the column of the state that it enters with {option('state')}."
+        )
+    return found
+
+
+def _recognise(table: Table, role: str, found: Columns, reading: Reading) -> str | None:
+    """Return the spare header that has the most usual name for a role, and suitable cells."""
+    free = found.spare(table)
+    for tier in _name_tiers(table, role, found, reading):
+        named = [header for header in free if plain(header) in tier]
+        matches = [header for header in named if _suits(table, role, header, found)]
+        if role == "unit" and len(matches) > 1:
+            # The finer division is the unit: the vehicle, not its line.
+            return max(matches, key=lambda header: table.cells[header].nunique())
+        if len(matches) > 1 and role != "duration":
+            raise InputError(
+                f"{table.source}: the columns {listing(matches)} could each be the "
+                f"{role.replace('_', ' ')}. Choose with {option(role)}."
+            )
+        if matches:
+            return matches[0]
+    return None
+
+
+def _name_tiers(table: Table, role: str, found: Columns, reading: Reading) -> list[set[str]]:
+    """List a role's usual names, best first.
+
+    'From' and 'to' are states, unless another column holds those; then they are times.
+    """
+    tiers = [set(tier) for tier in USUAL_NAMES[role]]
+    if role == "state" and reading.up_state:  # Kinds of outage are told apart only on request.
+        return [*tiers[:2], STATES_LEFT]
+    if role == "state":
+        free = found.spare(table)
+        if not any(_holds_dates(table, header) for header in free if plain(header) == "from"):
+            tiers.insert(3, {"from"})
+        # 'Old state' with 'new state' is a pair. Beside a plain 'state', it only repeats the row
+        # before.
+        states_entered = {"to"}.union(*USUAL_NAMES["next_state"])
+        paired = any(plain(header) in states_entered for header in free)
+        tiers.insert(0 if paired else 2, STATES_LEFT)
+    elif role == "start":
+        tiers[0].add("from")
+    elif role == "end" or (role == "next_state" and names_the_state_left(found.get("state", ""))):
+        tiers[0].add("to")
+    return tiers
+
+
+def _suits(table: Table, role: str, column: str, found: Columns) -> bool:
+    if role in ("censored", "ended"):
+        return is_yes_or_no(table, column)
+    if role == "unit" and plain(column) in ("id", "name"):  # A row's own number is no unit.
+        return bool(table.cells[column].duplicated().any())
+    if role == "state" and plain(column) == "event":
+        return not is_yes_or_no(table, column)
+    if role == "next_state":
+        return "state" in found
+    return role in ("unit", "state") or _could_hold_times(table, column)
+
+
+def _could_hold_times(table: Table, column: str) -> bool:
+    cells = table.sample(column)
+    return bool((cells.str.contains(r"\d") | (cells == "")).mean() > 0.3)
+
+
+def _holds_dates(table: Table, column: str) -> bool:
+    return bool(table.sample(column).str.contains(r"\d[-/.:]\d").mean() > 0.5)
+
+
+def _settled(found: Columns, given: dict[str, str]) -> Columns:
+    """Take a date alone as the time, and keep only one of an end and a duration."""
+    for whole, date in (("start", "date"), ("end", "end_date")):
+        if date in found and whole not in found:
+            found = found.moved(date, whole)
+    if not found.keys() >= {"start", "end", "duration"}:
+        return found
+    if "duration" in given and "end" not in given:
+        return found.without("end")
+    return found.without("duration")

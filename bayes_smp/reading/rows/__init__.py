@@ -1,0 +1,1 @@
+"""Rows whose units, states and times have been read."""

@@ -1,0 +1,182 @@
+"""From a table and the roles of its columns to typed rows."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayes_smp.errors import InputError, listing
+from bayes_smp.reading import names
+from bayes_smp.reading.cells.numbers import read_numbers
+from bayes_smp.reading.headers import names_the_state_left, plain
+from bayes_smp.reading.roles.columns import Columns
+from bayes_smp.reading.roles.length_columns import check_stated_lengths
+from bayes_smp.reading.rows.ordering import ENOUGH_ROWS, direction, repeat_share
+from bayes_smp.reading.rows.typed_rows import Rows
+from bayes_smp.reading.rows.unit_guessing import with_namesakes_apart, with_units_guessed
+from bayes_smp.reading.tables import Table
+from bayes_smp.reading.times.clock import read_times
+from bayes_smp.spelling import option
+from bayes_smp.studies.schema import Reading, Study
+
+DOWN = "down"  # the state of outages that have no kind
+_BARE_TIMES = ("time", "t", "czas", "zeit")
+
+
+def read_rows(table: Table, columns: Columns, study: Study) -> Rows:
+    """Read each row's state, unit and moments."""
+    if "start" not in columns and "duration" not in columns:
+        raise InputError(
+            f"{table.source}: no column of times was recognised. Name it with {option('start')} "
+            f"or {option('duration')}. {_headers_of(table)}"
+        )
+    nameless = _all_named("1", table)
+    rows = Rows(table, study, columns, unit=nameless, state=nameless)
+    rows = _with_states(rows) if "state" in columns else _with_implied_states(rows)
+    rows = _with_censoring(rows)
+    if "unit" in columns:
+        (unit,) = names.read_names(table, [columns["unit"]], "unit")
+        rows = replace(rows, unit=unit)
+    _require_up_state(study.log)
+    if _bare_time_is_a_length(rows):
+        rows = replace(rows, columns=columns.moved("start", "duration"))
+    # With a start and an end, overlaps will explain a list of alarms better than its size does.
+    if not rows.columns.keys() >= {"start", "end"}:
+        names.require_few_states(rows.states, columns.get("state"), table.source)
+    if "start" in rows.columns:
+        rows = _with_times(rows)
+    return with_units_guessed(rows)
+
+
+def _headers_of(table: Table) -> str:
+    return f"The columns are {listing(table.cells.columns, 20)}."
+
+
+def _all_named(name: str, table: Table) -> pd.Categorical:
+    return pd.Categorical.from_codes(np.zeros(len(table), int), pd.Index([name]))
+
+
+def _with_states(rows: Rows) -> Rows:
+    """Read the column of states, and that of next states if there is one."""
+    columns = rows.columns
+    headers = [columns[role] for role in ("state", "next_state") if role in columns]
+    # In a log of changes, a unit's first change may be from nothing.
+    from_and_to = (
+        len(headers) == 2 and "duration" not in columns and names_the_state_left(headers[0])
+    )
+    blank_allowed = from_and_to or names.BLANK in rows.reading.unobserved
+    in_indices = [name for members in rows.study.indices.values() for name in members]
+    written = names.read_names(
+        rows.table,
+        headers,
+        "state",
+        preferred=[*rows.study.states, *in_indices],
+        may_be_blank=headers if blank_allowed else headers[1:],
+    )
+    rows = replace(rows, state=names.renamed(written[0], rows.reading.rename))
+    if "next_state" not in columns:
+        return rows
+    following = names.renamed(written[1], rows.reading.rename)
+    unnamed = np.asarray(written[1] == names.BLANK)
+    return replace(
+        rows,
+        leads_to=np.where(unnamed, -1, following.codes),
+        censored=unnamed | (written[0].codes == written[1].codes),
+    )
+
+
+def _with_implied_states(rows: Rows) -> Rows:
+    """Read the states of a table that has no column of them."""
+    table = rows.table
+    markers = names.marker_columns(table, rows.columns.values())
+    if markers:
+        rows.notes.chose("states", f"a marker column for each: {', '.join(markers)}")
+        state = names.read_markers(table, markers)
+    elif rows.reading.up_state:
+        rows.notes.chose(
+            "states", f"every outage is {DOWN!r}; {option('state')} tells their kinds apart"
+        )
+        state = _all_named(DOWN, table)
+    else:
+        cure = f"Name it with {option('state')}."
+        if "start" in rows.columns and rows.columns.keys() & {"end", "duration"}:
+            cure += (
+                f" If each row is an outage, name the state between them with {option('up_state')}."
+            )
+        raise InputError(
+            f"{rows.source}: no column of states was recognised. {cure} {_headers_of(table)}"
+        )
+    return replace(rows, state=names.renamed(state, rows.reading.rename), markers=tuple(markers))
+
+
+def _with_censoring(rows: Rows) -> Rows:
+    signs = [] if rows.censored is None else [rows.censored]
+    if "censored" in rows.columns:
+        signs.append(names.read_flags(rows.table, rows.columns["censored"]))
+    if "ended" in rows.columns:
+        signs.append(~names.read_flags(rows.table, rows.columns["ended"]))
+    return replace(rows, censored=np.logical_or.reduce(signs)) if signs else rows
+
+
+def _require_up_state(reading: Reading) -> None:
+    for setting in ("units", "roster"):
+        if getattr(reading, setting) and not reading.up_state:
+            raise InputError(
+                f"{option(setting)} adds units that were up throughout, so it needs "
+                f"{option('up_state')}. To name the column of units, give {option('unit')}."
+            )
+
+
+def _bare_time_is_a_length(rows: Rows) -> bool:
+    """Tell whether a column of numbers called just 'time' holds lengths rather than moments."""
+    reading = rows.reading
+    header = rows.columns.get("start", "")
+    explained = reading.start or rows.columns.keys() & {"duration", "end", "date"}
+    if explained or plain(header) not in _BARE_TIMES:
+        return False
+    if reading.layout:
+        return reading.layout == "durations"
+    if not rows.table.sample(header).str.fullmatch(r"[\d.,]+(e[-+]?\d+)?").all():
+        return False
+    time = read_numbers(rows.table, header, reading.decimal)
+    if np.isnan(time).any():
+        return False
+    unit = rows.unit.codes
+    if abs(direction(unit, time)) > 0.8 and len(rows.unit.categories) < time.size:
+        return False
+    if rows.leads_to is not None or rows.censored is not None:
+        return True
+    repeats_as_filed = repeat_share(unit, rows.state.codes, np.arange(time.size, dtype=float))
+    repeats_by_time = repeat_share(unit, rows.state.codes, time)
+    if time.size >= ENOUGH_ROWS and repeats_by_time > max(0.2, 4 * repeats_as_filed):
+        raise InputError(
+            f"{rows.source}: the column {header!r} is in no order, and the states alternate only "
+            "as they are filed, so it may hold lengths of time. Give "
+            f"{option('duration', header)} if so, or {option('start', header)} if it holds "
+            "moments."
+        )
+    return False
+
+
+def _with_times(rows: Rows) -> Rows:
+    times, columns = read_times(rows.table, rows.columns, rows.study, rows.unit.codes)
+    rows = replace(rows, clock=times, columns=columns)
+    if times.end is None and "duration" not in columns:
+        return with_namesakes_apart(_with_the_state_entered(rows))
+    if times.end is not None and times.axis.dated:
+        check_stated_lengths(rows.table, columns, times.end - times.start, rows.reading)
+    return rows
+
+
+def _with_the_state_entered(rows: Rows) -> Rows:
+    """Take a row of 'from', 'to' and one moment to mark when the second state was entered."""
+    if rows.leads_to is not None and names_the_state_left(rows.columns["state"]):
+        entered = rows.columns["next_state"]
+        if (unnamed := rows.leads_to < 0).any():
+            rows.table.refuse(unnamed, entered, "names no state", "Fill it in, or delete the row.")
+        rows = replace(
+            rows,
+            state=pd.Categorical.from_codes(rows.leads_to, dtype=rows.state.dtype),
+            columns=rows.columns.with_role("state", entered),
+        )
+    return replace(rows, columns=rows.columns.without("next_state"), leads_to=None, censored=None)

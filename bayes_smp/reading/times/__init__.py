@@ -1,0 +1,1 @@
+"""Columns of moments, as seconds on one axis."""
