@@ -1,4 +1,7 @@
-"""`bayes-smp fit police-car` beside plain mixtures in PyMC and JAGS, which are told the paper's counts and families."""
+"""`bayes-smp fit police-car` beside plain mixtures in PyMC and JAGS.
+
+The peers are told the paper's numbers of components and families.
+"""
 
 import json
 import shutil
@@ -41,7 +44,8 @@ def run(repeats: int = 3) -> str:
     rows, times = [], []
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        (problems := folder / "problems.json").write_text(json.dumps(_problems()))
+        problems = folder / "problems.json"
+        problems.write_text(json.dumps(_problems()))
         commands = {
             "bayes-smp, with its report": [*OURS, "fit", "police-car", "--out", folder / "ours"],
             "PyMC with nutpie": [
@@ -59,15 +63,13 @@ def run(repeats: int = 3) -> str:
                 folder / "jags.npz",
             ]
         for n, (label, command) in enumerate(commands.items()):
-            cold = timed(*command, caches=folder / str(n))
+            caches = folder / str(n)
+            cold = timed(*command, caches=caches)
             # JAGS compiles nothing that it keeps.
-            warm = (
-                cold
-                if label == "JAGS"
-                else timed(*command, repeats=repeats, caches=folder / str(n))
-            )
+            warm = cold if label == "JAGS" else timed(*command, repeats=repeats, caches=caches)
             draws = _draws(command[-1])
-            ess, r_hat = [convergence.ess(d) for d in draws], max(map(convergence.r_hat, draws))
+            ess = [convergence.ess(means) for means in draws]
+            r_hat = max(map(convergence.r_hat, draws))
             rates = [f"{value / warm.seconds:.3g}" for value in (min(ess), np.median(ess))]
             rows.append([label, *cold.cells, *warm.cells, *rates, f"{r_hat:.3f}"])
             times.append(np.array([cold.seconds, warm.seconds]))
@@ -81,5 +83,8 @@ def run(repeats: int = 3) -> str:
         "median state",
         "worst R-hat",
     ]
-    cold, warm = times[1] / times[0]
-    return f"{table(header, rows)}\n\nThat is {warm:.1f} times as fast as PyMC when warm, and {cold:.1f} on a first run."
+    cold_ratio, warm_ratio = times[1] / times[0]
+    return (
+        f"{table(header, rows)}\n\nThat is {warm_ratio:.1f} times as fast as PyMC when warm, "
+        f"and {cold_ratio:.1f} on a first run."
+    )

@@ -1,4 +1,6 @@
-"""The same mixtures in JAGS, with a latent component for each spell. Chains run side by side on all cores.
+"""The same mixtures in JAGS, with a latent component for each stay.
+
+Chains run side by side on all cores.
 
 Usage: plain_jags.py PROBLEMS.json DRAWS.npz
 """
@@ -16,7 +18,10 @@ import numpy as np
 
 LAWS = {
     "gamma": "dgamma(sigma[z[i]]^-2, sigma[z[i]]^-2 / exp(m[z[i]]))",
-    "weibull": "dweib(1.28 / sigma[z[i]], exp((loggam(1 + sigma[z[i]] / 1.28) - m[z[i]]) * 1.28 / sigma[z[i]]))",
+    "weibull": (
+        "dweib(1.28 / sigma[z[i]], "
+        "exp((loggam(1 + sigma[z[i]] / 1.28) - m[z[i]]) * 1.28 / sigma[z[i]]))"
+    ),
     "lognormal": "dlnorm(m[z[i]] - sigma[z[i]]^2 / 2, sigma[z[i]]^-2)",
 }
 MODEL = """model {
@@ -48,20 +53,21 @@ def _dump(**values: object) -> str:
 
 
 def chain(problem: dict, seed: int) -> np.ndarray:
-    x, count = np.log(problem["hours"]), problem["count"]
-    start = np.quantile(x, (np.arange(count) + 0.5) / count) + np.random.default_rng(seed).normal(
-        0, 0.2, count
-    )
+    """Run one chain of JAGS, and return its draws of the mean stay."""
+    log_hours = np.log(problem["hours"])
+    count = problem["count"]
+    jitter = np.random.default_rng(seed).normal(0, 0.2, count)
+    start = np.quantile(log_hours, (np.arange(count) + 0.5) / count) + jitter
+    nearest_component = np.abs(log_hours[:, None] - start).argmin(axis=1) + 1
     weights = "w ~ ddirch(rep(1, K))" if count > 1 else "w[1] <- 1"
+    precision = max(1.5, log_hours.std()) ** -2
+    generator = f'".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- {seed + 1}\n'
     files = {
         "model.txt": MODEL % (weights, LAWS[problem["family"]]),
         "data.txt": _dump(
-            y=problem["hours"], K=count, centre=x.mean(), precision=max(1.5, x.std()) ** -2
+            y=problem["hours"], K=count, centre=log_hours.mean(), precision=precision
         ),
-        "start.txt": _dump(
-            m=start, sigma=np.ones(count), z=np.abs(x[:, None] - start).argmin(axis=1) + 1
-        )
-        + f'".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- {seed + 1}\n',
+        "start.txt": _dump(m=start, sigma=np.ones(count), z=nearest_component) + generator,
         "script.txt": SCRIPT,
     }
     with tempfile.TemporaryDirectory() as folder:

@@ -1,4 +1,6 @@
-"""What a PyMC user would write: a mixture for each state at a given count and family, with ordered means.
+"""What a PyMC user would write: a mixture for each state, with ordered means.
+
+The number of components and the family are given.
 
 Usage: plain_pymc.py PROBLEMS.json DRAWS.npz
 """
@@ -21,7 +23,8 @@ def mean_draws(hours: np.ndarray, count: int, family: str) -> np.ndarray:
         log_mean = pm.Normal(
             "log_mean", x.mean(), max(1.5, x.std()), shape=count, initval=start, **ordered
         )
-        sigma, mean = pm.LogNormal("sigma", np.log(0.5), 1, shape=count), pm.math.exp(log_mean)
+        sigma = pm.LogNormal("sigma", np.log(0.5), 1, shape=count)
+        mean = pm.math.exp(log_mean)
         if family == "gamma":
             parts = pm.Gamma.dist(sigma**-2, sigma**-2 / mean)
         elif family == "weibull":
@@ -39,10 +42,8 @@ def mean_draws(hours: np.ndarray, count: int, family: str) -> np.ndarray:
 
 if __name__ == "__main__":
     problems = json.loads(Path(sys.argv[1]).read_text())
-    np.savez(
-        sys.argv[2],
-        **{
-            s: mean_draws(np.array(p["hours"]), p["count"], p["family"])
-            for s, p in problems.items()
-        },
-    )
+    draws = {
+        state: mean_draws(np.array(problem["hours"]), problem["count"], problem["family"])
+        for state, problem in problems.items()
+    }
+    np.savez(sys.argv[2], **draws)

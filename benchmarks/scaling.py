@@ -14,18 +14,16 @@ from validation.police_logs import READY, random_log, true_readiness
 
 
 def _fit(log: pd.DataFrame, ready: list[str], repeats: int) -> list[str]:
+    """Time `check` and `fit` on the log, and return the cells under `_HEADER`."""
     with tempfile.TemporaryDirectory() as folder:
-        log.to_csv(file := Path(folder, "log.csv"), index=False)
+        file = Path(folder, "log.csv")
+        log.to_csv(file, index=False)
         flags = ["--input-unit", "s", "--ready", ",".join(ready)]
-        check, fit = (
-            timed(*OURS, *c, file, *flags, repeats=repeats)
-            for c in (["check"], ["fit", "--out", folder])
-        )
+        check = timed(*OURS, "check", file, *flags, repeats=repeats)
+        fit = timed(*OURS, "fit", "--out", folder, file, *flags, repeats=repeats)
         summary = json.loads(Path(folder, "summary.json").read_text())
-    index, converged = (
-        summary["indices"]["readiness"],
-        all(w["code"] != "not-converged" for w in summary["warnings"]),
-    )
+    index = summary["indices"]["readiness"]
+    converged = all(warning["code"] != "not-converged" for warning in summary["warnings"])
     return [
         *check.cells,
         *fit.cells,
@@ -55,7 +53,8 @@ def states(repeats: int = 1) -> str:
             3, 600 * 2.0 ** (path % 5) * rng.choice([1, 8], path.size, p=[0.7, 0.3])
         )
         log = pd.DataFrame({"state": [f"s{i}" for i in path], "duration": seconds})
-        rows.append([size, *_fit(log, [f"s{i}" for i in range(size) if i % 5 > 1], repeats)[:-1]])
+        ready = [f"s{i}" for i in range(size) if i % 5 > 1]
+        rows.append([size, *_fit(log, ready, repeats)[:-1]])
     return table(["states", *_HEADER[:-1]], rows)
 
 

@@ -25,7 +25,9 @@ class Cost(NamedTuple):
 
     @property
     def cells(self) -> list[str]:
-        return [f"{self.seconds:.{2 if self.seconds < 1 else 1}f}", f"{self.megabytes:,.0f}"]
+        """The seconds and the megabytes, as cells of a table."""
+        decimals = 2 if self.seconds < 1 else 1
+        return [f"{self.seconds:.{decimals}f}", f"{self.megabytes:,.0f}"]
 
 
 def _once(command: list[str], environment: dict[str, str]) -> Cost:
@@ -42,7 +44,10 @@ def _once(command: list[str], environment: dict[str, str]) -> Cost:
 
 
 def timed(*command: object, repeats: int = 1, caches: Path | None = None) -> Cost:
-    """The median time and the highest peak. With `caches`, compiled code is kept in that folder alone."""
+    """Run the command, and return its median time and its highest peak of memory.
+
+    With `caches`, compiled code is kept in that folder alone.
+    """
     environment = {}
     if caches:
         environment = {
@@ -50,7 +55,9 @@ def timed(*command: object, repeats: int = 1, caches: Path | None = None) -> Cos
             "MPLCONFIGDIR": str(caches / "matplotlib"),
             "PYTENSOR_FLAGS": f"base_compiledir={caches / 'pytensor'}",
         }
-    seconds, megabytes = zip(
-        *(_once(list(map(str, command)), environment) for _ in range(repeats)), strict=True
+    words = [str(word) for word in command]
+    costs = [_once(words, environment) for _ in range(repeats)]
+    return Cost(
+        seconds=median(cost.seconds for cost in costs),
+        megabytes=max(cost.megabytes for cost in costs),
     )
-    return Cost(median(seconds), max(megabytes))

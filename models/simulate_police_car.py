@@ -1,4 +1,4 @@
-"""Writes police-car.csv: a simulated log with the published transition counts and sojourn laws.
+"""Writes police-car.csv: a simulated log with the published transition counts and laws of stays.
 
 The real log is not public. The figures, and their source, are in bayes_smp/published/police_car.py.
 Run this as `python models/simulate_police_car.py`.
@@ -21,7 +21,7 @@ SEED = 2023
 
 
 def draw_seconds(rng: np.random.Generator, state: str, size: int) -> np.ndarray:
-    """Independent sojourn times of one state."""
+    """Draw independent stays in one state, in seconds."""
     if state == "Rp":
         return rng.choice(REPAIR_SECONDS, size).astype(float)
     component = rng.choice(len(LOG_SECONDS[state]), size, p=component_weights(state))
@@ -33,7 +33,7 @@ def draw_seconds(rng: np.random.Generator, state: str, size: int) -> np.ndarray:
 
 
 def exact_path(rng: np.random.Generator) -> list[str]:
-    """A uniformly random path from DM1 to S with exactly the published counts.
+    """Draw a uniformly random path from DM1 to S with exactly the published counts.
 
     Each state's exits are shuffled, and kept if following them uses every one.
     """
@@ -51,17 +51,16 @@ def exact_path(rng: np.random.Generator) -> list[str]:
 
 
 def simulate(seed: int = SEED) -> pd.DataFrame:
-    """A row for each change of state, in whole seconds. The last row ends the 3,892nd spell."""
+    """Return a row for each change of state, in whole seconds. The last ends the 3,892nd stay."""
     rng = np.random.default_rng(seed)
     path = np.array(exact_path(rng))
     seconds = np.zeros(path.size - 1)
     for state in COUNTS:
         here = path[:-1] == state
-        seconds[here] = (
-            rng.permutation(REPAIR_SECONDS)
-            if state == "Rp"
-            else draw_seconds(rng, state, here.sum())
-        )
+        if state == "Rp":
+            seconds[here] = rng.permutation(REPAIR_SECONDS)
+        else:
+            seconds[here] = draw_seconds(rng, state, here.sum())
     time = np.concatenate([[0], np.maximum(seconds.round(), 1).cumsum()]).astype(int)
     return pd.DataFrame({"unit": "simulated-car", "state": path, "time_s": time})
 

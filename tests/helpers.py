@@ -15,6 +15,7 @@ CODES = [WEIBULL, LOGNORMAL, GAMMA]
 
 
 def scipy_law(family, mean, sigma):
+    """Return SciPy's law of this family, with this mean and spread."""
     if family == LOGNORMAL:
         return stats.lognorm(sigma, scale=mean * np.exp(-(sigma**2) / 2))
     if family == GAMMA:
@@ -24,11 +25,13 @@ def scipy_law(family, mean, sigma):
 
 
 def spells_of(kind, time, slack=0.0, destination=-1):
+    """Build observations from values that broadcast, with one stay in each row."""
     arrays = np.broadcast_arrays(kind, np.asarray(time, float), slack, 1.0, destination)
     return Observations(*(np.array(a, ndmin=1) for a in arrays))
 
 
 def sample(spells, prior, draws=4000, seed=0, **problem):
+    """Run the reversible-jump sampler on one state's stays."""
     priors = prior if isinstance(prior, tuple) else (prior,)
     return sample_stays(
         [StayProblem(spells, priors, **problem)],
@@ -38,10 +41,9 @@ def sample(spells, prior, draws=4000, seed=0, **problem):
 
 
 def assert_mean(draws, expected, chains=4, other_error=0.0):
-    """The draws' mean is within 4.5 Monte Carlo standard errors of the expected one."""
-    error = np.hypot(
-        convergence.mean_error(np.asarray(draws, float).reshape(chains, -1)), other_error
-    )
+    """Assert that the draws' mean is within 4.5 Monte Carlo standard errors of the expected one."""
+    by_chain = np.asarray(draws, float).reshape(chains, -1)
+    error = np.hypot(convergence.mean_error(by_chain), other_error)
     assert abs(np.mean(draws) - expected) <= 4.5 * error + 1e-12, (np.mean(draws), expected, error)
 
 
@@ -52,4 +54,5 @@ def up_down_log(cycles=100, seed=0, up=10.0, down=2.0, unit="a"):
 
 
 def codes(content):
+    """Return the code and the state of each warning in a summary."""
     return {(warning["code"], warning["state"]) for warning in content["warnings"]}

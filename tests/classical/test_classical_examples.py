@@ -7,6 +7,7 @@ import pytest
 import bayes_smp as smp
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", smp.classical.__all__)
 def test_the_docstring_examples_hold(name):
     finder = doctest.DocTestFinder()

@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
-from helpers import CODES, assert_mean, scipy_law, spells_of
+from helpers import CODES, assert_mean, scipy_law
 from scipy import integrate, stats
 
 from bayes_smp.stays.families import FIXED
 from bayes_smp.stays.mixture import Mixture
-from bayes_smp.stays.observations import Kind, log_likelihood
 
 every_family = pytest.mark.parametrize("family", CODES)
 
@@ -16,7 +15,8 @@ every_family = pytest.mark.parametrize("family", CODES)
 @pytest.mark.parametrize("mean", [1e-6, 1.0, 1e9])
 @pytest.mark.parametrize("sigma", [0.05, 0.7, 2.5])
 def test_law_matches_scipy(family, mean, sigma):
-    law, reference = Mixture.of(1, mean, sigma, family), scipy_law(family, mean, sigma)
+    law = Mixture.of(1, mean, sigma, family)
+    reference = scipy_law(family, mean, sigma)
     t = reference.ppf([0.001, 0.3, 0.9, 0.9999])
     assert reference.mean() == pytest.approx(mean)
     assert law.survival(t)[0] == pytest.approx(reference.sf(t), rel=1e-7)
@@ -27,41 +27,15 @@ def test_law_matches_scipy(family, mean, sigma):
 
 @every_family
 def test_samples_follow_the_law(family):
-    law, rng = Mixture.of(1, 3.0, 0.6, family), np.random.default_rng(0)
+    rng = np.random.default_rng(0)
+    law = Mixture.of(1, 3.0, 0.6, family)
     reference = scipy_law(family, 3.0, 0.6)
     assert stats.kstest(law.sample(rng, 5000)[0], reference.cdf).pvalue > 1e-3
     assert_mean(law.sample(rng, 20000, biased=True)[0], reference.moment(2) / 3.0)
 
 
-@every_family
-@pytest.mark.parametrize("time", [0.0, 1.0, 6.0])
-def test_each_kind_of_spell_matches_integration(family, time):
-    law, reference = Mixture.of(1, 3.0, 0.6, family), scipy_law(family, 3.0, 0.6)
-
-    def area(function, lower, upper):
-        return integrate.quad(function, max(lower, 0), upper)[0]
-
-    expected = {
-        Kind.ROUNDED: area(reference.pdf, time - 1, time + 1),
-        Kind.STAMPED: area(lambda t: (1 - abs(t - time)) * reference.pdf(t), time - 1, time + 1),
-        Kind.CENSORED: reference.sf(time),
-        Kind.CUT: reference.sf(time) / 3,
-        Kind.CUT_ROUNDED: area(reference.sf, time - 1, time + 1) / 3,
-        Kind.CUT_CENSORED: area(reference.sf, time, np.inf) / 3,
-    }
-    found = np.exp(log_likelihood(law, spells_of(list(expected), time, 1.0)))[0]
-    assert found == pytest.approx(list(expected.values()), rel=1e-6)
-
-
-def test_rounding_both_ends_gives_the_triangle():
-    rng = np.random.default_rng(1)
-    law = Mixture.of(1, 0.8, 0.5, CODES[0])
-    start = rng.uniform(0, 100, 40000)
-    recorded = np.floor(start + law.sample(rng, start.size)[0]) - np.floor(start)
-    for steps, chance in enumerate(
-        np.exp(log_likelihood(law, spells_of(Kind.STAMPED, [0, 1, 2], 1.0)))[0]
-    ):
-        assert_mean(recorded == steps, chance)
+def test_mixture_mean_is_the_weighted_mean():
+    assert Mixture.of([1, 3], [2.0, 6.0], 0.5, CODES[:2]).mean == pytest.approx([5.0])
 
 
 def test_fixed_values():

@@ -1,4 +1,7 @@
-"""The command as a real process: interrupts, a full disk, a read-only install, and rivals for one folder."""
+"""The command as a process of the operating system.
+
+It meets interrupts, a full disk, a read-only install, and rivals for one folder.
+"""
 
 import json
 import os
@@ -12,20 +15,22 @@ import pytest
 
 import bayes_smp as smp
 
-pytestmark = pytest.mark.skipif(
-    sys.platform != "linux", reason="these use Linux's signals and devices"
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(sys.platform != "linux", reason="these use Linux's signals and devices"),
+]
 COMMAND = [sys.executable, "-m", "bayes_smp"]
 
 
+def restore_interrupts():
+    """A shell's background jobs ignore the interrupt signal, and so would their children."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def start(*arguments, **settings):
-    return subprocess.Popen(
-        [*COMMAND, *map(str, arguments)],
-        **{"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, **settings},
-        preexec_fn=lambda: signal.signal(
-            signal.SIGINT, signal.SIG_DFL
-        ),  # a shell's background jobs ignore it
-    )
+    defaults = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    command = [*COMMAND, *map(str, arguments)]
+    return subprocess.Popen(command, preexec_fn=restore_interrupts, **defaults | settings)
 
 
 def test_an_interrupt_leaves_no_traceback_and_the_earlier_result(tmp_path):
@@ -70,7 +75,7 @@ def test_the_sampler_is_built_where_no_cache_can_be_written(tmp_path):
     package = shutil.copytree(
         Path(smp.__file__).parent, tmp_path / "bayes_smp", ignore=lambda *_: ["__pycache__"]
     )
-    blocked = package / "inference" / "rj" / "__pycache__"
+    blocked = package / "engines" / "reversible_jump" / "__pycache__"
     blocked.touch()
     (tmp_path / "log.csv").write_text(
         "state,duration\n" + "".join(f"up,{n}\ndown,{n / 7}\n" for n in range(1, 40))
