@@ -30,6 +30,7 @@ class Caution:
     code: str
     message: str
     state: str | None = None
+    index: str | None = None  # the index that it is about, if it is about one
 
     def to_dict(self) -> dict[str, str | None]:
         return {"code": self.code, "state": self.state, "message": self.message}

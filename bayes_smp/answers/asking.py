@@ -12,9 +12,9 @@ from bayes_smp.errors import Caution, InputError
 from bayes_smp.history.log import Log
 from bayes_smp.questions import evidence, hidden, long_run, simulation, summary, today, what_if
 from bayes_smp.questions.counts import FleetCounts
-from bayes_smp.questions.over_time import Course, Times
+from bayes_smp.questions.over_time import Curves, Times
 from bayes_smp.questions.starts import StartAt
-from bayes_smp.questions.units import Fleet
+from bayes_smp.questions.units import UnitAnswers
 from bayes_smp.results.posterior import Posterior
 
 Transitions = Mapping[str, Mapping[str, float]]
@@ -49,8 +49,8 @@ class Answers:
         return summary.content_of(self._posterior, lambda: self._fleet)
 
     @cached_property
-    def _fleet(self) -> Fleet:
-        return Fleet(self._posterior)
+    def _fleet(self) -> UnitAnswers:
+        return UnitAnswers.of(self._posterior)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of summary.json."""
@@ -102,7 +102,7 @@ class Answers:
         self, times: Times, *, start: StartAt = None, elapsed: float | str = 0
     ) -> pd.DataFrame:
         """The chance of being in each state at each time, for a unit that has spent `elapsed` in `start`."""
-        course = Course.of(self._posterior, times, start, elapsed)
+        course = Curves.of(self._posterior, times, start, elapsed)
         return course.state_table(course.states())
 
     def availability(
@@ -114,7 +114,7 @@ class Answers:
         elapsed: float | str = 0,
     ) -> pd.DataFrame:
         """A(t): the chance of being up at each time."""
-        return Course.of(self._posterior, times, start, elapsed).availability(index)
+        return Curves.of(self._posterior, times, start, elapsed).availability(index)
 
     def mean_availability(
         self,
@@ -125,7 +125,7 @@ class Answers:
         elapsed: float | str = 0,
     ) -> pd.DataFrame:
         """The expected share of up time from now until each time."""
-        return Course.of(self._posterior, times, start, elapsed).availability(index, average=True)
+        return Curves.of(self._posterior, times, start, elapsed).availability(index, average=True)
 
     def reliability(
         self,
@@ -136,7 +136,7 @@ class Answers:
         elapsed: float | str = 0,
     ) -> pd.DataFrame:
         """R(t): the chance of staying up all the way to each time."""
-        return Course.of(self._posterior, times, start, elapsed).reliability(index)
+        return Curves.of(self._posterior, times, start, elapsed).reliability(index)
 
     def maintainability(
         self,
@@ -147,7 +147,7 @@ class Answers:
         elapsed: float | str = 0,
     ) -> pd.DataFrame:
         """M(t): the chance that an outage has ended by each time. By default it begins as outages usually do."""
-        return Course.of(self._posterior, times, start, elapsed).maintainability(index)
+        return Curves.of(self._posterior, times, start, elapsed).maintainability(index)
 
     def passage_distribution(
         self,
@@ -158,7 +158,7 @@ class Answers:
         elapsed: float | str = 0,
     ) -> pd.DataFrame:
         """The chance of having reached some states by each time."""
-        course = Course.of(self._posterior, times, start, elapsed)
+        course = Curves.of(self._posterior, times, start, elapsed)
         return course.table(course.reached(long_run.target_of(course.process, to)))
 
     def fleet_counts(
@@ -180,7 +180,7 @@ class Answers:
         return FleetCounts(
             self._posterior,
             size,
-            Course.of(self._posterior, [time], start, elapsed).states().at[:, 0],
+            Curves.of(self._posterior, [time], start, elapsed).states().at[:, 0],
             index,
         )
 
@@ -226,7 +226,7 @@ class Answers:
 
     def covariate_effects(self) -> pd.DataFrame:
         """Each covariate's effect on every index, its ratio on every mean stay, and its odds ratio on every jump."""
-        return self._fleet.effects()
+        return self._fleet.covariate_effects()
 
     def from_today(
         self,

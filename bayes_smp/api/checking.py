@@ -6,7 +6,7 @@ from bayes_smp.classical.baseline import assumption_tests
 from bayes_smp.classical.markov_property import markov_cautions
 from bayes_smp.errors import Caution, InputError
 from bayes_smp.inputs import Prepared
-from bayes_smp.model.transitions import Evidence, require_allowed, transition_prior
+from bayes_smp.model.transitions import ChainEvidence, require_allowed, transition_prior
 from bayes_smp.results.overview import overview
 from bayes_smp.studies.tabulation import tabulate
 
@@ -18,7 +18,7 @@ def check_prepared(prepared: Prepared) -> dict[str, Any]:
         return overview(study, None, tabulate(study).cautions)
     require_allowed(log, study)
     try:
-        _, cautions = transition_prior(Evidence.of(log), study)
+        _, cautions = transition_prior(ChainEvidence.of(log), study)
     except InputError as error:
         cautions = [Caution("no-long-run", str(error))]
     tests = assumption_tests(prepared)

@@ -1,19 +1,16 @@
 """Comparing the number of components and their families, state by state."""
 
 import copy
-import sys
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from bayes_smp.api.fitting import fit_prepared, raise_warnings
+from bayes_smp.api.fitting import raise_warnings
 from bayes_smp.api.result import Result
-from bayes_smp.engines.candidates import fit_candidates
-from bayes_smp.engines.stay_sampling import Progress, silent
-from bayes_smp.errors import Caution, counted, listing, require_known
+from bayes_smp.engines.contract import Progress, silent
+from bayes_smp.estimation.component_counts import fit_component_counts
 from bayes_smp.inputs import Input, Prepared, prepare
 from bayes_smp.plain import heading_of
 from bayes_smp.questions.comparison import compare_state
@@ -21,8 +18,6 @@ from bayes_smp.report.evidence_blocks import comparison_blocks
 from bayes_smp.report.markup import fragment
 from bayes_smp.report.progress import shown_progress
 from bayes_smp.studies.base import as_list
-
-_USUAL_MOST = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,69 +89,17 @@ def compare(
     return comparison
 
 
-def _freed(prepared: Prepared) -> Prepared:
-    """Whatever fixes the count, or weakens the evidence on it, would prejudge the comparison."""
-    study = prepared.study
-    free = {"components": None, "by_destination": None}
-    most = study.model.components or study.model.max_components
-    model = study.model.model_copy(
-        update={
-            **free,
-            "sampler": "rj",
-            "pooling": "pooled",
-            "covariates": (),
-            "categorical": (),
-            "max_components": most,
-        }
-    )
-    states = {name: state.model_copy(update=free) for name, state in study.states.items()}
-    sampling = study.sampling.model_copy(update={"shape_spells": sys.maxsize})
-    return replace(
-        prepared,
-        study=study.model_copy(update={"model": model, "states": states, "sampling": sampling}),
-    )
-
-
 def compare_prepared(
     prepared: Prepared, only: Sequence[str] | None = None, progress: Progress = silent
 ) -> Comparison:
-    log = prepared.require_log("Comparing component counts")
-    names = as_list(only) or [
-        name for name in log.states if not prepared.study.state(name).absorbing
-    ]
-    require_known(names, log.states, "--only")
-    result = fit_prepared(_freed(prepared), progress)
-    posterior, cautions, states = result._posterior, list(result.warnings), {}
-    if split := [name for name in names if prepared.study.state(name).by_destination]:
-        cautions.append(
-            Caution(
-                "pooled-destinations", f"{listing(split)}: compared with all destinations together."
-            )
-        )
-    for done, name in enumerate(names):
-        progress(f"{name}: each count and family", done, len(names))
-        i = posterior.process.position(name)
-        problem, likeliest = (
-            posterior.spec.problems[i],
-            int(np.bincount(posterior.process.law(i).count).argmax()),
-        )
-        most = posterior.study.state(name).max_components or max(_USUAL_MOST, likeliest)
-        candidates = (
-            fit_candidates(name, problem, most, posterior.study) if problem.is_mixture else []
-        )
-        states[name] = compare_state(posterior, i, candidates)
-        if failed := sum(candidate.failure is not None for candidate in candidates):
-            cautions.append(
-                Caution(
-                    "candidate-failed",
-                    f"{counted(failed, 'candidate')} for {name!r} failed, and got no rank.",
-                    name,
-                )
-            )
+    fits = fit_component_counts(prepared, as_list(only) or (), progress)
+    result = Result(fits.posterior)
     summary = result.to_dict()
-    own = {
-        "indices": summary["indices"],
-        "states": states,
-        "warnings": [caution.to_dict() for caution in cautions],
+    content = heading_of(summary)
+    content["indices"] = summary["indices"]
+    content["states"] = {
+        name: compare_state(fits.posterior, name, candidates)
+        for name, candidates in fits.candidates.items()
     }
-    return Comparison(result, heading_of(summary) | own)
+    content["warnings"] += [caution.to_dict() for caution in fits.cautions]
+    return Comparison(result, content)

@@ -12,7 +12,8 @@ import pandas as pd
 import xarray as xr
 
 from bayes_smp.answers.asking import Answers
-from bayes_smp.errors import InputError
+from bayes_smp.dynamics.interventions import describe
+from bayes_smp.errors import DoesNotApply
 from bayes_smp.questions import what_if
 from bayes_smp.report import markup, spreadsheets, text
 from bayes_smp.report.fit_blocks import fit_blocks
@@ -20,6 +21,7 @@ from bayes_smp.report.question_blocks import what_if_blocks
 from bayes_smp.results import storage, tree
 from bayes_smp.results.groups import extra_groups
 from bayes_smp.results.safe_writing import replace_files
+from bayes_smp.studies.options import REVISABLE, check_names
 
 Transitions = Mapping[str, Mapping[str, float]]
 
@@ -49,6 +51,7 @@ class Result(Answers):
 
         `groups` adds "prior", "posterior_predictive" or "log_likelihood" to `idata`.
         """
+        check_names(options, REVISABLE)
         return Result(self._posterior.revised(options))
 
     def what_if(
@@ -63,9 +66,7 @@ class Result(Answers):
         """The system under a study's scenario or given changes. Transitions are keyed by source, then destination."""
         given = {"scale_time": scale_time, "jump": jump, "rate": rate, "scale_rate": scale_rate}
         change = what_if.scenario_of(self._posterior, scenario, given)
-        return WhatIf(
-            self, Result(what_if.applied(self._posterior, change)), what_if.describe(change)
-        )
+        return WhatIf(self, Result(what_if.applied(self._posterior, change)), describe(change))
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The main tables that this result can give, by name."""
@@ -86,7 +87,9 @@ class Result(Answers):
         }
         found = {"about": pd.Series(about, name="value").rename_axis("key").to_frame()}
         for name, make in makers.items():
-            with suppress(InputError):  # the table does not apply, as units do not to a pooled fit
+            with suppress(
+                DoesNotApply
+            ):  # the table does not apply, as units do not to a pooled fit
                 found[name] = make()
         return found | {
             "warnings": pd.DataFrame(

@@ -17,6 +17,7 @@ from bayes_smp.batches.running import folder_name, run_parts
 from bayes_smp.errors import InputError
 from bayes_smp.inputs import Input, Prepared
 from bayes_smp.plain import records
+from bayes_smp.questions.summary import pooling_of
 from bayes_smp.report.fleet_blocks import batch_blocks
 from bayes_smp.report.markup import fragment
 from bayes_smp.report.progress import shown_progress
@@ -65,7 +66,7 @@ class Batch:
             posterior = result._posterior
             about = {
                 "units": len(posterior.log.units) if posterior.log else None,
-                "model": posterior.record.pooling if posterior.log else None,
+                "model": pooling_of(posterior) if posterior.log else None,
                 "warnings": len(result.warnings),
             }
             rows += [

@@ -15,7 +15,7 @@ from bayes_smp import __version__
 from bayes_smp.api.fitting import fit_prepared
 from bayes_smp.api.result import Result, load
 from bayes_smp.batches.division import Parts
-from bayes_smp.engines.stay_sampling import Progress
+from bayes_smp.engines.contract import Progress
 from bayes_smp.errors import InputError
 from bayes_smp.inputs import Prepared
 from bayes_smp.results.posterior import Posterior

@@ -1,7 +1,8 @@
 """How far each state's answer moves under other reasonable priors.
 
-Sojourn priors are changed by reweighting the draws, and the conjugate rows by recomputing their means.
-A move is measured in posterior standard deviations on the log scale.
+A law's prior is changed by importance sampling: each draw is weighted by the ratio of the new
+prior to the old. A conjugate row's is changed by recomputing its mean. A move is measured in
+posterior standard deviations, on the log scale.
 """
 
 from collections.abc import Iterator
@@ -9,8 +10,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayes_smp.arrays import Floats
-from bayes_smp.model.specification import Specification
+from bayes_smp.arrays import Floats, normalised
+from bayes_smp.engines.problem import Problem
 from bayes_smp.process.chain import stationary
 from bayes_smp.process.process import Process
 from bayes_smp.stays.families import NUMPY
@@ -22,13 +23,30 @@ DRIVEN = 0.25
 
 @dataclass(frozen=True)
 class Sensitivity:
-    sojourn: float  # the largest move of the state's mean time
+    """How much one state's answer depends on the prior."""
+
+    stay: float  # the largest move of the state's mean stay
     cause: str  # the change of prior that gave it
     transitions: float  # the move of its share when every row's prior weighs twice as much
 
     @property
     def driven(self) -> bool:
-        return max(self.sojourn, self.transitions) > DRIVEN
+        """Whether either move is large enough to warn of."""
+        return max(self.stay, self.transitions) > DRIVEN
+
+
+def sensitivities(problem: Problem, process: Process) -> list[Sensitivity]:
+    """Return the sensitivity of each state."""
+    share_moves = _transition_moves(problem, process)
+    found = []
+    for i, stay in enumerate(problem.stays):
+        move = 0.0
+        cause = ""
+        if stay.is_mixture:
+            laws = list(process.stays[i].values())
+            move, cause = _largest_stay_move(stay.priors, laws, process.means[:, i])
+        found.append(Sensitivity(move, cause, float(share_moves[i])))
+    return found
 
 
 def _alternatives(prior: MixturePrior) -> Iterator[tuple[str, MixturePrior]]:
@@ -43,47 +61,35 @@ def _alternatives(prior: MixturePrior) -> Iterator[tuple[str, MixturePrior]]:
 
 def _log_prior(prior: MixturePrior, law: Mixture) -> Floats:
     used = law.weight > 0
-    given_count = prior.log_density(
-        NUMPY, law.weight, law.log_mean, np.log(np.where(used, law.sigma, 1.0)), used
-    )
+    log_sigma = np.log(np.where(used, law.sigma, 1.0))
+    given_count = prior.log_density(NUMPY, law.weight, law.log_mean, log_sigma, used)
     return given_count + np.log(prior.component_probabilities()[law.count])
 
 
-def _sojourn_move(
-    priors: tuple[MixturePrior, ...], laws: list[Mixture], mean: Floats
+def _largest_stay_move(
+    priors: tuple[MixturePrior, ...],
+    laws: list[Mixture],
+    mean: Floats,
 ) -> tuple[float, str]:
-    log_ratios: dict[str, Floats] = {}
+    log_weights: dict[str, Floats] = {}
     for prior, law in zip(priors, laws, strict=True):
-        base = _log_prior(prior, law)
+        as_fitted = _log_prior(prior, law)
         for cause, other in _alternatives(prior):
-            log_ratios[cause] = log_ratios.get(cause, 0.0) + _log_prior(other, law) - base
-    score = (np.log(mean) - np.log(mean).mean()) / np.log(mean).std()
-    return max(
-        (abs(float(np.average(score, weights=np.exp(r - r.max())))), cause)
-        for cause, r in log_ratios.items()
-    )
+            log_weights[cause] = log_weights.get(cause, 0.0) + _log_prior(other, law) - as_fitted
+    log_mean = np.log(mean)
+    score = (log_mean - log_mean.mean()) / log_mean.std()
+    moves = []
+    for cause, log_weight in log_weights.items():
+        weight = np.exp(log_weight - log_weight.max())
+        moves.append((abs(float(np.average(score, weights=weight))), cause))
+    return max(moves)
 
 
-def _transition_moves(spec: Specification, process: Process) -> Floats:
+def _transition_moves(problem: Problem, process: Process) -> Floats:
     if not process.has_long_run:
-        return np.zeros(len(spec.states))
-    rows = np.stack([spec.counts + spec.concentration, spec.counts + 2 * spec.concentration])
-    time = stationary(rows / rows.sum(axis=2, keepdims=True)) * np.median(process.means, axis=0)
-    shares = np.log(np.maximum(time / time.sum(axis=1, keepdims=True), 1e-300))
-    return np.abs(shares[1] - shares[0]) / np.maximum(
-        np.log(np.maximum(process.shares, 1e-300)).std(axis=0), 1e-9
-    )
-
-
-def sensitivities(spec: Specification, process: Process) -> list[Sensitivity]:
-    moves = _transition_moves(spec, process)
-    found = []
-    for i, problem in enumerate(spec.problems):
-        laws = list(process.stays[i].values())
-        sojourn = (
-            _sojourn_move(problem.priors, laws, process.means[:, i])
-            if problem.is_mixture
-            else (0.0, "")
-        )
-        found.append(Sensitivity(*sojourn, float(moves[i])))
-    return found
+        return np.zeros(len(problem.states))
+    rows = np.stack([problem.counts + weight * problem.concentration for weight in (1, 2)])
+    shares = normalised(stationary(normalised(rows)) * np.median(process.means, axis=0))
+    as_fitted, doubled = np.log(np.maximum(shares, 1e-300))
+    sd = np.log(np.maximum(process.shares, 1e-300)).std(axis=0)
+    return np.abs(doubled - as_fitted) / np.maximum(sd, 1e-9)

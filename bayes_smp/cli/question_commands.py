@@ -131,20 +131,20 @@ def forecast(
     from bayes_smp.questions import forecast as question
 
     result = result_from(results, to_options(flags))
-    money = _numbers(income, "--income"), _transitions(amount, "--amount", result.states)
     request = question.Request(
-        of,
-        today,
-        times,
-        _start(start, result.states),
-        elapsed,
-        to,
-        conditional,
-        steps,
-        fleet,
-        at_least,
-        chance,
-        *money,
+        index=of,
+        today=today,
+        times=times,
+        start=_start(start, result.states),
+        elapsed=elapsed,
+        to=to,
+        conditional=conditional,
+        steps=steps,
+        fleet=fleet,
+        at_least=at_least,
+        chance=chance,
+        income=_numbers(income, "--income"),
+        amounts=_transitions(amount, "--amount", result.states),
     )
     parts, cautions = question.forecast(result._posterior, request)
     summary = result.to_dict()

@@ -1,63 +1,79 @@
-"""Simulated paths of one process."""
+"""Simulated futures of units, and what can be read off them."""
 
-from bisect import bisect_right
+from dataclasses import dataclass
 
 import numpy as np
 
 from bayes_smp.arrays import Floats, Ints
+from bayes_smp.history.present import Present
+from bayes_smp.process.by_unit import UnitProcesses
 from bayes_smp.process.process import Process
+from bayes_smp.stays.mixture import FIELDS
+
+UNREACHED = -1  # the state at a time beyond a path's last stay
 
 
-def walk(
-    process: Process, rng: np.random.Generator, first: int, spells: int
-) -> tuple[Ints, Floats]:
-    """The states of `spells` spells of the first draw and of the one after, and their lengths.
+@dataclass(frozen=True)
+class Paths:
+    """One path for each future and unit, as a list of stays. Time counts from the present."""
 
-    The walk ends early at an absorbing state, whose spell is infinite.
+    units: UnitProcesses  # what each path followed
+    shape: tuple[int, int]  # the numbers of futures and of units
+    path: Ints  # for each stay: future × units + unit
+    state: Ints
+    start: Floats
+    end: Floats  # infinite in an absorbing state
+
+    def state_at(self, times: Floats) -> Ints:
+        """Return the state at each time, with shape (futures, units, times)."""
+        states = np.full((np.prod(self.shape), times.size), UNREACHED)
+        for column, time in enumerate(times):
+            running = (self.start <= time) & (time < self.end)
+            states[self.path[running], column] = self.state[running]
+        return states.reshape(*self.shape, times.size)
+
+
+def simulate_paths(
+    shapes: Process,
+    units: UnitProcesses,
+    present: Present,
+    horizon: float,
+    most_stays: int,
+    rng: np.random.Generator,
+) -> Paths:
+    """Run every unit forward once under each draw.
+
+    A unit has its own jumps and mean stays, and takes the shapes of its laws from `shapes`. Its
+    path stops at the horizon, in an absorbing state, or after `most_stays` stays.
     """
-    cumulative = process.jumps[0].cumsum(axis=1)
-    edges = [(row / row[-1]).tolist() if row[-1] else None for row in cumulative]
-    states = [first]
-    for u in rng.random(spells).tolist():
-        if (row := edges[states[-1]]) is None:
-            break
-        states.append(bisect_right(row, u))
-    path = np.array(states)
-    lengths, pair = np.empty(path.size - 1), path[:-1] * len(edges) + path[1:]
-    order = np.argsort(pair, kind="stable")
-    for code, begin, count in zip(
-        *np.unique(pair[order], return_index=True, return_counts=True), strict=True
-    ):
-        lengths[order[begin : begin + count]] = process.law_to(
-            *divmod(int(code), len(edges))
-        ).sample(rng, count)[0]
-    return (
-        (np.append(path, path[-1]), np.append(lengths, np.inf))
-        if lengths.size < spells
-        else (path, lengths)
+    from bayes_smp.dynamics import simulator
+
+    shapes.require_shapes()
+    laws = [(i, j, law) for i, own in enumerate(shapes.stays) for j, law in own.items()]
+    widths = [law.weight.shape[1] for _, _, law in laws]
+    owner = np.repeat([i for i, _, _ in laws], widths)
+    joined = {name: np.hstack([getattr(law, name) for _, _, law in laws]) for name in FIELDS}
+    components = simulator.Components(
+        weight=np.ascontiguousarray(joined["weight"], float),
+        mean=np.ascontiguousarray(np.exp(joined["log_mean"])),
+        sigma=np.ascontiguousarray(joined["sigma"], float),
+        family=np.ascontiguousarray(joined["family"], np.int8),
+        destination=np.repeat([j for _, j, _ in laws], widths).astype(np.int64),
+        first=np.searchsorted(owner, np.arange(len(shapes.states) + 1)).astype(np.int64),
     )
-
-
-def watch(
-    process: Process, rng: np.random.Generator, first: int | None, period: float, most: int
-) -> tuple[Ints, Floats]:
-    """The states entered within `period`, and when; at most about `most` of them.
-
-    With no `first` state, watching begins at a random moment of the long run, partway through a spell.
-    """
-    states, times = [np.array([first])], [np.zeros(1)]
-    if first is None:
-        weights = (process.visit_shares[0, :, None] * process.timed_jumps()[0]).ravel()
-        i, j = divmod(int(rng.choice(weights.size, p=weights / weights.sum())), len(process.states))
-        states, times = (
-            [np.array([i, j])],
-            [np.array([0, rng.random() * process.law_to(i, j).sample(rng, 1, biased=True)[0, 0]])],
-        )
-    count = 16
-    while times[-1][-1] < period and count < 2 * most:
-        path, lengths = walk(process, rng, int(states[-1][-1]), count)
-        states.append(path[1:])
-        times.append(times[-1][-1] + lengths.cumsum())
-        count *= 2
-    state, time = np.concatenate(states), np.concatenate(times)
-    return state[time < period], time[time < period]
+    # Fresh copies give the compiled code one type of array, and so one compilation.
+    starts = simulator.Starts(
+        state=np.array(present.state, np.int64),
+        elapsed=np.array(present.elapsed, float),
+        cut=np.array(present.cut, bool),
+    )
+    path, state, start, end = simulator.kernel()(
+        rng,
+        components,
+        np.array(units.jumps, float, order="C"),
+        np.array(units.stretch(shapes), float, order="C"),
+        starts,
+        float(horizon),
+        int(most_stays),
+    )
+    return Paths(units, (len(shapes), len(present)), path, state, start, end)

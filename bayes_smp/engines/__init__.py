@@ -1,1 +1,1 @@
-"""Samplers, diagnostics and model comparison. The only importer of Numba and PyMC."""
+"""The ways to draw the baseline process from its posterior. `contract.py` says what each does."""

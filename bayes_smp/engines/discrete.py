@@ -15,46 +15,10 @@ from bayes_smp.engines.problem import StayDraws, StayProblem
 from bayes_smp.stays.families import FIXED, NUMPY, Tensor
 from bayes_smp.stays.mixture import Mixture
 from bayes_smp.stays.observations import Kind, Observations
+from bayes_smp.stays.repeats import distinct_values
 
-MOST_VALUES = 4
-_LEAST_SPELLS = 6
-_LEAST_REPEATS = 3
 _UNSEEN_SIGMA = 1.0
 _GIBBS_STEPS = 25
-
-
-def distinct_values(spells: Observations) -> tuple[Floats, Floats]:
-    """Return the durations of the completed stays, and how often each was seen."""
-    times = np.sort(spells.time[spells.complete])
-    first = np.flatnonzero(np.diff(times, prepend=-np.inf) > 1e-7 * times)
-    return times[first], np.diff(first, append=times.size).astype(float)
-
-
-def obstacle(spells: Observations) -> str | None:
-    """Say why a discrete law cannot describe these stays, or return None if it can."""
-    values, counts = distinct_values(spells)
-    if not 0 < values.size < 16:
-        return f"it has {values.size:,} distinct durations, and a discrete law takes 1 to 15"
-    if values[0] == 0:
-        return "some of its spells have no length"
-    if (spells.time[~spells.complete] > values[-1] * (1 + 1e-7)).any():
-        return "an unfinished spell outlasts every finished one"
-    if (~spells.complete).sum() > counts.sum():
-        return "most of its spells were not seen whole"
-    return None
-
-
-def looks_discrete(spells: Observations) -> bool:
-    """Return whether a few values repeat, for some other reason than coarse rounding."""
-    values, counts = distinct_values(spells)
-    enough_repeats = counts.sum() >= max(_LEAST_SPELLS, _LEAST_REPEATS * values.size)
-    if values.size > MOST_VALUES or not enough_repeats or obstacle(spells):
-        return False
-    rounding_steps = np.where(spells.kind == Kind.STAMPED, spells.slack, 2 * spells.slack)
-    step = rounding_steps[spells.complete].max()
-    if values.size == 1:
-        return bool(values[0] > 2.5 * step)
-    return bool(values[-1] - values[0] > (values.size + 0.5) * step)
 
 
 def sample_discrete(problem: StayProblem, rng: np.random.Generator, draws: int) -> StayDraws:

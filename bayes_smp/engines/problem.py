@@ -1,4 +1,4 @@
-"""What a sampler is given for one state, and what it gives back."""
+"""A model joined with its data, which is what a sampler is given; and what it gives back."""
 
 from dataclasses import dataclass, field, replace
 
@@ -6,6 +6,9 @@ import numpy as np
 
 from bayes_smp.arrays import Floats
 from bayes_smp.engines.convergence import Convergence
+from bayes_smp.history.log import Log
+from bayes_smp.history.seen import log_observations
+from bayes_smp.model.model import Model
 from bayes_smp.stays.compression import compress
 from bayes_smp.stays.mixture import Mixture
 from bayes_smp.stays.observations import Observations
@@ -14,10 +17,11 @@ from bayes_smp.stays.priors import MixturePrior
 
 @dataclass(frozen=True)
 class StayProblem:
-    """One state's spells and prior.
+    """One state's stays and prior.
 
-    With `destinations`, there is a prior for the time to each, and `concentration` is the Dirichlet prior
-    of their probabilities: censored spells tie that row to the times, so they are sampled together.
+    With `destinations`, there is a prior for the time to each, and `concentration` is the
+    Dirichlet prior of their probabilities. Censored stays tie that row to the times, so the two
+    are sampled together.
     """
 
     spells: Observations
@@ -30,13 +34,43 @@ class StayProblem:
 
     @property
     def is_mixture(self) -> bool:
+        """Whether the law is a mixture of continuous components."""
         return not (self.discrete or self.absorbing)
 
     def points(self) -> Observations:
-        """The compressed spells. They keep their destinations only where those matter."""
-        spells = self.spells if self.destinations else self.spells.pooled()
-        points = compress(spells, min(prior.least_sigma for prior in self.priors))
+        """Return the compressed stays. They keep their destinations only where those matter."""
+        seen = self.spells if self.destinations else self.spells.pooled()
+        points = compress(seen, min(prior.least_sigma for prior in self.priors))
         return replace(points, count=points.count * self.power)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Every state's stays and jumps, with their priors."""
+
+    states: tuple[str, ...]
+    counts: Floats  # (states, states): the jumps that were seen
+    concentration: Floats  # (states, states): their prior
+    stays: tuple[StayProblem, ...]
+
+    @classmethod
+    def of(cls, model: Model, log: Log) -> "Problem":
+        """Join a model with the log that it describes."""
+        seen = log_observations(log)
+        state_of = log.codes("state")
+        problems = []
+        for i, stay in enumerate(model.stays):
+            problem = StayProblem(
+                spells=seen[state_of == i],
+                priors=stay.priors,
+                discrete=stay.form == "discrete",
+                absorbing=stay.form == "absorbing",
+            )
+            if stay.destinations:
+                row = model.concentration[i, list(stay.destinations)]
+                problem = replace(problem, destinations=stay.destinations, concentration=row)
+            problems.append(problem)
+        return cls(model.states, log.counts.astype(float), model.concentration, tuple(problems))
 
 
 @dataclass(frozen=True)
@@ -44,14 +78,17 @@ class StayDraws:
     """A law for each prior, and their probabilities. The draws of each chain are adjacent."""
 
     laws: tuple[Mixture, ...]
-    row: Floats
+    row: Floats  # (draws, laws)
     log_like: Floats
     sweeps: int = 0
 
     @property
     def mean(self) -> Floats:
-        return (self.row * np.stack([law.mean for law in self.laws], axis=1)).sum(axis=1)
+        """The state's mean stay, Σ p_j E τ_j, by draw."""
+        means = np.stack([law.mean for law in self.laws], axis=1)
+        return (self.row * means).sum(axis=1)
 
     def convergence(self, chains: int) -> Convergence:
+        """Judge the quantities that do not depend on how components are labelled."""
         counts = [law.count.reshape(chains, -1) for law in self.laws]
         return Convergence.of([self.mean.reshape(chains, -1)], counts)

@@ -1,107 +1,102 @@
-"""From a specification to draws of the whole process."""
+"""Draws of every state's law of stays, and the process that they make with the jumps."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from bayes_smp.arrays import Floats
 from bayes_smp.engines import convergence
+from bayes_smp.engines.contract import Progress, silent
 from bayes_smp.engines.discrete import sample_discrete
-from bayes_smp.engines.problem import StayDraws
-from bayes_smp.model.specification import Specification
+from bayes_smp.engines.problem import Problem, StayDraws
+from bayes_smp.engines.unconverged import index_converged
+from bayes_smp.model.model import Model
 from bayes_smp.process.chain import draw_rows
 from bayes_smp.process.process import ANY, Process, placeholder
-from bayes_smp.streams import stream
+from bayes_smp.streams import generator, stream
 from bayes_smp.studies.schema import Study
 
-# Told what is being done, how many of its parts are finished, and how many there are.
-Progress = Callable[[str, int, int], None]
 
-
-def silent(task: str, done: int, total: int) -> None:
-    """Progress that nobody watches."""
-
-
-def sample_states(
-    spec: Specification, study: Study, progress: Progress = silent
-) -> list[StayDraws]:
-    """Draws of every state's sojourn law. Given the spells, the states are independent."""
+def sample_states(problem: Problem, study: Study, progress: Progress = silent) -> list[StayDraws]:
+    """Draw every state's law. Given the log, the states are independent."""
     from bayes_smp.engines.reversible_jump.driver import sample_stays
 
-    seeds = [stream(study.seed, "sojourn", name) for name in spec.states]
+    states = problem.states
+    seeds = [stream(study.seed, "sojourn", name) for name in states]
     size = study.sampling.chains * study.sampling.draws
-    draws = {
-        i: sample_discrete(p, np.random.default_rng(seeds[i]), size)
-        for i, p in enumerate(spec.problems)
-        if p.discrete
-    }
-    final = StayDraws((placeholder(size),), np.ones((size, 1)), np.zeros(size))
-    draws |= {i: final for i, problem in enumerate(spec.problems) if problem.absorbing}
-    mixed = [i for i in range(len(seeds)) if i not in draws]
+    draws = {}
+    for i, stay in enumerate(problem.stays):
+        if stay.discrete:
+            draws[i] = sample_discrete(stay, np.random.default_rng(seeds[i]), size)
+        elif stay.absorbing:
+            draws[i] = StayDraws((placeholder(size),), np.ones((size, 1)), np.zeros(size))
+    mixtures = [i for i in range(len(states)) if i not in draws]
     finished = set(draws)
 
-    def on_round(place: int, sweeps: int, last: bool) -> None:
+    def show_round(place: int, sweeps: int, last: bool) -> None:
         if last:
-            finished.add(mixed[place])
-        progress(f"{spec.states[mixed[place]]}: {sweeps:,} sweeps", len(finished), len(seeds))
+            finished.add(mixtures[place])
+        progress(f"{states[mixtures[place]]}: {sweeps:,} sweeps", len(finished), len(states))
 
-    def complete(sampled: list[StayDraws]) -> list[StayDraws]:
-        draws.update(zip(mixed, sampled, strict=True))
-        return [draws[i] for i in range(len(seeds))]
+    def with_other_states(sampled: list[StayDraws]) -> list[StayDraws]:
+        by_state = draws | dict(zip(mixtures, sampled, strict=True))
+        return [by_state[i] for i in range(len(states))]
 
-    def review(sampled: list[StayDraws]) -> list[int]:
-        slow = _slow_states(assemble(spec, complete(sampled), study.seed), study)
-        return [place for place, i in enumerate(mixed) if i in slow]
+    def needing_more(sampled: list[StayDraws]) -> list[int]:
+        process = assemble(problem, with_other_states(sampled), study.seed)
+        slow = _slow_states(process, study)
+        return [place for place, i in enumerate(mixtures) if i in slow]
 
-    progress("Sampling (the first run compiles the sampler)", len(finished), len(seeds))
-    problems = [spec.problems[i] for i in mixed]
-    return complete(
-        sample_stays(problems, [seeds[i] for i in mixed], study.sampling, on_round, review)
+    progress("Sampling (the first run compiles the sampler)", len(finished), len(states))
+    sampled = sample_stays(
+        [problem.stays[i] for i in mixtures],
+        [seeds[i] for i in mixtures],
+        study.sampling,
+        on_round=show_round,
+        review=needing_more,
     )
-
-
-def index_converged(draws: Floats, study: Study) -> bool:
-    by_chain = draws.reshape(study.sampling.chains, -1)
-    return (
-        convergence.ess(by_chain) >= study.sampling.target_ess
-        and convergence.r_hat(by_chain) <= convergence.MEAN_R_HAT
-    )
+    return with_other_states(sampled)
 
 
 def _slow_states(process: Process, study: Study) -> set[int]:
-    """The states that add most to the Monte Carlo error of an index that has not converged."""
+    """Return the states that add most to the Monte Carlo error of an unconverged index.
+
+    An index A moves with a state's log mean stay at the slope Π_i (1[i in A] − A). So the state
+    adds that slope squared, times the variance of its log mean, over its effective sample size.
+    """
     slow: set[int] = set()
-    for states in study.indices.values() if process.has_long_run else ():
+    if not process.has_long_run:
+        return slow
+    log_means = np.log(process.means).T.reshape(len(process.states), study.sampling.chains, -1)
+    for states in study.indices.values():
         index = process.index(states)
-        if not index_converged(index, study):
-            slope = process.shares.mean(axis=0) * (process.mask(states) - index.mean())
-            log_means = np.log(process.means).T.reshape(slope.size, study.sampling.chains, -1)
-            error = np.array(
-                [s**2 * x.var() / convergence.ess(x) for s, x in zip(slope, log_means, strict=True)]
-            )
-            slow.update(np.flatnonzero(error >= error.max() / 3).tolist())
+        if index_converged(index, study):
+            continue
+        slope = process.shares.mean(axis=0) * (process.mask(states) - index.mean())
+        variance = np.array([draws.var() / convergence.ess(draws) for draws in log_means])
+        error = slope**2 * variance
+        slow.update(np.flatnonzero(error >= error.max() / 3).tolist())
     return slow
 
 
-def assemble(spec: Specification, draws: Sequence[StayDraws], seed: int) -> Process:
-    """Join the sojourn draws with conjugate draws of the transition rows."""
-    rng = np.random.default_rng(stream(seed, "jumps"))
-    jumps = draw_rows(rng, spec.concentration + spec.counts, len(draws[0].row))
-    stays = []
-    for i, (problem, drawn) in enumerate(zip(spec.problems, draws, strict=True)):
-        if problem.destinations:
-            jumps[:, i, list(problem.destinations)] = drawn.row
-        stays.append(dict(zip(problem.destinations or (ANY,), drawn.laws, strict=True)))
-    return Process(spec.states, jumps, tuple(stays))
+def assemble(problem: Problem, draws: Sequence[StayDraws], seed: int) -> Process:
+    """Join the laws with draws of the rows, which are Dirichlet(concentration + counts)."""
+    size = len(draws[0].row)
+    jumps = draw_rows(generator(seed, "jumps"), problem.concentration + problem.counts, size)
+    laws = []
+    for i, (stay, drawn) in enumerate(zip(problem.stays, draws, strict=True)):
+        if stay.destinations:
+            jumps[:, i, list(stay.destinations)] = drawn.row
+        laws.append(dict(zip(stay.destinations or (ANY,), drawn.laws, strict=True)))
+    return Process(problem.states, jumps, tuple(laws))
 
 
-def prior_process(spec: Specification, rng: np.random.Generator, draws: int) -> Process:
-    """Draws from the prior. A discrete law has none without its values, so its state's default mixture stands in."""
-    stays = tuple(
-        {
-            j: prior.sample(rng, draws)
-            for j, prior in zip(problem.destinations or (ANY,), problem.priors, strict=True)
-        }
-        for problem in spec.problems
-    )
-    return Process(spec.states, draw_rows(rng, spec.concentration, draws), stays)
+def prior_process(model: Model | Problem, rng: np.random.Generator, draws: int) -> Process:
+    """Draw from the prior.
+
+    A discrete law has no prior without its values, so its state's default mixture stands in.
+    """
+    laws = []
+    for stay in model.stays:
+        priors = zip(stay.destinations or (ANY,), stay.priors, strict=True)
+        laws.append({j: prior.sample(rng, draws) for j, prior in priors})
+    return Process(model.states, draw_rows(rng, model.concentration, draws), tuple(laws))

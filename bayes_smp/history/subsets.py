@@ -10,41 +10,47 @@ from bayes_smp.errors import InputError
 from bayes_smp.history.log import Log
 
 
-def _holding(log: Log, spells: pd.DataFrame, name: str) -> Log:
-    if not spells["duration"].any():
-        raise InputError(f"{log.account.source}: {name} holds no spells. Check it against the log.")
-    account = copy.deepcopy(log.account)
-    account = replace(account, source=f"{account.source}, {name}")
-    spells = spells.assign(unit=spells["unit"].cat.remove_unused_categories()).reset_index(
-        drop=True
-    )
-    seen = {*spells["state"].unique(), *spells["next_state"].dropna().unique()}
-    return replace(log, spells=spells, account=account).with_states(
-        tuple(s for s in log.states if s in seen), {}
-    )
-
-
 def of_units(log: Log, units: list[str], name: str) -> Log:
-    return _holding(log, log.spells[log.spells["unit"].isin(units)], name)
+    """Return the log of these units alone. `name` describes the part in messages."""
+    return _part(log, log.spells[log.spells["unit"].isin(units)], name)
 
 
 def between(log: Log, first: float, last: float, name: str) -> Log:
-    """Spells that cross the first time are cut, and those that cross the last are censored."""
-    spells = log.spells
-    end = spells["start"] + spells["duration"]
-    inside = (spells["start"] < last) & ((end > first) | (spells["start"] >= first))
-    spells, end = spells[inside], end[inside]
-    start, late = spells["start"].clip(lower=first), end > last
-    duration = (end.clip(upper=last) - start).where(
-        late | (start > spells["start"]), spells["duration"]
-    )
-    slack = (spells["upper"] - spells["duration"]).mask(late, np.inf)
-    kept = spells.assign(
+    """Return what would have been seen by watching from `first` to `last`.
+
+    A stay that crosses the first time is cut, and one that crosses the last is censored.
+    """
+    stays = log.spells
+    end = stays["start"] + stays["duration"]
+    inside = (stays["start"] < last) & ((end > first) | (stays["start"] >= first))
+    stays = stays[inside]
+    end = end[inside]
+
+    began_before = stays["start"] < first
+    ends_after = end > last
+    start = stays["start"].clip(lower=first)
+    shortened = end.clip(upper=last) - start
+    duration = shortened.where(began_before | ends_after, stays["duration"])
+    slack = (stays["upper"] - stays["duration"]).mask(ends_after, np.inf)
+    kept = stays.assign(
         start=start,
         duration=duration,
         lower=(duration - slack.replace(np.inf, 0)).clip(lower=0),
         upper=duration + slack,
-        cut=spells["cut"] | (start > spells["start"]),
-        next_state=spells["next_state"].mask(late),
+        cut=stays["cut"] | began_before,
+        next_state=stays["next_state"].mask(ends_after),
     )
-    return _holding(log, kept, name)
+    return _part(log, kept, name)
+
+
+def _part(log: Log, stays: pd.DataFrame, name: str) -> Log:
+    """Return a log of these stays, without the units and states that they do not show."""
+    source = log.account.source
+    if not stays["duration"].any():
+        raise InputError(f"{source}: {name} holds no stays. Check it against the log.")
+    account = replace(copy.deepcopy(log.account), source=f"{source}, {name}")
+    units = stays["unit"].cat.remove_unused_categories()
+    stays = stays.assign(unit=units).reset_index(drop=True)
+    seen = {*stays["state"].unique(), *stays["next_state"].dropna().unique()}
+    states = tuple(state for state in log.states if state in seen)
+    return replace(log, spells=stays, account=account).with_states(states, {})

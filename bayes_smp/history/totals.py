@@ -1,6 +1,6 @@
 """Each unit's totals, which are all that its long-run shares depend on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,61 +8,94 @@ from bayes_smp.arrays import Floats
 from bayes_smp.history.log import Log
 
 _PRIOR_PAIRS = 5.0  # the weight of the guess at a dispersion, in degrees of freedom
+_LEAST_DISPERSION = 1e-4
 
 
 @dataclass(frozen=True)
 class Totals:
-    time: Floats  # (units, states), with unfinished spells
+    """The time, the ended stays and the jumps of each unit."""
+
+    time: Floats  # (units, states), with unfinished stays
     ended: Floats  # (units, states): stays that were seen to end
     jumps: Floats  # (units, states, states)
-    dispersion: Floats  # (states,): the squared coefficient of variation of a stay, within one unit
+    dispersion: Floats  # (states,): the squared coefficient of variation of one unit's stays
 
     @classmethod
     def of(cls, log: Log) -> "Totals":
-        shape = len(log.units), len(log.states)
-        cell, following = log.codes("unit") * shape[1] + log.codes("state"), log.codes("next_state")
-        duration, ended = (
-            log.spells["duration"].to_numpy(),
-            np.isfinite(log.spells["upper"].to_numpy()),
-        )
+        """Add up a log."""
+        units = len(log.units)
+        states = len(log.states)
+        cell = log.codes("unit") * states + log.codes("state")
+        following = log.codes("next_state")
+        duration = log.spells["duration"].to_numpy()
+        ended = np.isfinite(log.spells["upper"].to_numpy())
         whole = ended & ~log.spells["cut"].to_numpy()
 
         def total(values: Floats) -> Floats:
-            return np.bincount(cell, values, shape[0] * shape[1]).reshape(shape)
+            return np.bincount(cell, values, units * states).reshape(units, states)
 
-        jumps = np.bincount(
-            (cell * shape[1] + following)[following >= 0], minlength=shape[0] * shape[1] ** 2
+        jump_cell = (cell * states + following)[following >= 0]
+        jumps = np.bincount(jump_cell, minlength=units * states**2)
+        dispersion = _dispersion(
+            count=total(whole),
+            sums=total(whole * duration),
+            sums_of_squares=total(whole * duration**2),
         )
-        dispersion = _dispersion(total(whole), total(whole * duration), total(whole * duration**2))
         # Where watching stops partway through a stay, even clockwork gives a count that varies.
-        dispersion += total(~whole).sum(axis=0) / (12 * np.maximum(total(ended).sum(axis=0), 1))
+        # Each such end adds the variance of a uniform fraction of a stay, which is 1/12.
+        loose_ends = total(~whole).sum(axis=0)
+        dispersion += loose_ends / (12 * np.maximum(total(ended).sum(axis=0), 1))
         return cls(
-            total(duration), total(ended), jumps.reshape(*shape, shape[1]).astype(float), dispersion
+            time=total(duration),
+            ended=total(ended),
+            jumps=jumps.reshape(units, states, states).astype(float),
+            dispersion=dispersion,
         )
+
+    def __len__(self) -> int:
+        return len(self.time)
 
     @property
     def counts(self) -> Floats:
-        """The whole fleet's transitions."""
+        """The whole fleet's transitions, of shape (states, states)."""
         return self.jumps.sum(axis=0)
 
     @property
     def observed_shares(self) -> Floats:
-        return self.time / np.maximum(self.time.sum(axis=1, keepdims=True), 1e-300)
+        """Each unit's share of time in each state."""
+        watched = self.time.sum(axis=1, keepdims=True)
+        return self.time / np.maximum(watched, 1e-300)
+
+    def blank(self) -> "Totals":
+        """Return the totals of one unit that has no record."""
+        return replace(
+            self,
+            time=np.zeros_like(self.time[:1]),
+            ended=np.zeros_like(self.ended[:1]),
+            jumps=np.zeros_like(self.jumps[:1]),
+        )
 
 
-def _dispersion(count: Floats, first: Floats, second: Floats) -> Floats:
-    """E τ² / (E τ)² − 1 within units. Products of different spells estimate the denominator without bias."""
-    freedom, safe = np.maximum(count - 1, 0), np.maximum(count, 1)
-    squares, products = (
-        (freedom * second / safe).sum(axis=0),
-        ((first**2 - second) / safe * (freedom > 0)).sum(axis=0),
-    )
-    # All units together vary at least as much as one does. That figure is the guess where few units repeat a state.
-    spells = np.maximum(count.sum(axis=0), 1)
-    together = spells * second.sum(axis=0) / np.maximum(first.sum(axis=0) ** 2, 1e-300) - 1
-    together = (spells * together.clip(0) + 1) / spells
-    within = np.where(products > 0, squares / np.maximum(products, 1e-300) - 1, together).clip(
-        0, together
-    )
+def _dispersion(count: Floats, sums: Floats, sums_of_squares: Floats) -> Floats:
+    """Estimate c² = E τ² / (E τ)² − 1 within units. The arguments have shape (units, states).
+
+    For a unit with n whole stays, Σ τ² / n estimates E τ², and the mean product of two different
+    stays, ((Σ τ)² − Σ τ²) / (n (n − 1)), estimates (E τ)² without bias. Both are added up over
+    the units with the weight n − 1.
+    """
+    freedom = np.maximum(count - 1, 0)
+    divisor = np.maximum(count, 1)
+    squares = (freedom * sums_of_squares / divisor).sum(axis=0)
+    products = ((sums**2 - sums_of_squares) / divisor * (freedom > 0)).sum(axis=0)
+
+    # All units together vary at least as much as one does. Their c², moved toward the
+    # exponential law's 1 by the weight of one stay, is the guess where few units repeat a state.
+    stays = np.maximum(count.sum(axis=0), 1)
+    together = stays * sums_of_squares.sum(axis=0) / np.maximum(sums.sum(axis=0) ** 2, 1e-300) - 1
+    guess = (stays * together.clip(0) + 1) / stays
+
+    within = np.where(products > 0, squares / np.maximum(products, 1e-300) - 1, guess)
+    within = within.clip(0, guess)
     pairs = freedom.sum(axis=0)
-    return np.maximum((pairs * within + _PRIOR_PAIRS * together) / (pairs + _PRIOR_PAIRS), 1e-4)
+    blended = (pairs * within + _PRIOR_PAIRS * guess) / (pairs + _PRIOR_PAIRS)
+    return np.maximum(blended, _LEAST_DISPERSION)

@@ -1,1 +1,1 @@
-"""The questions that a result answers. Each pushes every draw through `process`, and returns a table."""
+"""The questions that a posterior answers. Each pushes every draw through its dynamics."""

@@ -14,47 +14,42 @@ from bayes_smp.questions.verdict import verdict
 from bayes_smp.results.posterior import Posterior
 from bayes_smp.stays.factors import peak_counts
 from bayes_smp.stays.families import FAMILY_NAMES
+from bayes_smp.stays.mixture import Mixture
+from bayes_smp.stays.observations import Observations
 
 Rows = list[dict[str, Any]]
+_TABLES = ("components", "families", "peaks", "loo", "effects", "factors")
+_LOO_FIGURES = ("rank", "elpd", "se", "elpd_diff", "diff_se", "max_pareto_k", "high_pareto_k")
 
 
-def compare_state(posterior: Posterior, i: int, candidates: Sequence[Candidate]) -> dict[str, Any]:
-    problem, law = posterior.spec.problems[i], posterior.process.law(i)
+def compare_state(
+    posterior: Posterior,
+    state: str,
+    candidates: Sequence[Candidate],
+) -> dict[str, Any]:
+    """Return one state's part of a comparison."""
+    i = posterior.process.position(state)
+    problem = posterior.problem.stays[i]
     if not problem.is_mixture:
-        parts = ("components", "families", "peaks", "loo", "effects", "factors")
         sentence = "It has only a few distinct durations, so there is no mixture to compare."
-        return {"law": "discrete", "verdict": sentence} | {part: [] for part in parts}
-    chains, prior = posterior.record.chains, problem.priors[0]
-    counts = _count_rows(law.count.reshape(chains, -1), prior.component_probabilities())
-    effects = _effect_rows(posterior, i, candidates)
-    peaks = np.bincount(peak_counts(law[:: max(1, len(law) // 1000)], problem.spells))
+        return {"law": "discrete", "verdict": sentence} | {table: [] for table in _TABLES}
+    law = posterior.process.law(i)
+    chains = posterior.record.chains
+    (prior,) = problem.priors
+    count = law.count.reshape(chains, -1)
+    count_rows = _count_rows(count, prior.component_probabilities())
+    effect_rows = _effect_rows(posterior, i, candidates)
+    reached = convergence.Convergence.of([law.mean.reshape(chains, -1)], [count])
+    factors = hidden.factor_table(posterior, state, components=None, to=None)
     return {
         "law": "mixture",
-        "verdict": verdict(
-            counts,
-            effects,
-            convergence.Convergence.of(
-                [law.mean.reshape(chains, -1)], [law.count.reshape(chains, -1)]
-            ).count_met(),
-        ),
-        "components": counts,
-        "families": [
-            {
-                "family": FAMILY_NAMES[code],
-                **_probability((law.weight * (law.family == code)).sum(axis=1).reshape(chains, -1)),
-            }
-            for code in prior.families
-        ],
-        "peaks": [
-            {"peaks": n, "probability": float(count / peaks.sum())}
-            for n, count in enumerate(peaks)
-            if count
-        ],
+        "verdict": verdict(count_rows, effect_rows, reached.count_met()),
+        "components": count_rows,
+        "families": _family_rows(law, prior.families, chains),
+        "peaks": _peak_rows(law, problem.spells),
         "loo": _loo_rows(candidates, problem.points().count),
-        "effects": effects,
-        "factors": hidden.factor_table(posterior, posterior.process.states[i], None, None)
-        .reset_index()
-        .to_dict("records"),
+        "effects": effect_rows,
+        "factors": factors.reset_index().to_dict("records"),
     }
 
 
@@ -63,72 +58,103 @@ def _probability(draws: Floats) -> dict[str, float]:
 
 
 def _count_rows(count: Floats, prior: Floats) -> Rows:
-    """A count that was never drawn has no Bayes factor: it is too small to estimate."""
+    """Return each count's Bayes factor against the likeliest: posterior odds over prior odds.
+
+    A count that was never drawn has none, because it is too small to estimate.
+    """
     best = int(np.bincount(count.ravel()).argmax())
-    best_odds = (count == best).mean() / prior[best]
-    rows: Rows = [
-        {"components": int(k), "prior": float(prior[k]), **_probability(1.0 * (count == k))}
-        for k in np.flatnonzero(prior)
-    ]
+    support_for_best = (count == best).mean() / prior[best]
+    rows = []
+    for k in np.flatnonzero(prior):
+        found = _probability((count == k).astype(float))
+        bayes_factor = float(found["probability"] / prior[k] / support_for_best)
+        rows.append(
+            {
+                "components": int(k),
+                "prior": float(prior[k]),
+                **found,
+                "bayes_factor": bayes_factor or None,
+            }
+        )
+    return rows
+
+
+def _family_rows(law: Mixture, families: tuple[int, ...], chains: int) -> Rows:
+    rows = []
+    for code in families:
+        weight = (law.weight * (law.family == code)).sum(axis=1)
+        rows.append({"family": FAMILY_NAMES[code], **_probability(weight.reshape(chains, -1))})
+    return rows
+
+
+def _peak_rows(law: Mixture, seen: Observations) -> Rows:
+    draws = np.bincount(peak_counts(law[:: max(1, len(law) // 1000)], seen))
     return [
-        {**row, "bayes_factor": float(row["probability"] / row["prior"] / best_odds) or None}
-        for row in rows
+        {"peaks": peaks, "probability": float(number / draws.sum())}
+        for peaks, number in enumerate(draws)
+        if number
     ]
+
+
+def _sum_with_error(values: Floats, count: Floats) -> tuple[float, float]:
+    """Return Σ values over the stays, and its standard error, √(n Var) (Vehtari et al., 2017)."""
+    total = values @ count
+    squares = (values - total / max(count.sum(), 1)) ** 2
+    return float(total), float(np.sqrt(count @ squares))
 
 
 def _loo_rows(candidates: Sequence[Candidate], count: Floats) -> Rows:
-    def total(values: Floats) -> tuple[float, float]:
-        return float(values @ count), float(
-            np.sqrt(count @ (values - values @ count / max(count.sum(), 1)) ** 2)
-        )
-
-    scored = sorted(
-        (
-            (c, c.elpd, c.pareto_k)
-            for c in candidates
-            if c.elpd is not None and c.pareto_k is not None
-        ),
-        key=lambda c: -c[1] @ count,
-    )
-    empty = dict.fromkeys(
-        ("rank", "elpd", "se", "elpd_diff", "diff_se", "max_pareto_k", "high_pareto_k")
-    )
-    rows: list[tuple[Candidate, dict[str, Any]]] = []
-    for rank, (candidate, elpd, pareto_k) in enumerate(scored, start=1):
-        figures = (
-            rank,
-            *total(elpd),
-            *total(elpd - scored[0][1]),
-            float(pareto_k.max(initial=0)),
-            round(float(count @ (pareto_k > HIGH_PARETO_K))),
-        )
-        rows.append((candidate, dict(zip(empty, figures, strict=True))))
-    rows += [(candidate, empty) for candidate in candidates if candidate.failure]
-    return [
-        {"components": c.components, "family": c.family, **figures, "failure": c.failure}
-        for c, figures in rows
+    """Rank the candidates by PSIS-LOO. `count` is the number of stays at each point."""
+    scored = [
+        (candidate, candidate.elpd, candidate.pareto_k)
+        for candidate in candidates
+        if candidate.elpd is not None and candidate.pareto_k is not None
     ]
+    scored.sort(key=lambda entry: -entry[1] @ count)
+    rows = []
+    for rank, (candidate, elpd, pareto_k) in enumerate(scored, start=1):
+        _, best_elpd, _ = scored[0]
+        total, error = _sum_with_error(elpd, count)
+        difference, difference_error = _sum_with_error(elpd - best_elpd, count)
+        figures = {
+            "rank": rank,
+            "elpd": total,
+            "se": error,
+            "elpd_diff": difference,
+            "diff_se": difference_error,
+            "max_pareto_k": float(pareto_k.max(initial=0)),
+            "high_pareto_k": round(float(count @ (pareto_k > HIGH_PARETO_K))),
+        }
+        rows.append(_loo_row(candidate, figures))
+    no_figures = dict.fromkeys(_LOO_FIGURES)
+    return rows + [_loo_row(each, no_figures) for each in candidates if each.failure]
+
+
+def _loo_row(candidate: Candidate, figures: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "components": candidate.components,
+        "family": candidate.family,
+        **figures,
+        "failure": candidate.failure,
+    }
 
 
 def _effect_rows(posterior: Posterior, i: int, candidates: Sequence[Candidate]) -> Rows:
-    """At each count the last candidate is the one whose family is free."""
+    """Return the mean stay and each index, with the state held at each count."""
+    limits = posterior.summariser.limits
+    # At each count the last candidate is the one whose family is free.
+    by_count = {candidate.components: candidate for candidate in candidates}
     rows = []
-    for count, candidate in {c.components: c for c in candidates}.items():
-        if not candidate.failure:
-            process, limits = (
-                posterior.process.with_stays(i, {ANY: candidate.law}),
-                posterior.summariser.limits,
-            )
-            indices = {
-                name: limits(process.index(states))
-                for name, states in posterior.study.indices.items()
-                if process.has_long_run
+    for count, candidate in by_count.items():
+        if candidate.failure:
+            continue
+        process = posterior.process.with_stays(i, {ANY: candidate.law})
+        indices = posterior.study.indices if process.has_long_run else {}
+        rows.append(
+            {
+                "components": count,
+                "mean_sojourn": limits(process.means[:, i]),
+                "indices": {name: limits(process.index(on)) for name, on in indices.items()},
             }
-            rows.append(
-                {
-                    "components": count,
-                    "mean_sojourn": limits(process.means[:, i]),
-                    "indices": indices,
-                }
-            )
+        )
     return rows

@@ -1,23 +1,24 @@
-"""Everything that `bayes-smp forecast` answers, as one piece of JSON."""
+"""Everything that a forecast answers, as one piece of JSON."""
 
-import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from bayes_smp.errors import Caution, InputError, ResultWarning
+from bayes_smp.errors import Caution, DoesNotApply
 from bayes_smp.plain import records
 from bayes_smp.questions import long_run, today
 from bayes_smp.questions.counts import FleetCounts
-from bayes_smp.questions.over_time import Course, Times, usual_times
+from bayes_smp.questions.over_time import Curves, Times, usual_times
 from bayes_smp.questions.starts import StartAt, usual_start
 from bayes_smp.results.posterior import Posterior
 
 Content = dict[str, Any]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Request:
+    """What a forecast is asked for. The fields are the flags of `bayes-smp forecast`."""
+
     index: str | None = None
     today: bool = False
     times: Times | None = None
@@ -33,158 +34,140 @@ class Request:
     amounts: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
 
 
-class _Forecast:
-    def __init__(self, posterior: Posterior, request: Request) -> None:
-        self.posterior, self.request = posterior, request
-        self.index = (
-            posterior.index_name(request.index)
-            if request.index or posterior.study.indices
-            else None
-        )
-        self.up = posterior.up_states(self.index) if self.index else None
-        self.course = Course.of(
-            posterior, request.times or usual_times(posterior), request.start, request.elapsed
-        )
-        self.left_out: list[Caution] = []
+def forecast(posterior: Posterior, request: Request) -> tuple[Content, list[Caution]]:
+    """Return every part that applies, and cautions about those that are coarse or left out."""
+    writer = _ForecastWriter(posterior, request)
+    content = writer.content()
+    return content, list(dict.fromkeys(writer.cautions))
 
-    def part(self, name: str, asked: object, answer: Callable[[], Any]) -> Content:
-        """A part that was asked for must be answered. Another that cannot be is left out, with the reason."""
+
+class _ForecastWriter:
+    def __init__(self, posterior: Posterior, request: Request) -> None:
+        self.posterior = posterior
+        self.request = request
+        self.cautions: list[Caution] = []
+        has_index = request.index or posterior.study.indices
+        self.index = posterior.index_name(request.index) if has_index else None
+        self.up = posterior.up_states(self.index) if self.index else None
+        self.curves = Curves.of(
+            posterior,
+            usual_times(posterior) if request.times is None else request.times,
+            request.start,
+            request.elapsed,
+            on_caution=self.cautions.append,
+        )
+
+    def part(self, name: str, answer: Callable[[], Any], asked: bool = False) -> Content:
+        """Return one part. If it does not apply and was not `asked` for, note why instead."""
         try:
             return {name: answer()}
-        except InputError as error:
+        except DoesNotApply as reason:
             if asked:
                 raise
-            if all(str(error) not in caution.message for caution in self.left_out):
-                self.left_out.append(Caution("left-out", f"The part {name!r} is left out. {error}"))
+            if all(str(reason) not in caution.message for caution in self.cautions):
+                message = f"The part {name!r} is left out. {reason}"
+                self.cautions.append(Caution("left-out", message))
             return {}
 
-    def over_time(self) -> Content:
-        course, request = self.course, self.request
-        states = course.states(self.up)
-        curves = {"states": records(course.state_table(states))}
-        if self.up is not None:
-            curves["availability"] = records(course.table(states.at[:, :, self.up].sum(axis=2)))
-            curves["mean_availability"] = records(
-                course.table(states.average[:, :, self.up].sum(axis=2))
-            )
-            curves |= self.part(
-                "reliability", False, lambda: records(course.reliability(self.index))
-            )
-            down = (
-                isinstance(request.start, str)
-                and not self.up[course.process.position(request.start)]
-            )
-            outage = course if down else Course.of(self.posterior, course.times, None, 0)
-            curves |= self.part(
-                "maintainability", False, lambda: records(outage.maintainability(self.index))
-            )
-        if request.to:
-            curves["reached"] = records(
-                course.table(course.reached(long_run.target_of(course.process, request.to)))
-            )
-        if request.fleet and self.index:
-            fleets = [
-                FleetCounts(self.posterior, request.fleet, at, self.index)
-                for at in states.at.transpose(1, 0, 2)
-            ]
-            curves["fleet"] = [
-                {"time": time, **self._ready(fleet)}
-                for time, fleet in zip(course.times.tolist(), fleets, strict=True)
-            ]
-        return curves
+    def content(self) -> Content:
+        posterior = self.posterior
+        request = self.request
+        start = usual_start(posterior, self.up) if request.start is None else request.start
+        parts: Content = {"index": self.index, "start": start, "elapsed": self.curves.elapsed}
+        if request.today or self.is_fleet_with_clock():
+            parts |= self.part("today", self.from_today, asked=request.today)
+        asked_for_curves = request.times is not None or self.curves.elapsed > 0
+        parts |= self.part("over_time", self.over_time, asked=asked_for_curves)
+        parts |= self.part("up_down", self.up_down)
+        parts |= self.part("first_passage", self.first_passage, asked=bool(request.to))
+        parts["recurrence"] = records(long_run.recurrence(posterior))
+        if posterior.process.has_long_run:
+            parts["embedded"] = records(long_run.embedded(posterior, steps=None, start=None))
+        if request.steps is not None:
+            parts["steps"] = records(long_run.embedded(posterior, request.steps, start))
+        if request.fleet is not None or request.at_least:
+            parts |= self.part("fleet", self.fleet, asked=posterior.process.has_long_run)
+        asked_for_income = bool(request.income or request.amounts)
+        states = posterior.study.states.values()
+        if asked_for_income or any(state.income or state.amounts for state in states):
+            parts |= self.part("income", self.income, asked=asked_for_income)
+        return parts
 
-    def _ready(self, fleet: FleetCounts) -> Content:
-        ready = dict(zip(("median", "lower", "upper"), fleet.ready_interval(), strict=True))
-        wanted = self.request.at_least
-        return ready | (
-            {"chance": records(fleet.at_least(wanted))[0]} if wanted is not None else {}
-        )
+    def is_fleet_with_clock(self) -> bool:
+        """Return whether there is a present to forecast from, without being asked."""
+        log = self.posterior.log
+        return bool(self.index and log and len(log.units) > 1 and log.account.stamped)
+
+    def from_today(self) -> list[Content]:
+        times = today.USUAL_TIMES if self.request.times is None else self.request.times
+        at_least = self.request.at_least
+        return records(today.from_today(self.posterior, times, self.index, at_least, by_unit=False))
+
+    def over_time(self) -> Content:
+        curves = self.curves
+        request = self.request
+        course = curves.states(self.up)
+        found: Content = {"states": records(curves.state_table(course))}
+        if self.up is not None:
+            found["availability"] = records(curves.table(course.at[..., self.up].sum(axis=2)))
+            so_far = course.average[..., self.up].sum(axis=2)
+            found["mean_availability"] = records(curves.table(so_far))
+            found |= self.part("reliability", lambda: records(curves.reliability(self.index)))
+            found |= self.part("maintainability", self.maintainability)
+        if request.to:
+            target = long_run.target_of(curves.process, request.to)
+            found["reached"] = records(curves.table(curves.reached(target)))
+        if request.fleet and self.index:
+            found["fleet"] = []
+            for column, time in enumerate(curves.times.tolist()):
+                fleet = FleetCounts(self.posterior, request.fleet, course.at[:, column], self.index)
+                found["fleet"].append({"time": time, **self.ready_units(fleet)})
+        return found
+
+    def maintainability(self) -> list[Content]:
+        """Follow the outage that the request starts in, or else a usual one from its beginning."""
+        start = self.request.start
+        up_states = self.posterior.index_states(self.index)
+        starts_down = isinstance(start, str) and start not in up_states
+        curves = self.curves if starts_down else replace(self.curves, start=None, elapsed=0.0)
+        return records(curves.maintainability(self.index))
+
+    def ready_units(self, fleet: FleetCounts) -> Content:
+        median, lower, upper = fleet.ready_interval()
+        found: Content = {"median": median, "lower": lower, "upper": upper}
+        if self.request.at_least is not None:
+            (found["chance"],) = records(fleet.at_least(self.request.at_least))
+        return found
 
     def fleet(self) -> Content:
         request = self.request
         size = 1 if request.fleet is None else request.fleet
-        fleet, found = (
-            FleetCounts(self.posterior, size, self.posterior.process.shares, self.index),
-            {},
-        )
+        fleet = FleetCounts(self.posterior, size, self.posterior.process.shares, self.index)
+        found: Content = {}
         if request.fleet:
-            found = {
-                "size": size,
-                "expected": records(fleet.expected()),
-                "covariance": records(fleet.covariance()),
-            }
-            found |= {"ready": self._ready(fleet)} if self.index else {}
+            found["size"] = size
+            found["expected"] = records(fleet.expected())
+            found["covariance"] = records(fleet.covariance())
+            if self.index:
+                found["ready"] = self.ready_units(fleet)
         if request.at_least:
-            found["needed"] = records(fleet.needed(request.at_least, request.chance))[0] | {
-                "chance": request.chance
-            }
+            (needed,) = records(fleet.needed(request.at_least, request.chance))
+            found["needed"] = needed | {"chance": request.chance}
         return found
 
-    def passage(self) -> Content:
-        posterior, request = self.posterior, self.request
-        to = list(
-            posterior.by_state[
-                long_run.target_of(posterior.process, request.to)
-                if request.to
-                else ~posterior.up_states(self.index)
-            ]
-        )
-        return {
-            "to": to,
-            "conditional": request.conditional,
-            "from": records(long_run.first_passage(posterior, to, None, request.conditional)),
-        }
+    def up_down(self) -> list[Content]:
+        return records(long_run.up_down(self.posterior, self.index, self.request.start))
 
-    def content(self) -> Content:
-        posterior, request = self.posterior, self.request
-        start = usual_start(posterior, self.up) if request.start is None else request.start
-        parts: Content = {"index": self.index, "start": start, "elapsed": self.course.elapsed}
-        # A log of several units that runs to one last moment has a present to forecast from.
-        if request.today or (
-            self.index
-            and posterior.log
-            and len(posterior.log.units) > 1
-            and posterior.log.account.stamped
-        ):
-            ahead = request.times or today.USUAL_TIMES
-            parts |= self.part(
-                "today",
-                request.today,
-                lambda: records(
-                    today.from_today(posterior, ahead, self.index, request.at_least, False)
-                ),
-            )
-        parts |= self.part("over_time", request.times or self.course.elapsed, self.over_time)
-        parts |= self.part(
-            "up_down",
-            False,
-            lambda: records(long_run.up_down(posterior, self.index, request.start)),
-        )
-        parts |= self.part("first_passage", request.to, self.passage)
-        parts["recurrence"] = records(long_run.recurrence(posterior))
-        if posterior.process.has_long_run:
-            parts["embedded"] = records(long_run.embedded(posterior, None, None))
-        if request.steps is not None:
-            parts["steps"] = records(long_run.embedded(posterior, request.steps, start))
-        if request.fleet is not None or request.at_least:
-            parts |= self.part("fleet", posterior.process.has_long_run, self.fleet)
-        if (
-            request.income
-            or request.amounts
-            or any(s.income or s.amounts for s in posterior.study.states.values())
-        ):
-            parts |= self.part(
-                "income",
-                request.income or request.amounts,
-                lambda: records(long_run.income(posterior, request.income, request.amounts)),
-            )
-        return parts
+    def first_passage(self) -> Content:
+        posterior = self.posterior
+        conditional = self.request.conditional
+        if self.request.to:
+            target = long_run.target_of(posterior.process, self.request.to)
+        else:
+            target = ~posterior.up_states(self.index)
+        names = list(posterior.by_state[target])
+        table = long_run.first_passage(posterior, names, start=None, conditional=conditional)
+        return {"to": names, "conditional": conditional, "from": records(table)}
 
-
-def forecast(posterior: Posterior, request: Request) -> tuple[Content, list[Caution]]:
-    made = _Forecast(posterior, request)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ResultWarning)
-        content = made.content()
-    coarse = dict.fromkeys(str(w.message) for w in caught if w.category is ResultWarning)
-    return content, [*made.left_out, *(Caution("coarse-solution", message) for message in coarse)]
+    def income(self) -> list[Content]:
+        return records(long_run.income(self.posterior, self.request.income, self.request.amounts))

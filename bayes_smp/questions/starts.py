@@ -14,27 +14,32 @@ StartAt: TypeAlias = str | Mapping[str, float] | None
 
 
 def usual_start(posterior: Posterior, among: Bools | None = None) -> str:
-    """The study's `start`; or else the state, within the first index, that holds most time."""
-    process, study = posterior.process, posterior.study
-    if among is None:
-        among = process.mask(posterior.index_states(None)) if study.indices else ~process.absorbing
-        if study.start:
-            return study.start
-    if study.start and among[process.position(study.start)]:
-        return study.start
-    weight = process.shares.mean(axis=0) if process.has_long_run else 1.0 * ~process.absorbing
+    """Return the study's `start` if it is `among` these states, or else their most used one.
+
+    By default the states are those of the first index.
+    """
+    process = posterior.process
+    stated = posterior.study.start
+    if stated and (among is None or among[process.position(stated)]):
+        return stated
+    if among is None and posterior.study.indices:
+        among = process.mask(posterior.index_states(None))
+    elif among is None:
+        among = ~process.absorbing
+    can_be_left = (~process.absorbing).astype(float)
+    weight = process.shares.mean(axis=0) if process.has_long_run else can_be_left
     return process.states[int(np.argmax(np.where(among, weight, -1)))]
 
 
 def start_chances(posterior: Posterior, start: StartAt, among: Bools | None = None) -> Floats:
-    """A state, or weights by state, as probabilities."""
-    start = usual_start(posterior, among) if start is None else start
-    weights = (
-        argument("start", start, dict[str, float])
-        if isinstance(start, Mapping)
-        else {str(start): 1.0}
-    )
-    posterior.process.mask(weights, "Start")
+    """Return a state, or weights by state, as the chance of starting in each state."""
+    if start is None:
+        start = usual_start(posterior, among)
+    if isinstance(start, Mapping):
+        weights = argument("start", start, dict[str, float])
+    else:
+        weights = {str(start): 1.0}
+    posterior.process.mask(weights, "Start")  # It refuses an unknown state.
     chances = np.array([weights.get(name, 0.0) for name in posterior.process.states])
     if not (np.isfinite(chances).all() and chances.min() >= 0 and chances.any()):
         raise InputError(

@@ -3,157 +3,173 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_smp.arrays import Floats
-from bayes_smp.effects.fleet.covariates import design_of
-from bayes_smp.effects.fleet.population import Forks, Population, Units, draw_new_unit, unit_chunks
-from bayes_smp.errors import InputError
-from bayes_smp.history.totals import Totals
+from bayes_smp.arrays import Floats, Ints
+from bayes_smp.effects.fleet.effect import FleetEffect
+from bayes_smp.effects.fleet.population import Forks
+from bayes_smp.errors import DoesNotApply, InputError
+from bayes_smp.process.by_unit import UnitProcesses
 from bayes_smp.results.posterior import Posterior
+from bayes_smp.spelling import option
 
-_UNIT_DRAWS = 1000
+_MOST_DRAWS = 1000
+_LEAST_DRAWS = 200
 _MOST_VALUES = 30_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Fleet:
-    """The units of a hierarchical fit. Their draws are made again from the population's, and are not stored."""
+class UnitAnswers:
+    """The answers about a hierarchical fit's units, which share one set of draws of each unit."""
 
     posterior: Posterior
+    effect: FleetEffect
 
-    def __post_init__(self) -> None:
-        if self.posterior.population is None:
-            raise InputError(
-                "This question needs the hierarchical model of an unchanged system, and this result has none. Fit a "
-                "log of several units with --pooling hierarchical."
+    @classmethod
+    def of(cls, posterior: Posterior) -> "UnitAnswers":
+        """Return the answers, or refuse if the result has no long run for each unit."""
+        effect = posterior.dynamics.effect(FleetEffect)
+        if effect is None:
+            raise DoesNotApply(
+                "This question needs the hierarchical model, and this result has none. Fit a log "
+                f"of several units with {option('pooling', 'hierarchical')}."
             )
+        if not posterior.process.has_long_run:
+            raise DoesNotApply(posterior.process.why_no_long_run())
+        return cls(posterior, effect)
 
     @cached_property
-    def totals(self) -> Totals:
-        return Totals.of(self.posterior.require_log("The fleet"))
+    def _draws(self) -> Ints:
+        """Evenly spaced draws, which are fewer for a large fleet."""
+        affordable = _MOST_VALUES // self.effect.totals.jumps.size
+        wanted = min(_MOST_DRAWS, max(_LEAST_DRAWS, affordable))
+        size = len(self.effect.population)
+        return np.arange(0, size, max(1, size // wanted))
+
+    def _observed_units(self) -> Iterator[tuple[Ints, UnitProcesses]]:
+        """Yield some draws at a time, with each unit's process before any intervention."""
+        fleet = self.effect.fleet
+        rng = self.posterior.rng("each unit")
+        for some in fleet.chunks(self._draws):
+            yield some, fleet.at_draws(some).draw_units(rng)
+
+    def _shares_of(self, units: UnitProcesses, draws: Ints) -> Floats:
+        return self.posterior.dynamics.intervene(units, draws).shares()
 
     @cached_property
-    def design(self) -> Any:
-        return design_of(self.posterior.require_log("The fleet"), self.posterior.study.model)
-
-    @property
-    def population(self) -> Population:
-        assert self.posterior.population is not None
-        return self.posterior.population
-
-    @cached_property
-    def _thinned(self) -> Population:
-        most = min(_UNIT_DRAWS, max(200, _MOST_VALUES // self.totals.jumps.size))
-        return self.population[:: max(1, len(self.population) // most)]
-
-    def chunks(self) -> Iterator[tuple[Population, Units]]:
-        return unit_chunks(
-            self._thinned, self.totals, self.design.matrix, self.posterior.rng("each unit")
-        )
+    def _shares(self) -> Floats:
+        """Each unit's long-run shares, with shape (draws, units, states)."""
+        shares = np.empty((self._draws.size, *self.effect.totals.time.shape))
+        for some, units in self._observed_units():
+            shares[np.searchsorted(self._draws, some)] = self._shares_of(units, some)
+        return shares
 
     @cached_property
-    def shares(self) -> Floats:
-        """By draw, unit and state."""
-        each = (draw for _, units in self.chunks() for draw in units.shares())
-        return np.fromiter(
-            each, (float, self.totals.time.shape), len(self._thinned)
-        )  # with no second copy
+    def _new_unit_shares(self) -> Floats:
+        unit = self.effect.fleet.draw_new_unit(self.posterior.rng("new unit"))
+        return self._shares_of(unit, np.arange(len(self.effect.population)))[:, 0]
 
     @cached_property
-    def new_shares(self) -> Floats:
-        unit = draw_new_unit(
-            self.population, self.totals, self.design.matrix, self.posterior.rng("new unit")
-        )
-        return unit.shares()[:, 0]
+    def _observed_system(self) -> "UnitAnswers":
+        """The same answers with no intervention, which is what the records are of."""
+        if not self.posterior.dynamics.interventions:
+            return self
+        return UnitAnswers(self.posterior.unchanged(), self.effect)
 
     def _inside(self, index: str | None) -> Floats:
-        return 1.0 * self.posterior.process.mask(self.posterior.index_states(index))
+        return self.posterior.process.mask(self.posterior.index_states(index)).astype(float)
 
     def table(self, index: str | None, target: float | None) -> pd.DataFrame:
-        posterior, inside = self.posterior, self._inside(index)
-        target = (
-            posterior.study.targets.get(posterior.index_name(index)) if target is None else target
-        )
-        if target is not None and not 0 <= target <= 1:
+        """Return each unit's index and rank, worst first."""
+        posterior = self.posterior
+        totals = self.effect.totals
+        log = posterior.require_log("The fleet")
+        inside = self._inside(index)
+        if target is None:
+            target = posterior.study.targets.get(posterior.index_name(index))
+        elif not 0 <= target <= 1:
             raise InputError(f"The target is {target:g}. Give one between 0 and 1.")
-        draws, log = self.shares @ inside, posterior.require_log("The fleet")
+        draws = self._shares @ inside
+        ranks = draws.argsort(axis=1).argsort(axis=1) + 1
+        rank_limits = np.quantile(ranks, posterior.summariser.tails, axis=0, method="nearest")
+
         table = posterior.summariser.table(draws, pd.Index(log.units, name="unit"))
-        ranks, tail = draws.argsort(axis=1).argsort(axis=1) + 1, (1 - posterior.study.level) / 2
-        table["observed"] = np.where(
-            self.totals.time.any(axis=1), self.totals.observed_shares @ inside, np.nan
-        )
+        was_watched = totals.time.any(axis=1)
+        table["observed"] = np.where(was_watched, totals.observed_shares @ inside, np.nan)
         table["spells"] = np.bincount(log.codes("unit"))
         table["rank"] = table["median"].rank(method="first").astype(int)
-        table["rank_lower"], table["rank_upper"] = np.quantile(
-            ranks, [tail, 1 - tail], axis=0, method="nearest"
-        )
+        table["rank_lower"] = rank_limits[0]
+        table["rank_upper"] = rank_limits[1]
         table["chance_below_average"] = (draws < draws.mean(axis=1, keepdims=True)).mean(axis=0)
         if target is not None:
             table["chance_below_target"] = (draws < target).mean(axis=0)
         return table.sort_values("rank")
 
     def spread(self, index: str | None) -> pd.DataFrame:
+        """Return the fleet's average, a new unit, and how far units differ.
+
+        The variance of the units' records is that of their true indices, plus luck: the mean
+        squared distance of each record from its unit's true index.
+        """
         inside = self._inside(index)
-        draws, observed = self.shares @ inside, self.totals.observed_shares @ inside
-        between, luck = draws.var(axis=1), ((observed - draws) ** 2).mean(axis=1)
+        behind_records = self._observed_system._shares @ inside
+        records = self.effect.totals.observed_shares @ inside
+        real = behind_records.var(axis=1)
+        luck = ((records - behind_records) ** 2).mean(axis=1)
         rows = {
             "fleet_average": self.posterior.process.shares @ inside,
-            "new_unit": self.new_shares @ inside,
-            "sd_between_units": np.sqrt(between),
-            "share_between_units": between / np.maximum(between + luck, 1e-300),
+            "new_unit": self._new_unit_shares @ inside,
+            "sd_between_units": (self._shares @ inside).std(axis=1),
+            "share_between_units": real / np.maximum(real + luck, 1e-300),
         }
-        return pd.DataFrame(
-            [self.posterior.summariser.limits(values) for values in rows.values()],
-            pd.Index(rows, name="quantity"),
-        )
+        estimates = [self.posterior.summariser.limits(draws) for draws in rows.values()]
+        return pd.DataFrame(estimates, pd.Index(rows, name="quantity"))
 
-    def effects(self) -> pd.DataFrame:
-        """An effect on an index is the mean change, were every unit moved from the term's base to its other value."""
-        posterior, design, population = self.posterior, self.design, self.population
-        if not design.terms:
-            raise InputError("The fit has no covariates. Name some with --covariates.")
-        edges, states = self.totals.counts > 0, posterior.process.states
-        source, target = np.nonzero(edges)
-        forks = Forks.of(self.totals.counts).taken.argmax(axis=1)
-        usual = np.delete(target, forks)
+    def covariate_effects(self) -> pd.DataFrame:
+        """Return each term's effect on every index, mean stay and jump."""
+        terms = self.effect.design.terms
+        if not terms:
+            raise DoesNotApply(f"The fit has no covariates. Name some with {option('covariates')}.")
         rows = {}
-        for c, term in enumerate(design.terms):
-            gains = np.concatenate(
-                [
-                    np.diff(
-                        [
-                            units.moved(some, edges, x).shares().mean(axis=1)
-                            for x in design.contrast(c)
-                        ],
-                        axis=0,
-                    )[0]
-                    for some, units in self.chunks()
-                ]
-            )
-            found = {
-                ("index_difference", name): gains @ self._inside(name)
-                for name in posterior.study.indices
-            }
-            found |= {
-                ("time_ratio", name): np.exp(term.step * population.stay_effect[:, c, i])
-                for i, name in enumerate(states)
-            }
-            for e in np.sort(forks):
-                name = (
-                    f"{states[source[e]]} → {states[target[e]]}, against {states[usual[source[e]]]}"
-                )
-                found["odds_ratio", name] = np.exp(term.step * population.jump_effect[:, c, e])
-            for (kind, name), draws in found.items():
-                rise = float((draws > (kind != "index_difference")).mean())
+        for column, term in enumerate(terms):
+            for kind, name, draws in self._effects_of_term(column):
+                no_effect = 0 if kind == "index_difference" else 1
                 rows[term.covariate, term.label, kind, name] = {
-                    **posterior.summariser.limits(draws),
-                    "chance_of_increase": rise,
+                    **self.posterior.summariser.limits(draws),
+                    "chance_of_increase": float((draws > no_effect).mean()),
                 }
-        return pd.DataFrame(
-            list(rows.values()),
-            pd.MultiIndex.from_tuples(rows, names=["covariate", "term", "effect", "on"]),
-        )
+        labels = pd.MultiIndex.from_tuples(rows, names=["covariate", "term", "effect", "on"])
+        return pd.DataFrame(list(rows.values()), labels)
+
+    def _effects_of_term(self, column: int) -> Iterator[tuple[str, str, Floats]]:
+        """Yield the kind of each effect, what it acts on, and its draws."""
+        population = self.effect.population
+        states = self.posterior.model.states
+        step = self.effect.design.terms[column].step
+        gains = self._share_gains(column)
+        for name in self.posterior.study.indices:
+            yield "index_difference", name, gains @ self._inside(name)
+        for i, name in enumerate(states):
+            yield "time_ratio", name, np.exp(step * population.stay_effect[:, column, i])
+
+        counts = self.effect.totals.counts
+        source, target = np.nonzero(counts)
+        at_forks = Forks.of(counts).taken.argmax(axis=1)
+        commonest = np.delete(target, at_forks)  # Each row has one destination with no fork.
+        for jump in np.sort(at_forks):
+            against = states[commonest[source[jump]]]
+            name = f"{states[source[jump]]} → {states[target[jump]]}, against {against}"
+            yield "odds_ratio", name, np.exp(step * population.jump_effect[:, column, jump])
+
+    def _share_gains(self, column: int) -> Floats:
+        """Return the mean change in shares, were every unit moved from a term's base value."""
+        to_base, to_other = self.effect.design.contrast(column)
+        gains = []
+        for some, units in self._observed_units():
+            fleet = self.effect.fleet.at_draws(some)
+            at_base = self._shares_of(fleet.with_covariates_moved(units, to_base), some)
+            at_other = self._shares_of(fleet.with_covariates_moved(units, to_other), some)
+            gains.append((at_other - at_base).mean(axis=1))
+        return np.concatenate(gains)

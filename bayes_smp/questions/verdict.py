@@ -3,43 +3,55 @@
 from typing import Any
 
 from bayes_smp.errors import counted
+from bayes_smp.spelling import option
 
 _CLEAR_FACTOR = 3.0  # the Bayes factor over every rival
 _CLEAR_PROBABILITY = 0.6
 _PLAUSIBLE = 0.05
 _MATTERS = 0.25  # of an interval's width
+Rows = list[dict[str, Any]]
 
 
-def verdict(counts: list[dict[str, Any]], effects: list[dict[str, Any]], converged: bool) -> str:
+def verdict(counts: Rows, effects: Rows, converged: bool) -> str:
+    """Say which counts the data allow, and whether the choice among them matters."""
     if not converged:
-        return "The chains disagree on the number of components, so there is no verdict; raise --max-sweeps."
+        return (
+            "The chains disagree on the number of components, so there is no verdict; raise "
+            f"{option('max_sweeps')}."
+        )
     best = max(counts, key=lambda row: row["probability"])
     plausible = [row["components"] for row in counts if row["probability"] >= _PLAUSIBLE]
     rivals = [
-        row for row in counts if row is not best and (row["bayes_factor"] or 0) * _CLEAR_FACTOR > 1
+        row["components"]
+        for row in counts
+        if row is not best and (row["bayes_factor"] or 0) * _CLEAR_FACTOR > 1
     ]
     if not rivals and best["probability"] >= _CLEAR_PROBABILITY:
-        finding = f"The data favour {counted(best['components'], 'component')} (probability {best['probability']:.0%})"
+        favourite = counted(best["components"], "component")
+        finding = f"The data favour {favourite} (probability {best['probability']:.0%})"
     else:
-        open_ = sorted({*plausible, *(row["components"] for row in rivals)})
-        need = f"need at least {open_[0]} components but " if open_[0] > 1 else ""
-        span = (
-            f"{open_[0]} from {open_[-1]}"
-            if len(open_) == 2
-            else f"between {open_[0]} and {open_[-1]}"
-        )
-        finding = f"The data {need}cannot tell {span}" + ("" if need else " components")
+        finding = _undecided(sorted({*plausible, *rivals}))
     if best is counts[-1] and len(counts) > 1:
         finding += ", and more were not allowed"
     return f"{finding}{_consequence([row for row in effects if row['components'] in plausible])}."
 
 
-def _consequence(effects: list[dict[str, Any]]) -> str:
-    """How far the limits of the indices, or else of the mean time, move among the plausible counts."""
+def _undecided(counts: list[int]) -> str:
+    least = counts[0]
+    most = counts[-1]
+    span = f"{least} from {most}" if len(counts) == 2 else f"between {least} and {most}"
+    if least > 1:
+        return f"The data need at least {least} components but cannot tell {span}"
+    return f"The data cannot tell {span} components"
+
+
+def _consequence(effects: Rows) -> str:
+    """Say how far the indices, or else the mean stay, move among the plausible counts."""
     if len(effects) < 2:
         return ""
     series = {name: [row["indices"][name] for row in effects] for name in effects[0]["indices"]}
-    series = series or {"its mean time": [row["mean_sojourn"] for row in effects]}
+    if not series:
+        series = {"its mean time": [row["mean_sojourn"] for row in effects]}
     move, name = max((_move(estimates), name) for name, estimates in series.items())
     if move > _MATTERS:
         return f"; the choice matters, moving the interval of {name} by {move:.0%} of its width"
@@ -47,9 +59,10 @@ def _consequence(effects: list[dict[str, Any]]) -> str:
 
 
 def _move(estimates: list[dict[str, float]]) -> float:
-    width = min(e["upper"] - e["lower"] for e in estimates)
-    spans = (
-        max(e[key] for e in estimates) - min(e[key] for e in estimates)
-        for key in ("lower", "median", "upper")
-    )
-    return max(spans) / width if width > 0 else 0.0
+    """Return the largest range of a limit or of the median, over the narrowest interval's width."""
+    width = min(estimate["upper"] - estimate["lower"] for estimate in estimates)
+    ranges = []
+    for key in ("lower", "median", "upper"):
+        values = [estimate[key] for estimate in estimates]
+        ranges.append(max(values) - min(values))
+    return max(ranges) / width if width > 0 else 0.0

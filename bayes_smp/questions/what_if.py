@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_smp.arrays import Floats
-from bayes_smp.errors import Caution, InputError, require_known
-from bayes_smp.process import changes
-from bayes_smp.process.process import Process
+from bayes_smp.dynamics.interventions import describe
+from bayes_smp.errors import Caution, DoesNotApply, InputError, require_known
 from bayes_smp.results.estimates import LIMITS
 from bayes_smp.results.posterior import Posterior
 from bayes_smp.studies.base import NotNegative, argument
@@ -19,18 +18,19 @@ from bayes_smp.studies.schema import Scenario
 
 
 def scenario_of(posterior: Posterior, name: str | None, given: Mapping[str, Any]) -> Scenario:
-    """A study's scenario, with any further changes laid over it."""
+    """Return a study's scenario, with any further changes laid over it."""
     known = posterior.study.scenarios
-    if name is not None and not known:
-        raise InputError(
-            f"There is no scenario {name!r}: the study has none. Add [scenarios.{name}] to a study file."
-        )
-    require_known([] if name is None else [name], known, "What-if", "scenario")
-    base = {} if name is None else known[name].model_dump()
-    added = Scenario.checked(
-        {key: table for key, table in given.items() if table is not None}, "What-if"
-    ).model_dump()
-    scenario = merged(base, added)
+    named = {}
+    if name is not None:
+        if not known:
+            raise InputError(
+                f"There is no scenario {name!r}: the study has none. Add [scenarios.{name}] to a "
+                "study file."
+            )
+        require_known([name], known, "What-if", "scenario")
+        named = known[name].model_dump()
+    tables = {key: table for key, table in given.items() if table is not None}
+    scenario = merged(named, Scenario.checked(tables, "What-if").model_dump())
     if not any(scenario.values()):
         raise InputError(
             "What-if: no change was given. Scale a time, set a jump or a rate, or name a scenario."
@@ -38,84 +38,49 @@ def scenario_of(posterior: Posterior, name: str | None, given: Mapping[str, Any]
     return Scenario.checked(scenario, "What-if")
 
 
-def changed(process: Process, scenario: Scenario) -> Process:
-    """Jumps change first, then rates, then times."""
-    for state, chances in scenario.jump.items():
-        process = changes.set_jumps(process, state, chances)
-    for state in {**scenario.rate, **scenario.scale_rate}:
-        process = changes.change_rates(
-            process, state, scenario.rate.get(state, {}), scenario.scale_rate.get(state, {})
-        )
-    for state, factor in scenario.scale_time.items():
-        process = changes.scale_time(process, state, factor)
-    return process
-
-
-def describe(scenario: Scenario) -> str:
-    forms = {
-        "jump": "chance of {} → {} = {:g}",
-        "rate": "rate of {} → {} = {:g}",
-        "scale_rate": "rate of {} → {} × {:g}",
-    }
-    parts = [
-        form.format(a, b, value)
-        for key, form in forms.items()
-        for a, row in getattr(scenario, key).items()
-        for b, value in row.items()
-    ]
-    return "; ".join(
-        [
-            *parts,
-            *(f"time in {state} × {factor:g}" for state, factor in scenario.scale_time.items()),
-        ]
-    )
-
-
 def applied(posterior: Posterior, scenario: Scenario) -> Posterior:
+    """Return the posterior of the changed system. It keeps its units and its fitted laws."""
+    dynamics = posterior.dynamics.under(scenario)
+    _ = dynamics.long_run  # A change that cannot be made is refused now.
     caution = Caution(
-        "what-if", f"This is a changed system, not the one that was observed: {describe(scenario)}."
+        "what-if",
+        f"This is a changed system, not the one that was observed: {describe(scenario)}.",
     )
-    return replace(
-        posterior,
-        process=changed(posterior.process, scenario),
-        cautions=(*posterior.cautions, caution),
-        population=None,
-    )
-
-
-def _paired(posterior: Posterior, before: Floats, after: Floats) -> dict[str, Any]:
-    """The unchanged quantity, the difference, and the chance that it is an increase."""
-    estimate = posterior.summariser.estimate
-    rise = None if posterior.is_point else float((after - before > 1e-12 * np.abs(before)).mean())
-    return {
-        "baseline": estimate(before),
-        "difference": estimate(after - before),
-        "chance_of_increase": rise,
-    }
+    return replace(posterior, dynamics=dynamics, cautions=(*posterior.cautions, caution))
 
 
 def with_differences(
-    content: dict[str, Any], before: Posterior, after: Posterior
+    content: dict[str, Any],
+    before: Posterior,
+    after: Posterior,
 ) -> dict[str, Any]:
-    if before.process.has_long_run and after.process.has_long_run:
-        for index in content["indices"].values():
-            index.update(
-                _paired(
-                    before,
-                    before.process.index(index["states"]),
-                    after.process.index(index["states"]),
-                )
-            )
-        for i, state in enumerate(content["states"].values()):
-            state.update(_paired(before, before.process.shares[:, i], after.process.shares[:, i]))
+    """Add to a changed system's summary the paired difference of each index and share."""
+    if not (before.process.has_long_run and after.process.has_long_run):
+        return content
+    for index in content["indices"].values():
+        states = index["states"]
+        index.update(_paired(before, before.process.index(states), after.process.index(states)))
+    for i, state in enumerate(content["states"].values()):
+        state.update(_paired(before, before.process.shares[:, i], after.process.shares[:, i]))
     return content
 
 
-def difference_table(content: dict[str, Any]) -> pd.DataFrame:
-    entries = {("index", name): index for name, index in content["indices"].items()}
-    entries |= {
-        ("share", name): state | state["share"] for name, state in content["states"].items()
+def _paired(posterior: Posterior, before: Floats, after: Floats) -> dict[str, Any]:
+    """Return the unchanged quantity, the difference, and the chance that it is an increase."""
+    difference = after - before
+    rises = difference > 1e-12 * np.abs(before)
+    return {
+        "baseline": posterior.summariser.estimate(before),
+        "difference": posterior.summariser.estimate(difference),
+        "chance_of_increase": None if posterior.is_point else float(rises.mean()),
     }
+
+
+def difference_table(content: dict[str, Any]) -> pd.DataFrame:
+    """Return what `with_differences` gave as a table."""
+    entries = {("index", name): index for name, index in content["indices"].items()}
+    for name, state in content["states"].items():
+        entries["share", name] = state | state["share"]
     rows = [
         {
             "baseline": entry.get("baseline", {}).get("median"),
@@ -125,21 +90,8 @@ def difference_table(content: dict[str, Any]) -> pd.DataFrame:
         }
         for entry in entries.values()
     ]
-    return pd.DataFrame(
-        rows, pd.MultiIndex.from_tuples(entries, names=["quantity", "name"]), dtype=float
-    )
-
-
-def _effects(
-    posterior: Posterior, scenarios: Iterable[Scenario], index: str | None, labels: pd.Index
-) -> pd.DataFrame:
-    states, table = posterior.index_states(index), posterior.summariser.table
-    after = np.column_stack(
-        [changed(posterior.process, scenario).index(states) for scenario in scenarios]
-    )
-    return table(after, labels).join(
-        table(after - posterior.process.index(states)[:, None], labels).add_prefix("difference_")
-    )
+    labels = pd.MultiIndex.from_tuples(entries, names=["quantity", "name"])
+    return pd.DataFrame(rows, labels, dtype=float)
 
 
 def sweep(
@@ -150,36 +102,58 @@ def sweep(
     change: str,
     index: str | None,
 ) -> pd.DataFrame:
+    """Return an index as one change runs through some values."""
     require_known([change], Scenario.model_fields, "Sweep", "change")
     listed = argument("values", values, list[float])
-    if (to is None) != (change == "scale_time") or not listed:
+    needs_destination = change != "scale_time"
+    if not listed or needs_destination == (to is None):
         raise InputError(
-            "A sweep needs values, and a destination exactly when it changes a jump or a rate. Correct it."
+            "A sweep needs values, and a destination exactly when it changes a jump or a rate. "
+            "Correct it."
         )
-    scenarios = [
-        Scenario.checked({change: {state: value if to is None else {to: value}}}, "Sweep")
-        for value in listed
-    ]
-    return _effects(posterior, scenarios, index, pd.Index(listed, name=change))
-
-
-def ranking(posterior: Posterior, index: str | None, factor: float) -> pd.DataFrame:
-    """The change in the index when one state's time is scaled, largest gain first."""
-    process, factor = posterior.process, argument("factor", factor, NotNegative)
-    inside, base = (
-        process.mask(posterior.index_states(index)),
-        process.index(posterior.index_states(index))[:, None],
-    )
-    added = (factor - 1) * process.shares
-    return posterior.summariser.table(
-        (base + inside * added) / (1 + added) - base, posterior.by_state
-    ).sort_values("median", ascending=False)
+    scenarios = []
+    for value in listed:
+        entry = {to: value} if needs_destination else value
+        scenarios.append(Scenario.checked({change: {state: entry}}, "Sweep"))
+    return _index_under(posterior, scenarios, index, pd.Index(listed, name=change))
 
 
 def scenario_table(posterior: Posterior, index: str | None) -> pd.DataFrame:
+    """Return an index under each of the study's scenarios."""
     scenarios = posterior.study.scenarios
     if not scenarios:
-        raise InputError("The study has no scenarios. Add [scenarios.NAME] to a study file.")
-    return _effects(
-        posterior, scenarios.values(), index, pd.Index(scenarios, name="scenario")
-    ).assign(change=list(map(describe, scenarios.values())))
+        raise DoesNotApply("The study has no scenarios. Add [scenarios.NAME] to a study file.")
+    names = pd.Index(scenarios, name="scenario")
+    table = _index_under(posterior, scenarios.values(), index, names)
+    return table.assign(change=[describe(scenario) for scenario in scenarios.values()])
+
+
+def _index_under(
+    posterior: Posterior,
+    scenarios: Iterable[Scenario],
+    index: str | None,
+    labels: pd.Index,
+) -> pd.DataFrame:
+    states = posterior.index_states(index)
+    before = posterior.process.index(states)[:, None]
+    after = np.column_stack(
+        [posterior.dynamics.under(scenario).long_run.index(states) for scenario in scenarios]
+    )
+    differences = posterior.summariser.table(after - before, labels).add_prefix("difference_")
+    return posterior.summariser.table(after, labels).join(differences)
+
+
+def ranking(posterior: Posterior, index: str | None, factor: float) -> pd.DataFrame:
+    """Return the change in an index when one state's stays alone are scaled, largest gain first.
+
+    Scaling state i by f adds the time x = (f − 1) Π_i, so the index A becomes
+    (A + x 1[i in A]) / (1 + x).
+    """
+    factor = argument("factor", factor, NotNegative)
+    process = posterior.process
+    states = posterior.index_states(index)
+    before = process.index(states)[:, None]
+    added = (factor - 1) * process.shares
+    after = (before + process.mask(states) * added) / (1 + added)
+    table = posterior.summariser.table(after - before, posterior.by_state)
+    return table.sort_values("median", ascending=False)

@@ -1,1 +1,1 @@
-"""Draws with their questions; saving and loading."""
+"""A posterior with its record: summarising, saving and loading it."""

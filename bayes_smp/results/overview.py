@@ -9,20 +9,45 @@ from bayes_smp.studies.schema import Study
 from bayes_smp.studies.tabulation import tabulate
 
 SUMMARY_FORMAT = 1
+ByState = dict[str, dict[str, Any]]
 
 
-def _logged_states(log: Log) -> dict[str, dict[str, Any]]:
-    rows = zip(
-        log.summary().to_dict("index").items(), log.transitions().to_dict("records"), strict=True
-    )
+def overview(study: Study, log: Log | None, cautions: Iterable[Caution]) -> dict[str, Any]:
+    """Return what the data show, with no model."""
+    states = _logged_states(log) if log else _tabulated_states(study)
+    default_title = log.account.source if log else "Study"
+    indices = {
+        name: {"states": list(members), "observed": _observed_share(members, states)}
+        for name, members in study.indices.items()
+    }
+    labelled = {name: {"label": study.state(name).label, **row} for name, row in states.items()}
     return {
-        name: {**row, "transitions": {to: n for to, n in exits.items() if n}}
-        for (name, row), exits in rows
+        "format": SUMMARY_FORMAT,
+        "title": study.title or default_title,
+        "simulated": study.simulated,
+        "time_unit": study.time_unit,
+        "level": study.level,
+        "indices": indices,
+        "states": labelled,
+        "warnings": [caution.to_dict() for caution in cautions],
+        "log": _log_entry(log) if log else None,
     }
 
 
-def _tabulated_states(study: Study) -> dict[str, dict[str, Any]]:
-    """Counts and means imply the time that was observed."""
+def _observed_share(members: Iterable[str], states: ByState) -> float | None:
+    shares = [states[name]["observed_share"] for name in members]
+    return None if None in shares else sum(shares)
+
+
+def _logged_states(log: Log) -> ByState:
+    states = log.summary().to_dict("index")
+    for name, exits in log.transitions().to_dict("index").items():
+        states[name]["transitions"] = {to: count for to, count in exits.items() if count}
+    return states
+
+
+def _tabulated_states(study: Study) -> ByState:
+    """Return each state's figures. Counts and means imply the time that was observed."""
     given = tabulate(study)
     if given.counts is None:
         return {name: {"visits": None, "observed_share": None} for name in study.states}
@@ -40,39 +65,11 @@ def _tabulated_states(study: Study) -> dict[str, dict[str, Any]]:
 
 
 def _log_entry(log: Log) -> dict[str, Any]:
-    reading = {
-        key: value
-        for key, value in log.account.to_dict().items()
-        if key not in ("cautions", "simulated")
-    }
+    reading = log.account.to_dict()
+    del reading["cautions"], reading["simulated"]
     return {
         "units": len(log.units),
         "spells": len(log.spells),
         "time": float(log.time_by_state.sum()),
         **reading,
-    }
-
-
-def overview(study: Study, log: Log | None, cautions: Iterable[Caution]) -> dict[str, Any]:
-    states = _logged_states(log) if log else _tabulated_states(study)
-
-    def observed(members: Iterable[str]) -> float | None:
-        shares = [states[name]["observed_share"] for name in members]
-        return None if None in shares else sum(shares)
-
-    return {
-        "format": SUMMARY_FORMAT,
-        "title": study.title or (log.account.source if log else "Study"),
-        "simulated": study.simulated,
-        "time_unit": study.time_unit,
-        "level": study.level,
-        "indices": {
-            name: {"states": list(members), "observed": observed(members)}
-            for name, members in study.indices.items()
-        },
-        "states": {
-            name: {"label": study.state(name).label, **state} for name, state in states.items()
-        },
-        "warnings": [caution.to_dict() for caution in cautions],
-        "log": _log_entry(log) if log else None,
     }

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Mapping
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -10,26 +10,32 @@ import xarray as xr
 
 from bayes_smp.errors import InputError, listing
 from bayes_smp.results.groups import extra_groups
+from bayes_smp.results.migrations import RESULT_FORMAT
 from bayes_smp.results.posterior import Posterior
 from bayes_smp.results.safe_writing import replace_files, strict_json
-from bayes_smp.results.tree import RESULT_FORMAT, from_tree, to_tree
+from bayes_smp.results.tree import from_tree, to_tree
 
-POSTERIOR_FILE, SUMMARY_FILE, REPORT_FILE = "posterior.nc", "summary.json", "report.html"
-
-
-def _without_cluster() -> Any:
-    """Beside a Dask client, xarray would ask the cluster for a lock on a file that exists only in memory."""
-    return (
-        sys.modules["dask"].config.set(scheduler="synchronous")
-        if "dask" in sys.modules
-        else nullcontext()
-    )
+POSTERIOR_FILE = "posterior.nc"
+SUMMARY_FILE = "summary.json"
+REPORT_FILE = "report.html"
 
 
 def write(
-    folder: Path, posterior: Posterior, summary: Mapping[str, Any], page: bytes | None
+    folder: Path,
+    posterior: Posterior,
+    summary: Mapping[str, Any],
+    page: bytes | None,
 ) -> None:
-    """With no page, an earlier report is removed: it would describe another result."""
+    """Save a result. With no page, an earlier report is removed: it describes another result."""
+    files = {
+        POSTERIOR_FILE: _netcdf(posterior),
+        SUMMARY_FILE: strict_json(summary).encode(),
+        REPORT_FILE: page,
+    }
+    replace_files(folder, files)
+
+
+def _netcdf(posterior: Posterior) -> memoryview:
     tree = to_tree(posterior, extra_groups(posterior))
     # With checksums, damage to the numbers is found when the file is read.
     encoding = {
@@ -39,24 +45,19 @@ def write(
         for node in tree.subtree
     }
     with _without_cluster():
-        netcdf = tree.to_netcdf(engine="h5netcdf", encoding=encoding)
-    replace_files(
-        folder,
-        {POSTERIOR_FILE: netcdf, SUMMARY_FILE: strict_json(summary).encode(), REPORT_FILE: page},
-    )
+        return tree.to_netcdf(engine="h5netcdf", encoding=encoding)
+
+
+def _without_cluster() -> AbstractContextManager[Any]:
+    """Keep xarray from asking a Dask cluster for a lock on a file that exists only in memory."""
+    if "dask" in sys.modules:
+        return sys.modules["dask"].config.set(scheduler="synchronous")
+    return nullcontext()
 
 
 def read(path: Path) -> Posterior:
-    """posterior.nc alone holds a result; the other files are made from it."""
-    file = path / POSTERIOR_FILE if path.is_dir() else path
-    if not file.is_file():
-        if parts := sorted(str(part.parent) for part in path.glob(f"*/{POSTERIOR_FILE}")):
-            raise InputError(
-                f"{path}: it holds several results. Give one of them: {listing(parts)}."
-            )
-        raise InputError(
-            f"{path}: there is no saved result here. Give a folder that `bayes-smp fit` wrote."
-        )
+    """Open a result. posterior.nc alone holds it; the other files are made from that."""
+    file = _posterior_file(path)
     try:
         with xr.open_datatree(file, engine="h5netcdf") as opened:
             found = int(opened.attrs["bayes_smp_format"])
@@ -64,8 +65,18 @@ def read(path: Path) -> Posterior:
                 return from_tree(opened.load())
     except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError) as error:
         raise InputError(
-            f"{file}: this is not a result of bayes-smp, or it is damaged. Run `bayes-smp fit` again."
+            f"{file}: this is not a result of bayes-smp, or it is damaged. Run the fit again."
         ) from error
     raise InputError(
-        f"{file}: it has format {found}, and this release reads up to {RESULT_FORMAT}. Upgrade bayes-smp."
+        f"{file}: it has format {found}, and this release reads up to {RESULT_FORMAT}. Upgrade "
+        "bayes-smp."
     )
+
+
+def _posterior_file(path: Path) -> Path:
+    file = path / POSTERIOR_FILE if path.is_dir() else path
+    if file.is_file():
+        return file
+    if parts := sorted(str(part.parent) for part in path.glob(f"*/{POSTERIOR_FILE}")):
+        raise InputError(f"{path}: it holds several results. Give one of them: {listing(parts)}.")
+    raise InputError(f"{path}: there is no saved result here. Give a folder that a fit wrote.")

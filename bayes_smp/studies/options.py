@@ -5,11 +5,11 @@ from typing import Any
 
 from bayes_smp.errors import InputError, require_known, suggest
 from bayes_smp.studies.base import as_list
-from bayes_smp.studies.schema import Model, Reading, Sampling, Study
+from bayes_smp.studies.schema import ModelSettings, Reading, Sampling, Study
 
 _SECTION_OF = {
     key: name
-    for name, section in (("log", Reading), ("model", Model), ("sampling", Sampling))
+    for name, section in (("log", Reading), ("model", ModelSettings), ("sampling", Sampling))
     for key in section.model_fields
     if key != "file"
 }
@@ -26,6 +26,17 @@ _TOP = (
     "scenarios",
 )
 READING_OPTIONS = ("time_unit", *(key for key, section in _SECTION_OF.items() if section == "log"))
+REVISABLE = (
+    "ready",
+    "indices",
+    "target",
+    "targets",
+    "level",
+    "time_unit",
+    "title",
+    "scenarios",
+    "groups",
+)
 OPTIONS = ("ready", "absorbing", *_TOP, *_SECTION_OF)
 
 

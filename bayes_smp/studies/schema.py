@@ -86,7 +86,7 @@ class Sojourns(Section):
     by_destination: bool | None = None
 
 
-class Model(Sojourns):
+class ModelSettings(Sojourns):
     sampler: Literal["rj", "nuts"] = "rj"
     pooling: Literal["auto", "pooled", "hierarchical"] = "auto"
     covariates: Names = ()
@@ -234,7 +234,7 @@ class Study(Section):
     start: str | None = None
     states: dict[str, State] = {}
     scenarios: dict[str, Scenario] = {}
-    model: Model = Field(default_factory=Model)
+    model: ModelSettings = Field(default_factory=ModelSettings)
     sampling: Sampling = Field(default_factory=Sampling)
 
     @model_validator(mode="before")

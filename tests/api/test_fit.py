@@ -7,9 +7,9 @@ from helpers import assert_mean, codes, spells_of, up_down_log
 from scipy import linalg, stats
 
 import bayes_smp as smp
-from bayes_smp.engines import discrete
 from bayes_smp.engines.problem import StayProblem
 from bayes_smp.process.chain import draw_rows, stationary
+from bayes_smp.stays import repeats
 from bayes_smp.stays.observations import Kind
 
 ESTIMATE = {"mean", "median", "lower", "upper", "ess", "r_hat"}
@@ -141,9 +141,9 @@ def test_the_prior_gives_no_share_to_a_state_that_is_never_entered():
 
 
 def test_coarse_rounding_is_not_a_discrete_law():
-    assert not discrete.looks_discrete(spells_of(Kind.STAMPED, [1.0, 2.0, 3.0] * 10, 1.0))
-    assert discrete.looks_discrete(spells_of(Kind.STAMPED, [16.0, 64.0] * 10, 1.0))
-    assert not discrete.looks_discrete(spells_of(Kind.EXACT, [16.0, 64.0]))
+    assert not repeats.looks_discrete(spells_of(Kind.STAMPED, [1.0, 2.0, 3.0] * 10, 1.0))
+    assert repeats.looks_discrete(spells_of(Kind.STAMPED, [16.0, 64.0] * 10, 1.0))
+    assert not repeats.looks_discrete(spells_of(Kind.EXACT, [16.0, 64.0]))
 
 
 def test_a_discrete_law_counts_censored_spells():

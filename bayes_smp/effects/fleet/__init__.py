@@ -1,1 +1,1 @@
-"""Units that differ: their totals, their covariates, and the population that they are drawn from."""
+"""The effect of the unit and its covariates: the hierarchical model of a fleet."""

@@ -1,71 +1,87 @@
-"""The hierarchical fit: the population of units, and the fleet's average as one process."""
+"""Units that differ, as an effect."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from bayes_smp.arrays import Floats
-from bayes_smp.effects.fleet.average import Averager, is_steady, records_suffice
-from bayes_smp.effects.fleet.covariates import Design
-from bayes_smp.effects.fleet.population import Population
-from bayes_smp.engines import convergence
+from bayes_smp.arrays import Floats, Ints
+from bayes_smp.effects.contract import Effect, EffectFit, EffectTask, Variables
+from bayes_smp.effects.fleet import average
+from bayes_smp.effects.fleet.covariates import Design, design_of
+from bayes_smp.effects.fleet.pooling import choose_pooling
+from bayes_smp.effects.fleet.population import Fleet, Population
 from bayes_smp.errors import Caution
 from bayes_smp.history.log import Log
 from bayes_smp.history.totals import Totals
-from bayes_smp.model.specification import Specification
-from bayes_smp.process.process import Process
-from bayes_smp.streams import stream
+from bayes_smp.model.model import EffectChoice
+from bayes_smp.process.by_unit import UnitProcesses
 from bayes_smp.studies.schema import Study
 
 
 @dataclass(frozen=True)
-class FleetFit:
+class FleetEffect(Effect):
+    """The population's draws. Each unit's are made from them when needed, and are not stored."""
+
+    name = "population"
+
     population: Population
-    jumps: Floats
-    means: Floats
-    stats: dict[str, Floats]
-    cautions: tuple[Caution, ...]
+    totals: Totals
+    design: Design
 
+    @property
+    def fleet(self) -> Fleet:
+        """The population with the records and covariates of its units."""
+        return Fleet(self.population, self.totals, self.design.matrix)
 
-def fit_fleet(
-    spec: Specification, log: Log, design: Design, study: Study, weights_seed: int
-) -> FleetFit:
-    """Fits with one `weights_seed` resample the same units alike, so that their differences are paired."""
-    from bayes_smp.effects.fleet.population_model import sample_population
-    from bayes_smp.engines.nuts.sampling import divergence_cautions
+    @classmethod
+    def choose(
+        cls,
+        log: Log,
+        study: Study,
+        left_out_because: str | None = None,
+    ) -> tuple[EffectChoice, list[Caution]]:
+        """Decide between the pooled and the hierarchical model."""
+        design_of(log, study.model)  # Bad covariates are refused before anything is sampled.
+        return choose_pooling(log, study, left_out_because)
 
-    totals = Totals.of(log)
-    for thin in convergence.NUTS_THINNING:
-        population, stats = sample_population(spec, totals, design.matrix, study, thin)
-        if not (unmet := tuple(_unconverged(population, study.sampling.chains))):
-            break
-    rngs = (
-        np.random.default_rng(s)
-        for s in (stream(study.seed, "units"), stream(weights_seed, "unit weights"))
-    )
-    averager = Averager(population, totals, design.matrix, spec.concentration, *rngs)
-    jumps, means = (
-        averager.of_records(is_steady(log)) if records_suffice(log, study) else averager.of_model()
-    )
-    return FleetFit(population, jumps, means, stats, (*unmet, *divergence_cautions(stats)))
+    @classmethod
+    def fit(cls, task: EffectTask) -> EffectFit:
+        """Draw the population, and from it the fleet's average."""
+        from bayes_smp.effects.fleet.population_model import sample_population
 
+        totals = Totals.of(task.log)
+        design = design_of(task.log, task.study.model)
+        task.progress("Fitting the population of units with PyMC", 0, 1)
+        drawn = sample_population(task.model, totals, design.matrix, task.study)
+        effect = cls(drawn.population, totals, design)
+        jumps, means = average.fleet_average(effect.fleet, task)
+        return EffectFit(effect, jumps, means, drawn.stats, drawn.cautions)
 
-def _unconverged(population: Population, chains: int) -> Iterator[Caution]:
-    series = np.concatenate(
-        [getattr(population, f.name).reshape(len(population), -1) for f in fields(population)],
-        axis=1,
-    )
-    worst = max(convergence.r_hat(column.reshape(chains, -1)) for column in series.T)
-    if worst > convergence.POPULATION_R_HAT:
-        yield Caution(
-            "not-converged",
-            f"The population of units has R-hat {worst:.3f}, so its intervals may be wrong. Raise --draws.",
+    def variables(self) -> Variables:
+        """Return the population's draws."""
+        return self.population.variables()
+
+    @classmethod
+    def restore(cls, draws: Mapping[str, Floats], log: Log, study: Study) -> Self:
+        """Rebuild the effect from the population's draws and the log."""
+        return cls(Population.restore(draws), Totals.of(log), design_of(log, study.model))
+
+    def scaled(self, factor: float) -> Self:
+        """Return the effect in another unit of time."""
+        log_stay = self.population.log_stay + np.log(factor)
+        return replace(
+            self,
+            population=replace(self.population, log_stay=log_stay),
+            totals=replace(self.totals, time=self.totals.time * factor),
         )
 
-
-def rescaled(process: Process, jumps: Floats, means: Floats) -> tuple[Process, Floats]:
-    """The pooled laws' shapes with the fleet's jumps and means, and the factor by which each was stretched."""
-    moved = Process(process.states, jumps, process.stays)
-    stretch = means / moved.means
-    return moved.stretched(stretch), stretch
+    def on_units(
+        self,
+        units: UnitProcesses,
+        draws: Ints,
+        rng: np.random.Generator,
+    ) -> UnitProcesses:
+        """Draw each unit's own process, which takes the place of the fleet's average."""
+        return self.fleet.at_draws(draws).draw_units(rng)

@@ -1,34 +1,43 @@
 """The population of units, and the draws of each unit that follow from it.
 
-A unit's rate of leaving a state is gamma about the population's, and its row is a generalised Dirichlet
-(Connor and Mosimann, 1969), in which each destination has a spread of its own. Both are conjugate to its totals, so
-units are summed out for NUTS and drawn exactly afterwards.
+A unit's rate of leaving a state is gamma about the population's. Its row of jumps is a
+generalised Dirichlet (Connor and Mosimann, 1969), in which each destination has a spread of its
+own. Both are conjugate to the unit's totals, so units are summed out while the population is
+sampled, and are drawn exactly afterwards.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_smp.arrays import Bools, Floats, normalised
+from bayes_smp.arrays import Floats, Ints, normalised
+from bayes_smp.effects.contract import Variables
+from bayes_smp.errors import Caution
 from bayes_smp.history.totals import Totals
-from bayes_smp.process.chain import stationary
+from bayes_smp.process.by_unit import UnitProcesses
 
+LEAST_VARIANCE = 1e-6  # It keeps the gamma and beta laws proper where a spread is zero.
 _CHUNK_VALUES = 250_000
-LEAST_VARIANCE = 1e-6
+AXES = {
+    "log_stay": ("state",),
+    "stay_spread": ("state",),
+    "logit": ("seen_transition",),
+    "jump_spread": ("fork",),
+    "stay_effect": ("term", "state"),
+    "jump_effect": ("term", "seen_transition"),
+}
 
 
 @dataclass(frozen=True)
 class Population:
-    """Draws are on the first axis. Transitions are those that the log shows, in row order."""
+    """Draws are on the first axis. The transitions are those that the log shows, in row order."""
 
     log_stay: Floats  # (draws, states): the log of a typical unit's mean stay
     stay_spread: Floats  # (draws, states): the coefficient of variation of units' rates of leaving
-    logit: Floats  # (draws, transitions)
-    jump_spread: (
-        Floats  # (draws, forks): the coefficient of variation of units' chances at each fork
-    )
+    logit: Floats  # (draws, transitions): the log odds against the row's commonest destination
+    jump_spread: Floats  # (draws, forks): the coefficient of variation of units' chances there
     stay_effect: Floats  # (draws, terms, states)
     jump_effect: Floats  # (draws, terms, transitions)
 
@@ -36,92 +45,136 @@ class Population:
         return len(self.log_stay)
 
     def __getitem__(self, draws: Any) -> "Population":
-        return Population(*(getattr(self, f.name)[draws] for f in fields(self)))
+        return Population(**{name: getattr(self, name)[draws] for name in AXES})
 
-    def scaled(self, factor: float) -> "Population":
-        return replace(self, log_stay=self.log_stay + np.log(factor))
+    def variables(self) -> Variables:
+        """Return each array with the names of its axes."""
+        return {name: (axes, getattr(self, name)) for name, axes in AXES.items()}
+
+    @classmethod
+    def restore(cls, draws: Mapping[str, Floats]) -> "Population":
+        """Rebuild a population. Without forks or covariates, their arrays are missing."""
+        size, states = draws["log_stay"].shape
+        empty = {
+            "jump_spread": np.zeros((size, 0)),
+            "stay_effect": np.zeros((size, 0, states)),
+            "jump_effect": np.zeros((size, 0, draws["logit"].shape[1])),
+        }
+        return cls(**{**empty, **draws})
+
+
+class PopulationSample(NamedTuple):
+    """A sampler's draws of the population, with what it has to say about them."""
+
+    population: Population
+    stats: Mapping[str, Floats]
+    cautions: tuple[Caution, ...]
 
 
 class Forks(NamedTuple):
-    """A row as a series of choices: its rarest destination or another, then the next rarest, and so on.
+    """A row of jumps as a series of two-way choices.
 
-    Matrices have a row for each fork and a column for each transition that the log shows.
+    The first fork is between the rarest destination and all the others, the next between the
+    second rarest and the rest, and so on. The matrices have a row for each fork, and a column for
+    each transition that the log shows.
     """
 
-    taken: Floats  # the transition that the fork decides on
-    open: Floats  # that one, and those that are still to be decided
+    taken: Floats  # 1 for the transition that the fork decides on
+    open: Floats  # 1 for that one, and for those that are still to be decided
 
     @classmethod
     def of(cls, counts: Floats) -> "Forks":
+        """Return the forks of a fleet with these counts of transitions."""
         source, _ = np.nonzero(counts)
-        rank = np.argsort(np.argsort(counts[counts > 0], kind="stable"))
-        still = (source[:, None] == source) & (rank[:, None] <= rank)
-        forks = [e for e in np.argsort(rank) if still[e].sum() > 1]
-        return cls(np.eye(source.size)[forks], 1.0 * still[forks])
+        rarest_first = np.argsort(counts[counts > 0], kind="stable")
+        rank = np.argsort(rarest_first)
+        still_open = (source[:, None] == source) & (rank[:, None] <= rank)
+        forks = [transition for transition in rarest_first if still_open[transition].sum() > 1]
+        return cls(np.eye(source.size)[forks], still_open[forks].astype(float))
 
-    def beta(self, odds: Any, spread: Any) -> tuple[Any, Any]:
-        """The parameters of each fork's beta law."""
-        chance = (odds @ self.taken.T) / (odds @ self.open.T)
-        first = (1 - chance) / (spread**2 + LEAST_VARIANCE)
-        return first, first * (1 - chance) / chance
+    @property
+    def passed(self) -> Floats:
+        """1 for the transitions that go on to a later fork."""
+        return self.open - self.taken
 
-
-class Units(NamedTuple):
-    """Each unit's process, with shapes (draws, units, states, states) and (draws, units, states)."""
-
-    jumps: Floats
-    means: Floats
-
-    def shares(self) -> Floats:
-        size = self.means.shape[-1]
-        time = stationary(self.jumps.reshape(-1, size, size)).reshape(self.means.shape) * self.means
-        return time / time.sum(axis=-1, keepdims=True)
-
-    def moved(self, population: Population, edges: Bools, change: Floats) -> "Units":
-        """The same units with other covariates."""
-        jumps = self.jumps.copy()
-        jumps[..., edges] *= np.exp(change @ population.jump_effect)
-        return Units(normalised(jumps), self.means * np.exp(change @ population.stay_effect))
+    def chances(self, odds: Any) -> Any:
+        """Return the chance of taking each fork, from the odds of each transition."""
+        return (odds @ self.taken.T) / (odds @ self.open.T)
 
 
-def draw_units(
-    population: Population, totals: Totals, design: Floats, counts: Floats, rng: np.random.Generator
-) -> Units:
-    """`counts` are the whole fleet's."""
-    shape = 1 / (population.stay_spread[:, None] ** 2 + LEAST_VARIANCE)
-    typical = np.exp(population.log_stay[:, None] + design @ population.stay_effect)
-    gamma = np.maximum(rng.standard_gamma(shape + totals.ended / totals.dispersion), 1e-12)
-    forks, seen = Forks.of(counts), totals.jumps[:, counts > 0]
-    first, second = forks.beta(
-        np.exp(population.logit[:, None] + design @ population.jump_effect),
-        population.jump_spread[:, None],
-    )
-    chance = rng.beta(
-        first + seen @ forks.taken.T, second + seen @ (forks.open - forks.taken).T
-    ).clip(1e-30, 1 - 1e-15)
-    jumps = np.zeros((*gamma.shape, len(counts)))
-    jumps[..., counts > 0] = np.exp(
-        np.log(chance) @ forks.taken + np.log1p(-chance) @ (forks.open - forks.taken)
-    )
-    return Units(jumps, (shape * typical + totals.time / totals.dispersion) / gamma)
+def beta_parameters(chance: Any, spread: Any) -> tuple[Any, Any]:
+    """Return a and b of the beta law of units' chances at a fork.
+
+    With a = (1 − p) / s² and b = a (1 − p) / p, its mean is p, and its coefficient of variation is
+    close to s while that is small.
+    """
+    first = (1 - chance) / (spread**2 + LEAST_VARIANCE)
+    return first, first * (1 - chance) / chance
 
 
-def unit_chunks(
-    population: Population, totals: Totals, design: Floats, rng: np.random.Generator
-) -> Iterator[tuple[Population, Units]]:
-    """A few draws at a time, so that memory stays small."""
-    step = max(1, _CHUNK_VALUES // totals.jumps.size)
-    for first in range(0, len(population), step):
-        some = population[first : first + step]
-        yield some, draw_units(some, totals, design, totals.counts, rng)
+@dataclass(frozen=True)
+class Fleet:
+    """A population, with the records and the covariates of the units that were drawn from it."""
 
+    population: Population
+    totals: Totals
+    covariates: Floats  # (units, terms)
 
-def draw_new_unit(
-    population: Population, totals: Totals, design: Floats, rng: np.random.Generator
-) -> Units:
-    """A unit with no record, and the covariates of one of the fleet's, taken at random."""
-    blank = replace(
-        totals, time=0 * totals.time[:1], ended=0 * totals.ended[:1], jumps=0 * totals.jumps[:1]
-    )
-    like = design[rng.integers(len(design), size=len(population)), None]
-    return draw_units(population, blank, like, totals.counts, rng)
+    def at_draws(self, draws: Ints | slice) -> "Fleet":
+        """Return the fleet with these draws of the population alone."""
+        return replace(self, population=self.population[draws])
+
+    def chunks(self, draws: Ints) -> Iterator[Ints]:
+        """Yield so few draws at a time that all units' processes fit in little memory."""
+        step = max(1, _CHUNK_VALUES // self.totals.jumps.size)
+        for first in range(0, len(draws), step):
+            yield draws[first : first + step]
+
+    def draw_units(self, rng: np.random.Generator) -> UnitProcesses:
+        """Draw each unit's process, given its record."""
+        return self._draw(self.totals, self.covariates, rng)
+
+    def draw_new_unit(self, rng: np.random.Generator) -> UnitProcesses:
+        """Draw a unit with no record. It has the covariates of one of the fleet's, at random."""
+        like = rng.integers(len(self.covariates), size=len(self.population))
+        return self._draw(self.totals.blank(), self.covariates[like, None], rng)
+
+    def with_covariates_moved(self, units: UnitProcesses, change: Floats) -> UnitProcesses:
+        """Return the same units, had their covariates differed by `change`."""
+        jumps = units.jumps.copy()
+        jumps[..., self.totals.counts > 0] *= np.exp(change @ self.population.jump_effect)
+        means = units.means * np.exp(change @ self.population.stay_effect)
+        return UnitProcesses(normalised(jumps), means)
+
+    def _draw(self, totals: Totals, covariates: Floats, rng: np.random.Generator) -> UnitProcesses:
+        means = self._draw_means(totals, covariates, rng)
+        return UnitProcesses(self._draw_jumps(totals, covariates, rng), means)
+
+    def _draw_means(self, totals: Totals, covariates: Floats, rng: np.random.Generator) -> Floats:
+        """Draw mean stays, which are one over the rates of leaving.
+
+        A rate's prior is Gamma(k, k m), for the typical mean m and k = 1 / spread². With n ended
+        stays in the time T, and the dispersion c², its posterior is Gamma(k + n/c², k m + T/c²).
+        """
+        population = self.population
+        prior_shape = 1 / (population.stay_spread[:, None] ** 2 + LEAST_VARIANCE)
+        typical = np.exp(population.log_stay[:, None] + covariates @ population.stay_effect)
+        shape = prior_shape + totals.ended / totals.dispersion
+        exposure = prior_shape * typical + totals.time / totals.dispersion
+        return exposure / np.maximum(rng.standard_gamma(shape), 1e-12)
+
+    def _draw_jumps(self, totals: Totals, covariates: Floats, rng: np.random.Generator) -> Floats:
+        """Draw rows. The chance at each fork is Beta(a + times taken, b + times passed)."""
+        population = self.population
+        shown = self.totals.counts > 0
+        forks = Forks.of(self.totals.counts)
+        seen = totals.jumps[:, shown]
+        odds = np.exp(population.logit[:, None] + covariates @ population.jump_effect)
+        first, second = beta_parameters(forks.chances(odds), population.jump_spread[:, None])
+        chance = rng.beta(first + seen @ forks.taken.T, second + seen @ forks.passed.T)
+        chance = chance.clip(1e-30, 1 - 1e-15)
+        # A transition needs its own fork to be taken, and every earlier one to be passed.
+        log_probability = np.log(chance) @ forks.taken + np.log1p(-chance) @ forks.passed
+        jumps = np.zeros((*log_probability.shape[:2], *shown.shape))
+        jumps[..., shown] = np.exp(log_probability)
+        return jumps

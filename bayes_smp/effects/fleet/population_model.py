@@ -1,175 +1,169 @@
-"""The PyMC model of a population of units, with each unit's own parameters summed out.
+"""The PyMC model of a population of units, with each unit's own parameters summed out."""
 
-All that depends on the log is data, so one compiled model serves every log of the same size.
-"""
-
-import threading
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayes_smp.arrays import Floats, Ints
-from bayes_smp.effects.fleet.population import LEAST_VARIANCE, Forks, Population
+from bayes_smp.arrays import Floats
+from bayes_smp.effects.fleet import likelihood_terms as terms
+from bayes_smp.effects.fleet.population import AXES, Forks, Population, PopulationSample
+from bayes_smp.engines import convergence
 from bayes_smp.engines.nuts import sampling
+from bayes_smp.engines.nuts.tensors import long_run_shares
+from bayes_smp.errors import Caution, InputError
 from bayes_smp.history.totals import Totals
-from bayes_smp.model.specification import Specification
+from bayes_smp.model.model import Model
+from bayes_smp.process.process import transition_names
+from bayes_smp.spelling import option
+from bayes_smp.stays.families import Tensor
 from bayes_smp.studies.schema import Study
 
-STAY_SPREAD_SCALE = 0.5
-JUMP_SPREAD_SCALE = 0.5
-_PADDING = (
-    8  # the forks are padded with idle parameters, so that logs of about one size share a model
-)
-EFFECT_SD = 1.0
-_MODELS: dict[tuple[int, int, int], Any] = {}
-_COMPILING = threading.Lock()
+_TUNING_STEPS = 400
 
 
-def _stay_data(spec: Specification, totals: Totals, pattern: Ints) -> dict[str, Floats]:
+def build_population_model(model: Model, totals: Totals, covariates: Floats) -> pm.Model:
+    """Return the model. Its named variables are the fields of `Population`."""
+    coords = {
+        "state": model.states,
+        "transition": transition_names(model.states, totals.counts > 0),
+    }
+    with pm.Model(coords=coords) as built:
+        _add_stays(model, totals, covariates)
+        _add_jumps(model, totals, covariates)
+    return built
+
+
+def _add_stays(model: Model, totals: Totals, covariates: Floats) -> None:
+    priors = [stay.priors[0] for stay in model.stays]
+    prior_centre = np.array([prior.log_mean for prior in priors])
+    prior_sd = np.array([prior.log_mean_sd for prior in priors])
+    # Samplers start near zero, so the free variable is the distance from the pooled estimate.
+    total_time = totals.time.sum(axis=0)
+    pooled = np.log(np.maximum(total_time, 1e-300) / totals.ended.sum(axis=0))
+    start = np.where(total_time > 0, pooled, prior_centre)
+    offset = pm.Normal("stay_offset", prior_centre - start, prior_sd, dims="state")
+    log_stay = pm.Deterministic("log_stay", start + offset, dims="state")
+    spread = pm.HalfNormal("stay_spread", terms.STAY_SPREAD_SCALE, dims="state")
+
     unit, state = np.nonzero(totals.time + totals.ended)
-    priors = np.array(
-        [(problem.priors[0].log_mean, problem.priors[0].log_mean_sd) for problem in spec.problems]
+    log_mean = log_stay[state]
+    if covariates.size:
+        shape = (covariates.shape[1], len(model.states))
+        effect = pm.Normal("stay_effect", 0, terms.EFFECT_SD, shape=shape)
+        log_mean += (covariates @ effect)[unit, state]
+    log_likelihood = terms.stay_log_likelihood(
+        pt,
+        log_mean,
+        spread[state],
+        ended=(totals.ended / totals.dispersion)[unit, state],
+        time=(totals.time / totals.dispersion)[unit, state],
     )
-    centre = np.log(np.maximum(totals.time.sum(axis=0), 1e-300) / totals.ended.sum(axis=0))
-    centre = np.where(totals.time.any(axis=0), centre, priors[:, 0])
-    return {
-        "centre": centre,
-        "prior_centre": priors[:, 0] - centre,
-        "prior_sd": priors[:, 1],
-        "stay_pattern": pattern[unit],
-        "stay_state": state,
-        "stay_shape": (totals.ended / totals.dispersion)[unit, state],
-        "stay_time": (totals.time / totals.dispersion / np.exp(centre))[unit, state],
-    }
+    pm.Potential("stays", log_likelihood.sum())
 
 
-def _row_data(spec: Specification, totals: Totals, pattern: Ints) -> dict[str, Floats]:
-    """Units with the same covariates and counts at a fork share one term."""
-    edges, forks = spec.counts > 0, Forks.of(spec.counts)
-    source, seen = np.nonzero(edges)[0], totals.jumps[:, edges]
-    taken, reached = seen @ forks.taken.T, seen @ forks.open.T
-    unit, fork = np.nonzero(reached)
-    cells, repeats = np.unique(
-        [pattern[unit], fork, taken[unit, fork], reached[unit, fork]], axis=1, return_counts=True
-    )
-    return {
-        "taken": forks.taken,
-        "open": forks.open,
-        "placing": np.eye(-(-len(forks.taken) // _PADDING) * _PADDING, len(forks.taken)),
-        "same_row": 1.0 * (source[:, None] == source),
-        "logit_centre": np.log(spec.counts[edges] / spec.counts.max(axis=1)[source]),
-        "concentration": spec.concentration[edges],
-        "fork_pattern": cells[0].astype(int),
-        "fork": cells[1].astype(int),
-        "fork_taken": cells[2],
-        "fork_reached": cells[3],
-        "fork_repeats": 1.0 * repeats,
-    }
+def _add_jumps(model: Model, totals: Totals, covariates: Floats) -> None:
+    counts = totals.counts
+    shown = counts > 0
+    source, _ = np.nonzero(shown)
+    pooled = np.log(counts[shown] / counts.max(axis=1)[source])
+    forks = Forks.of(counts)
+    size = len(forks.taken)
+    if not size:  # Every state has one destination, so there is nothing to infer.
+        pm.Deterministic("logit", pt.as_tensor(pooled), dims="transition")
+        return
+    offset = pm.Flat("logit_offset", shape=size)
+    logit = pm.Deterministic("logit", pooled + offset @ forks.taken, dims="transition")
+    spread = pm.HalfNormal("jump_spread", terms.JUMP_SPREAD_SCALE, shape=size)
+    # The typical row has the pooled model's Dirichlet prior, whose density in logits is Π p^α.
+    pm.Potential("row_prior", (model.concentration[shown] * _log_chances(logit, source)).sum())
 
+    # Units with the same covariates and the same counts at a fork share one term.
+    patterns, pattern_of = np.unique(covariates, axis=0, return_inverse=True)
+    taken = totals.jumps[:, shown] @ forks.taken.T
+    passed = totals.jumps[:, shown] @ forks.passed.T
+    unit, fork = np.nonzero(taken + passed)
+    cells = [pattern_of.ravel()[unit], fork, taken[unit, fork], passed[unit, fork]]
+    (pattern, fork, taken, passed), repeats = np.unique(cells, axis=1, return_counts=True)
+    pattern = pattern.astype(int)
+    fork = fork.astype(int)
 
-def _rising(start: Any, at: Any, steps: Any) -> Any:
-    return pt.gammaln(start[at] + steps) - pt.gammaln(start)[at]
-
-
-def _stays(d: dict[str, Any], size: int, terms: int) -> None:
-    """A unit's total time over n stays is gamma, with the shape n over the dispersion; its rate is gamma too."""
-    offset = pm.Normal("stay_offset", d["prior_centre"], d["prior_sd"], shape=size)
-    spread = pm.HalfNormal("stay_spread", STAY_SPREAD_SCALE, shape=size)
-    log_typical = offset[d["stay_state"]]
-    if terms:
-        effect = pm.Normal("stay_effect", 0, EFFECT_SD, shape=(terms, size))
-        log_typical += (d["design"] @ effect)[d["stay_pattern"], d["stay_state"]]
-    shapes = 1 / (spread**2 + LEAST_VARIANCE)
-    shape = shapes[d["stay_state"]]
-    log_scale, n = pt.log(shape) + log_typical, d["stay_shape"]
-    pm.Potential(
-        "stays",
-        (
-            _rising(shapes, d["stay_state"], n)
-            - n * log_scale
-            - (shape + n) * pt.log1p(d["stay_time"] * pt.exp(-log_scale))
-        ).sum(),
-    )
-
-
-def _rows(d: dict[str, Any], free: int, terms: int) -> None:
-    """Beta-binomial counts at each fork, about a row that has the pooled model's prior."""
-    offset = pm.Flat("logit_offset", shape=free)
-    spread = pm.HalfNormal("jump_spread", JUMP_SPREAD_SCALE, shape=free) @ d["placing"]
-    logit = d["logit_centre"] + offset @ d["placing"] @ d["taken"]
     logits = logit[None]
-    if terms:
-        logits += d["design"] @ (
-            pm.Normal("jump_effect", 0, EFFECT_SD, shape=(terms, free)) @ d["placing"] @ d["taken"]
-        )
-    first, second = Forks(d["taken"], d["open"]).beta(pt.exp(logits), spread)
-    at, taken, reached = (
-        (d["fork_pattern"] if terms else 0, d["fork"]),
-        d["fork_taken"],
-        d["fork_reached"],
-    )
-    cells = (
-        _rising(first, at, taken)
-        + _rising(second, at, reached - taken)
-        - _rising(first + second, at, reached)
-    )
-    prior = (d["concentration"] * (logit - pt.log(d["same_row"] @ pt.exp(logit)))).sum()
-    idle = ((1 - d["placing"].sum(axis=1)) * offset**2).sum() / 2
-    pm.Potential("rows", prior + (d["fork_repeats"] * cells).sum() - idle)
+    if covariates.size:
+        effect = pm.Normal("fork_effect", 0, terms.EFFECT_SD, shape=(covariates.shape[1], size))
+        logits += patterns @ pm.Deterministic("jump_effect", effect @ forks.taken)
+    chance = forks.chances(pt.exp(logits))[pattern, fork]
+    log_likelihood = terms.fork_log_likelihood(pt, chance, spread[fork], taken, passed)
+    pm.Potential("rows", (repeats * log_likelihood).sum())
 
 
-class _Inputs(dict[str, Any]):
-    """Makes each entry of the data a variable of the model when it is first used."""
-
-    def __init__(self, data: dict[str, Floats]) -> None:
-        self.data = data
-
-    def __missing__(self, name: str) -> Any:
-        return self.setdefault(name, pm.Data(name, self.data[name]))
+def _log_chances(logit: Tensor, source: Floats) -> Tensor:
+    """Return the log probability of each transition, within the row of its source."""
+    same_row = (source[:, None] == source).astype(float)
+    return logit - pt.log(same_row @ pt.exp(logit))
 
 
-def _compiled(data: dict[str, Floats], size: int, free: int, terms: int) -> Any:
-    with _COMPILING:  # PyTensor is not safe in threads
-        if (size, free, terms) not in _MODELS:
-            with pm.Model() as model:
-                inputs = _Inputs(data)
-                _stays(inputs, size, terms)
-                if free:
-                    _rows(inputs, free, terms)
-            _MODELS[size, free, terms] = sampling.compile_model(model), list(inputs)
-    compiled, used = _MODELS[size, free, terms]
-    return compiled.with_data(**{name: data[name] for name in used})
+def add_typical_unit(built: pm.Model, totals: Totals, study: Study) -> None:
+    """Name the long run of the unit at the population's centre, as the pooled model names its."""
+    states = built.coords["state"]
+    source, target = np.nonzero(totals.counts)
+    with built:
+        chances = pt.exp(_log_chances(built["logit"], source))
+        pm.Deterministic("jump_probability", chances, dims="transition")
+        jumps = pt.set_subtensor(pt.zeros(totals.counts.shape)[source, target], chances)
+        means = pm.Deterministic("mean_sojourn", pt.exp(built["log_stay"]), dims="state")
+        shares = long_run_shares(jumps, means, len(states))
+        pm.Deterministic("share", shares, dims="state")
+        if study.indices:
+            built.add_coord("index_name", list(study.indices))
+            members = np.array([np.isin(states, index) for index in study.indices.values()])
+            pm.Deterministic("index", (members * shares).sum(axis=1), dims="index_name")
 
 
 def sample_population(
-    spec: Specification, totals: Totals, design: Floats, study: Study, thin: int = 1
-) -> tuple[Population, dict[str, Floats]]:
-    """The draws, and the sampler's statistics."""
-    patterns, pattern = np.unique(design, axis=0, return_inverse=True)
-    data = {
-        "design": patterns,
-        **_stay_data(spec, totals, pattern.ravel()),
-        **_row_data(spec, totals, pattern.ravel()),
-    }
-    size, free, terms = len(spec.states), len(data["placing"]), design.shape[1]
-    trace = sampling.run_nutpie(_compiled(data, size, free, terms), study, thin, tune=400)
-    draws = study.sampling.chains * study.sampling.draws
+    model: Model,
+    totals: Totals,
+    covariates: Floats,
+    study: Study,
+) -> PopulationSample:
+    """Sample with NUTS, with a second and longer run if the first has not converged."""
+    built = build_population_model(model, totals, covariates)
+    compiled = sampling.compile_model(built)
+    for thin in convergence.NUTS_THINNING:
+        trace = sampling.run_nutpie(compiled, study, thin, tune=_TUNING_STEPS)
+        drawn = population_from(trace, built)
+        if all(caution.code != "not-converged" for caution in drawn.cautions):
+            break
+    return drawn
 
-    def drawn(name: str, *shape: int) -> Floats:
-        return (
-            sampling.flat(trace["posterior"][name])
-            if name in trace["posterior"]
-            else np.zeros((draws, *shape))
+
+def population_from(trace: Any, built: pm.Model) -> PopulationSample:
+    """Read any trace of the model as draws of the population."""
+    needed = [name for name in AXES if name in built.named_vars]
+    try:
+        draws = {name: sampling.flat(trace["posterior"][name]) for name in needed}
+    except (KeyError, TypeError):
+        raise InputError(
+            f"The trace's posterior must hold {', '.join(needed)}. Sample the model without "
+            "`var_names`."
+        ) from None
+    if "stay_effect" in draws:  # With no fork, the covariates have no jump to act on.
+        size, columns, _ = draws["stay_effect"].shape
+        draws.setdefault("jump_effect", np.zeros((size, columns, draws["logit"].shape[1])))
+    population = Population.restore(draws)
+    stats = sampling.statistics_from(trace)
+    unconverged = _unconverged(population, trace["posterior"].sizes["chain"])
+    return PopulationSample(population, stats, (*unconverged, *sampling.divergence_cautions(stats)))
+
+
+def _unconverged(population: Population, chains: int) -> Iterator[Caution]:
+    arrays = [draws.reshape(len(population), -1) for _, draws in population.variables().values()]
+    worst = max(convergence.r_hat(series.reshape(chains, -1)) for series in np.hstack(arrays).T)
+    if worst > convergence.POPULATION_R_HAT:
+        yield Caution(
+            "not-converged",
+            f"The population of units has R-hat {worst:.3f}, so its intervals may be wrong. Raise "
+            f"{option('draws')}.",
         )
-
-    population = Population(
-        data["centre"] + drawn("stay_offset"),
-        drawn("stay_spread"),
-        data["logit_centre"] + drawn("logit_offset", free) @ data["placing"] @ data["taken"],
-        drawn("jump_spread", free) @ data["placing"],
-        drawn("stay_effect", terms, size),
-        drawn("jump_effect", terms, free) @ data["placing"] @ data["taken"],
-    )
-    return population, sampling.statistics_from(trace)

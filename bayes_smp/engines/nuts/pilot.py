@@ -7,10 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayes_smp.engines.problem import StayDraws, StayProblem
-from bayes_smp.engines.stay_sampling import Progress, sample_states
-from bayes_smp.errors import Caution, InputError
-from bayes_smp.model.specification import Specification
+from bayes_smp.engines.contract import Progress
+from bayes_smp.engines.problem import Problem, StayDraws
+from bayes_smp.engines.stay_sampling import sample_states
+from bayes_smp.errors import Caution
+from bayes_smp.history.log import Log
+from bayes_smp.model.model import Model, StayModel
 from bayes_smp.stays.families import FAMILY_NAMES
 from bayes_smp.stays.mixture import Mixture
 from bayes_smp.stays.priors import MixturePrior
@@ -19,45 +21,54 @@ from bayes_smp.studies.schema import Study
 
 @dataclass(frozen=True)
 class Pilot:
-    spec: Specification  # with one K and one family for each law
+    """A model with one number of components and one family for each law, and draws of it."""
+
+    model: Model
+    problem: Problem
     draws: list[StayDraws]
+    cautions: tuple[Caution, ...] = ()
 
 
-def _is_fixed(problem: StayProblem) -> bool:
-    return problem.discrete or all(
-        p.least_components == p.most_components and len(p.families) == 1 for p in problem.priors
+def run_pilot(model: Model, log: Log, study: Study, progress: Progress) -> Pilot:
+    """Fix each law at its likeliest form, and sample the model that results."""
+    problem = Problem.of(model, log)
+    draws = sample_states(problem, study, progress)
+    stays = list(model.stays)
+    forms = []
+    for i, stay in enumerate(model.stays):
+        if not _is_fixed(stay):
+            priors = tuple(map(_likeliest, stay.priors, draws[i].laws))
+            stays[i] = replace(stay, priors=priors)
+            forms.append(f"{model.states[i]}: {', '.join(map(_describe, priors))}")
+    if not forms:
+        return Pilot(model, problem, draws)
+
+    caution = Caution(
+        "fixed-form",
+        "NUTS needs a fixed number of components and one family, so the likeliest were taken "
+        f"({'; '.join(forms)}). Its intervals leave out the doubt about them, which the default "
+        "sampler includes.",
+    )
+    model = replace(model, stays=tuple(stays))
+    problem = Problem.of(model, log)
+    return Pilot(model, problem, sample_states(problem, study, progress), (caution,))
+
+
+def _is_fixed(stay: StayModel) -> bool:
+    if stay.form == "discrete":
+        return True
+    return all(
+        prior.least_components == prior.most_components and len(prior.families) == 1
+        for prior in stay.priors
     )
 
 
 def _likeliest(prior: MixturePrior, law: Mixture) -> MixturePrior:
+    """Return the prior, held to the family and the number of components that were drawn most."""
     family = max(prior.families, key=lambda code: law.weight[law.family == code].sum())
-    return replace(prior, families=(family,)).fixed(int(np.bincount(law.count).argmax()))
+    components = int(np.bincount(law.count).argmax())
+    return replace(prior, families=(family,)).fixed(components)
 
 
-def run_pilot(spec: Specification, study: Study, progress: Progress) -> Pilot:
-    if any(problem.absorbing for problem in spec.problems):
-        raise InputError(
-            "The PyMC model is built around long-run shares, which an absorbing state rules out. Use --sampler rj."
-        )
-    draws = sample_states(spec, study, progress)
-    if all(map(_is_fixed, spec.problems)):
-        return Pilot(spec, draws)
-    problems = tuple(
-        problem
-        if _is_fixed(problem)
-        else replace(problem, priors=tuple(map(_likeliest, problem.priors, drawn.laws)))
-        for problem, drawn in zip(spec.problems, draws, strict=True)
-    )
-    forms = "; ".join(
-        f"{name}: "
-        + ", ".join(f"{p.most_components} {FAMILY_NAMES[p.families[0]]}" for p in fixed.priors)
-        for name, free, fixed in zip(spec.states, spec.problems, problems, strict=True)
-        if not _is_fixed(free)
-    )
-    caution = Caution(
-        "fixed-form",
-        f"NUTS needs a fixed number of components and one family, so the likeliest were taken ({forms}). "
-        "Its intervals leave out the doubt about them, which the default sampler includes.",
-    )
-    spec = replace(spec, problems=problems, cautions=(*spec.cautions, caution))
-    return Pilot(spec, sample_states(spec, study, progress))
+def _describe(prior: MixturePrior) -> str:
+    return f"{prior.most_components} {FAMILY_NAMES[prior.families[0]]}"

@@ -17,8 +17,7 @@ from bayes_smp.engines import discrete
 from bayes_smp.engines.nuts.likelihood import PointGroup, mixture_log_likelihood
 from bayes_smp.engines.nuts.pilot import Pilot
 from bayes_smp.engines.nuts.tensors import PYTENSOR, long_run_shares
-from bayes_smp.engines.problem import StayProblem
-from bayes_smp.model.specification import Specification
+from bayes_smp.engines.problem import Problem, StayProblem
 from bayes_smp.process.process import ANY, law_name, transition_names
 from bayes_smp.stays.families import FIXED, Tensor
 from bayes_smp.stays.mixture import Mixture
@@ -42,7 +41,7 @@ def laws_of(pilot: Pilot) -> list[Law]:
     """List the model's mixtures, each started at the pilot's best draw."""
     laws: list[Law] = []
     first_component = 0
-    for i, (problem, drawn) in enumerate(zip(pilot.spec.problems, pilot.draws, strict=True)):
+    for i, (problem, drawn) in enumerate(zip(pilot.problem.stays, pilot.draws, strict=True)):
         best = int(drawn.log_like.argmax())
         destinations = problem.destinations or (ANY,)
         for j, prior, mixture in zip(destinations, problem.priors, drawn.laws, strict=True):
@@ -63,21 +62,21 @@ def laws_of(pilot: Pilot) -> list[Law]:
     return laws
 
 
-def edges_of(spec: Specification) -> Bools:
+def edges_of(problem: Problem) -> Bools:
     """Mark the transitions that the prior or the data allow."""
-    return spec.concentration + spec.counts > 0
+    return problem.concentration + problem.counts > 0
 
 
 def build_model(pilot: Pilot, study: Study) -> pm.Model:
     """Build the model, with the numbers of components and the families of the pilot."""
-    spec = pilot.spec
+    problem = pilot.problem
     laws = laws_of(pilot)
-    size = len(spec.states)
+    size = len(problem.states)
     coords = {
-        "state": spec.states,
-        "transition": transition_names(spec.states, edges_of(spec)),
+        "state": problem.states,
+        "transition": transition_names(problem.states, edges_of(problem)),
         "component": [
-            f"{law_name(spec.states, law.state, law.destination)} #{k + 1}"
+            f"{law_name(problem.states, law.state, law.destination)} #{k + 1}"
             for law in laws
             for k in range(law.components.size)
         ],
@@ -85,7 +84,7 @@ def build_model(pilot: Pilot, study: Study) -> pm.Model:
     if study.indices:
         coords["index_name"] = list(study.indices)
     with pm.Model(coords=coords) as model:
-        jumps = _jumps(spec)
+        jumps = _jumps(problem)
         weight, log_mean, sigma = _components(laws)
         sizes = [law.components.size for law in laws]
         state = np.repeat([law.state for law in laws], sizes)
@@ -110,34 +109,36 @@ def build_model(pilot: Pilot, study: Study) -> pm.Model:
                     weight[law.components],
                     pt.exp(log_mean[law.components]),
                 )
-        cut = np.array([problem.spells.cut.sum() for problem in spec.problems])
+        cut = np.array([stay.spells.cut.sum() for stay in problem.stays])
         pm.Potential("sojourn_likelihood", log_like - (cut * pt.log(means)).sum())
         share = pm.Deterministic("share", long_run_shares(jumps, means, size), dims="state")
         if study.indices:
-            members = np.array([np.isin(spec.states, states) for states in study.indices.values()])
+            members = np.array(
+                [np.isin(problem.states, states) for states in study.indices.values()]
+            )
             pm.Deterministic("index", (members * share).sum(axis=1), dims="index_name")
     return model
 
 
-def _jumps(spec: Specification) -> Tensor:
+def _jumps(problem: Problem) -> Tensor:
     """Add the jump probabilities' Dirichlet posterior, as normalised gamma variables.
 
     Gamma(a) is Gamma(a + 1) × U^(1/a). For a small a, NUTS finds the product much easier.
     """
-    source, target = np.nonzero(edges_of(spec))
-    shape = (spec.concentration + spec.counts)[source, target]
+    source, target = np.nonzero(edges_of(problem))
+    shape = (problem.concentration + problem.counts)[source, target]
     small = np.flatnonzero(shape < 1)
     log_mass = pt.log(pm.Gamma("jump_mass", shape + (shape < 1), 1.0, dims="transition"))
     if small.size:
         pm.modelcontext(None).add_coord(
             "rare_transition",
-            np.array(transition_names(spec.states, edges_of(spec)))[small].tolist(),
+            np.array(transition_names(problem.states, edges_of(problem)))[small].tolist(),
         )
         shrink = pm.Uniform("jump_shrink", dims="rare_transition")
         log_mass = pt.inc_subtensor(
             log_mass[small], pt.maximum(pt.log(shrink) / shape[small], -200.0)
         )
-    mass = pt.set_subtensor(pt.zeros(spec.counts.shape)[source, target], pt.exp(log_mass))
+    mass = pt.set_subtensor(pt.zeros(problem.counts.shape)[source, target], pt.exp(log_mass))
     jumps = mass / mass.sum(axis=1, keepdims=True)
     pm.Deterministic("jump_probability", jumps[source, target], dims="transition")
     return jumps

@@ -1,0 +1,86 @@
+"""Cautions about one index. They are found whenever an index is asked for, not only in a fit."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_smp.cautions.mismatch import mismatch
+from bayes_smp.dynamics.system import Dynamics
+from bayes_smp.engines.unconverged import unconverged_index
+from bayes_smp.errors import Caution
+from bayes_smp.history.log import Log
+from bayes_smp.spelling import option
+from bayes_smp.studies.schema import Study
+from bayes_smp.timeunits import factor, human
+
+_DRIFT_STANDARD_ERRORS = 3.0
+_LEAST_DRIFT = 0.001
+
+
+def index_cautions(name: str, log: Log | None, dynamics: Dynamics, study: Study) -> list[Caution]:
+    """Return the cautions about an index. They judge the observed system, not a changed one."""
+    process = dynamics.baseline
+    if log is None or not process.has_long_run:
+        return []
+    states = study.indices[name]
+    draws = process.index(states)
+    width = float(np.ptp(np.quantile(draws, [0.025, 0.975])))
+    pooled_sd = float(dynamics.as_fitted.index(states).std())
+    found = [
+        *unconverged_index(name, draws, study),
+        *mismatch(f"the index {name!r}", process.mask(states), log, process),
+        *_only_brief_outages(name, states, log, width),
+        *_drift(name, states, log, width, pooled_sd),
+    ]
+    return [replace(caution, index=name) for caution in found]
+
+
+def _only_brief_outages(
+    name: str,
+    states: tuple[str, ...],
+    log: Log,
+    width: float,
+) -> Iterator[Caution]:
+    """Warn where one outage of a kind that the log lacks would outweigh all the doubt."""
+    day = factor("d", log.time_unit)
+    watched = log.time_by_state.sum()
+    longest = log.spells["duration"][~log.spells["state"].isin(states)].max()
+    if longest < day < watched / 30 and day / watched > width:
+        yield Caution(
+            "brief-outages",
+            f"The longest stay outside {name!r} lasts {human(longest, log.time_unit)}. One outage "
+            "of a day, of a kind that this log has not met, would move the index by more than its "
+            "interval's width. If such outages can happen, add their state to a study with a "
+            "prior.",
+        )
+
+
+def _drift(
+    name: str,
+    states: tuple[str, ...],
+    log: Log,
+    width: float,
+    pooled_sd: float,
+) -> Iterator[Caution]:
+    """Warn if the index changes so much over the log that one long-run figure misleads.
+
+    Each unit's own record is halved, so units that join or leave are not taken for a change.
+    """
+    duration = log.spells["duration"]
+    by_unit = duration.groupby(log.codes("unit"))
+    watched_before = by_unit.cumsum() - duration
+    early = (by_unit.transform("sum") / 2 - watched_before).clip(0, duration)
+    late = duration - early
+    inside = log.spells["state"].isin(states)
+    first = early[inside].sum() / early.sum()
+    second = late[inside].sum() / late.sum()
+    # Each half has twice the variance of the whole, so their difference has four times.
+    standard_error = 2 * pooled_sd
+    if abs(second - first) > max(_DRIFT_STANDARD_ERRORS * standard_error, width, _LEAST_DRIFT):
+        yield Caution(
+            "drift",
+            f"The index {name!r} was {first:.1%} in the first half of the units' records and "
+            f"{second:.1%} in the second, further apart than chance explains. One long-run figure "
+            f"may describe neither. Compare periods with {option('split')}.",
+        )

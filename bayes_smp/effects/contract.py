@@ -1,0 +1,89 @@
+"""What every effect does. An effect shifts log stays and jump odds by unit, covariate or date."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import ClassVar, Self
+
+import numpy as np
+
+from bayes_smp.arrays import Floats, Ints
+from bayes_smp.engines.contract import Progress, silent
+from bayes_smp.errors import Caution
+from bayes_smp.history.log import Log
+from bayes_smp.model.model import EffectChoice, Model
+from bayes_smp.process.by_unit import UnitProcesses
+from bayes_smp.process.process import Process
+from bayes_smp.studies.schema import Study
+
+# For each variable: the names of its axes after the draw, and its draws.
+Variables = Mapping[str, tuple[tuple[str, ...], Floats]]
+
+
+@dataclass(frozen=True)
+class EffectTask:
+    """What an effect is fitted from."""
+
+    model: Model
+    log: Log
+    study: Study
+    process: Process  # the long run, as the engine and the effects before this one left it
+    pairing_seed: int  # fits that share it resample the same units alike
+    progress: Progress = silent
+
+
+@dataclass(frozen=True)
+class EffectFit:
+    """An effect's draws, and the long run once the effect is allowed for."""
+
+    effect: "Effect"
+    jumps: Floats  # (draws, states, states)
+    means: Floats  # (draws, states)
+    stats: Mapping[str, Floats] = field(default_factory=dict)
+    cautions: tuple[Caution, ...] = ()
+
+
+class Effect(ABC):
+    """Posterior draws of one effect. Draw d belongs with draw d of the baseline process."""
+
+    name: ClassVar[str]  # its key in the model, and its group in posterior.nc
+
+    @classmethod
+    @abstractmethod
+    def choose(
+        cls,
+        log: Log,
+        study: Study,
+        left_out_because: str | None = None,
+    ) -> tuple[EffectChoice, list[Caution]]:
+        """Decide whether the model includes the effect.
+
+        A caller that can fit no effect gives its reason, for the caution that may then be due.
+        """
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, task: EffectTask) -> EffectFit:
+        """Draw the effect from its posterior."""
+
+    @abstractmethod
+    def variables(self) -> Variables:
+        """Return the draws that are to be saved."""
+
+    @classmethod
+    @abstractmethod
+    def restore(cls, draws: Mapping[str, Floats], log: Log, study: Study) -> Self:
+        """Rebuild the effect from its saved variables. An empty array is not saved."""
+
+    @abstractmethod
+    def scaled(self, factor: float) -> Self:
+        """Return the effect in a unit of time whose numbers are `factor` times as large."""
+
+    def on_units(
+        self,
+        units: UnitProcesses,
+        draws: Ints,
+        rng: np.random.Generator,
+    ) -> UnitProcesses:
+        """Return each unit's process under these draws. By default no unit is shifted."""
+        return units

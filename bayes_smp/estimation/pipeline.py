@@ -1,0 +1,150 @@
+"""The steps of a fit, in order."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from bayes_smp.cautions import of_fit
+from bayes_smp.cautions.mismatch import state_mismatches
+from bayes_smp.cautions.of_index import index_cautions
+from bayes_smp.classical.log_seconds import log_seconds_shares
+from bayes_smp.classical.markov_property import markov_cautions, markov_test
+from bayes_smp.dynamics.system import Dynamics
+from bayes_smp.effects.catalogue import EFFECTS
+from bayes_smp.effects.contract import EffectFit, EffectTask
+from bayes_smp.engines.contract import Baseline, Progress, silent
+from bayes_smp.engines.problem import Problem
+from bayes_smp.engines.selection import fit_baseline
+from bayes_smp.engines.unconverged import unconverged_states
+from bayes_smp.errors import Caution
+from bayes_smp.history.log import Log
+from bayes_smp.inputs import Prepared
+from bayes_smp.model.model import Model
+from bayes_smp.model.specification import specify
+from bayes_smp.process.process import Process
+from bayes_smp.reading.headers import folded
+from bayes_smp.results.posterior import Posterior, Record
+from bayes_smp.studies.schema import Study
+
+
+def fit_posterior(
+    prepared: Prepared,
+    progress: Progress = silent,
+    pairing_seed: int | None = None,
+    no_effects_because: str | None = None,
+) -> Posterior:
+    """Fit a study.
+
+    Fits that share a `pairing_seed` resample the same units alike, so their differences are
+    paired. A caller that can use no effect gives its reason in `no_effects_because`.
+    """
+    study = prepared.study
+    log = prepared.log
+    model, cautions = choose_model(prepared, no_effects_because)
+    baseline = fit_baseline(model, log, study, progress)
+    fits = []
+    process = baseline.process
+    for kind in EFFECTS:
+        if log and model.includes(kind.name):
+            task = EffectTask(
+                model=baseline.model,
+                log=log,
+                study=study,
+                process=process,
+                pairing_seed=study.seed if pairing_seed is None else pairing_seed,
+                progress=progress,
+            )
+            fits.append(kind.fit(task))
+            process = _allowing_for(fits[-1], process)
+    return posterior_of_draws(prepared, baseline, fits, cautions)
+
+
+def choose_model(
+    prepared: Prepared,
+    no_effects_because: str | None = None,
+) -> tuple[Model, list[Caution]]:
+    """Return the model with its choice of effects, and the cautions that go with them."""
+    model, cautions = specify(prepared.log, prepared.study)
+    if prepared.log is None:
+        return model, cautions
+    choices = {}
+    for kind in EFFECTS:
+        choices[kind.name], found = kind.choose(prepared.log, prepared.study, no_effects_because)
+        cautions += found
+    return replace(model, effects=choices), cautions
+
+
+def _allowing_for(fit: EffectFit, process: Process) -> Process:
+    """Return the process with the laws' shapes kept, and the effect's jumps and mean stays."""
+    with_jumps = Process(process.states, fit.jumps, process.stays)
+    return with_jumps.stretched(fit.means / with_jumps.means)
+
+
+def posterior_of_draws(
+    prepared: Prepared,
+    baseline: Baseline,
+    fits: Sequence[EffectFit],
+    model_cautions: Sequence[Caution],
+) -> Posterior:
+    """Join draws from any sampler with their cautions and the record of how they were made."""
+    study = prepared.study
+    log = prepared.log
+    dynamics = _dynamics_of(baseline.process, fits)
+    if study.model.log_seconds:  # What could not be summarised later is refused now.
+        log_seconds_shares(dynamics.baseline, study.time_unit)
+
+    cautions = list(log.account.cautions) if log else []
+    cautions += [*model_cautions, *baseline.cautions]
+    stats = dict(baseline.stats)
+    for fit in fits:
+        cautions += fit.cautions
+        stats |= fit.stats
+    if log:
+        cautions += _cautions_of_log_fit(log, study, baseline, dynamics)
+    cautions += of_fit.shape_cautions(dynamics.baseline, study)
+    return Posterior(
+        study=study,
+        log=log and _without_unused_columns(log, study),
+        model=baseline.model,
+        dynamics=dynamics,
+        record=Record(baseline.sampler, baseline.chains, dict(baseline.sweeps)),
+        cautions=tuple(cautions),
+        stats=stats,
+    )
+
+
+def _dynamics_of(pooled: Process, fits: Sequence[EffectFit]) -> Dynamics:
+    if not fits:
+        return Dynamics(pooled)
+    last = fits[-1]  # Each effect started from the one before, so the last allows for them all.
+    unstretched = Process(pooled.states, last.jumps, pooled.stays)
+    return Dynamics(
+        baseline=_allowing_for(last, pooled),
+        effects=tuple(fit.effect for fit in fits),
+        stretch=last.means / unstretched.means,
+    )
+
+
+def _cautions_of_log_fit(
+    log: Log,
+    study: Study,
+    baseline: Baseline,
+    dynamics: Dynamics,
+) -> list[Caution]:
+    problem = Problem.of(baseline.model, log)
+    cautions = [
+        *unconverged_states(baseline.process, baseline.sweeps, baseline.chains),
+        *of_fit.stay_cautions(problem, baseline.process, study.time_unit),
+        *of_fit.prior_cautions(problem, baseline.process, study),
+        *state_mismatches(log, dynamics.baseline),
+    ]
+    for name in study.indices:
+        cautions += index_cautions(name, log, dynamics, study)
+    cautions += markov_cautions(markov_test(log, study.seed))
+    return cautions
+
+
+def _without_unused_columns(log: Log, study: Study) -> Log:
+    """Return the log with only those of its spare columns that the model uses."""
+    used = {folded(name) for name in study.model.covariates}
+    kept = {name: values for name, values in log.attributes.items() if folded(name) in used}
+    return replace(log, attributes=kept)

@@ -1,0 +1,55 @@
+"""A process for each unit of a fleet. All share the shapes of one process's laws."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_smp.arrays import Floats, Ints, normalised
+from bayes_smp.process.chain import stationary
+from bayes_smp.process.process import ANY, Process
+from bayes_smp.stays.families import FIXED
+from bayes_smp.stays.mixture import Mixture
+
+
+@dataclass(frozen=True)
+class UnitProcesses:
+    """Each unit's jumps and mean stays. An axis of one unit stands for any number of like units."""
+
+    jumps: Floats  # (draws, units, states, states)
+    means: Floats  # (draws, units, states)
+
+    @classmethod
+    def alike(cls, process: Process) -> "UnitProcesses":
+        """Return units that all follow this process."""
+        return cls(process.jumps[:, None], process.means[:, None])
+
+    def of_units(self, positions: Ints) -> "UnitProcesses":
+        """Return the units at these positions."""
+        if self.means.shape[1] == 1:
+            return self
+        return UnitProcesses(self.jumps[:, positions], self.means[:, positions])
+
+    def shares(self) -> Floats:
+        """Return Π_i = π_i E τ_i / Σ_j π_j E τ_j, with shape (draws, units, states)."""
+        size = self.means.shape[-1]
+        visit_shares = stationary(self.jumps.reshape(-1, size, size)).reshape(self.means.shape)
+        return normalised(visit_shares * self.means)
+
+    def stretch(self, shapes: Process) -> Floats:
+        """Return the factor on each state's laws that gives them each unit's mean stay."""
+        unstretched = np.zeros_like(self.means)
+        for i, laws in enumerate(shapes.stays):
+            for j, law in laws.items():
+                chance = 1.0 if j == ANY else self.jumps[:, :, i, j]
+                unstretched[:, :, i] += chance * law.mean[:, None]
+        return self.means / unstretched
+
+    def as_batch(self, shapes: Process) -> Process:
+        """Return one process for each draw and unit in turn, with every law fixed at its mean."""
+        stretch = self.stretch(shapes)
+        stays = []
+        for i, laws in enumerate(shapes.stays):
+            means = {j: law.mean[:, None] * stretch[:, :, i] for j, law in laws.items()}
+            stays.append({j: Mixture.of(1, m.reshape(-1, 1), 0, FIXED) for j, m in means.items()})
+        jumps = self.jumps.reshape(-1, *self.jumps.shape[2:])
+        return Process(shapes.states, jumps, tuple(stays))
