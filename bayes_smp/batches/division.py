@@ -13,7 +13,7 @@ from bayes_smp.errors import Caution, InputError, listing
 from bayes_smp.history import subsets
 from bayes_smp.history.log import Log
 from bayes_smp.inputs import Input, Prepared, matched, plan_for, prepare
-from bayes_smp.reading.groups import read_groups
+from bayes_smp.reading.group_logs import read_groups
 from bayes_smp.reading.limits import require_few_groups
 from bayes_smp.reading.names import key
 from bayes_smp.reading.times.given_moments import start_of
