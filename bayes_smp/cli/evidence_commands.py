@@ -1,4 +1,4 @@
-"""The commands that weigh and present evidence: between models, behind an answer, and in the report."""
+"""The commands that weigh evidence: between models, behind an answer, and in the report."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,8 +7,8 @@ from typer import Option
 
 from bayes_smp.cli.flags import (
     COMMON,
+    COMPARED,
     INDICES,
-    MODEL,
     READING,
     InputArgument,
     JsonFlag,
@@ -20,31 +20,18 @@ from bayes_smp.cli.output import answer
 from bayes_smp.plain import heading_of, records
 from bayes_smp.report import evidence_blocks
 
-_COMPARED = {
-    name: flag
-    for name, flag in MODEL.items()
-    if name
-    not in (
-        "sampler",
-        "by_destination",
-        "groups",
-        "spread",
-        "log_seconds",
-        "pooling",
-        "covariates",
-        "categorical",
-    )
-}
 
-
-@with_flags(COMMON, INDICES, READING, _COMPARED)
+@with_flags(COMMON, INDICES, READING, COMPARED)
 def compare(
     source: InputArgument,
     only: Annotated[str | None, Option(metavar="A,B", help="Compare these states alone.")] = None,
     as_json: JsonFlag = False,
     **flags: Any,
 ) -> None:
-    """Compare component counts and families, state by state. Here --components is the most to try."""
+    """Compare component counts and families, state by state.
+
+    Here --components is the most to try.
+    """
     from bayes_smp.api.comparing import compare_prepared
     from bayes_smp.inputs import prepare
     from bayes_smp.report.progress import shown_progress

@@ -22,20 +22,13 @@ from bayes_smp.stays.mixture import Mixture
 from bayes_smp.stays.priors import MixturePrior
 from bayes_smp.streams import generator
 from bayes_smp.studies.schema import Study
+from bayes_smp.studies.settings import SETTINGS
 from bayes_smp.studies.tabulation import tabulate
 
 SPREAD_LOG_SD = 0.5
 _GRID = np.linspace(-8, 10, 361)  # in standard deviations from the mode
 _NEWTON_STEPS = 50
-_SETTINGS_FOR_LOGS = (
-    "sampler",
-    "components",
-    "max_components",
-    "family",
-    "law",
-    "pooling",
-    "covariates",
-)
+_SETTINGS_FOR_LOGS = tuple(name for name, setting in SETTINGS.items() if setting.needs_log)
 
 
 def unsupported(model: Model, log: Log | None, study: Study) -> str | None:

@@ -61,10 +61,9 @@ class Section(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, coerce_numbers_to_str=True, defer_build=True
     )
-    durations: ClassVar[
-        tuple[str, ...]
-    ] = ()  # the keys whose plain numbers are in the study's time unit
-    per_time: ClassVar[tuple[str, ...]] = ()  # and those that are per that unit
+    # The keys whose plain numbers are in the study's time unit, and those that are per that unit.
+    durations: ClassVar[tuple[str, ...]] = ()
+    per_time: ClassVar[tuple[str, ...]] = ()
 
     @classmethod
     def checked(cls, content: Mapping[str, Any], place: str) -> Self:
@@ -78,7 +77,8 @@ class Section(BaseModel):
         first = min(error.errors(), key=lambda e: e["type"] != "extra_forbidden")
         key = ".".join(str(part) for part in first["loc"])
         if first["type"] == "extra_forbidden":
-            return f"unknown key {key!r}. {suggest(str(first['loc'][-1]), cls._keys_beside(first['loc']))}"
+            cure = suggest(str(first["loc"][-1]), cls._keys_beside(first["loc"]))
+            return f"unknown key {key!r}. {cure}"
         if first["type"] == "missing":
             return f"the key {key!r} is missing. Add it."
         cause = (
@@ -120,7 +120,7 @@ def argument(name: str, value: Any, kind: Any) -> Any:
 
 
 def converted(value: Any, old: str, new: str) -> Any:
-    """A section as plain content that means the same when the time unit changes from `old` to `new`."""
+    """Return a section as plain content that means in the unit `new` what it did in `old`."""
     if isinstance(value, Section):
         content = {key: converted(getattr(value, key), old, new) for key in value.model_fields_set}
         for key in content.keys() & value.durations:

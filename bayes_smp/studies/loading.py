@@ -21,7 +21,7 @@ def bundled_names() -> list[str]:
 
 
 def study_path(source: str | Path) -> Path | None:
-    """The study file that `source` names, or None if it names none. A local file wins over a bundled name."""
+    """Return the study file that `source` names, if any. A local file wins over a bundled name."""
     path = Path(source)
     if path.suffix.lower() == ".toml":
         return path
@@ -34,7 +34,8 @@ def read_study(path: Path) -> Study:
     try:
         if path.stat().st_size > _MOST_BYTES:
             raise InputError(
-                f"{path}: it is over {_MOST_BYTES // 2**20} MB, too large for a study file. Check the path."
+                f"{path}: it is over {_MOST_BYTES // 2**20} MB, too large for a study file. Check "
+                "the path."
             )
         text = (
             decode(path.read_bytes(), str(path))

@@ -4,40 +4,20 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from bayes_smp.errors import InputError, require_known, suggest
-from bayes_smp.studies.base import as_list
-from bayes_smp.studies.schema import ModelSettings, Reading, Sampling, Study
+from bayes_smp.spelling import option
+from bayes_smp.studies.base import Names, argument
+from bayes_smp.studies.schema import Study
+from bayes_smp.studies.settings import (
+    SETTINGS,
+    TABLE_OF,
+    ReadingOptions,
+    RevisableOptions,
+    settings_of,
+)
 
-_SECTION_OF = {
-    key: name
-    for name, section in (("log", Reading), ("model", ModelSettings), ("sampling", Sampling))
-    for key in section.model_fields
-    if key != "file"
-}
-_TOP = (
-    "title",
-    "simulated",
-    "time_unit",
-    "level",
-    "seed",
-    "indices",
-    "target",
-    "targets",
-    "states",
-    "scenarios",
-)
-READING_OPTIONS = ("time_unit", *(key for key, section in _SECTION_OF.items() if section == "log"))
-REVISABLE = (
-    "ready",
-    "indices",
-    "target",
-    "targets",
-    "level",
-    "time_unit",
-    "title",
-    "scenarios",
-    "groups",
-)
-OPTIONS = ("ready", "absorbing", *_TOP, *_SECTION_OF)
+OPTIONS = tuple(SETTINGS)
+READING_OPTIONS = tuple(settings_of(ReadingOptions))
+REVISABLE = tuple(settings_of(RevisableOptions))
 
 
 def check_names(options: Mapping[str, Any], allowed: tuple[str, ...] = OPTIONS) -> None:
@@ -47,25 +27,32 @@ def check_names(options: Mapping[str, Any], allowed: tuple[str, ...] = OPTIONS) 
 
 
 def with_options(study: Study, options: Mapping[str, Any]) -> Study:
-    """The study with each option that is not None put in its place. Tables are merged key by key."""
+    """Return the study with each option that is not None in its place. Tables are merged."""
     check_names(options)
     changes: dict[str, Any] = {}
     for key, value in options.items():
-        if value is None:
-            continue
-        if key == "ready":
-            change = {"indices": {"readiness": value}}
-        elif key in ("by_destination", "absorbing") and not isinstance(value, bool):
-            change = {"states": {name: {key: True} for name in as_list(value)}}
-        else:
-            change = {_SECTION_OF[key]: {key: value}} if key in _SECTION_OF else {key: value}
-        changes = merged(changes, change)
+        if value is not None:
+            changes = merged(changes, _as_in_a_study(key, value))
     content = merged(study.model_dump(exclude_unset=True), changes)
-    if (target := content.pop("target", None)) is not None:  # of the first index
-        content = merged(
-            content, {"targets": {next(iter(content.get("indices", {})), "readiness"): target}}
-        )
+    target = content.pop("target", None)
+    if target is not None:
+        indices = content.get("indices")
+        names = indices if isinstance(indices, Mapping) else {}
+        first_index = next(iter(names), "readiness")
+        content = merged(content, {"targets": {first_index: target}})
     return Study.checked(content, "Options")
+
+
+def _as_in_a_study(key: str, value: Any) -> dict[str, Any]:
+    """Write one option as a study file would."""
+    if key == "ready":
+        return {"indices": {"readiness": value}}
+    names_states = key == "by_destination" and not isinstance(value, bool)
+    if names_states or TABLE_OF.get(key) == "states":
+        return {"states": {name: {key: True} for name in argument(key, value, Names)}}
+    if key in TABLE_OF:
+        return {TABLE_OF[key]: {key: value}}
+    return {key: value}
 
 
 def merged(base: Any, change: Any) -> Any:
@@ -95,7 +82,8 @@ def check_references(study: Study, states: list[str], place: str) -> None:
         require_known(members, states, f"{place}, index {name!r}")
     if study.targets and not study.indices:
         raise InputError(
-            f"{place}: a target needs an index. Name the ready states with --ready A,B."
+            f"{place}: a target needs an index. Name the ready states with "
+            f"{option('ready', ['A', 'B'])}."
         )
     require_known(study.targets, study.indices, f"{place}, targets", "index")
     for name, scenario in study.scenarios.items():
@@ -105,7 +93,7 @@ def check_references(study: Study, states: list[str], place: str) -> None:
 
 
 def without_states(study: Study, is_absent: Callable[[str], bool], place: str) -> Study:
-    """The study with no word of some states. One that has a stated prior can stand without data, and stays."""
+    """Return the study with no word of some states, except those that stand on a stated prior."""
     foreseen = {name for name, state in study.states.items() if state.prior.mean is not None}
 
     def kept(names: Iterable[str]) -> list[str]:
@@ -121,7 +109,8 @@ def without_states(study: Study, is_absent: Callable[[str], bool], place: str) -
     content["indices"] = {name: kept(states) for name, states in study.indices.items()}
     if empty := [name for name, states in content["indices"].items() if not states]:
         raise InputError(
-            f"{place}: it shows no state of the index {empty[0]!r}, so there is nothing to estimate. Leave this part "
+            f"{place}: it shows no state of the index {empty[0]!r}, so there is nothing to "
+            "estimate. Leave this part "
             "out."
         )
     content["start"] = study.start if study.start and kept([study.start]) else None

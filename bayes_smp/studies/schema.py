@@ -48,7 +48,7 @@ class Reading(Section):
     encoding: str | None = None
     separator: str | None = None
     decimal: Literal["point", "comma"] | None = None
-    layout: Literal["changes", "samples", "intervals", "durations"] | None = None
+    layout: str | None = None  # the reader checks it against its registry
     unit: str | None = None
     state: str | None = None
     next_state: str | None = None
@@ -77,7 +77,7 @@ class Reading(Section):
 
 
 class Sojourns(Section):
-    """The form of a sojourn law, for every state or for one."""
+    """The form of the law of a stay, for every state or for one."""
 
     law: Literal["auto", "mixture", "discrete"] | None = None
     components: ComponentCount | None = None
@@ -110,19 +110,21 @@ class Prior(Section):
     def _whole(self) -> Self:
         if (self.mean is None) != (self.upper is None):
             raise ValueError(
-                "give both `mean`, the likely average stay, and `upper`, which that average is almost surely under"
+                "give both `mean`, the likely average stay, and `upper`, which that average is "
+                "almost surely under"
             )
         if self.next and self.strength is None:
             raise ValueError("add `strength`: the number of observations that `next` is worth")
         if sum(self.next.values()) > 1 + 1e-6:
             raise ValueError(
-                f"the probabilities in `next` add up to {sum(self.next.values()):g}. Keep them within 1"
+                f"the probabilities in `next` add up to {sum(self.next.values()):g}. Keep them "
+                "within 1"
             )
         return self
 
 
 class Stay(Section):
-    """A sojourn time in a study without a log, or one component of it. `shape` and `scale` are SciPy's."""
+    """A stay in a study without a log, or one component of it. `shape` and `scale` are SciPy's."""
 
     durations = ("mean", "sd", "scale")
 
@@ -135,13 +137,14 @@ class Stay(Section):
 
     @model_validator(mode="after")
     def _determined(self) -> Self:
-        spreads = (self.sd is not None) + (self.shape is not None)
+        spreads = len([given for given in (self.sd, self.shape) if given is not None])
         if (self.mean is None) == (self.scale is None):
             raise ValueError("give `mean` or `scale`, and not both")
         if self.family in ("exponential", "fixed"):
             if spreads:
                 raise ValueError(
-                    f"the mean alone sets a law of the family {self.family!r}. Remove `sd` and `shape`"
+                    f"the mean alone sets a law of the family {self.family!r}. Remove `sd` and "
+                    "`shape`"
                 )
         elif self.family is None and (self.shape or self.scale):
             raise ValueError("`shape` and `scale` need a `family`")
@@ -243,7 +246,8 @@ class Study(Section):
         found = content.get("format") if isinstance(content, Mapping) else None
         if isinstance(found, int) and found > STUDY_FORMAT:
             raise ValueError(
-                f"it has format {found}, and this release reads up to {STUDY_FORMAT}. Upgrade bayes-smp"
+                f"it has format {found}, and this release reads up to {STUDY_FORMAT}. Upgrade "
+                "bayes-smp"
             )
         return content
 

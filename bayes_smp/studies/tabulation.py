@@ -1,4 +1,4 @@
-"""A study without a log: its counts, probabilities or rates, and its stays, as a process of one draw."""
+"""A study without a log: its exits and its stays, as a process of one draw."""
 
 import math
 from dataclasses import dataclass
@@ -38,7 +38,8 @@ def tabulate(study: Study) -> Tabulated:
     kinds = {kind for state in study.states.values() for kind in state.exits}
     if len(kinds) > 1:
         raise InputError(
-            f"states: the study mixes {' and '.join(sorted(kinds))}. Give every state's exits in one way."
+            f"states: the study mixes {' and '.join(sorted(kinds))}. Give every state's exits in "
+            "one way."
         )
     rows, cautions = np.zeros((len(names), len(names))), []
     for i, (name, state) in enumerate(study.states.items()):
@@ -60,16 +61,19 @@ def _exits(name: str, state: State) -> dict[str, float]:
         )
     if state.absorbing and (exits or state.stay or state.stay_to):
         raise InputError(
-            f"states.{name}: an absorbing state has no exits and no stay. Remove them, or `absorbing`."
+            f"states.{name}: an absorbing state has no exits and no stay. Remove them, or "
+            "`absorbing`."
         )
     if not exits and not state.absorbing:
         raise InputError(
-            f"states.{name}: nothing leaves this state, so its mean time is infinite. Give its `counts`, "
+            f"states.{name}: nothing leaves this state, so its mean time is infinite. Give its "
+            "`counts`, "
             "`probabilities` or `rates`, or set absorbing = true."
         )
     if state.to is not None and (forbidden := exits.keys() - set(state.to)):
         raise InputError(
-            f"states.{name}: it has exits to {listing(sorted(forbidden))}, which `to` forbids. Add them to `to`."
+            f"states.{name}: it has exits to {listing(sorted(forbidden))}, which `to` forbids. "
+            "Add them to `to`."
         )
     return exits
 
@@ -79,7 +83,8 @@ def _rounded_row(name: str, row: dict[str, float]) -> Caution:
     total = sum(row.values())
     if abs(total - 1) > min(len(row) * 0.5 * 10.0**-digits + 1e-12, _MOST_ROUNDING):
         raise InputError(
-            f"states.{name}.probabilities: they add up to {total:.6g}, further from 1 than rounding explains. Correct "
+            f"states.{name}.probabilities: they add up to {total:.6g}, further from 1 than "
+            "rounding explains. Correct "
             "them."
         )
     return Caution(
@@ -95,7 +100,8 @@ def _sojourns(name: str, study: Study, total: float) -> dict[int, Mixture]:
         return {ANY: placeholder(1)}
     if bool(state.rates) + bool(state.stay) + bool(state.stay_to) != 1:
         raise InputError(
-            f"states.{name}: give its time in exactly one way: `stay`, `stay_to`, or `rates`, which imply it."
+            f"states.{name}: give its time in exactly one way: `stay`, `stay_to`, or `rates`, "
+            "which imply it."
         )
     if state.rates:
         return {ANY: Mixture.of(1, 1 / total, 1, GAMMA)}
@@ -103,7 +109,8 @@ def _sojourns(name: str, study: Study, total: float) -> dict[int, Mixture]:
         return {ANY: _law(state.stay, study.time_unit, f"states.{name}.stay")}
     if odd := _exits(name, state).keys() ^ state.stay_to.keys():
         raise InputError(
-            f"states.{name}.stay_to: it must have exactly the destinations that the state leads to. Check "
+            f"states.{name}.stay_to: it must have exactly the destinations that the state leads "
+            "to. Check "
             f"{listing(sorted(odd))}."
         )
     return {
@@ -149,7 +156,8 @@ def _component(stay: Stay, unit: str, place: str) -> tuple[float, float, int]:
     sigma, per_scale = _from_shape(code, stay.shape)
     if not math.isfinite(per_scale):
         raise InputError(
-            f"{place}: with a shape of {stay.shape:g} the mean is infinite, or too large to hold. Check the shape."
+            f"{place}: with a shape of {stay.shape:g} the mean is infinite, or too large to hold. "
+            "Check the shape."
         )
     return size * (per_scale if stay.scale else 1), sigma, code
 

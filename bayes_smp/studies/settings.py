@@ -1,0 +1,399 @@
+"""Every setting, stated once: its Python type, its description, its flag and where it applies.
+
+To add one, give it a line in the class of its kind below, and a field of the same name in
+`schema.py`, which holds its default and its limits. The flag, the keyword and the help of both
+follow from that. This module is on the path of `--help`, so it imports nothing heavy.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, TypeAlias, TypedDict
+
+NameList: TypeAlias = str | Sequence[str]  # a list of names, or 'A,B'
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What is said of a setting beside its name and its Python type."""
+
+    description: str
+    metavar: str = ""  # what stands for its value in --help
+    flag_type: Any = str  # as the command parses it; None if no flag is made for it
+    compared: bool = True  # whether the command `compare` has the flag
+    needs_log: bool = False  # whether it does nothing for a study that has no log
+    home: str | None = None  # its table in a study, if not that of the others of its kind
+
+
+class TimeOptions(TypedDict, total=False):
+    """The unit of time, which both reading and results need."""
+
+    time_unit: Annotated[
+        str | None,
+        Setting(
+            "Of plain numbers and of all results: s, min, h, d, w, mo or y. Default h.",
+            metavar="UNIT",
+        ),
+    ]
+
+
+class IndexOptions(TypedDict, total=False):
+    """What to report."""
+
+    ready: Annotated[
+        NameList | None, Setting("The states that make up the index 'readiness'.", metavar="A,B")
+    ]
+    indices: Annotated[
+        Mapping[str, NameList] | None,
+        Setting("The sets of states to report, by name.", flag_type=None),
+    ]
+    target: Annotated[
+        float | None, Setting("What the first index should reach, such as 0.9.", flag_type=None)
+    ]
+    targets: Annotated[
+        Mapping[str, float] | None,
+        Setting("What each index should reach, by name.", flag_type=None),
+    ]
+
+
+class OutputOptions(TypedDict, total=False):
+    """How to report it."""
+
+    level: Annotated[
+        float | None,
+        Setting("The probability that intervals hold. Default 0.95.", metavar="P", flag_type=float),
+    ]
+    title: Annotated[str | None, Setting("A heading for the output.", flag_type=None)]
+    scenarios: Annotated[
+        Mapping[str, Any] | None,
+        Setting("A study file's table of that name: changes to ask about.", flag_type=None),
+    ]
+
+
+class GroupOptions(TypedDict, total=False):
+    """What to keep beside the posterior."""
+
+    groups: Annotated[
+        NameList | None,
+        Setting(
+            "More groups of draws to keep: prior, posterior_predictive, log_likelihood.",
+            metavar="A,B",
+            compared=False,
+        ),
+    ]
+
+
+class StudyOptions(TypedDict, total=False):
+    """What else stands at the top of a study."""
+
+    seed: Annotated[
+        int | None,
+        Setting("The same seed gives the same result. Default 0.", metavar="N", flag_type=int),
+    ]
+    simulated: Annotated[
+        bool | None, Setting("Label the output as coming from simulated data.", flag_type=None)
+    ]
+    states: Annotated[
+        Mapping[str, Any] | None,
+        Setting(
+            "A study file's table of that name: priors, allowed moves and income.", flag_type=None
+        ),
+    ]
+
+
+class ColumnOptions(TypedDict, total=False):
+    """Which column of a log holds what."""
+
+    unit: Annotated[str | None, Setting("Which vehicle or machine.", metavar="COLUMN")]
+    state: Annotated[str | None, Setting("The state.", metavar="COLUMN")]
+    start: Annotated[
+        str | None, Setting("When the state was entered, or sampled.", metavar="COLUMN")
+    ]
+    end: Annotated[
+        str | None, Setting("When it was left. An empty cell is still open.", metavar="COLUMN")
+    ]
+    duration: Annotated[str | None, Setting("How long it lasted.", metavar="COLUMN")]
+    next_state: Annotated[
+        str | None,
+        Setting("The state that followed. The same state means censored.", metavar="COLUMN"),
+    ]
+    date: Annotated[
+        str | None,
+        Setting("The date, where the start column holds only the time of day.", metavar="COLUMN"),
+    ]
+    end_date: Annotated[
+        str | None, Setting("The date for the end column, if it has its own.", metavar="COLUMN")
+    ]
+    censored: Annotated[str | None, Setting("Yes where the stay had not ended.", metavar="COLUMN")]
+    ended: Annotated[str | None, Setting("Yes where it had.", metavar="COLUMN")]
+    fill_down: Annotated[
+        NameList | None,
+        Setting("Columns in which an empty cell means the same as above.", metavar="A,B"),
+    ]
+
+
+class RowOptions(TypedDict, total=False):
+    """What the rows of a log mean."""
+
+    layout: Annotated[
+        str | None,
+        Setting("changes, samples, intervals or durations. Default: recognised.", metavar="NAME"),
+    ]
+    window: Annotated[
+        Sequence[Any] | None,
+        Setting(
+            "The period observed. Leave a side open with 'start' or 'end'.",
+            metavar="START END",
+            flag_type=tuple[str, str],
+        ),
+    ]
+    up_state: Annotated[
+        str | None,
+        Setting(
+            "The rows are outages, and this state fills the time between them.", metavar="NAME"
+        ),
+    ]
+    units: Annotated[
+        int | None,
+        Setting(
+            "The size of the fleet, with the units that never failed.", metavar="N", flag_type=int
+        ),
+    ]
+    roster: Annotated[str | Path | None, Setting("The names of all the units.", metavar="FILE")]
+    max_gap: Annotated[
+        float | str | None,
+        Setting("A row holds at most this long; the rest is unobserved.", metavar="TIME"),
+    ]
+    priority: Annotated[
+        NameList | None, Setting("Which state wins an overlap, strongest first.", metavar="A,B")
+    ]
+    rename: Annotated[
+        Mapping[str, str] | None,
+        Setting(
+            "Rename a state, or merge several. May be repeated.",
+            metavar="OLD=NEW",
+            flag_type=list[str],
+        ),
+    ]
+    unobserved: Annotated[
+        NameList | None, Setting("States that mean that nobody was watching.", metavar="A,B")
+    ]
+    first_spell: Annotated[
+        str | None,
+        Setting("Whether each unit's first stay was seen from its beginning.", metavar="whole|cut"),
+    ]
+    resolution: Annotated[
+        float | str | None,
+        Setting(
+            "The step to which times were rounded; 0 for none. Default: found from the log.",
+            metavar="TIME",
+        ),
+    ]
+
+
+class FileOptions(TypedDict, total=False):
+    """How a file is written."""
+
+    sheet: Annotated[
+        str | int | None,
+        Setting("A workbook's sheet, by name or number, or 'all'.", metavar="NAME"),
+    ]
+    encoding: Annotated[str | None, Setting("Such as cp1250. Default: recognised.", metavar="NAME")]
+    separator: Annotated[str | None, Setting("Default: recognised.", metavar="CHARACTER")]
+    decimal: Annotated[
+        str | None, Setting("Needed only where the numbers do not show it.", metavar="point|comma")
+    ]
+    date_order: Annotated[
+        str | None, Setting("Needed only where the dates do not show it.", metavar="dmy|mdy|ymd")
+    ]
+    time_format: Annotated[
+        str | None,
+        Setting("number, epoch, excel, or a pattern such as '%d/%m/%Y %H:%M'.", metavar="FORMAT"),
+    ]
+    timezone: Annotated[
+        str | None, Setting("Of times that carry no offset, such as Europe/Warsaw.", metavar="NAME")
+    ]
+    input_unit: Annotated[
+        str | None,
+        Setting(
+            "Of the log's plain numbers, if that is not the unit of the results.", metavar="UNIT"
+        ),
+    ]
+
+
+class ModelOptions(TypedDict, total=False):
+    """Which model is fitted."""
+
+    spread: Annotated[
+        float | None,
+        Setting(
+            "For a study that gives mean stays alone: their sd over their mean.",
+            metavar="CV",
+            flag_type=float,
+            compared=False,
+        ),
+    ]
+    sampler: Annotated[
+        str | None,
+        Setting(
+            "Reversible jump (default), or PyMC's NUTS at a fixed number of components.",
+            metavar="rj|nuts",
+            compared=False,
+            needs_log=True,
+        ),
+    ]
+    pooling: Annotated[
+        str | None,
+        Setting(
+            "Whether units may differ. Default: chosen from the data.",
+            metavar="auto|pooled|hierarchical",
+            compared=False,
+            needs_log=True,
+        ),
+    ]
+    covariates: Annotated[
+        NameList | None,
+        Setting(
+            "Columns that describe units, such as type, depot or age.",
+            metavar="A,B",
+            compared=False,
+            needs_log=True,
+        ),
+    ]
+    categorical: Annotated[
+        NameList | None,
+        Setting("Covariates whose numbers are only labels.", metavar="A,B", compared=False),
+    ]
+    components: Annotated[
+        int | None,
+        Setting(
+            "Fix the number of components. Default: a posterior over it.",
+            metavar="N",
+            flag_type=int,
+            needs_log=True,
+        ),
+    ]
+    max_components: Annotated[
+        int | None,
+        Setting(
+            "The most components that a mixture may have. Default 8.",
+            metavar="N",
+            flag_type=int,
+            needs_log=True,
+        ),
+    ]
+    family: Annotated[
+        str | None,
+        Setting(
+            "Fix the family. Default: a posterior over all three.",
+            metavar="weibull|lognormal|gamma",
+            needs_log=True,
+        ),
+    ]
+    law: Annotated[
+        str | None,
+        Setting(
+            "By default a state with few distinct durations gets a discrete law.",
+            metavar="auto|mixture|discrete",
+            needs_log=True,
+        ),
+    ]
+    by_destination: Annotated[
+        bool | NameList | None,
+        Setting(
+            "States whose length of stay depends on where they lead.", metavar="A,B", compared=False
+        ),
+    ]
+    absorbing: Annotated[
+        NameList | None,
+        Setting(
+            "States that are never left. There are then no long-run shares.",
+            metavar="A,B",
+            home="states",
+        ),
+    ]
+    log_seconds: Annotated[
+        bool | None,
+        Setting(
+            "Add the log-seconds index of Kozłowski and others. It is not a share of time.",
+            metavar="",
+            flag_type=bool,
+            compared=False,
+        ),
+    ]
+    prior_mass: Annotated[
+        float | None,
+        Setting(
+            "The weight of each transition row's prior, in observations. Default 1.",
+            metavar="MASS",
+            flag_type=float,
+        ),
+    ]
+
+
+class SamplingOptions(TypedDict, total=False):
+    """How long the sampler runs."""
+
+    chains: Annotated[int | None, Setting("Default 4.", metavar="N", flag_type=int)]
+    draws: Annotated[
+        int | None, Setting("Draws kept from each chain. Default 1000.", metavar="N", flag_type=int)
+    ]
+    ess: Annotated[
+        int | None,
+        Setting(
+            "The effective sample size that each index must reach. Default 1000.",
+            metavar="N",
+            flag_type=int,
+        ),
+    ]
+    max_sweeps: Annotated[
+        int | None,
+        Setting("The cap on each chain's length. Default 80000.", metavar="N", flag_type=int),
+    ]
+    shape_spells: Annotated[
+        int | None,
+        Setting(
+            "The most stays' worth of evidence on a state's shape. Default 10000.",
+            metavar="N",
+            flag_type=int,
+        ),
+    ]
+    cores: Annotated[int | None, Setting("Default: all.", metavar="N", flag_type=int)]
+
+
+class ReadingOptions(TimeOptions, ColumnOptions, RowOptions, FileOptions, total=False):
+    """The keywords of `read_log`."""
+
+
+class RevisableOptions(TimeOptions, IndexOptions, OutputOptions, GroupOptions, total=False):
+    """The keywords of `Result.with_options`: those that leave the draws as they are."""
+
+
+class FitOptions(
+    RevisableOptions, StudyOptions, ReadingOptions, ModelOptions, SamplingOptions, total=False
+):
+    """The keywords of `fit`, and of every function that takes what `fit` takes."""
+
+
+# The table of a study that holds each kind. The other kinds stand at its top.
+_TABLE_OF_KIND: dict[type, str] = {
+    ColumnOptions: "log",
+    RowOptions: "log",
+    FileOptions: "log",
+    ModelOptions: "model",
+    SamplingOptions: "sampling",
+    GroupOptions: "sampling",
+}
+
+
+def settings_of(kind: type) -> dict[str, Setting]:
+    """Return the settings of one of the classes above, by name."""
+    return {name: hint.__metadata__[0] for name, hint in kind.__annotations__.items()}
+
+
+SETTINGS = settings_of(FitOptions)
+TABLE_OF = {
+    name: setting.home or table
+    for kind, table in _TABLE_OF_KIND.items()
+    for name, setting in settings_of(kind).items()
+}
