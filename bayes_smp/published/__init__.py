@@ -1,1 +1,1 @@
-"""The figures that five papers print, beside the same figures recomputed from their published inputs."""
+"""The figures that five papers print, beside the same figures recomputed from their inputs."""

@@ -16,14 +16,15 @@ PAPERS: dict[str, Any] = {
 
 
 def reproduction(name: str | None = None) -> dict[str, Any]:
-    require_known([name] if name else [], PAPERS, "Reproduce", "bundled study")
-    papers = {
-        key: {
+    """Recompute the figures of one bundled study's paper, or of all of them."""
+    names = [name] if name else list(PAPERS)
+    require_known(names, PAPERS, "Reproduce", "bundled study")
+    studies = {}
+    for study in names:
+        paper = PAPERS[study]
+        studies[study] = {
             "source": paper.SOURCE,
             "undetermined": paper.UNDETERMINED,
-            "figures": [f.to_dict() for f in paper.figures()],
+            "figures": [figure.to_dict() for figure in paper.figures()],
         }
-        for key, paper in PAPERS.items()
-        if name in (None, key)
-    }
-    return {"format": SUMMARY_FORMAT, "studies": papers}
+    return {"format": SUMMARY_FORMAT, "studies": studies}

@@ -1,24 +1,26 @@
-"""The police car: counts from Tables 1 and 9, and from Tables 2 to 8 the mixture that fits each state best.
+"""The police car: counts from Tables 1 and 9, and each state's best mixture from Tables 2 to 8.
 
-The mixtures describe the logarithm of seconds. In real time each component is cut off at 30 days, because a
-log-normal law of log time has no finite mean.
+The mixtures describe the logarithm of seconds. In real time each component is cut off at 30 days,
+because a log-normal law of log time has no finite mean.
 """
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import stats
 
 from bayes_smp.arrays import Floats
 from bayes_smp.classical.markov_property import paper_freedom
 from bayes_smp.process.chain import stationary
-from bayes_smp.published.figures import Figure, Reason, row
+from bayes_smp.published.figures import PublishedFigure, Reason, corrections, numbers, row
 
 SOURCE = "Kozłowski, Borucka, Oleszczuk and Jałowicz (2023), doi:10.17531/ein/172857"
 UNDETERMINED = (
-    "the fits of Tables 2 to 9 and the Markov statistic, which need the log. `classical` applies those methods to "
-    "any log."
+    "the fits of Tables 2 to 9 and the Markov statistic, which need the log. `classical` applies "
+    "those methods to any log."
 )
 LONGEST = np.log(30 * 86400)
 READY = ["D", "S", "DM1", "DM2"]
@@ -72,12 +74,13 @@ LOG_SECONDS = {
 
 
 def component_weights(state: str) -> Floats:
+    """Return a mixture's printed weights, scaled to sum to exactly 1."""
     weights = np.array([weight for weight, _ in LOG_SECONDS[state]])
     return weights / weights.sum()
 
 
 def mean_seconds(state: str) -> float:
-    """The true mean sojourn time, by quadrature."""
+    """Return the true mean stay, E[exp X | X < LONGEST] for log seconds X, by quadrature."""
     if state == "Rp":
         return float(REPAIR_SECONDS.mean())
     x = np.linspace(1e-3, LONGEST, 100_001)
@@ -98,24 +101,88 @@ _TABLE_1 = {
     "S": "0.9450 0.0494 0.0056",
     "VI": "0.5833 0.4167",
 }
+_JUMP_SHARES = "0.0031 0.2291 0.0154 0.2242 0.1631 0.2849 0.0655 0.0147"
 _SHARES = "0.0036 0.2563 0.0197 0.1942 0.1345 0.3329 0.0386 0.0201"
 _MEANS = "9.7005 9.2155 10.5228 7.1364 6.7938 9.6285 4.8612 11.2773"
 _STATISTIC = 283.88
 _COUNTED = Reason(
-    "The counts are not printed. They are recovered from Tables 1 and 9, and match to within 0.0002.",
-    2e-4,
+    "The counts are not printed. They are recovered from Tables 1 and 9, and match to within "
+    "0.0002.",
+    within=2e-4,
 )
-_SCALES = "The gamma scales are printed with only two to four digits, so the mixtures' means come back only roughly."
-_REAL_TIME = Reason(
-    "The paper's Π is not a share of time: it puts the mean of log seconds where the mean time belongs. The same "
-    "mixtures in real time, each component cut off at 30 days, give the value shown.",
-    1.0,
+_SCALES = (
+    "The gamma scales are printed with only two to four digits, so the mixtures' means come back "
+    "only roughly."
 )
-_FREEDOM = Reason(
-    "The paper's k²(k − 1) counts triples of states that cannot occur. The sum over states of (predecessors − "
-    "1)(successors − 1) is right, and with it the statistic rejects the Markov property.",
-    np.inf,
+_REAL_TIME = (
+    "The paper's Π is not a share of time: it puts the mean of log seconds where the mean time "
+    "belongs. The same mixtures in real time, each component cut off at 30 days, give the value "
+    "shown."
 )
+_FREEDOM = (
+    "The paper's k²(k − 1) counts triples of states that cannot occur. The sum over states of "
+    "(predecessors − 1)(successors − 1) is right, and with it the statistic rejects the Markov "
+    "property."
+)
+
+
+def figures() -> Iterator[PublishedFigure]:
+    """Recompute the jump probabilities, the shares and the test of the Markov property."""
+    for state, exits in COUNTS.items():
+        yield from row(
+            "Table 1",
+            items=[f"{state} → {to}" for to in exits],
+            printed=_TABLE_1[state],
+            values=np.array(list(exits.values())) / sum(exits.values()),
+            reason=_COUNTED,
+        )
+    counts = np.array([[COUNTS[source].get(to, 0) for to in _ORDER] for source in _ORDER])
+    yield from _share_figures(counts)
+    yield from _markov_test_figures(counts)
+
+
+def _share_figures(counts: np.ndarray) -> Iterator[PublishedFigure]:
+    jumps = counts / counts.sum(axis=1, keepdims=True)
+    jump_shares = stationary(jumps[None])[0]
+    log_means = [_mean_log_seconds(state) for state in _ORDER]
+    yield from row(
+        "Table 10: π", items=_ORDER, printed=_JUMP_SHARES, values=jump_shares, reason=_COUNTED
+    )
+    yield from row(
+        "Table 10: mean of log seconds",
+        items=_ORDER,
+        printed=_MEANS,
+        values=log_means,
+        reason=Reason(_SCALES, within=0.03),
+    )
+
+    share_row = partial(row, items=[*_ORDER, "readiness"], printed=f"{_SHARES} 0.92")
+    yield from share_row(
+        "Table 10: Π from its printed means",
+        values=_shares_and_readiness(jump_shares, numbers(_MEANS)),
+        reason=_COUNTED,
+    )
+    yield from share_row(
+        "Table 10: Π from the mixtures",
+        values=_shares_and_readiness(jump_shares, log_means),
+        reason=Reason(_SCALES, within=5e-4),
+    )
+    # The correction takes the paper's own π, whose four decimals move a share by up to 5e-4.
+    corrected = _shares_and_readiness(
+        numbers(_JUMP_SHARES), [_mean_seconds_by_scipy(state) for state in _ORDER]
+    )
+    yield from share_row(
+        "Π as a share of real time",
+        values=_shares_and_readiness(jump_shares, [mean_seconds(state) for state in _ORDER]),
+        reason=corrections(_REAL_TIME, corrected, within=5e-4),
+    )
+
+
+def _shares_and_readiness(jump_shares: ArrayLike, means: ArrayLike) -> list[float]:
+    """Return each state's Π_i = π_i m_i / Σ_j π_j m_j, and then their sum over the ready states."""
+    weighted = np.multiply(jump_shares, means)
+    shares = weighted / weighted.sum()
+    return [*shares, shares[np.isin(_ORDER, READY)].sum()]
 
 
 def _mean_log_seconds(state: str) -> float:
@@ -124,48 +191,27 @@ def _mean_log_seconds(state: str) -> float:
     return float(component_weights(state) @ [law.mean() for _, law in LOG_SECONDS[state]])
 
 
-def figures() -> Iterator[Figure]:
-    for state, exits in COUNTS.items():
-        chances = np.array(list(exits.values())) / sum(exits.values())
-        yield from row(
-            "Table 1", (f"{state} → {to}" for to in exits), _TABLE_1[state], chances, _COUNTED
-        )
-    counts = np.array([[COUNTS[a].get(b, 0) for b in _ORDER] for a in _ORDER])
-    visits, ready = (
-        stationary((counts / counts.sum(axis=1, keepdims=True))[None])[0],
-        np.isin(_ORDER, READY),
+def _mean_seconds_by_scipy(state: str) -> float:
+    """Find the mean stay by adaptive quadrature, as a check on the grid of `mean_seconds`."""
+    if state == "Rp":
+        return float(REPAIR_SECONDS.mean())
+    means = [law.expect(np.exp, ub=LONGEST, conditional=True) for _, law in LOG_SECONDS[state]]
+    return float(component_weights(state) @ means)
+
+
+def _markov_test_figures(counts: np.ndarray) -> Iterator[PublishedFigure]:
+    test_row = partial(row, items=["degrees of freedom", "p-value"], printed="448 1.00")
+    freedom = paper_freedom(len(_ORDER))
+    yield from test_row(
+        "Markov test, the paper's way", values=[freedom, stats.chi2.sf(_STATISTIC, freedom)]
     )
-    yield from row(
-        "Table 10: π",
-        _ORDER,
-        "0.0031 0.2291 0.0154 0.2242 0.1631 0.2849 0.0655 0.0147",
-        visits,
-        _COUNTED,
+    predecessors = (counts > 0).sum(axis=0)
+    successors = (counts > 0).sum(axis=1)
+    freedom = (predecessors - 1) @ (successors - 1)
+    # Counted by hand from Table 1, in the order of Table 10. The p-value is 0 to two decimals.
+    by_hand = 1 * 1 + 5 * 2 + 3 * 2 + 2 * 3 + 2 * 2 + 2 * 4 + 1 * 2 + 1 * 1
+    yield from test_row(
+        "Markov test, corrected",
+        values=[freedom, stats.chi2.sf(_STATISTIC, freedom)],
+        reason=corrections(_FREEDOM, [by_hand, 0.0], within=0.005),
     )
-    logs = np.array([_mean_log_seconds(state) for state in _ORDER])
-    yield from row("Table 10: mean of log seconds", _ORDER, _MEANS, logs, Reason(_SCALES, 0.03))
-    for table, means, reason in (
-        ("Table 10: Π from its printed means", np.array(_MEANS.split(), float), _COUNTED),
-        ("Table 10: Π from the mixtures", logs, Reason(_SCALES, 5e-4)),
-        (
-            "Π as a share of real time",
-            np.array([mean_seconds(state) for state in _ORDER]),
-            _REAL_TIME,
-        ),
-    ):
-        shares = visits * means / (visits @ means)
-        yield from row(
-            table, [*_ORDER, "readiness"], f"{_SHARES} 0.92", [*shares, shares[ready].sum()], reason
-        )
-    right = ((counts > 0).sum(axis=0) - 1) @ ((counts > 0).sum(axis=1) - 1)
-    for table, freedom in (
-        ("Markov test, the paper's way", paper_freedom(len(_ORDER))),
-        ("Markov test, corrected", right),
-    ):
-        yield from row(
-            table,
-            ["degrees of freedom", "p-value"],
-            "448 1.00",
-            [float(freedom), stats.chi2.sf(_STATISTIC, freedom)],
-            _FREEDOM,
-        )
