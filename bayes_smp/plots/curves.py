@@ -1,88 +1,140 @@
 """Curves with their bands: over time, and over a range of changes."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from bayes_smp.answers.asking import Answers, posterior_of
+from bayes_smp.arrays import Floats
+from bayes_smp.errors import require_known
 from bayes_smp.plots import style
+from bayes_smp.plots.arguments import check_arguments, check_name
 from bayes_smp.questions.over_time import Times, usual_times
+from bayes_smp.questions.starts import StartAt
 from bayes_smp.timeunits import factor, human_unit
 
-if TYPE_CHECKING:
-    from bayes_smp.api.result import Result
-
 _UNIT_WORDS = {"s": "Seconds", "min": "Minutes", "h": "Hours", "d": "Days", "y": "Years"}
+_CHANGE_WORDS = {
+    "scale_time": "Factor on the time in",
+    "jump": "Chance of",
+    "rate": "Rate of",
+    "scale_rate": "Factor on the rate of",
+}
 
 
-def _curve(
-    result: "Result", ax: Axes | None, table: pd.DataFrame, name: str, scale: float = 1.0
-) -> Axes:
-    ax, table = style.axes_for(result, ax), table.sort_index()
-    ax.fill_between(
-        table.index * scale,
-        table["lower"],
-        table["upper"],
-        color=style.BLUE,
-        alpha=0.25,
-        linewidth=0,
-    )
-    ax.plot(table.index * scale, table["median"], color=style.BLUE)
-    ax.set_ylabel(name, size=style.SIZE)
-    ax.grid(color=style.FAINT, linewidth=0.6)
-    ax.set_axisbelow(True)
-    ax.margins(x=0)
-    style.as_percent(ax.yaxis, 5)
-    return ax
+class CurveStart(TypedDict, total=False):
+    """The keywords that say where a unit is at time zero."""
 
-
-def _over_time(result: "Result", ax: Axes | None, table: pd.DataFrame, name: str) -> Axes:
-    unit = human_unit(table.index.max(), result.time_unit)
-    ax = _curve(result, ax, table, name, factor(result.time_unit, unit))
-    ax.set_xlabel(_UNIT_WORDS[unit], size=style.SIZE)
-    return ax
-
-
-def _spread(horizon: float) -> np.ndarray:
-    """Closer together at the start, where curves change most."""
-    return horizon * np.linspace(0, 1, 41) ** 1.5
+    start: StartAt
+    elapsed: float | str
 
 
 def availability(
-    result: "Result",
+    result: Answers,
     times: Times | None = None,
     index: str | None = None,
     *,
     ax: Axes | None = None,
-    **start: Any,
+    **start: Unpack[CurveStart],
 ) -> Axes:
-    """A(t). It takes `start` and `elapsed` as `Result.availability` does."""
-    times = _spread(usual_times(result._posterior)[-1]) if times is None else times
-    return _over_time(result, ax, result.availability(times, index, **start), "Chance of being up")
+    """Plot A(t), the chance of being up at each time, with its band.
+
+    Parameters
+    ----------
+    result : Result
+        What `fit` or `load` returns.
+    times : sequence of float or str, optional
+        Numbers in the result's time unit, or text such as "8 h". By default they span several of
+        the longest mean stay.
+    index : str, optional
+        The name of an index. By default it is the first.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is opened.
+    **start
+        Where the unit is at time zero, by these keywords:
+
+        start : str or mapping of str to float, optional
+            A state, or weights by state. The default is that of `Result.availability`.
+        elapsed : float or str, default 0
+            The time that the unit has already spent there.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> result = smp.fit("patrol-fleet", spread=1)
+    >>> ax = smp.plots.availability(result, ["1 h", "8 h", "1 d"], start="S3")
+    >>> ax.get_ylabel()
+    'Chance of being up'
+    """
+    check_arguments(result, ax, index=index)
+    require_known(start, CurveStart.__annotations__, "Availability plot", "keyword")
+    if times is None:
+        times = _times_until(usual_times(posterior_of(result))[-1])
+    table = result.availability(times, index, **start)
+    return _draw_over_time(result, ax, table, name="Chance of being up")
 
 
 def reliability(
-    result: "Result",
+    result: Answers,
     times: Times | None = None,
     index: str | None = None,
     *,
     ax: Axes | None = None,
-    **start: Any,
+    **start: Unpack[CurveStart],
 ) -> Axes:
-    """R(t). It takes `start` and `elapsed` as `Result.reliability` does."""
+    """Plot R(t), the chance of staying up all the way to each time, with its band.
+
+    Parameters
+    ----------
+    result : Result
+        What `fit` or `load` returns.
+    times : sequence of float or str, optional
+        Numbers in the result's time unit, or text such as "8 h". By default they span three mean
+        up times.
+    index : str, optional
+        The name of an index. By default it is the first.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is opened.
+    **start
+        Where the unit is at time zero, by these keywords:
+
+        start : str or mapping of str to float, optional
+            A state, or weights by state. The default is that of `Result.reliability`.
+        elapsed : float or str, default 0
+            The time that the unit has already spent there.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> ax = smp.plots.reliability(smp.fit("bus-service"), start="S1")
+    >>> ax.get_ylabel()
+    'Chance of no failure so far'
+    """
+    check_arguments(result, ax, index=index)
+    require_known(start, CurveStart.__annotations__, "Reliability plot", "keyword")
     if times is None:
-        typical = result.up_down(index).loc["mean_up_time", "median"]
-        times = _spread(3 * typical if np.isfinite(typical) else usual_times(result._posterior)[-1])
-    return _over_time(
-        result, ax, result.reliability(times, index, **start), "Chance of no failure so far"
-    )
+        horizon = 3 * result.up_down(index).loc["mean_up_time", "median"]
+        if not np.isfinite(horizon):
+            horizon = usual_times(posterior_of(result))[-1]
+        times = _times_until(horizon)
+    table = result.reliability(times, index, **start)
+    return _draw_over_time(result, ax, table, name="Chance of no failure so far")
 
 
 def sweep(
-    result: "Result",
+    result: Answers,
     state: str,
     values: Iterable[float],
     index: str | None = None,
@@ -91,43 +143,116 @@ def sweep(
     change: str = "scale_time",
     ax: Axes | None = None,
 ) -> Axes:
-    """An index as one change runs through some values, as in `Result.sweep`."""
-    ax = _curve(
-        result,
-        ax,
-        result.sweep(state, values, index, to=to, change=change),
-        style.label(result._posterior.index_name(index), 40),
-    )
-    subject = {
-        "scale_time": "Factor on the time in",
-        "jump": "Chance of",
-        "rate": "Rate of",
-        "scale_rate": "Factor on the rate of",
-    }[change]
-    ax.set_xlabel(
-        f"{subject} {' → '.join(style.label(name) for name in (state, to) if name)}",
-        size=style.SIZE,
-    )
+    """Plot an index as one change runs through some values, as in `Result.sweep`.
+
+    Parameters
+    ----------
+    result : Result
+        What `fit` or `load` returns.
+    state : str
+        The state that is changed.
+    values : iterable of float
+        The factors, chances or rates to try.
+    index : str, optional
+        The name of an index. By default it is the first.
+    to : str, optional
+        The next state, where the change is to one transition.
+    change : {"scale_time", "jump", "rate", "scale_rate"}, default "scale_time"
+        The kind of change, as in `Result.what_if`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is opened.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> ax = smp.plots.sweep(smp.fit("honker"), "S9", [0.25, 0.5, 1])
+    >>> ax.get_xlabel()
+    'Factor on the time in S9'
+    """
+    check_arguments(result, ax, index=index)
+    check_name("state", state)
+    table = result.sweep(state, values, index, to=to, change=change)
+    index_name = style.label(posterior_of(result).index_name(index), width=40)
+    ax = _draw_curve(result, ax, table, name=index_name)
+    changed = " → ".join(style.label(name) for name in (state, to) if name)
+    ax.set_xlabel(f"{_CHANGE_WORDS[change]} {changed}", size=style.SIZE)
     return ax
 
 
 def fleet_forecast(
-    result: "Result",
+    result: Answers,
     times: Times | None = None,
     index: str | None = None,
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """The number of ready units from the end of the log onward, with its predictive band."""
-    table = result.from_today(
-        _spread(30 * factor("d", result.time_unit)) if times is None else times, index
-    )
-    ax = _over_time(
-        result,
-        ax,
-        table.assign(median=table["mean"]),
-        f"Units ready, of {table['units'].iloc[0]:,}",
-    )
+    """Plot the number of ready units from the end of the log onward, with its predictive band.
+
+    Parameters
+    ----------
+    result : Result
+        What `fit` or `load` returns.
+    times : sequence of float or str, optional
+        Times after the end of the log, as numbers in the result's time unit or text such as
+        "8 h". By default they span 30 days.
+    index : str, optional
+        The name of an index. By default it is the first.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is opened.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> simulated = smp.fit("bus-service").simulate(units=4, time="10 d", seed=1)
+    >>> result = smp.fit(simulated, ready="S1", pooling="pooled", components=1, draws=250)
+    >>> ax = smp.plots.fleet_forecast(result, ["1 h", "8 h"])
+    >>> ax.get_ylabel()
+    'Units ready, of 4'
+    """
+    check_arguments(result, ax, index=index)
+    if times is None:
+        times = _times_until(30 * factor("d", result.time_unit))
+    table = result.from_today(times, index)
+    # The median of a count moves in steps, so the line shows the mean.
+    table = table.assign(median=table["mean"])
+    ax = _draw_over_time(result, ax, table, name=f"Units ready, of {table['units'].iloc[0]:,}")
     ax.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     ax.yaxis.set_major_formatter("{x:,g}")
+    return ax
+
+
+def _times_until(horizon: float) -> Floats:
+    """Choose times that lie closer together at the start, where curves change most."""
+    return horizon * np.linspace(0, 1, 41) ** 1.5
+
+
+def _draw_over_time(result: Answers, ax: Axes | None, table: pd.DataFrame, name: str) -> Axes:
+    unit = human_unit(table.index.max(), result.time_unit)
+    ax = _draw_curve(result, ax, table, name=name, scale=factor(result.time_unit, unit))
+    ax.set_xlabel(_UNIT_WORDS[unit], size=style.SIZE)
+    return ax
+
+
+def _draw_curve(
+    result: Answers, ax: Axes | None, table: pd.DataFrame, name: str, scale: float = 1.0
+) -> Axes:
+    """Draw a table's median and limits against its index, which is multiplied by `scale`."""
+    ax = style.axes_for(result, ax)
+    table = table.sort_index()
+    x = table.index * scale
+    ax.fill_between(x, table["lower"], table["upper"], color=style.BLUE, alpha=0.25, linewidth=0)
+    ax.plot(x, table["median"], color=style.BLUE)
+    ax.set_ylabel(name, size=style.SIZE)
+    ax.grid(color=style.FAINT, linewidth=0.6)
+    ax.set_axisbelow(True)
+    ax.margins(x=0)
+    style.as_percent(ax.yaxis, bins=5)
     return ax

@@ -1,36 +1,46 @@
 """Plots with a row for each state or unit."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from bayes_smp.errors import InputError
+from bayes_smp.answers.asking import Answers, posterior_of
+from bayes_smp.errors import DoesNotApply
 from bayes_smp.plots import style
+from bayes_smp.plots.arguments import check_arguments
 
-if TYPE_CHECKING:
-    from bayes_smp.api.result import Result
-
-NAMED_UNITS = 25
-
-
-def _rows(result: "Result", ax: Axes | None, table: pd.DataFrame, name: str | None = None) -> Axes:
-    ax, rows = style.axes_for(result, ax, 1.2 + 0.25 * len(table)), np.arange(len(table))
-    if table["lower"].notna().any():
-        ax.hlines(rows, table["lower"], table["upper"], style.BLUE, linewidth=2.5, alpha=0.55)
-    ax.plot(table["median"], rows, "o", color=style.BLUE, markersize=4.5, label=name)
-    style.name_rows(ax, list(table.index))
-    return ax
+NAMED_UNITS = 25  # a larger fleet is drawn as one band, without names
+_MOST_DRAWN_UNITS = 1000
 
 
-def shares(result: "Result", *, ax: Axes | None = None) -> Axes:
-    """Each state's long-run share of time, beside the observed one."""
-    if not result._posterior.process.has_long_run:
-        raise InputError(result._posterior.process.why_no_long_run())
+def shares(result: Answers, *, ax: Axes | None = None) -> Axes:
+    """Plot each state's long-run share of time, with its interval, beside the observed share.
+
+    Parameters
+    ----------
+    result : Result
+        What `fit` or `load` returns.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is opened.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> ax = smp.plots.shares(smp.fit("honker"))
+    >>> [label.get_text() for label in ax.get_yticklabels()][:3]
+    ['S3', 'S1', 'S9']
+    """
+    check_arguments(result, ax)
+    process = posterior_of(result).process
+    if not process.has_long_run:
+        raise DoesNotApply(process.why_no_long_run())
     table = result.summary().xs("share").sort_values("median", ascending=False)
-    ax = _rows(result, ax, table, "long run")
+    ax = _draw_rows(result, ax, table, label="long run")
     if table["observed"].notna().any():
         ax.plot(
             table["observed"],
@@ -47,22 +57,72 @@ def shares(result: "Result", *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def ranking(result: "Result", index: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """What an index gains when each state's time alone is cut by a tenth."""
-    ax = _rows(result, ax, 100 * result.ranking(index))
+def ranking(result: Answers, index: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """Plot what an index gains when each state's time alone is cut by a tenth.
+
+    Parameters
+    ----------
+    result : Result
+        What `fit` or `load` returns.
+    index : str, optional
+        The name of an index. By default it is the first.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is opened.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> ax = smp.plots.ranking(smp.fit("honker"), "K_r")
+    >>> ax.get_yticklabels()[0].get_text()
+    'S9'
+    """
+    check_arguments(result, ax, index=index)
+    ax = _draw_rows(result, ax, 100 * result.ranking(index))
     ax.axvline(0, color=style.GREY, linewidth=0.8)
     ax.xaxis.set_major_locator(MaxNLocator(4))
     ax.set_xlabel("Points gained by 10% less time", size=style.SIZE)
     return ax
 
 
-def uncertainty(result: "Result", index: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """Each state's part of an index's variance."""
+def uncertainty(result: Answers, index: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """Plot each state's part of an index's variance: from its stays, and from what follows them.
+
+    Parameters
+    ----------
+    result : Result
+        What `fit` or `load` returns.
+    index : str, optional
+        The name of an index. By default it is the first.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is opened.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> ax = smp.plots.uncertainty(smp.fit("honker"))
+    >>> ax.get_yticklabels()[0].get_text()
+    'S9'
+    """
+    check_arguments(result, ax, index=index)
     table = result.uncertainty(index)
-    ax, rows = style.axes_for(result, ax, 1.2 + 0.25 * len(table)), np.arange(len(table))
-    ax.barh(rows, table["sojourn"], 0.6, color=style.BLUE, label="stay")
+    ax = _axes_for_rows(result, ax, table)
+    rows = np.arange(len(table))
+    ax.barh(rows, table["sojourn"], height=0.6, color=style.BLUE, label="stay")
     ax.barh(
-        rows, table["transitions"], 0.6, table["sojourn"], color=style.ORANGE, label="next state"
+        rows,
+        table["transitions"],
+        height=0.6,
+        left=table["sojourn"],
+        color=style.ORANGE,
+        label="next state",
     )
     style.name_rows(ax, list(table.index))
     ax.set_xlim(0, 1.05 * table["total"].max() or 1)
@@ -72,36 +132,82 @@ def uncertainty(result: "Result", index: str | None = None, *, ax: Axes | None =
     return ax
 
 
-def units(result: "Result", index: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """Each unit's own index, worst first, beside what was observed."""
+def units(result: Answers, index: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """Plot each unit's own index, worst first, beside what was observed.
+
+    It needs a hierarchical fit. A fleet of more than 25 units is drawn as a band, without names.
+
+    Parameters
+    ----------
+    result : Result
+        What `fit` or `load` returns.
+    index : str, optional
+        The name of an index. By default it is the first.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is opened.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> simulated = smp.fit("bus-service").simulate(units=4, time="10 d", seed=1)
+    >>> result = smp.fit(simulated, ready="S1", pooling="hierarchical", components=1, draws=250)
+    >>> ax = smp.plots.units(result)
+    >>> len(ax.get_yticklabels())
+    4
+    """
+    check_arguments(result, ax, index=index)
     table = result.units(index)
     if len(table) <= NAMED_UNITS:
-        ax = _rows(result, ax, table, "long run")
+        ax = _draw_named_units(result, ax, table)
     else:
-        ax = style.axes_for(result, ax)
-        table = table.iloc[np.unique(np.linspace(0, len(table) - 1, 1000).astype(int))]
-        ax.fill_betweenx(
-            table["rank"],
-            table["lower"],
-            table["upper"],
-            color=style.BLUE,
-            alpha=0.25,
-            linewidth=0,
-            step="mid",
-        )
-        ax.plot(table["median"], table["rank"], color=style.BLUE, label="long run", zorder=3)
-        ax.set_ylim(table["rank"].max() + 1, 0)
-        ax.set_ylabel("Rank from worst", size=style.SIZE)
-    named = len(table) <= NAMED_UNITS
-    ax.plot(
-        table["observed"],
-        table["rank"] - named,
-        "|" if named else ".",
-        color=style.RED,
-        markersize=9 if named else 2,
-        label="observed",
-    )
-    ax.set_xlabel(style.label(result._posterior.index_name(index), 40), size=style.SIZE)
+        ax = _draw_band_of_units(result, ax, table)
+    index_name = posterior_of(result).index_name(index)
+    ax.set_xlabel(style.label(index_name, width=40), size=style.SIZE)
     style.as_percent(ax.xaxis)
     style.legend(ax)
+    return ax
+
+
+def _axes_for_rows(result: Answers, ax: Axes | None, table: pd.DataFrame) -> Axes:
+    return style.axes_for(result, ax, height=1.2 + 0.25 * len(table))
+
+
+def _draw_rows(
+    result: Answers, ax: Axes | None, table: pd.DataFrame, label: str | None = None
+) -> Axes:
+    """Draw each row's median as a dot, on a bar that spans its interval."""
+    ax = _axes_for_rows(result, ax, table)
+    rows = np.arange(len(table))
+    if table["lower"].notna().any():
+        ax.hlines(
+            rows, table["lower"], table["upper"], colors=style.BLUE, linewidth=2.5, alpha=0.55
+        )
+    ax.plot(table["median"], rows, "o", color=style.BLUE, markersize=4.5, label=label)
+    style.name_rows(ax, list(table.index))
+    return ax
+
+
+def _draw_named_units(result: Answers, ax: Axes | None, table: pd.DataFrame) -> Axes:
+    ax = _draw_rows(result, ax, table, label="long run")
+    rows = table["rank"] - 1
+    ax.plot(table["observed"], rows, "|", color=style.RED, markersize=9, label="observed")
+    return ax
+
+
+def _draw_band_of_units(result: Answers, ax: Axes | None, table: pd.DataFrame) -> Axes:
+    ax = style.axes_for(result, ax)
+    evenly_spaced = np.linspace(0, len(table) - 1, _MOST_DRAWN_UNITS).astype(int)
+    table = table.iloc[np.unique(evenly_spaced)]
+    rank = table["rank"]
+    ax.fill_betweenx(
+        rank, table["lower"], table["upper"], color=style.BLUE, alpha=0.25, linewidth=0, step="mid"
+    )
+    ax.plot(table["median"], rank, color=style.BLUE, label="long run", zorder=3)
+    ax.set_ylim(rank.max() + 1, 0)
+    ax.set_ylabel("Rank from worst", size=style.SIZE)
+    ax.plot(table["observed"], rank, ".", color=style.RED, markersize=2, label="observed")
     return ax

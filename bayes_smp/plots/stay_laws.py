@@ -1,95 +1,97 @@
 """One state's stays: their density, the number of components, and a predictive check."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from bayes_smp.answers.asking import Answers, posterior_of
 from bayes_smp.arrays import Floats
 from bayes_smp.engines.discrete import distinct_values
-from bayes_smp.errors import InputError
+from bayes_smp.errors import DoesNotApply, require_known
 from bayes_smp.plots import style
+from bayes_smp.plots.arguments import check_arguments, check_name
 from bayes_smp.questions import shapes
 from bayes_smp.stays.observations import Observations
 
-if TYPE_CHECKING:
-    from bayes_smp.api.result import Result
 
+def density(result: Answers, state: str, *, ax: Axes | None = None) -> Axes:
+    """Plot a state's completed stays, with the posterior density of log time and its band.
 
-def _band(ax: Axes, stays: shapes.Stays, draws: Floats, middle: Floats) -> float:
-    """Returns its height."""
-    lower, _, upper = stays.limits(draws)
-    ax.fill_between(stays.grid, lower, upper, color=style.BLUE, alpha=0.25, linewidth=0)
-    ax.plot(stays.grid, middle, color=style.BLUE, linewidth=1.4, label="model")
-    return float(upper.max())
+    Dashed lines show the components, at their likeliest number. A law with only a few distinct
+    values is drawn as the chance of each.
 
+    Parameters
+    ----------
+    result : Result
+        What `fit` or `load` returns.
+    state : str
+        The state whose stays are shown.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is opened.
 
-def _histogram(ax: Axes, spells: Observations, grid: Floats) -> float:
-    """Of the completed spells, each spread over its rounding. Returns its height."""
-    times = spells[spells.complete].unrounded().clip(grid[0], grid[-1])
-    edges = np.geomspace(grid[0], grid[-1], int(np.clip(2 * np.sqrt(times.size), 12, 48)))
-    heights = np.histogram(times, edges)[0] / times.size / np.diff(np.log(edges))
-    ax.stairs(heights, edges, fill=True, color=style.FAINT, label="log")
-    return float(heights.max())
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
 
-
-def density(result: "Result", state: str, *, ax: Axes | None = None) -> Axes:
-    """The completed stays, with the posterior density of log time, its band, and the likeliest components."""
-    stays = shapes.Stays.of(result._posterior, state)
-    ax, spells = style.axes_for(result, ax), stays.spells
+    Examples
+    --------
+    >>> ax = smp.plots.density(smp.fit("bus-service"), "S3")
+    >>> ax.get_xscale()
+    'log'
+    """
+    check_arguments(result, ax)
+    check_name("state", state)
+    stays = shapes.Stays.of(posterior_of(result), state)
+    ax = style.axes_for(result, ax)
     if stays.law.is_discrete:
-        seen = stays.law[:, :-1] if spells is not None else stays.law
-        values, (lower, median, upper) = (
-            np.exp(np.median(seen.log_mean, axis=0)),
-            stays.limits(seen.weight),
-        )
-        if spells is not None:
-            counts = distinct_values(spells)[1]
-            ax.vlines(values, 0, counts / counts.sum(), style.FAINT, linewidth=14, label="log")
-        ax.errorbar(
-            values,
-            median,
-            [median - lower, upper - median],
-            fmt="o",
-            color=style.BLUE,
-            markersize=4,
-            label="model",
-        )
-        style.as_percent(ax.yaxis, 3)
-        ax.set_ylim(0)
+        _draw_discrete_law(ax, stays)
     else:
-        curves = stays.law.log_time_density(stays.grid)
-        top = (
-            _histogram(ax, spells, stays.grid)
-            if spells is not None and spells.complete.any()
-            else 0.0
-        )
-        top = max(top, _band(ax, stays, curves, np.median(curves, axis=0)))
-        for k, part in enumerate(stays.component_curves()):
-            ax.plot(
-                stays.grid,
-                part,
-                color=style.RED,
-                linewidth=0.9,
-                linestyle="--",
-                label=None if k else "components",
-            )
-        ax.set_ylim(0, 1.03 * top)
-        ax.set_yticks([])
-        ax.set_ylabel("Density", size=style.SIZE)
-    style.log_time_axis(ax, stays.grid[0], stays.grid[-1], result.time_unit)
+        _draw_continuous_law(ax, stays)
+    style.log_time_axis(ax, low=stays.grid[0], high=stays.grid[-1], unit=result.time_unit)
     style.legend(ax)
     return ax
 
 
-def predictive_check(result: "Result", state: str, *, ax: Axes | None = None) -> Axes:
-    """The share of stays that outlast each time, beside the band that logs of the same size would fall in."""
-    result._posterior.require_log("A predictive check")
-    stays = shapes.Stays.of(result._posterior, state)
+def predictive_check(result: Answers, state: str, *, ax: Axes | None = None) -> Axes:
+    """Plot the share of a state's stays that outlast each time, in the log and in the model.
+
+    The log's line is Kaplan and Meier's estimate. The band is where that line would fall for new
+    logs of the same size, if the model were right. It needs a log.
+
+    Parameters
+    ----------
+    result : Result
+        What `fit` or `load` returns.
+    state : str
+        The state whose stays are shown.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is opened.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> simulated = smp.fit("bus-service").simulate(spells=200, seed=1)
+    >>> result = smp.fit(simulated, components=1, draws=250)
+    >>> ax = smp.plots.predictive_check(result, "S1")
+    >>> [line.get_label() for line in ax.lines]
+    ['model', 'log']
+    """
+    check_arguments(result, ax)
+    check_name("state", state)
+    posterior = posterior_of(result)
+    posterior.require_log("A predictive check")
+    stays = shapes.Stays.of(posterior, state)
     ax = style.axes_for(result, ax)
-    _band(ax, stays, stays.replicated_survival(), stays.law.survival(stays.grid).mean(axis=0))
+    mean_survival = stays.law.survival(stays.grid).mean(axis=0)
+    _draw_band(ax, stays, draws=stays.replicated_survival(), middle=mean_survival)
     ax.plot(stays.grid, stays.observed_survival(), color=style.RED, linewidth=1.1, label="log")
-    style.log_time_axis(ax, stays.grid[0], stays.grid[-1], result.time_unit)
+    style.log_time_axis(ax, low=stays.grid[0], high=stays.grid[-1], unit=result.time_unit)
     ax.set_yticks([0, 0.5, 1], ["0%", "50%", "100%"])
     ax.set_ylim(-0.02, 1.02)
     ax.set_ylabel("Still there", size=style.SIZE)
@@ -97,20 +99,106 @@ def predictive_check(result: "Result", state: str, *, ax: Axes | None = None) ->
     return ax
 
 
-def components(result: "Result", state: str, *, ax: Axes | None = None) -> Axes:
-    """The posterior probability of each number of components."""
-    entry = result._content["states"][result.states[result._posterior.process.position(state)]]
-    if entry["law"] != "mixture":
-        raise InputError(
-            f"The law of {state!r} is not a fitted mixture, so it has no number of components. Choose another state."
+def components(result: Answers, state: str, *, ax: Axes | None = None) -> Axes:
+    """Plot the posterior probability of each number of components in a state's mixture.
+
+    Parameters
+    ----------
+    result : Result
+        What `fit` or `load` returns.
+    state : str
+        A state whose law was fitted to a log as a mixture.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is opened.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> simulated = smp.fit("bus-service").simulate(spells=200, seed=1)
+    >>> ax = smp.plots.components(smp.fit(simulated, draws=250), "S1")
+    >>> print(round(sum(bar.get_height() for bar in ax.patches), 2))
+    1.0
+    """
+    check_arguments(result, ax)
+    check_name("state", state)
+    require_known([state], result.states, "Components plot")
+    summary = result.to_dict()["states"][state]
+    if summary["law"] != "mixture":
+        raise DoesNotApply(
+            f"The law of {state!r} is not a fitted mixture, so it has no number of components. "
+            "Choose another state."
         )
-    ax, chances = (
-        style.axes_for(result, ax),
-        {int(k): p for k, p in entry["components"]["probabilities"].items()},
-    )
-    ax.bar(list(chances), list(chances.values()), 0.7, color=style.BLUE)
-    ax.set_xticks(range(1, max(*chances, 4) + 1, 1 + max(chances) // 13))
-    ax.set_xlim(0.4, max(*chances, 4) + 0.6)
+    return component_bars(result, summary["components"]["probabilities"], ax=ax)
+
+
+def component_bars(
+    result: Answers, probabilities: Mapping[str, float], *, ax: Axes | None = None
+) -> Axes:
+    """Draw the probabilities of the numbers of components, as summary.json gives them."""
+    ax = style.axes_for(result, ax)
+    counts = [int(count) for count in probabilities]
+    last_shown = max(*counts, 4)
+    ax.bar(counts, list(probabilities.values()), width=0.7, color=style.BLUE)
+    ax.set_xticks(range(1, last_shown + 1, 1 + max(counts) // 13))
+    ax.set_xlim(0.4, last_shown + 0.6)
     ax.set_yticks([0, 1], ["0%", "100%"])
     ax.set_xlabel("Number of components", size=style.SIZE)
     return ax
+
+
+def _draw_discrete_law(ax: Axes, stays: shapes.Stays) -> None:
+    # The last component of a law that was fitted to a log stands for the values not yet seen.
+    law = stays.law if stays.spells is None else stays.law[:, :-1]
+    values = np.exp(np.median(law.log_mean, axis=0))
+    lower, median, upper = stays.limits(law.weight)
+    if stays.spells is not None:
+        counts = distinct_values(stays.spells)[1]
+        ax.vlines(values, 0, counts / counts.sum(), colors=style.FAINT, linewidth=14, label="log")
+    ax.errorbar(
+        values,
+        median,
+        yerr=[median - lower, upper - median],
+        fmt="o",
+        color=style.BLUE,
+        markersize=4,
+        label="model",
+    )
+    style.as_percent(ax.yaxis, bins=3)
+    ax.set_ylim(0)
+
+
+def _draw_continuous_law(ax: Axes, stays: shapes.Stays) -> None:
+    histogram_height = 0.0
+    if stays.spells is not None and stays.spells.complete.any():
+        histogram_height = _draw_histogram(ax, stays.spells, stays.grid)
+    densities = stays.law.log_time_density(stays.grid)
+    band_height = _draw_band(ax, stays, draws=densities, middle=np.median(densities, axis=0))
+    for position, curve in enumerate(stays.component_curves()):
+        label = "components" if position == 0 else None
+        ax.plot(stays.grid, curve, color=style.RED, linewidth=0.9, linestyle="--", label=label)
+    ax.set_ylim(0, 1.03 * max(histogram_height, band_height))
+    ax.set_yticks([])
+    ax.set_ylabel("Density", size=style.SIZE)
+
+
+def _draw_band(ax: Axes, stays: shapes.Stays, draws: Floats, middle: Floats) -> float:
+    """Draw the model's line within the interval of some draws, and return the band's height."""
+    lower, _, upper = stays.limits(draws)
+    ax.fill_between(stays.grid, lower, upper, color=style.BLUE, alpha=0.25, linewidth=0)
+    ax.plot(stays.grid, middle, color=style.BLUE, linewidth=1.4, label="model")
+    return float(upper.max())
+
+
+def _draw_histogram(ax: Axes, observed: Observations, grid: Floats) -> float:
+    """Draw the completed stays, each spread over its rounding, and return the tallest bar."""
+    times = observed[observed.complete].unrounded().clip(grid[0], grid[-1])
+    edge_count = int(np.clip(2 * np.sqrt(times.size), 12, 48))
+    edges = np.geomspace(grid[0], grid[-1], edge_count)
+    counts, _ = np.histogram(times, edges)
+    heights = counts / times.size / np.diff(np.log(edges))
+    ax.stairs(heights, edges, fill=True, color=style.FAINT, label="log")
+    return float(heights.max())

@@ -1,7 +1,11 @@
 """What every renderer draws: headings, sentences and tables of text."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
+
+# An answer as its JSON holds it, or a part of one. Blocks are made from this and nothing else.
+Content = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -18,12 +22,16 @@ class Grid:
     labels: int = 1
 
     def filled(self) -> "Grid":
-        """Without the columns that say nothing."""
-        kept = [
-            c for c in range(len(self.columns)) if any(row[c] not in ("", "–") for row in self.rows)
-        ]
-        rows = [[row[c] for c in kept] for row in self.rows]
-        return Grid([self.columns[c] for c in kept], rows, sum(c < self.labels for c in kept))
+        """Return the table without the columns that say nothing."""
+        kept = [column for column in range(len(self.columns)) if self._says_something(column)]
+        return Grid(
+            columns=[self.columns[column] for column in kept],
+            rows=[[row[column] for column in kept] for row in self.rows],
+            labels=sum(column < self.labels for column in kept),
+        )
+
+    def _says_something(self, column: int) -> bool:
+        return any(row[column] not in ("", "–") for row in self.rows)
 
 
 Block = Heading | Grid | str

@@ -1,32 +1,42 @@
-"""Plots as SVG for the page. They are drawn at the width of a phone, and their text stays text."""
+"""Plots as SVG for the page. They are drawn at the width of a phone, and their text stays text.
 
+Matplotlib's `rcParams` and Python's warning filters belong to the whole process, so a change to
+them, however brief, would reach the caller's other threads. Nothing here changes either. Each
+setting that the page needs is given to the figure, its texts or its renderer instead.
+"""
+
+import hashlib
 import io
 import re
-import warnings
+import threading
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from html import escape
+from typing import Any
 
-from matplotlib import rc_context
-from matplotlib.backends.backend_svg import FigureCanvasSVG
+from matplotlib.axes import Axes
+from matplotlib.backend_bases import GraphicsContextBase
+from matplotlib.backends.backend_svg import RendererSVG
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
+from matplotlib.text import Text
+from matplotlib.ticker import ScalarFormatter
 
 from bayes_smp.plots import style
 
-_SETTINGS: dict = {
-    "svg.fonttype": "none",
-    "svg.hashsalt": "bayes-smp",
-    "font.family": "DejaVu Sans",
-    "text.usetex": False,
-    "figure.autolayout": False,
-    "figure.constrained_layout.use": False,
-    "axes.unicode_minus": True,
-}
+_POINTS_PER_INCH = 72
+_FONT = "DejaVu Sans"  # it comes with Matplotlib
+_NO_METADATA = dict.fromkeys(("Date", "Creator", "Format", "Type"))
+# Matplotlib is not thread-safe: its figures share caches of fonts and of text sizes.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
 class Frame:
-    """In inches. Fixed margins spare the layout engine, which would double the time."""
+    """The size and margins of a plot, in inches.
+
+    Fixed margins spare the layout engine, which would double the time.
+    """
 
     height: float
     left: float = 0.62
@@ -36,33 +46,112 @@ class Frame:
     width: float = 4.3
 
     @classmethod
-    def for_rows(cls, names: Iterable[str], row: float = 0.23) -> "Frame":
+    def for_rows(cls, names: Iterable[str], row_height: float = 0.23) -> "Frame":
+        """Make room for one row for each name, and for the widest name beside them."""
         widths = [style.text_width(style.label(name)) for name in names]
-        return cls(0.8 + row * len(widths), left=0.18 + 0.074 * max(widths))
+        return cls(height=0.8 + row_height * len(widths), left=0.18 + 0.074 * max(widths))
+
+    def inner_box(self) -> tuple[float, float, float, float]:
+        """Return the left, bottom, width and height of the axes, as fractions of the figure."""
+        return (
+            self.left / self.width,
+            self.bottom / self.height,
+            (self.width - self.left - self.right) / self.width,
+            (self.height - self.top - self.bottom) / self.height,
+        )
+
+
+class _PageRenderer(RendererSVG):
+    """An SVG renderer that does not depend on the settings `svg.fonttype` and `svg.hashsalt`."""
+
+    def draw_text(
+        self,
+        gc: GraphicsContextBase,
+        x: float,
+        y: float,
+        s: str,
+        prop: FontProperties,
+        angle: float,
+        ismath: Any = False,
+        mtext: Text | None = None,
+    ) -> None:
+        """Write text as text, never as outlines, so that it can be searched and read aloud."""
+        self._draw_text_as_text(gc, x, y, s, prop, angle, ismath=ismath, mtext=mtext)
+
+    def get_text_width_height_descent(
+        self, s: str, prop: FontProperties, ismath: Any
+    ) -> tuple[float, float, float]:
+        """Measure a letter that the font lacks as a square, and so without a warning.
+
+        The browser draws it from its own fonts.
+        """
+        font = get_font(findfont(prop))
+        measurable = "".join(letter if font.get_char_index(ord(letter)) else "□" for letter in s)
+        return super().get_text_width_height_descent(measurable, prop, ismath)
+
+    def _make_id(self, type: str, content: object) -> str:
+        """Name a shape by its content alone, so that one result always gives the same page."""
+        digest = hashlib.sha256(f"bayes-smp{content}".encode()).hexdigest()
+        return f"{type}{digest[:10]}"
+
+
+class _PlainNumbers(ScalarFormatter):
+    """Tick labels without TeX or a locale, and with a true minus sign."""
+
+    def __init__(self) -> None:
+        super().__init__(useLocale=False)
+        self.set_useMathText(False)
+        self._usetex = False  # Matplotlib 3.9 has no argument for it
+
+    @staticmethod
+    def fix_minus(s: str) -> str:
+        return s.replace("-", "\N{MINUS SIGN}")
 
 
 def svg(draw: Callable[..., object], frame: Frame, description: str) -> str:
-    with rc_context(_SETTINGS), warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", message="Glyph|Matplotlib currently does not support"
-        )  # the browser has its own fonts
-        figure = Figure(figsize=(frame.width, frame.height))
-        inner = (
-            (frame.width - frame.left - frame.right) / frame.width,
-            (frame.height - frame.top - frame.bottom) / frame.height,
+    """Call `draw(ax=...)` on new axes, and return the plot as an element for the page."""
+    document = io.StringIO()
+    with _ONE_AT_A_TIME:
+        figure = Figure(figsize=(frame.width, frame.height), dpi=_POINTS_PER_INCH)
+        figure.set_layout_engine("none")
+        ax = figure.add_axes(frame.inner_box())
+        draw(ax=ax)
+        _use_plain_text(ax)
+        renderer = _PageRenderer(
+            width=frame.width * _POINTS_PER_INCH,
+            height=frame.height * _POINTS_PER_INCH,
+            svgwriter=document,
+            metadata=_NO_METADATA,
         )
-        draw(ax=figure.add_axes((frame.left / frame.width, frame.bottom / frame.height, *inner)))
-        out = io.StringIO()
-        FigureCanvasSVG(figure).print_svg(
-            out, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        figure.draw(renderer)
+        renderer.finalize()
+    return _as_element(document.getvalue(), description)
+
+
+def _use_plain_text(ax: Axes) -> None:
+    """Replace the fonts and the use of TeX that the axes took from the caller's settings."""
+    for axis in (ax.xaxis, ax.yaxis):
+        if isinstance(axis.get_major_formatter(), ScalarFormatter):
+            axis.set_major_formatter(_PlainNumbers())
+    # A tick that is made later, while the figure is drawn, copies the look of the first.
+    for text in ax.findobj(Text):
+        text.set(
+            usetex=False,
+            parse_math=True,  # it is what turns the \$ of a label back into $
+            fontfamily=_FONT,
+            fontstyle="normal",
+            fontvariant="normal",
+            fontweight="normal",
+            fontstretch="normal",
         )
-    text = out.getvalue()
-    box = re.search(r'viewBox="[^"]*"', text)
-    body = text[text.index(">", text.index("<svg")) + 1 :]
-    # Group names would repeat from plot to plot, and the style sheet would reach the whole page.
-    body = re.sub(
-        r'<g id="[^"]*"',
-        "<g",
-        re.sub(r"<defs>\s*<style.*?</defs>", "", body, count=1, flags=re.DOTALL),
-    )
-    return f'<svg {box[0] if box else ""} role="img" aria-label="{escape(description)}">{body}'
+
+
+def _as_element(document: str, description: str) -> str:
+    """Turn an SVG file into an element that can share a page with others."""
+    opening = re.search(r'<svg [^>]*(viewBox="[^"]*")[^>]*>', document)
+    assert opening is not None
+    body = document[opening.end() :]
+    # The style sheet would reach the whole page, and group names would repeat from plot to plot.
+    body = re.sub(r"<defs>\s*<style.*?</defs>", "", body, count=1, flags=re.DOTALL)
+    body = re.sub(r'<g id="[^"]*"', "<g", body)
+    return f'<svg {opening[1]} role="img" aria-label="{escape(description)}">{body}'

@@ -1,16 +1,15 @@
 """A fit and a checked log, from summary.json to blocks."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 from bayes_smp.errors import counted
 from bayes_smp.report import text
-from bayes_smp.report.blocks import Block, Grid, Heading
-from bayes_smp.report.classical_blocks import plain_grid, test_blocks
+from bayes_smp.report.blocks import Block, Content, Grid, Heading
+from bayes_smp.report.classical_blocks import assumption_blocks, plain_grid
 from bayes_smp.report.fleet_blocks import fleet_blocks, model_sentence
+from bayes_smp.spelling import option
 from bayes_smp.timeunits import human
 
-Content = Mapping[str, Any]
 _LAYOUTS = {
     "changes": "a row for each change of state",
     "samples": "periodic samples of the state",
@@ -21,35 +20,51 @@ _LAYOUTS = {
 }
 
 
+def fit_blocks(content: Content) -> Iterator[Block]:
+    """Show a fit: its indices, shares, mean stays and units."""
+    yield Heading(text.title(content))
+    yield extent(content)
+    if content["indices"]:
+        yield _index_grid(content)
+    else:
+        yield f"No index was asked for. Name the ready states with {option('ready', ['A', 'B'])}."
+    yield from text.target_sentences(content)
+    yield from model_sentence(content)
+    yield share_grid(content)
+    yield stay_grid(content)
+    yield from optional_grids(content)
+    yield from fleet_blocks(content)
+    yield convergence_line(content)
+
+
+def check_blocks(content: Content) -> Iterator[Block]:
+    """Show how a log or a study was read, and what it holds."""
+    yield Heading(text.title(content))
+    yield extent(content)
+    if not content["log"]:
+        yield _study_grid(content)
+        return
+    yield reading_grid(content)
+    yield _observed_stay_grid(content)
+    yield _observed_transition_grid(content)
+    if content["indices"]:
+        yield _observed_index_grid(content)
+    yield from assumption_blocks(content["tests"])
+
+
 def extent(content: Content) -> str:
+    """Say how much data there is."""
     log = content["log"]
+    states = counted(len(content["states"]), "state")
     if log is None:
-        return f"A study of {counted(len(content['states']), 'state')}, with no log."
-    time = human(log["time"], content["time_unit"])
-    return (
-        f"{counted(log['spells'], 'spell')} of {counted(log['units'], 'unit')} in "
-        f"{counted(len(content['states']), 'state')}, {time} in all."
-    )
-
-
-def index_grid(content: Content) -> Grid:
-    rows = [
-        [
-            name,
-            ", ".join(index["states"]),
-            *text.percent_interval(index),
-            text.percent(index["observed"]),
-        ]
-        for name, index in content["indices"].items()
-    ]
-    return Grid(
-        ["Index", "States", "Long run", text.level_name(content["level"]), "Observed"],
-        rows,
-        labels=2,
-    )
+        return f"A study of {states}, with no log."
+    stays = counted(log["spells"], "spell")
+    units = counted(log["units"], "unit")
+    return f"{stays} of {units} in {states}, {human(log['time'], content['time_unit'])} in all."
 
 
 def share_grid(content: Content) -> Grid:
+    """Tabulate each state's long-run share of time."""
     rows = [
         [
             name,
@@ -59,14 +74,12 @@ def share_grid(content: Content) -> Grid:
         ]
         for name, state in content["states"].items()
     ]
-    return Grid(
-        ["State", "", "Share of time", text.level_name(content["level"]), "Observed"],
-        rows,
-        labels=2,
-    )
+    columns = ["State", "", "Share of time", text.level_name(content["level"]), "Observed"]
+    return Grid(columns, rows, labels=2)
 
 
-def sojourn_grid(content: Content) -> Grid:
+def stay_grid(content: Content) -> Grid:
+    """Tabulate each state's mean stay."""
     rows = [
         [
             name,
@@ -76,127 +89,122 @@ def sojourn_grid(content: Content) -> Grid:
         ]
         for name, state in content["states"].items()
     ]
-    return Grid(
-        ["State", "Visits", "Mean stay", text.level_name(content["level"]), "Components"], rows
-    )
+    columns = ["State", "Visits", "Mean stay", text.level_name(content["level"]), "Components"]
+    return Grid(columns, rows)
 
 
 def optional_grids(content: Content) -> Iterator[Grid]:
-    """Sojourns by destination, and the log-seconds index, where the study has them."""
-    rows = [
-        [
-            f"{name} → {to}",
-            text.joined(text.percent_interval(part["jump_probability"])),
-            text.joined(text.time_interval(part["mean_sojourn"], content["time_unit"])),
-        ]
-        for name, state in content["states"].items()
-        for to, part in state.get("destinations", {}).items()
-    ]
-    if rows:
-        yield Grid(["Transition", "Jump probability", "Mean stay before it"], rows)
-    if found := content.get("log_seconds"):
-        rows = [
-            [name, *text.interval(estimate)]
-            for part in ("indices", "states")
-            for name, estimate in found[part].items()
-        ]
-        yield Grid(
-            ["Log-seconds index: not a share of time", "Value", text.level_name(content["level"])],
-            rows,
-        )
+    """Tabulate the stays by destination, and the log-seconds index, where the study has them."""
+    by_destination = _destination_grid(content)
+    if by_destination.rows:
+        yield by_destination
+    if content.get("log_seconds"):
+        yield _log_seconds_grid(content)
 
 
 def convergence_line(content: Content) -> str:
-    estimates = [
-        *content["indices"].values(),
-        *(state["mean_sojourn"] for state in content["states"].values()),
-    ]
-    run, estimates = (
-        content["run"],
-        [estimate for estimate in estimates if estimate["ess"] is not None],
-    )
-    if not estimates:
+    """Give the worst R-hat and effective sample size among the indices and the mean stays."""
+    estimates = list(content["indices"].values())
+    estimates.extend(state["mean_sojourn"] for state in content["states"].values())
+    sampled = [estimate for estimate in estimates if estimate["ess"] is not None]
+    if not sampled:
         return "These are point values: the study gives no counts from which to find an interval."
+    run = content["run"]
+    r_hat = max(estimate["r_hat"] for estimate in sampled)
+    ess = min(estimate["ess"] for estimate in sampled)
     return (
         f"Estimates are posterior medians of {run['draws']:,} draws, seed {run['seed']}. "
-        f"R-hat ≤ {max(e['r_hat'] for e in estimates):.3f}, ESS ≥ {min(e['ess'] for e in estimates):,.0f}."
+        f"R-hat ≤ {r_hat:.3f}, ESS ≥ {ess:,.0f}."
     )
-
-
-def fit_blocks(content: Content) -> Iterator[Block]:
-    yield Heading(text.title(content))
-    yield extent(content)
-    yield (
-        index_grid(content)
-        if content["indices"]
-        else "No index was asked for. Name the ready states with --ready A,B."
-    )
-    yield from text.target_sentences(content)
-    yield from model_sentence(content)
-    yield share_grid(content)
-    yield sojourn_grid(content)
-    yield from optional_grids(content)
-    yield from fleet_blocks(content)
-    yield convergence_line(content)
 
 
 def reading_grid(content: Content) -> Grid:
+    """Tabulate each choice that was made in reading the log."""
     log = content["log"]
-    step = log["resolution_seconds"]
     facts = {
         "Layout": _LAYOUTS[log["layout"]],
         "Columns": ", ".join(f"{role} = {name}" for role, name in log["columns"].items()),
-        **{name.capitalize(): choice for name, choice in log["choices"].items()},
-        "Rounded to": human(step, "s") if step else "nothing: times are taken as exact",
-        **({"Begins": log["origin"]} if log["origin"] else {}),
-        "Rows": ", ".join(f"{count:,} {what}" for what, count in log["rows"].items()),
-        **{f"Time {what}": human(seconds, "s") for what, seconds in log["seconds"].items()},
     }
+    for name, choice in log["choices"].items():
+        facts[name.capitalize()] = choice
+    step = log["resolution_seconds"]
+    facts["Rounded to"] = human(step, "s") if step else "nothing: times are taken as exact"
+    if log["origin"]:
+        facts["Begins"] = log["origin"]
+    facts["Rows"] = ", ".join(f"{count:,} {what}" for what, count in log["rows"].items())
+    for what, seconds in log["seconds"].items():
+        facts[f"Time {what}"] = human(seconds, "s")
     return Grid(["Reading", ""], [list(fact) for fact in facts.items()], labels=2)
 
 
-def check_blocks(content: Content) -> Iterator[Block]:
-    yield Heading(text.title(content))
-    yield extent(content)
-    if content["log"]:
-        yield reading_grid(content)
-        yield from _spell_grids(content)
-        yield from test_blocks(content["tests"])
-    else:
-        yield plain_grid(
-            [{"state": name, **state} for name, state in content["states"].items()],
-            {
-                "state": "State",
-                "label": "Label",
-                "visits": "Visits",
-                "observed_share": "Observed share",
-            },
-            2,
-        )
-
-
-def _spell_grids(content: Content) -> Iterator[Grid]:
-    states = content["states"]
-    yield Grid(
-        ["State", "Visits", "Seen whole", "Start unseen", "End unseen", "Time", "Observed share"],
+def _index_grid(content: Content) -> Grid:
+    rows = [
         [
-            [
-                name,
-                *(f"{s[key]:,}" for key in ("visits", "completed", "cut", "censored")),
-                human(s["time"], content["time_unit"]),
-                f"{s['observed_share']:.3%}",
-            ]
-            for name, s in states.items()
-        ],
-    )
-    exits = [
-        [name, ", ".join(f"{to} {n:,}" for to, n in s["transitions"].items()) or "never left"]
-        for name, s in states.items()
-    ]
-    yield Grid(["From", "Followed by"], exits, labels=2)
-    if content["indices"]:
-        rows = [
-            [name, ", ".join(i["states"]), f"{i['observed']:.3%}"]
-            for name, i in content["indices"].items()
+            name,
+            ", ".join(index["states"]),
+            *text.percent_interval(index),
+            text.percent(index["observed"]),
         ]
-        yield Grid(["Index", "States", "Observed"], rows, labels=2)
+        for name, index in content["indices"].items()
+    ]
+    columns = ["Index", "States", "Long run", text.level_name(content["level"]), "Observed"]
+    return Grid(columns, rows, labels=2)
+
+
+def _destination_grid(content: Content) -> Grid:
+    rows = []
+    for name, state in content["states"].items():
+        for to, transition in state.get("destinations", {}).items():
+            chance = text.percent_with_interval(transition["jump_probability"])
+            stay = text.time_with_interval(transition["mean_sojourn"], content["time_unit"])
+            rows.append([f"{name} → {to}", chance, stay])
+    return Grid(["Transition", "Jump probability", "Mean stay before it"], rows)
+
+
+def _log_seconds_grid(content: Content) -> Grid:
+    found = content["log_seconds"]
+    estimates = [*found["indices"].items(), *found["states"].items()]
+    rows = [[name, *text.interval(estimate)] for name, estimate in estimates]
+    columns = ["Log-seconds index: not a share of time", "Value", text.level_name(content["level"])]
+    return Grid(columns, rows)
+
+
+def _study_grid(content: Content) -> Grid:
+    rows = [{"state": name, **state} for name, state in content["states"].items()]
+    columns = {
+        "state": "State",
+        "label": "Label",
+        "visits": "Visits",
+        "observed_share": "Observed share",
+    }
+    return plain_grid(rows, columns, labels=2)
+
+
+def _observed_stay_grid(content: Content) -> Grid:
+    rows = [
+        [
+            name,
+            *(f"{state[key]:,}" for key in ("visits", "completed", "cut", "censored")),
+            human(state["time"], content["time_unit"]),
+            f"{state['observed_share']:.3%}",
+        ]
+        for name, state in content["states"].items()
+    ]
+    counts = ["Visits", "Seen whole", "Start unseen", "End unseen"]
+    return Grid(["State", *counts, "Time", "Observed share"], rows)
+
+
+def _observed_transition_grid(content: Content) -> Grid:
+    rows = []
+    for name, state in content["states"].items():
+        exits = ", ".join(f"{to} {count:,}" for to, count in state["transitions"].items())
+        rows.append([name, exits or "never left"])
+    return Grid(["From", "Followed by"], rows, labels=2)
+
+
+def _observed_index_grid(content: Content) -> Grid:
+    rows = [
+        [name, ", ".join(index["states"]), f"{index['observed']:.3%}"]
+        for name, index in content["indices"].items()
+    ]
+    return Grid(["Index", "States", "Observed"], rows, labels=2)

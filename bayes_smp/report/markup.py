@@ -6,44 +6,46 @@ from html import escape
 from bayes_smp.errors import printable
 from bayes_smp.report.blocks import Block, Grid, Heading
 
-_LONGEST_WORD = 14
-
-
-def safe(text: object) -> str:
-    return escape(printable(text))
-
-
-def _cell(tag: str, text: str, is_label: bool) -> str:
-    """Only a very long word may be broken to fit its column."""
-    unbroken = any(len(word) > _LONGEST_WORD for word in str(text).split())
-    kind = "number" if not is_label else "word unbroken" if unbroken else "word"
-    return f'<{tag} class="{kind}">{safe(text)}</{tag}>'
-
-
-def _table(grid: Grid) -> str:
-    def row(cells: Iterable[str], tag: str) -> str:
-        return (
-            f"<tr>{''.join(_cell(tag, cell, c < grid.labels) for c, cell in enumerate(cells))}</tr>"
-        )
-
-    body = "\n".join(row(cells, "td") for cells in grid.rows)
-    return f'<div class="table"><table><thead>{row(grid.columns, "th")}</thead>\n<tbody>{body}</tbody></table></div>'
+_LONGEST_WORD = 14  # only a longer word may be broken to fit its column
 
 
 def html(blocks: Iterable[Block]) -> str:
-    parts = []
-    for block in blocks:
-        if isinstance(block, Grid):
-            parts.append(_table(block.filled()) if block.rows else "")
-        else:
-            parts.append(
-                f"<h3>{safe(block.text)}</h3>"
-                if isinstance(block, Heading)
-                else f"<p>{safe(block)}</p>"
-            )
-    return "\n".join(parts)
+    """Render blocks as HTML. A table with no rows is left out."""
+    return "\n".join(_element(block) for block in blocks)
 
 
 def fragment(blocks: Iterable[Block]) -> str:
-    """For a notebook, which would otherwise read text between dollar signs as mathematics."""
+    """Render blocks for a notebook, which must not read text between dollars as mathematics."""
     return f'<div class="tex2jax_ignore mathjax_ignore">{html(blocks)}</div>'
+
+
+def safe(text: object) -> str:
+    """Escape users' text, and spell out its control characters."""
+    return escape(printable(text))
+
+
+def _element(block: Block) -> str:
+    if isinstance(block, Grid):
+        return _table(block.filled()) if block.rows else ""
+    if isinstance(block, Heading):
+        return f"<h3>{safe(block.text)}</h3>"
+    return f"<p>{safe(block)}</p>"
+
+
+def _table(grid: Grid) -> str:
+    head = _row(grid.columns, tag="th", labels=grid.labels)
+    body = "\n".join(_row(cells, tag="td", labels=grid.labels) for cells in grid.rows)
+    return f'<div class="table"><table><thead>{head}</thead>\n<tbody>{body}</tbody></table></div>'
+
+
+def _row(cells: Iterable[str], tag: str, labels: int) -> str:
+    elements = []
+    for column, text in enumerate(cells):
+        kind = _label_class(text) if column < labels else "number"
+        elements.append(f'<{tag} class="{kind}">{safe(text)}</{tag}>')
+    return f"<tr>{''.join(elements)}</tr>"
+
+
+def _label_class(text: str) -> str:
+    has_long_word = any(len(word) > _LONGEST_WORD for word in str(text).split())
+    return "word unbroken" if has_long_word else "word"

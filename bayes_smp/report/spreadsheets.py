@@ -10,54 +10,65 @@ import pandas as pd
 from bayes_smp.errors import printable
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
-
-
-def _inert(value: Any) -> Any:
-    """CSV cannot mark a cell as text, so one that a spreadsheet would run gets a leading apostrophe."""
-    if not isinstance(value, str):
-        return value
-    return "'" * value.lstrip().startswith(_FORMULA_STARTS) + printable(value)
+_NARROWEST_COLUMN = 14  # in letters
+_WIDEST_COLUMN = 60
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
-    """With a byte-order mark, which Excel needs to read UTF-8."""
-    return (
-        table.reset_index()
-        .map(_inert)
-        .rename(columns=_inert)
-        .to_csv(index=False, lineterminator="\n")
-        .encode("utf-8-sig")
-    )
+    """Write a table as CSV, with the byte-order mark that Excel needs to read UTF-8."""
+    flat = table.reset_index().map(_never_a_formula).rename(columns=_never_a_formula)
+    return flat.to_csv(index=False, lineterminator="\n").encode("utf-8-sig")
 
 
 def xlsx_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
+    """Write a workbook with one sheet for each table."""
     from openpyxl import Workbook
-    from openpyxl.styles import Font
 
     book = Workbook()
     book.remove(book.active)
     for name, table in tables.items():
-        sheet, flat = book.create_sheet(name), table.reset_index()
-        for r, row in enumerate(
-            [list(flat.columns), *flat.astype(object).to_numpy().tolist()], start=1
-        ):
-            for c, value in enumerate(row, start=1):
-                if isinstance(value, float) and not math.isfinite(value):
-                    value = None if math.isnan(value) else "infinite"
-                cell = sheet.cell(r, c, printable(value) if isinstance(value, str) else value)
-                if isinstance(value, str):
-                    cell.data_type = "s"
-        for cell in sheet[1]:
-            cell.font = Font(bold=True)
-            sheet.column_dimensions[cell.column_letter].width = min(
-                60,
-                2
-                + max(
-                    12,
-                    *(len(c.value) for c in sheet[cell.column_letter] if isinstance(c.value, str)),
-                ),
-            )
-        sheet.freeze_panes = "A2"
+        sheet = book.create_sheet(name)
+        _fill_sheet(sheet, table.reset_index())
+        _style_sheet(sheet)
     buffer = io.BytesIO()
     book.save(buffer)
     return buffer.getvalue()
+
+
+def _never_a_formula(value: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run. CSV cannot mark it as text."""
+    if not isinstance(value, str):
+        return value
+    if value.lstrip().startswith(_FORMULA_STARTS):
+        return f"'{printable(value)}"
+    return printable(value)
+
+
+def _cell_value(value: Any) -> Any:
+    if isinstance(value, str):
+        return printable(value)
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else "infinite"
+    return value
+
+
+def _fill_sheet(sheet: Any, table: pd.DataFrame) -> None:
+    rows = [list(table.columns), *table.astype(object).to_numpy().tolist()]
+    for row_number, row in enumerate(rows, start=1):
+        for column_number, value in enumerate(row, start=1):
+            cell = sheet.cell(row_number, column_number, _cell_value(value))
+            if isinstance(value, str):
+                cell.data_type = "s"  # text, even if it begins with an equals sign
+
+
+def _style_sheet(sheet: Any) -> None:
+    """Make the header bold and fixed, and each column as wide as its text."""
+    from openpyxl.styles import Font
+
+    for header in sheet[1]:
+        header.font = Font(bold=True)
+        column = sheet[header.column_letter]
+        lengths = [len(cell.value) for cell in column if isinstance(cell.value, str)]
+        width = max(max(lengths, default=0) + 2, _NARROWEST_COLUMN)
+        sheet.column_dimensions[header.column_letter].width = min(width, _WIDEST_COLUMN)
+    sheet.freeze_panes = "A2"

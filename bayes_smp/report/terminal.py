@@ -17,14 +17,17 @@ _PIPED_WIDTH = 120
 
 def _console(stderr: bool = False) -> Console:
     stream = sys.stderr if stderr else sys.stdout
-    return Console(stderr=stderr, highlight=False, width=None if stream.isatty() else _PIPED_WIDTH)
+    width = None if stream.isatty() else _PIPED_WIDTH
+    return Console(stderr=stderr, highlight=False, width=width)
 
 
 def _table(grid: Grid) -> Table:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for c, name in enumerate(grid.columns):
+    for column, name in enumerate(grid.columns):
         table.add_column(
-            Text(printable(name)), justify="left" if c < grid.labels else "right", overflow="fold"
+            Text(printable(name)),
+            justify="left" if column < grid.labels else "right",
+            overflow="fold",
         )
     for row in grid.rows:
         table.add_row(*(Text(printable(cell)) for cell in row))
@@ -32,6 +35,7 @@ def _table(grid: Grid) -> Table:
 
 
 def show(blocks: Iterable[Block]) -> None:
+    """Print blocks on standard output."""
     console = _console()
     previous: Block | None = None
     for block in blocks:
@@ -47,10 +51,11 @@ def show(blocks: Iterable[Block]) -> None:
 
 
 def tell(message: str, label: str = "", style: str = "") -> None:
-    """One message on standard error."""
+    """Print one message on standard error."""
     _console(stderr=True).print(Text.assemble((label, style), printable(message)), soft_wrap=True)
 
 
 def warn(warnings: Iterable[Mapping[str, Any]]) -> None:
+    """Print each warning on standard error, with its code."""
     for warning in warnings:
         tell(warning["message"], f"Warning ({warning['code']}): ", "yellow")

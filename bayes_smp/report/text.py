@@ -1,114 +1,155 @@
 """Numbers and names as people read them: no more digits than an interval supports."""
 
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
+from bayes_smp.report.blocks import Content
 from bayes_smp.timeunits import factor, human_unit
 
 MISSING = "–"
+_MOST_DECIMALS = 8
+_NEGLIGIBLE_SHARE = 5e-8
 
 
-def _decimals(centre: float, lower: float | None, upper: float | None) -> int:
-    """Two digits of the interval's width; four of the value where there is no interval."""
-    width = (
-        0.0 if lower is None or upper is None else min(upper - lower, 2 * abs(centre) or math.inf)
-    )
-    if width > 1e-9 * abs(centre):
-        return min(max(1 - math.floor(math.log10(width)), 0), 8)
-    return min(max(3 - math.floor(math.log10(abs(centre))), 0), 8) if centre else 0
+def _decimals_to_show(value: float, digits: int) -> int:
+    """Return the number of decimals that shows so many significant digits of a positive value."""
+    decimals = digits - 1 - math.floor(math.log10(value))
+    return min(max(decimals, 0), _MOST_DECIMALS)
+
+
+def _decimals(centre: float, width: float) -> int:
+    """Show two digits of the interval's width, or four of the value where there is no interval."""
+    size = abs(centre)
+    if size > 0:
+        width = min(width, 2 * size)  # a long tail must not round the value itself away
+    if width > 1e-9 * size:
+        return _decimals_to_show(width, digits=2)
+    if size > 0:
+        return _decimals_to_show(size, digits=4)
+    return 0
 
 
 def interval(
-    estimate: Mapping[str, Any] | None, scale: float = 1.0, suffix: str = "", sign: str = ""
+    estimate: Content | None, scale: float = 1.0, suffix: str = "", sign: str = ""
 ) -> tuple[str, str]:
-    """The median and its interval."""
+    """Return the median, and its limits. The limits are empty for a point value."""
     if estimate is None or estimate["median"] is None:
         return MISSING, ""
-    median, lower, upper = (
-        None if estimate[key] is None else estimate[key] * scale
-        for key in ("median", "lower", "upper")
-    )
-    assert median is not None
-    form = f"{sign}z,.{max(_decimals(median, lower, upper), int(suffix == '%'))}f"
-    limits = "" if lower is None or upper is None else f"{lower:{form}} to {upper:{form}}{suffix}"
+    median = estimate["median"] * scale
+    has_limits = estimate["lower"] is not None and estimate["upper"] is not None
+    lower = estimate["lower"] * scale if has_limits else median
+    upper = estimate["upper"] * scale if has_limits else median
+
+    decimals = _decimals(median, width=upper - lower)
+    if suffix == "%":
+        decimals = max(decimals, 1)
+    form = f"{sign}z,.{decimals}f"
+    limits = f"{lower:{form}} to {upper:{form}}{suffix}" if has_limits else ""
     return f"{median:{form}}{suffix}", limits
 
 
-def percent_interval(estimate: Mapping[str, Any] | None) -> tuple[str, str]:
-    if (
-        estimate
-        and estimate["median"] is not None
-        and (estimate["upper"] or estimate["median"]) < 5e-8
-    ):
+def percent_interval(estimate: Content | None) -> tuple[str, str]:
+    """Return a share's median and limits, in percent."""
+    if estimate is None or estimate["median"] is None:
+        return MISSING, ""
+    largest = estimate["upper"] or estimate["median"]
+    if largest < _NEGLIGIBLE_SHARE:
         return "0%", ""
-    return interval(estimate, 100, "%")
+    return interval(estimate, scale=100, suffix="%")
 
 
-def time_interval(estimate: Mapping[str, Any] | None, unit: str) -> tuple[str, str]:
-    shown = human_unit(estimate["median"] or 0.0, unit) if estimate else unit
-    return interval(estimate, factor(unit, shown), f" {shown}")
+def time_interval(estimate: Content | None, unit: str) -> tuple[str, str]:
+    """Return a time's median and limits, in the unit that suits its size."""
+    if estimate is None:
+        return MISSING, ""
+    shown_unit = human_unit(estimate["median"] or 0.0, unit)
+    return interval(estimate, scale=factor(unit, shown_unit), suffix=f" {shown_unit}")
 
 
-def joined(parts: tuple[str, str]) -> str:
-    """A value with its interval in brackets."""
-    return f"{parts[0]} ({parts[1]})" if parts[1] else parts[0]
+def _bracketed(value: str, limits: str) -> str:
+    return f"{value} ({limits})" if limits else value
 
 
-def points(row: Mapping[str, Any] | None, prefix: str = "") -> str:
-    """A difference of shares, with its sign and interval."""
-    return joined(
-        interval(
-            row and {key: row[prefix + key] for key in ("median", "lower", "upper")}, 100, sign="+"
-        )
-    )
+def with_interval(estimate: Content | None, scale: float = 1.0) -> str:
+    """Write a number with its interval in brackets."""
+    return _bracketed(*interval(estimate, scale))
+
+
+def percent_with_interval(estimate: Content | None) -> str:
+    """Write a share with its interval in brackets."""
+    return _bracketed(*percent_interval(estimate))
+
+
+def time_with_interval(estimate: Content | None, unit: str) -> str:
+    """Write a time with its interval in brackets."""
+    return _bracketed(*time_interval(estimate, unit))
+
+
+def points(row: Content | None, prefix: str = "") -> str:
+    """Write a difference of shares in percentage points, with its sign and interval."""
+    if row is None:
+        return MISSING
+    estimate = {key: row[prefix + key] for key in ("median", "lower", "upper")}
+    return _bracketed(*interval(estimate, scale=100, sign="+"))
 
 
 def percent(share: float | None) -> str:
-    """One decimal, and more only where a share is close to 0 or 1."""
+    """Write a share with one decimal, and with more only where it is close to 0 or 1."""
     if share is None:
         return MISSING
-    edge = min(share, 1 - share)
-    if 0 < edge < 1e-5:
+    from_edge = min(share, 1 - share)
+    if from_edge <= 0:
+        return f"{share:.0%}"
+    if from_edge < 1e-5:
         return "under 0.001%" if share < 0.5 else "over 99.999%"
-    return f"{share:.{max(-1 - math.floor(math.log10(edge)), 1) if edge > 0 else 0}%}"
+    decimals = max(-1 - math.floor(math.log10(from_edge)), 1)
+    return f"{share:.{decimals}%}"
+
+
+def chance(probability: float | None) -> str:
+    """Write a share of draws, which cannot show certainty. An absent one is left blank."""
+    if probability is None:
+        return ""
+    if probability > 0.99:
+        return "over 99%"
+    if probability < 0.01:
+        return "under 1%"
+    return f"{probability:.0%}"
 
 
 def level_name(level: float) -> str:
+    """Name an interval by its level, as in "95% interval"."""
     return f"{100 * level:g}% interval"
 
 
-def title(content: Mapping[str, Any]) -> str:
-    said = not content["simulated"] or "simulated" in content["title"].casefold()
-    return content["title"] + ("" if said else " (simulated data)")
+def title(content: Content) -> str:
+    """Return the title, which always says so if the data are simulated."""
+    if content["simulated"] and "simulated" not in content["title"].casefold():
+        return f"{content['title']} (simulated data)"
+    return content["title"]
 
 
-def likeliest_components(state: Mapping[str, Any]) -> str:
+def likeliest_components(state: Content) -> str:
+    """Give a mixture's likeliest number of components, or name the other kind of law."""
+    if state["law"] == "given":
+        return ""
     if state["law"] != "mixture":
-        return "" if state["law"] == "given" else state["law"]
+        return state["law"]
     if "destinations" in state:
         return "by destination"
-    count, probability = max(state["components"]["probabilities"].items(), key=lambda item: item[1])
-    return f"{count} ({probability:.0%})"
+    probabilities = state["components"]["probabilities"]
+    count = max(probabilities, key=probabilities.get)
+    return f"{count} ({probabilities[count]:.0%})"
 
 
-def chance(probability: float) -> str:
-    """A share of draws, which cannot show certainty."""
-    return (
-        "over 99%"
-        if probability > 0.99
-        else "under 1%"
-        if probability < 0.01
-        else f"{probability:.0%}"
-    )
-
-
-def target_sentences(content: Mapping[str, Any]) -> Iterator[str]:
+def target_sentences(content: Content) -> Iterator[str]:
+    """Say of each index that has a target whether it is met."""
     for name, index in content["indices"].items():
+        if "target" not in index:
+            continue
+        target = f"its target of {100 * index['target']:g}%"
         if index.get("chance") is not None:
-            yield f"The chance that {name} meets its target of {100 * index['target']:g}% is {chance(index['chance'])}."
-        elif "target" in index and index["median"] is not None:
-            yield (
-                f"The point value of {name} {'meets' if index['median'] >= index['target'] else 'misses'} its target "
-                f"of {100 * index['target']:g}%."
-            )
+            yield f"The chance that {name} meets {target} is {chance(index['chance'])}."
+        elif index["median"] is not None:
+            verb = "meets" if index["median"] >= index["target"] else "misses"
+            yield f"The point value of {name} {verb} {target}."

@@ -1,0 +1,69 @@
+"""The section "The answer": each index, and how far to trust it."""
+
+from dataclasses import dataclass
+
+from markupsafe import Markup
+
+from bayes_smp.report import fleet_blocks, text
+from bayes_smp.report.sections import warning_groups
+from bayes_smp.report.sections.page_source import PageSource, as_markup
+from bayes_smp.spelling import option
+
+
+@dataclass(frozen=True)
+class IndexHeadline:
+    """One index, in the words and digits that the page shows."""
+
+    name: str
+    value: str
+    limits: str  # empty for a point value
+    sentences: list[str]
+    states: str
+
+
+@dataclass(frozen=True)
+class AnswerSection:
+    headlines: list[IndexHeadline]
+    interval_name: str
+    has_long_run: bool
+    ready_option: str  # how to ask for an index, where there is none
+    model: Markup
+    cautions: list[warning_groups.WarningGroup]
+
+
+def answer_section(source: PageSource) -> AnswerSection:
+    """Gather the headline of each index, and the warnings that bear on them."""
+    headlines = []
+    if source.has_long_run:
+        headlines = [_headline(source, name) for name in source.content["indices"]]
+    return AnswerSection(
+        headlines=headlines,
+        interval_name=source.interval_name,
+        has_long_run=source.has_long_run,
+        ready_option=option("ready", ["A", "B"]),
+        model=as_markup(*fleet_blocks.model_sentence(source.content)),
+        cautions=warning_groups.cautions(source.content),
+    )
+
+
+def _headline(source: PageSource, name: str) -> IndexHeadline:
+    index = source.content["indices"][name]
+    value, limits = text.percent_interval(index)
+    if limits:
+        meaning = (
+            f"There is a {100 * source.content['level']:g}% chance that the true long-run share "
+            f"lies within {limits}."
+        )
+    else:
+        meaning = "This is a point value: the study has no counts from which to find an interval."
+    sentences = [meaning]
+    if index["observed"] is not None:
+        sentences.append(f"The observed share is {text.percent(index['observed'])}.")
+    sentences.extend(text.target_sentences({"indices": {name: index}}))
+    return IndexHeadline(
+        name=name,
+        value=value,
+        limits=limits,
+        sentences=sentences,
+        states=", ".join(source.full_name(state) for state in index["states"]),
+    )

@@ -1,0 +1,87 @@
+"""The section "Each state": the law of its stays, and how well that fits the log."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from markupsafe import Markup
+
+from bayes_smp import plots
+from bayes_smp.cautions.of_fit import FEW_VISITS
+from bayes_smp.errors import counted
+from bayes_smp.plots.stay_laws import component_bars
+from bayes_smp.report import text
+from bayes_smp.report.drawing import Frame
+from bayes_smp.report.sections.page_source import PageSource
+
+_MOST_DRAWN_STATES = 60
+_LAW_FRAME = Frame(height=1.9, left=0.66, bottom=0.26, width=3.6)
+_COMPONENTS_FRAME = Frame(height=1.9, left=0.56, width=3.6)
+
+
+@dataclass(frozen=True)
+class StateArticle:
+    """What the page says and draws of one state."""
+
+    name: str
+    facts: str
+    is_small_sample: bool
+    figures: list[Markup]
+
+
+def states_section(source: PageSource) -> list[StateArticle]:
+    """Describe every state, and draw the stays of the first sixty."""
+    return [
+        _article(source, name, is_drawn=position < _MOST_DRAWN_STATES)
+        for position, name in enumerate(source.content["states"])
+    ]
+
+
+def _article(source: PageSource, name: str, is_drawn: bool) -> StateArticle:
+    state = source.content["states"][name]
+    full_name = source.full_name(name)
+    if state["law"] == "absorbing":
+        return StateArticle(full_name, facts="It is never left.", is_small_sample=False, figures=[])
+
+    mean_stay = text.time_with_interval(state["mean_sojourn"], source.content["time_unit"])
+    completed = state.get("completed", state["visits"])
+    if completed is None:
+        facts = f"Mean stay {mean_stay}."
+    else:
+        facts = f"Mean stay {mean_stay}, from {counted(completed, 'completed visit')}."
+    figures = []
+    if is_drawn and not _is_shape_assumed(source, name):
+        figures = list(_figures(source, name))
+    return StateArticle(
+        name=full_name,
+        facts=facts,
+        is_small_sample=completed is not None and completed < FEW_VISITS,
+        figures=figures,
+    )
+
+
+def _is_shape_assumed(source: PageSource, name: str) -> bool:
+    """Tell whether the study gives a stay by its mean alone. Its shape is not worth a picture."""
+    given = source.posterior.study.state(name)
+    stays = list(given.stay)
+    for by_destination in given.stay_to.values():
+        stays.extend(by_destination)
+    return any(stay.family is None and stay.sd is None for stay in stays)
+
+
+def _figures(source: PageSource, name: str) -> Iterator[Markup]:
+    state = source.content["states"][name]
+    yield source.figure(plots.density, name, frame=_LAW_FRAME, caption="How long stays last.")
+    if source.posterior.log:
+        yield source.figure(
+            plots.predictive_check,
+            name,
+            frame=_LAW_FRAME,
+            caption="Predictive check: the log should keep mostly within the band.",
+        )
+    if state["law"] == "mixture":
+        yield source.figure(
+            component_bars,
+            state["components"]["probabilities"],
+            frame=_COMPONENTS_FRAME,
+            caption="How many kinds of stay are mixed.",
+        )

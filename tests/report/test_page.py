@@ -1,0 +1,84 @@
+"""The report, as a browser shows it."""
+
+import json
+import re
+from itertools import cycle
+
+import pytest
+from awkward_logs import NAMES, QUICK, awkward_result, wandering_log
+from browser import look
+
+import bayes_smp as smp
+
+pytestmark = pytest.mark.slow
+
+DESKTOP = 1200
+PHONE = 360
+ESTIMATE = ("median", "lower", "upper")
+
+
+def tidy_page(folder):
+    """Check that the page is legible and self-contained, and return what it shows."""
+    assert (folder / "report.html").stat().st_size < 5_000_000
+    for width in (DESKTOP, PHONE):
+        page = look(folder, width)
+        assert page["clipped"] == []
+        assert page["overlapping"] == []
+        assert page["overflow"] == 0
+        assert not re.search(r"\b(nan|None|inf)\b(?! of the checks)", page["text"])
+    assert page["loaded"] == []
+    assert all(link.startswith(("#", "data:")) for link in page["links"])
+    return page
+
+
+def assert_shown(text, shares):
+    """The figures in the text are these shares, in percent and rounded."""
+    figures = re.findall(r"[\d.]+", text.replace("95% interval", ""))
+    for figure, share in zip(figures, shares, strict=True):
+        decimals = len(figure.partition(".")[2])
+        assert float(figure) == pytest.approx(100 * share, abs=0.501 * 10.0**-decimals)
+
+
+def test_the_page_shows_the_numbers_of_the_summary(police_car, tmp_path):
+    page = tidy_page(police_car.save(tmp_path))
+    summary = json.loads((tmp_path / "summary.json").read_text())
+
+    readiness = summary["indices"]["readiness"]
+    assert_shown(page["headlines"][0], [readiness[key] for key in ESTIMATE])
+
+    # The table of shares comes first, and then that of stays.
+    assert len(page["rows"]) == 2 * len(summary["states"])
+    for row, (name, state) in zip(page["rows"], summary["states"].items(), strict=False):
+        assert row[0] == name
+        long_run = [state["share"][key] for key in ESTIMATE]
+        assert_shown(" ".join(row[2:]), [*long_run, state["observed_share"]])
+
+    assert "simulated" in page["text"]
+    assert "small sample" in page["text"]
+    for warning in summary["warnings"]:
+        assert warning["message"] in page["text"]
+
+
+@pytest.mark.parametrize("study", ["honker", "city-bus", "patrol-fleet", "bus-service"])
+def test_studies_without_a_log_have_a_page(study, tmp_path):
+    result = smp.fit(study)
+    page = tidy_page(result.save(tmp_path))
+    assert len(page["headlines"]) == len(result.to_dict()["indices"])
+
+
+def test_thirty_states_with_long_names_stay_legible(tmp_path):
+    words = cycle(
+        ["Waiting for spare parts at the central depot", "MAINTENANCE WORKSHOP WEST", "Idle"]
+    )
+    names = [f"{next(words)} {n}" for n in range(30)]
+    result = smp.fit(wandering_log(names), ready=names[:9], **QUICK)
+    page = tidy_page(result.save(tmp_path))
+    assert all(name in page["text"] for name in names)
+
+
+def test_names_stay_text_in_the_page(tmp_path):
+    page = tidy_page(awkward_result().save(tmp_path))
+    assert not {"script", "img", "b"} & set(page["tags"])
+    assert page["title"].startswith("<img src=x> $a$")
+    assert all(name in page["text"] for name in NAMES)
+    assert set(NAMES[1:]) <= set(page["labels"])
