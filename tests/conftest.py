@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from small_studies import MACHINE
 
 import bayes_smp as smp
 from bayes_smp.cli.main import main
@@ -65,3 +66,15 @@ def shared_data():
 @pytest.fixture(scope="session")
 def police_car():
     return smp.fit("police-car", seed=1)
+
+
+@pytest.fixture
+def machine(write):
+    """A point study of two states with exponential stays."""
+    return smp.fit(write(MACHINE, "machine.toml"))
+
+
+@pytest.fixture
+def fit_study(write):
+    """Fits the text of a study whose one index is the state U."""
+    return lambda text: smp.fit(write("[indices]\na = ['U']\n" + text, "study.toml"))

@@ -8,12 +8,10 @@ import pandas as pd
 
 import bayes_smp as smp
 from bayes_smp.arrays import normalised
-from bayes_smp.effects.fleet.choice import choose
-from bayes_smp.effects.fleet.covariates import design_of
-from bayes_smp.effects.fleet.effect import fit_fleet
+from bayes_smp.answers.asking import posterior_of
+from bayes_smp.effects.fleet.pooling import choose_pooling
 from bayes_smp.history.totals import Totals
 from bayes_smp.inputs import prepare
-from bayes_smp.model.specification import specify
 from bayes_smp.process.chain import stationary
 from validation.common import holds, rate, repeat, table
 
@@ -34,18 +32,17 @@ def escalators() -> pd.DataFrame:
 
 
 def _share_intervals(seed: int) -> tuple:
-    """The default fit's shares. Where it is hierarchical they owe nothing to the mixtures, which are then left out."""
+    """Return the default fit's shares. A hierarchical fit's owe nothing to the mixtures."""
     rng, rows = np.random.default_rng([7, seed]), escalators()
     some = rows[rows["escalator"].isin(rng.choice(rows["escalator"].unique(), 60, replace=False))]
     prepared = prepare(
         some, {"window": ("start", str(rows["time"].max())), "seed": seed, "cores": 1}
     )
-    log, study, totals = prepared.log, prepared.study, Totals.of(prepared.log)
-    if hierarchical := choose(log, study).hierarchical:
-        fleet = fit_fleet(specify(log, study), log, design_of(log, study.model), study, seed)
-        time = stationary(fleet.jumps) * fleet.means
-    else:
-        time = smp.fit(prepared)._posterior.process.shares
+    log = prepared.log
+    totals = Totals.of(log)
+    hierarchical = choose_pooling(log, prepared.study)[0].included
+    shapes = {"components": 1, "family": "gamma"} if hierarchical else {}
+    time = posterior_of(smp.fit(log, seed=seed, cores=1, **shapes)).process.shares
     resampled = totals.time[rng.integers(60, size=(4000, 60))].sum(axis=1)
     watched = [log.states.index(name) for name in WATCHED]
     return [
@@ -140,7 +137,7 @@ def _widths(seed: int) -> list[float]:
     prepared = prepare(log, {})
     return [
         *(f["indices"]["readiness"]["upper"] - f["indices"]["readiness"]["lower"] for f in fits),
-        choose(prepared.log, prepared.study).hierarchical,
+        choose_pooling(prepared.log, prepared.study)[0].included,
     ]
 
 
@@ -193,11 +190,11 @@ def _rare_intervals(case: tuple[int, int]) -> np.ndarray:
     overhauls, seed = case
     rows, _ = watched_fleet(np.random.default_rng([10, *case]), overhauls)
     prepared = prepare(rows, {"window": (3000, 6000), "seed": seed, "cores": 1, "chains": 2})
-    log, study = prepared.log, prepared.study
+    log = prepared.log
     if "overhaul" not in log.states or not log.counts.any(axis=1).all():
         return np.full((2, 2), np.nan)
-    fleet = fit_fleet(specify(log, study), log, design_of(log, study.model), study, seed)
-    shares = normalised(stationary(fleet.jumps) * fleet.means)
+    result = smp.fit(log, pooling="hierarchical", seed=seed, chains=2, **QUICK | {"draws": 1000})
+    shares = posterior_of(result).process.shares
     return np.quantile(
         shares[:, [log.states.index("up"), log.states.index("overhaul")]], LIMITS, axis=0
     ).T

@@ -16,7 +16,7 @@ from scipy import stats
 from bayes_smp.engines.problem import StayProblem
 from bayes_smp.engines.reversible_jump import memory
 from bayes_smp.engines.stay_sampling import assemble, prior_process, sample_states
-from bayes_smp.model.specification import Specification
+from bayes_smp.engines.problem import Problem
 from bayes_smp.process.process import Process
 from bayes_smp.stays.observations import Kind, Observations
 from bayes_smp.stays.priors import MixturePrior
@@ -33,15 +33,15 @@ SAMPLERS = (
 QUANTITIES = ("E τ, exact", "E τ, rounded", "E τ, censored", "K, exact", "K, rounded", "readiness")
 
 
-def _specification(spells: list[Observations], counts: np.ndarray) -> Specification:
+def _problem(spells: list[Observations], counts: np.ndarray) -> Problem:
     problems = (
         *(StayProblem(s, (PRIOR,)) for s in spells[:2]),
         StayProblem(spells[2], (PRIOR, PRIOR), (0, 1), np.full(2, 0.5)),
     )
-    return Specification(("A", "B", "C"), counts, (1 - np.eye(3)) / 2, problems)
+    return Problem(("A", "B", "C"), counts, (1 - np.eye(3)) / 2, problems)
 
 
-def _simulate(truth: Process, rng: np.random.Generator, ignore_censoring: bool) -> Specification:
+def _simulate(truth: Process, rng: np.random.Generator, ignore_censoring: bool) -> Problem:
     to = np.array([rng.choice(3, SPELLS, p=row) for row in truth.jumps[0]])
     a, b = (truth.law(i).sample(rng, SPELLS)[0] for i in range(2))
     c = np.where(to[2] == 0, *(law.sample(rng, SPELLS)[0] for law in truth.stays[2].values()))
@@ -61,7 +61,7 @@ def _simulate(truth: Process, rng: np.random.Generator, ignore_censoring: bool) 
             destination=to[2],
         ),
     ]
-    return _specification(spells, np.array([np.bincount(row[row >= 0], minlength=3) for row in to]))
+    return _problem(spells, np.array([np.bincount(row[row >= 0], minlength=3) for row in to]))
 
 
 def _quantities(process: Process) -> np.ndarray:
@@ -81,16 +81,16 @@ def ranks_of(case: tuple[int, int]) -> np.ndarray:
     sampler, seed = case
     rng = np.random.default_rng([4, seed])
     truth = prior_process(
-        _specification([Observations.exact(np.empty(0))] * 3, np.zeros((3, 3))), rng, 1
+        _problem([Observations.exact(np.empty(0))] * 3, np.zeros((3, 3))), rng, 1
     )
-    spec = _simulate(truth, rng, ignore_censoring=sampler == 2)
+    problem = _simulate(truth, rng, ignore_censoring=sampler == 2)
     study = Study(seed=seed, sampling=Sampling(chains=2, draws=600, cores=1))
     with (
         mock.patch.object(memory, "_pack_prior", _without_factorial)
         if sampler == 1
         else nullcontext()
     ):
-        draws = _quantities(assemble(spec, sample_states(spec, study), seed))[::12][:RANKS]
+        draws = _quantities(assemble(problem, sample_states(problem, study), seed))[::12][:RANKS]
     true = _quantities(truth)
     return (draws < true).sum(axis=0) + rng.integers((draws == true).sum(axis=0) + 1)
 

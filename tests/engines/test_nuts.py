@@ -10,11 +10,14 @@ import pytest
 from helpers import assert_mean, codes, up_down_log
 
 import bayes_smp as smp
+from bayes_smp.engines.nuts import fixed_form
+from validation.fleets import DEPOT_RATIO, simulated_fleet
 from bayes_smp.engines import convergence
 from bayes_smp.engines.nuts import sampling
 from bayes_smp.process.process import ANY
 from bayes_smp.studies.schema import Study
 
+pytestmark = pytest.mark.slow
 STATES = {
     "A": {"components": 2, "family": "lognormal"},
     "B": {"components": 1, "family": "weibull", "by_destination": True},
@@ -81,13 +84,13 @@ def test_a_user_extends_the_model_and_gets_a_result_back(tmp_path):
 
 
 def test_chains_that_agree_on_a_wrong_answer_are_caught():
-    _, pilot = smp.pymc_model(up_down_log(30), components=1, family="gamma")._bayes_smp
+    pilot = smp.pymc_model(up_down_log(30), components=1, family="gamma").bayes_smp_origin.pilot
     process = smp.fit(up_down_log(30), components=1, family="gamma", seed=5)._posterior.process
-    assert not list(sampling.stuck_cautions(process, pilot, 4))
+    assert not list(fixed_form.stuck_cautions(process, pilot, 4))
     law = process.law(0)
     narrow = replace(law, log_mean=(law.log_mean + law.log_mean.mean()) / 2)
     assert [
-        c.state for c in sampling.stuck_cautions(process.with_stays(0, {ANY: narrow}), pilot, 4)
+        c.state for c in fixed_form.stuck_cautions(process.with_stays(0, {ANY: narrow}), pilot, 4)
     ] == ["down"]
 
 
@@ -98,3 +101,19 @@ def test_divergences_are_reported():
     assert [c.code for c in sampling.divergence_cautions(sampling.statistics_from(trace))] == [
         "divergences"
     ]
+
+
+def test_the_pymc_model_of_a_fleet_has_its_covariates():
+    log, _ = simulated_fleet(np.random.default_rng(0), units=40)
+    with smp.pymc_model(log, ready="up", covariates="depot", components=1, family="gamma") as model:
+        pm.Normal("audit", model["index"][0], 0.001, observed=0.9)
+    trace = nutpie.sample(nutpie.compile_pymc_model(model), chains=2, seed=1, progress_bar=False)
+    result = smp.from_trace(model, trace)
+    assert result.to_dict()["fleet"]["model"] == "hierarchical"
+    assert ("units-differ", None) not in codes(result.to_dict())
+    effects = result.with_options(level=0.995).covariate_effects().droplevel("term").sort_index()
+    ratio = effects.loc["depot", "time_ratio", "repair"]
+    assert ratio["lower"] < DEPOT_RATIO < ratio["upper"]
+    # The added evidence pulls the fleet's average down from what the log alone shows.
+    index = result.to_dict()["indices"]["readiness"]
+    assert index["upper"] < index["observed"]

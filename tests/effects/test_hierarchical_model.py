@@ -1,20 +1,32 @@
-"""Units that differ."""
+"""Units that differ, on simulated fleets whose truth is known."""
+
+import ast
+import io
+import json
+import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from conftest import ROOT
 from helpers import assert_mean, codes, up_down_log
-from scipy import stats
+from interface import FIXTURES
+from scipy import linalg, stats
+from small_studies import COUNTED, FAIL, MEND, QUICK, SURE, TWO_OUTAGES, WEARING, cycle, means_of
 
 import bayes_smp as smp
-from bayes_smp.effects.fleet.choice import units_differ
+from bayes_smp.answers.asking import posterior_of
+from bayes_smp.effects.fleet.homogeneity import homogeneity_p_value
 from bayes_smp.engines import convergence
 from bayes_smp.history.totals import Totals
+from bayes_smp.process import renewal
 from validation.common import holds
 from validation.fleets import AGE_RATIO, DEPOT_RATIO, simulated_fleet
+from validation.police_logs import JUMPS
+from validation.questions import exponential_error, simulated_chances
 
 LIMITS = ["lower", "upper"]
-QUICK = {"ready": "up", "components": 1, "family": "gamma"}
 
 
 @pytest.fixture(scope="module")
@@ -38,6 +50,7 @@ def outages(units, spread, seed=0):
     return smp.read_log(frame, up_state="up", window=(100, 400))
 
 
+@pytest.mark.slow
 def test_units_and_covariates_are_recovered(fleet):
     result, truth = fleet
     units = result.units().loc[truth.index]
@@ -54,6 +67,7 @@ def test_units_and_covariates_are_recovered(fleet):
     assert effects.loc[("age", "index_difference", "readiness"), "chance_of_increase"] < 0.05
 
 
+@pytest.mark.slow
 def test_the_three_answers_and_the_questions_agree(fleet):
     result, truth = fleet
     spread, index = result.unit_spread(), result.summary().loc["index", "readiness"]
@@ -68,6 +82,7 @@ def test_the_three_answers_and_the_questions_agree(fleet):
     )
 
 
+@pytest.mark.slow
 def test_a_hierarchical_result_is_saved_whole(fleet, tmp_path, cli):
     result, _ = fleet
     assert smp.load(result.save(tmp_path)).to_dict() == result.to_dict()
@@ -77,6 +92,7 @@ def test_a_hierarchical_result_is_saved_whole(fleet, tmp_path, cli):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("units", [30, 45])
 def test_the_population_matches_quadrature(units):
     """With two states there are no rows to infer, and one state's population has two parameters.
@@ -86,7 +102,7 @@ def test_the_population_matches_quadrature(units):
     log = outages(units, 0.6, seed=units - 30)
     result, totals = smp.fit(log, **QUICK), Totals.of(log)
     assert result.to_dict()["fleet"]["model"] == "hierarchical"
-    prior = result._posterior.spec.problems[1].priors[0]
+    prior = posterior_of(result).model.stays[1].priors[0]
     stay, spread = (
         a.reshape(-1, 1)
         for a in np.meshgrid(np.linspace(2.2, 3.9, 150), np.linspace(0.1, 1.5, 150))
@@ -112,6 +128,7 @@ def test_the_population_matches_quadrature(units):
     assert result.idata["posterior"]["index"].std() > 1.3 * pooled.idata["posterior"]["index"].std()
 
 
+@pytest.mark.slow
 def test_two_units_or_one_with_a_single_spell_still_work():
     frame = pd.concat(
         [up_down_log(40, 0), up_down_log(40, 1, up=40, unit="b"), up_down_log(1, unit="c")[:1]]
@@ -122,85 +139,7 @@ def test_two_units_or_one_with_a_single_spell_still_work():
         smp.fit(up_down_log(), pooling="hierarchical")
 
 
-def test_identical_units_seldom_seem_to_differ():
-    logs = [
-        smp.read_log(simulated_fleet(np.random.default_rng(seed), 15, 0, False)[0])
-        for seed in range(60)
-    ]
-    assert sum(units_differ(log, Totals.of(log)) < 0.05 for log in logs) <= stats.binom.ppf(
-        0.999, 60, 0.05
-    )
-
-
-@pytest.mark.parametrize(
-    ("change", "covariates", "message"),
-    [
-        (lambda f: f, "dpot", "Did you mean 'depot'"),
-        (lambda f: f.assign(depot="north"), "depot", "for every unit"),
-        (
-            lambda f: f.assign(depot=f["depot"].mask(f["unit"] == "u03")),
-            "depot",
-            "missing for 'u03'",
-        ),
-        (
-            lambda f: f.assign(depot=f["depot"].mask(f.index == 7, "east")),
-            "depot",
-            "row 7.*changes within the unit 'u00'",
-        ),
-        (lambda f: f.assign(site=f["depot"]), "depot,site", "repeat each other"),
-    ],
-)
-def test_bad_covariates_are_refused(change, covariates, message):
-    with pytest.raises(smp.InputError, match=message):
-        smp.fit(change(simulated_fleet(np.random.default_rng(0), 8)[0]), covariates=covariates)
-
-
-def test_a_roster_describes_units_that_never_failed(write):
-    log = smp.read_log(
-        write("unit,start,end\na,1,2\n"),
-        up_state="up",
-        window=(0, 9),
-        roster=write("unit,depot\na,N\nb,S\n", "roster.csv"),
-    )
-    assert log.attributes["depot"].values == {"a": "N", "b": "S"}
-
-
-def test_the_forecast_from_today_matches_the_renewal_equation():
-    frames = [
-        up_down_log(30, seed, unit=seed).assign(
-            time=lambda f: f["duration"].cumsum() - f["duration"]
-        )
-        for seed in range(6)
-    ]
-    result = smp.fit(
-        pd.concat(frames).drop(columns="duration"),
-        window=(0, 250),
-        first_spell="whole",
-        pooling="pooled",
-        **QUICK,
-    )
-    each = result.from_today([1, 6], by_unit=True)
-    for _, unit in each.iterrows():
-        exact = result.availability([1, 6], start=unit["state"], elapsed=unit["elapsed"])[
-            "mean"
-        ].to_numpy()
-        assert (
-            np.abs(unit[[1.0, 6.0]].to_numpy(float) - exact)
-            < 4.5 * np.sqrt(exact * (1 - exact) / 4000) + 0.003
-        ).all()
-    assert result.from_today([0, 6])["mean"].tolist() == pytest.approx(
-        [(each["state"] == "up").sum(), each[6.0].sum()], abs=0.1
-    )
-    with pytest.raises(smp.InputError, match="present is not known"):
-        smp.fit(up_down_log(), **QUICK).from_today()
-
-
-def test_drift_is_flagged():
-    assert ("drift", None) in codes(
-        smp.fit(pd.concat([up_down_log(150), up_down_log(150, 1, down=4)]), **QUICK).to_dict()
-    )
-
-
+@pytest.mark.slow
 def test_sixty_escalators(shared_data):
     rows = pd.read_csv(shared_data / "escalators.csv")
     some = rows[rows["escalator"].isin(rows["escalator"].unique()[::10])]
@@ -212,30 +151,3 @@ def test_sixty_escalators(shared_data):
     )
     assert content["indices"]["readiness"]["r_hat"] <= convergence.MEAN_R_HAT
     assert result.from_today()["units"].tolist() == [59] * 3
-
-
-def test_units_that_fail_together_widen_the_forecast():
-    """Each of 12 simulated units is copied five times, so the count has five times the variance of independent ones."""
-    rng = np.random.default_rng(0)
-    ends = rng.exponential(np.tile([20, 5], (12, 600))).cumsum(axis=1)
-    rows = pd.DataFrame(
-        {
-            "unit": np.repeat(range(12), 600),
-            "start": ends[:, ::2].ravel(),
-            "end": ends[:, 1::2].ravel(),
-        }
-    )
-    copies = pd.concat([rows.assign(unit=rows["unit"] + 12 * n) for n in range(5)])
-    alone, together = (
-        smp.fit(log, up_state="up", window=(100, 10_000), pooling="pooled", **QUICK).from_today(
-            [0, 100]
-        )
-        for log in (rows, copies)
-    )
-    assert alone["shared_sd"].tolist() == [0, 0]
-    assert together["shared_sd"].tolist() == pytest.approx(
-        [0, (4 * 60 * 0.8 * 0.2) ** 0.5], rel=0.15
-    )
-    assert np.diff(together.loc[100, LIMITS]).item() > 1.7 * np.ptp(
-        stats.binom.interval(0.95, 60, 0.8)
-    )

@@ -1,0 +1,53 @@
+"""The warnings about an index."""
+
+import ast
+import io
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import ROOT
+from helpers import assert_mean, codes, up_down_log
+from interface import FIXTURES
+from scipy import linalg, stats
+from small_studies import COUNTED, FAIL, MEND, QUICK, SURE, TWO_OUTAGES, WEARING, cycle, means_of
+
+import bayes_smp as smp
+from bayes_smp.answers.asking import posterior_of
+from bayes_smp.effects.fleet.homogeneity import homogeneity_p_value
+from bayes_smp.engines import convergence
+from bayes_smp.history.totals import Totals
+from bayes_smp.process import renewal
+from validation.common import holds
+from validation.fleets import AGE_RATIO, DEPOT_RATIO, simulated_fleet
+from validation.police_logs import JUMPS
+from validation.questions import exponential_error, simulated_chances
+
+
+
+def test_drift_is_flagged():
+    assert ("drift", None) in codes(
+        smp.fit(pd.concat([up_down_log(150), up_down_log(150, 1, down=4)]), **QUICK).to_dict()
+    )
+
+
+@pytest.fixture(scope="module")
+def worsening():
+    return pd.concat([up_down_log(150), up_down_log(150, 1, down=4)])
+
+
+def test_a_new_index_gets_the_warnings_that_a_fit_would_give(worsening, cli):
+    without_index = smp.fit(worsening, components=1, family="gamma")
+    assert ("drift", None) not in codes(without_index.to_dict())
+    expected = {caution.message for caution in smp.fit(worsening, **QUICK).warnings}
+    assert {each.message for each in without_index.with_options(ready="up").warnings} == expected
+    saved = without_index.save("saved", report=False)
+    assert "drift" in cli("what-if", saved, "--ready", "up").err
+
+
+def test_an_index_that_is_replaced_loses_its_warnings(worsening):
+    result = smp.fit(worsening, **QUICK).with_options(ready=["up", "down"])
+    assert ("drift", None) not in codes(result.to_dict())

@@ -1,0 +1,88 @@
+"""The forecast from the end of a log."""
+
+import ast
+import io
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import ROOT
+from helpers import assert_mean, codes, up_down_log
+from interface import FIXTURES
+from scipy import linalg, stats
+from small_studies import COUNTED, FAIL, MEND, QUICK, SURE, TWO_OUTAGES, WEARING, cycle, means_of
+
+import bayes_smp as smp
+from bayes_smp.answers.asking import posterior_of
+from bayes_smp.effects.fleet.homogeneity import homogeneity_p_value
+from bayes_smp.engines import convergence
+from bayes_smp.history.totals import Totals
+from bayes_smp.process import renewal
+from validation.common import holds
+from validation.fleets import AGE_RATIO, DEPOT_RATIO, simulated_fleet
+from validation.police_logs import JUMPS
+from validation.questions import exponential_error, simulated_chances
+
+LIMITS = ["lower", "upper"]
+
+
+@pytest.mark.slow
+def test_the_forecast_from_today_matches_the_renewal_equation():
+    frames = [
+        up_down_log(30, seed, unit=seed).assign(
+            time=lambda f: f["duration"].cumsum() - f["duration"]
+        )
+        for seed in range(6)
+    ]
+    result = smp.fit(
+        pd.concat(frames).drop(columns="duration"),
+        window=(0, 250),
+        first_spell="whole",
+        pooling="pooled",
+        **QUICK,
+    )
+    each = result.from_today([1, 6], by_unit=True)
+    for _, unit in each.iterrows():
+        exact = result.availability([1, 6], start=unit["state"], elapsed=unit["elapsed"])[
+            "mean"
+        ].to_numpy()
+        assert (
+            np.abs(unit[[1.0, 6.0]].to_numpy(float) - exact)
+            < 4.5 * np.sqrt(exact * (1 - exact) / 4000) + 0.003
+        ).all()
+    assert result.from_today([0, 6])["mean"].tolist() == pytest.approx(
+        [(each["state"] == "up").sum(), each[6.0].sum()], abs=0.1
+    )
+    with pytest.raises(smp.InputError, match="present is not known"):
+        smp.fit(up_down_log(), **QUICK).from_today()
+
+
+@pytest.mark.slow
+def test_units_that_fail_together_widen_the_forecast():
+    """Each of 12 simulated units is copied five times, so the count has five times the variance of independent ones."""
+    rng = np.random.default_rng(0)
+    ends = rng.exponential(np.tile([20, 5], (12, 600))).cumsum(axis=1)
+    rows = pd.DataFrame(
+        {
+            "unit": np.repeat(range(12), 600),
+            "start": ends[:, ::2].ravel(),
+            "end": ends[:, 1::2].ravel(),
+        }
+    )
+    copies = pd.concat([rows.assign(unit=rows["unit"] + 12 * n) for n in range(5)])
+    alone, together = (
+        smp.fit(log, up_state="up", window=(100, 10_000), pooling="pooled", **QUICK).from_today(
+            [0, 100]
+        )
+        for log in (rows, copies)
+    )
+    assert alone["shared_sd"].tolist() == [0, 0]
+    assert together["shared_sd"].tolist() == pytest.approx(
+        [0, (4 * 60 * 0.8 * 0.2) ** 0.5], rel=0.15
+    )
+    assert np.diff(together.loc[100, LIMITS]).item() > 1.7 * np.ptp(
+        stats.binom.interval(0.95, 60, 0.8)
+    )
