@@ -80,7 +80,10 @@ def test_no_two_modules_or_classes_share_a_name():
     for role in ("__init__", "contract", "catalogue", "effect"):
         del modules[role]
     classes = Counter(
-        node.name for tree in MODULES.values() for node in tree.body if isinstance(node, ast.ClassDef)
+        node.name
+        for tree in MODULES.values()
+        for node in tree.body
+        if isinstance(node, ast.ClassDef)
     )
     assert [name for name, count in (*modules.items(), *classes.items()) if count > 1] == []
 

@@ -22,7 +22,9 @@ def text(page):
     "page", [page for page in PAGES if FENCE.search(text(page))], ids=lambda page: page.name
 )
 def test_examples_run(page, cli):
-    """A block with a file's name is saved, and the commands and Python of a page run in order in one folder."""
+    """A block with a file's name is saved, and the commands and Python of a page run in order in
+    one folder.
+    """
     names, ran = {}, 0
     for language, file, content in FENCE.findall(text(page)):
         if file:

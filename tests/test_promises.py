@@ -1,16 +1,10 @@
 """The interface that every release must keep."""
 
-import ast
-import json
 import re
-from pathlib import Path
 
 import pytest
 from conftest import ROOT
-from interface import FIXTURES, promises, recorded
-
-import bayes_smp as smp
-
+from interface import promises, recorded
 
 
 def test_no_promise_is_broken():
@@ -37,5 +31,3 @@ def test_every_promise_is_in_the_manual(kind, page):
         if line.startswith(kind) and "(" not in line
     }
     assert names - set(re.findall(r"[\w-]+", code)) == set()
-
-

@@ -85,7 +85,9 @@ def means(repeats: int = 400) -> str:
 
 
 def _count_found(case: tuple[int, int]) -> tuple[bool, float]:
-    """Equally likely components, each of a random family with σ = 0.3, whose means are a factor of 8 apart."""
+    """Equally likely components, each of a random family with σ = 0.3, whose means are a factor of
+    8 apart.
+    """
     count, rng = case[0], np.random.default_rng([2, *case])
     shapes = [stats.lognorm(0.3), stats.gamma(1 / 0.09), stats.weibull_min(1.28 / 0.3)]
     laws = [shapes[i] for i in rng.integers(3, size=count)]
@@ -124,7 +126,9 @@ def _bootstrap(log: pd.DataFrame, rng: np.random.Generator) -> np.ndarray:
 
 
 def _known_states(log: pd.DataFrame) -> dict:
-    """What a study can add to a short log: the possible transitions, and a vague prior for any state it lacks."""
+    """What a study can add to a short log: the possible transitions, and a vague prior for any
+    state it lacks.
+    """
     vague = {"prior": {"mean": "1 d", "upper": "30 d"}}
     return {
         state: {"to": list(exits), **({} if state in set(log["state"]) else vague)}
@@ -183,7 +187,7 @@ def readiness(repeats: int = 300) -> str:
             ]
         )
     header = [
-        "spells",
+        "stays",
         "given",
         "logs",
         "covered",

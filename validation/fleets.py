@@ -7,12 +7,10 @@ import numpy as np
 import pandas as pd
 
 import bayes_smp as smp
-from bayes_smp.arrays import normalised
 from bayes_smp.answers.asking import posterior_of
 from bayes_smp.effects.fleet.pooling import choose_pooling
 from bayes_smp.history.totals import Totals
 from bayes_smp.inputs import prepare
-from bayes_smp.process.chain import stationary
 from validation.common import holds, rate, repeat, table
 
 ESCALATORS = Path(__file__).parents[2] / "shared" / "data" / "escalators.csv"
@@ -74,7 +72,8 @@ def samples(repeats: int = 100) -> str:
         "covered by resampling units",
         "mean width over that of resampling",
     ]
-    return f"{table(header, rows)}\n\nThe hierarchical model was chosen for {sum(hierarchical)} of the {repeats} samples."
+    note = f"The hierarchical model was chosen for {sum(hierarchical)} of the {repeats} samples."
+    return f"{table(header, rows)}\n\n{note}"
 
 
 def simulated_fleet(
@@ -157,16 +156,17 @@ def recovery(repeats: int = 100) -> str:
     ]
     hierarchical, pooled, chosen = np.array(repeat(_widths, range(repeats // 4))).T
     return (
-        f"{table([f'over {repeats} fleets', 'covered'], rows)}\n\nOn {chosen.size} fleets of identical units, the "
-        f"hierarchical model was chosen for {chosen.sum():.0f}. Forced, its interval was "
-        f"{(hierarchical / pooled).mean():.2f} times as wide as the pooled one."
+        f"{table([f'over {repeats} fleets', 'covered'], rows)}\n\nOn {chosen.size} fleets of "
+        f"identical units, the hierarchical model was chosen for {chosen.sum():.0f}. Forced, its "
+        f"interval was {(hierarchical / pooled).mean():.2f} times as wide as the pooled one."
     )
 
 
 def watched_fleet(
     rng: np.random.Generator, overhauls: float, units: int = 40
 ) -> tuple[pd.DataFrame, np.ndarray]:
-    """A log that is steady from hour 3,000 to 6,000, and the long-run shares of up, repair and overhaul by unit.
+    """A log that is steady from hour 3,000 to 6,000, and the long-run shares of up, repair and
+    overhaul by unit.
 
     The whole fleet has about `overhauls` of them in that time.
     """

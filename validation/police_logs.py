@@ -26,7 +26,10 @@ def true_readiness() -> float:
 
 
 def random_log(rng: np.random.Generator, spells: int) -> pd.DataFrame:
-    """A path of the chain with durations in seconds. It runs on to the next DM1, so every state in it is left."""
+    """A path of the chain with durations in seconds.
+
+    It runs on to the next DM1, so every state in it is left.
+    """
     edges, path = JUMPS.cumsum(axis=1), [STATES.index("DM1")]
     while len(path) < spells or path[-1] != path[0]:
         path.append(

@@ -28,7 +28,10 @@ def exponential_error(jumps: np.ndarray, means: np.ndarray) -> float:
 def simulated_chances(
     process: Process, first: int, times: np.ndarray, paths: int, elapsed: float = 0.0
 ) -> np.ndarray:
-    """The share of simulated paths in each state at each time. It shares no code with the solver."""
+    """The share of simulated paths in each state at each time.
+
+    It shares no code with the solver.
+    """
     rng, size = np.random.default_rng(5), len(process.states)
     state, entered, seen = (
         np.full(paths, first),
@@ -47,7 +50,8 @@ def simulated_chances(
             left[chosen] += process.law_to(i, j).sample(rng, chosen.sum())[0]
         for t, time in enumerate(times):
             seen[t] += np.bincount(state[(entered <= time) & (time < left)], minlength=size)
-        # A first spell that ends before time zero contradicts the elapsed time, so its path is dropped.
+        # A first spell that ends before time zero contradicts the elapsed time, so its path is
+        # dropped.
         going = (left > 0) & (left <= times.max())
         state, entered = following[going], left[going]
     return seen / seen.sum(axis=1, keepdims=True)
@@ -110,7 +114,7 @@ def markov(repeats: int = 1000) -> str:
     return table(
         [
             "chain",
-            "spells",
+            "stays",
             "chains",
             "simulated null",
             "χ², right degrees of freedom",

@@ -1,8 +1,8 @@
 """Simulation-based calibration (Talts and others, 2018).
 
-Draw a three-state system from a fixed prior, simulate spells from it, fit them, and rank the truth among the
-draws. A right sampler gives uniform ranks. The spells are exact in one state, rounded in the next, and in the
-last censored, with a law for each destination.
+Draw a three-state system from a fixed prior, simulate spells from it, fit them, and rank the truth
+among the draws. A right sampler gives uniform ranks. The spells are exact in one state, rounded in
+the next, and in the last censored, with a law for each destination.
 """
 
 import math
@@ -13,10 +13,9 @@ from unittest import mock
 import numpy as np
 from scipy import stats
 
-from bayes_smp.engines.problem import StayProblem
+from bayes_smp.engines.problem import Problem, StayProblem
 from bayes_smp.engines.reversible_jump import memory
 from bayes_smp.engines.stay_sampling import assemble, prior_process, sample_states
-from bayes_smp.engines.problem import Problem
 from bayes_smp.process.process import Process
 from bayes_smp.stays.observations import Kind, Observations
 from bayes_smp.stays.priors import MixturePrior
@@ -80,9 +79,7 @@ def _without_factorial(
 def ranks_of(case: tuple[int, int]) -> np.ndarray:
     sampler, seed = case
     rng = np.random.default_rng([4, seed])
-    truth = prior_process(
-        _problem([Observations.exact(np.empty(0))] * 3, np.zeros((3, 3))), rng, 1
-    )
+    truth = prior_process(_problem([Observations.exact(np.empty(0))] * 3, np.zeros((3, 3))), rng, 1)
     problem = _simulate(truth, rng, ignore_censoring=sampler == 2)
     study = Study(seed=seed, sampling=Sampling(chains=2, draws=600, cores=1))
     with (

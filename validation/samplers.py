@@ -57,7 +57,8 @@ def agreement(repeats: int = 2000) -> str:
             for result in results
         ]
         cells = [
-            f"{d.mean():.3f} ± {mean_error(d):.3f} ({np.quantile(d, 0.025):.2f} to {np.quantile(d, 0.975):.2f})"
+            f"{d.mean():.3f} ± {mean_error(d):.3f} ({np.quantile(d, 0.025):.2f} to "
+            f"{np.quantile(d, 0.975):.2f})"
             for d in draws
         ]
         gap = (draws[0].mean() - draws[1].mean()) / np.hypot(*map(mean_error, draws))
@@ -74,4 +75,5 @@ def agreement(repeats: int = 2000) -> str:
         "NUTS",
         "difference in standard errors",
     ]
-    return f"{table(header, rows)}\n\nWarnings of the NUTS run about its sampling: {', '.join(flagged) or 'none'}."
+    note = f"Warnings of the NUTS run about its sampling: {', '.join(flagged) or 'none'}."
+    return f"{table(header, rows)}\n\n{note}"

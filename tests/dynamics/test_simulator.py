@@ -64,4 +64,6 @@ def test_paths_match_the_renewal_equation_with_stays_by_destination():
     states = simulate(process, elapsed=3.0, cut=False, horizon=30).state_at(times)[0]
     exact = renewal.solve(process, renewal.Start(np.eye(3)[0], 3.0), times).at[0]
     found = (states[:, :, None] == np.arange(3)).mean(axis=0)
-    assert (np.abs(found - exact) < stats.norm.isf(1e-5) * np.sqrt(exact * (1 - exact) / UNITS)).all()
+    assert (
+        np.abs(found - exact) < stats.norm.isf(1e-5) * np.sqrt(exact * (1 - exact) / UNITS)
+    ).all()

@@ -1,31 +1,14 @@
 """The choice of the model of units, and the covariates that it is given."""
 
-import ast
-import io
-import json
-import re
-from pathlib import Path
-
 import numpy as np
-import pandas as pd
 import pytest
-from conftest import ROOT
-from helpers import assert_mean, codes, up_down_log
-from interface import FIXTURES
-from scipy import linalg, stats
-from small_studies import COUNTED, FAIL, MEND, QUICK, SURE, TWO_OUTAGES, WEARING, cycle, means_of
+from scipy import stats
+from small_studies import QUICK
 
 import bayes_smp as smp
-from bayes_smp.answers.asking import posterior_of
 from bayes_smp.effects.fleet.homogeneity import homogeneity_p_value
-from bayes_smp.engines import convergence
 from bayes_smp.history.totals import Totals
-from bayes_smp.process import renewal
-from validation.common import holds
-from validation.fleets import AGE_RATIO, DEPOT_RATIO, simulated_fleet
-from validation.police_logs import JUMPS
-from validation.questions import exponential_error, simulated_chances
-
+from validation.fleets import simulated_fleet
 
 
 @pytest.mark.slow

@@ -34,7 +34,10 @@ def test_joint_posterior_matches_importance_sampling():
 
 
 def test_censoring_does_not_hide_the_slow_destination(tmp_path):
-    """Half of all stays lead slowly to C. Those are censored far more often, so the raw counts favour B."""
+    """Half of all stays lead slowly to C.
+
+    Those are censored far more often, so the raw counts favour B.
+    """
     rng = np.random.default_rng(0)
     rows = []
     for unit in range(400):

@@ -10,12 +10,11 @@ import pytest
 from helpers import assert_mean, codes, up_down_log
 
 import bayes_smp as smp
-from bayes_smp.engines.nuts import fixed_form
-from validation.fleets import DEPOT_RATIO, simulated_fleet
 from bayes_smp.engines import convergence
-from bayes_smp.engines.nuts import sampling
+from bayes_smp.engines.nuts import fixed_form, sampling
 from bayes_smp.process.process import ANY
 from bayes_smp.studies.schema import Study
+from validation.fleets import DEPOT_RATIO, simulated_fleet
 
 pytestmark = pytest.mark.slow
 STATES = {
@@ -26,7 +25,9 @@ STATES = {
 
 
 def rounded_fleet():
-    """Simulated changes in whole hours, with cut and censored spells, and a state of two fixed lengths."""
+    """Simulated changes in whole hours, with cut and censored spells, and a state of two fixed
+    lengths.
+    """
     rng = np.random.default_rng(0)
     lengths = {
         "A": lambda: rng.lognormal(rng.choice([3, 5]), 0.3),

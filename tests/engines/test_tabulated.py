@@ -33,7 +33,8 @@ def test_counts_by_destination(write):
     result = smp.fit(
         study(
             write,
-            "counts = { a = 300, b = 100 }\nstay_to = { a = { mean = 4, sd = 0 }, b = { mean = 20, sd = 0 } }",
+            "counts = { a = 300, b = 100 }\nstay_to = "
+            "{ a = { mean = 4, sd = 0 }, b = { mean = 20, sd = 0 } }",
             rest,
         )
     )
@@ -51,7 +52,8 @@ def test_counts_by_destination(write):
         ),
         ("{ mean = 12, sd = 6 }", stats.gamma(4, scale=3)),
         (
-            "[{ family = 'exponential', mean = 7, weight = 3 }, { family = 'gamma', shape = 1, scale = 7 }]",
+            "[{ family = 'exponential', mean = 7, weight = 3 }, "
+            "{ family = 'gamma', shape = 1, scale = 7 }]",
             stats.expon(scale=7),
         ),
     ],

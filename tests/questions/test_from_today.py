@@ -1,30 +1,13 @@
 """The forecast from the end of a log."""
 
-import ast
-import io
-import json
-import re
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import ROOT
-from helpers import assert_mean, codes, up_down_log
-from interface import FIXTURES
-from scipy import linalg, stats
-from small_studies import COUNTED, FAIL, MEND, QUICK, SURE, TWO_OUTAGES, WEARING, cycle, means_of
+from helpers import up_down_log
+from scipy import stats
+from small_studies import QUICK
 
 import bayes_smp as smp
-from bayes_smp.answers.asking import posterior_of
-from bayes_smp.effects.fleet.homogeneity import homogeneity_p_value
-from bayes_smp.engines import convergence
-from bayes_smp.history.totals import Totals
-from bayes_smp.process import renewal
-from validation.common import holds
-from validation.fleets import AGE_RATIO, DEPOT_RATIO, simulated_fleet
-from validation.police_logs import JUMPS
-from validation.questions import exponential_error, simulated_chances
 
 LIMITS = ["lower", "upper"]
 
@@ -62,7 +45,9 @@ def test_the_forecast_from_today_matches_the_renewal_equation():
 
 @pytest.mark.slow
 def test_units_that_fail_together_widen_the_forecast():
-    """Each of 12 simulated units is copied five times, so the count has five times the variance of independent ones."""
+    """Each of 12 simulated units is copied five times, so the count has five times the variance of
+    independent ones.
+    """
     rng = np.random.default_rng(0)
     ends = rng.exponential(np.tile([20, 5], (12, 600))).cumsum(axis=1)
     rows = pd.DataFrame(

@@ -1,32 +1,12 @@
 """A changed system, beside the unchanged one."""
 
-import ast
-import io
-import json
-import re
-from pathlib import Path
-
-import numpy as np
 import pandas as pd
 import pytest
-from conftest import ROOT
-from helpers import assert_mean, codes, up_down_log
 from interface import FIXTURES
-from scipy import linalg, stats
-from small_studies import COUNTED, FAIL, MEND, QUICK, SURE, TWO_OUTAGES, WEARING, cycle, means_of
+from matplotlib.figure import Figure
+from small_studies import TWO_OUTAGES, means_of
 
 import bayes_smp as smp
-from matplotlib.figure import Figure
-from bayes_smp.answers.asking import posterior_of
-from bayes_smp.effects.fleet.homogeneity import homogeneity_p_value
-from bayes_smp.engines import convergence
-from bayes_smp.history.totals import Totals
-from bayes_smp.process import renewal
-from validation.common import holds
-from validation.fleets import AGE_RATIO, DEPOT_RATIO, simulated_fleet
-from validation.police_logs import JUMPS
-from validation.questions import exponential_error, simulated_chances
-
 
 
 @pytest.mark.slow
@@ -93,7 +73,10 @@ def test_checks_of_the_fit_show_the_fitted_laws(stored_fleet):
     changed = stored_fleet.what_if(scale_time={"Up": 10}).result
     pd.testing.assert_frame_equal(changed.prior_check(), stored_fleet.prior_check())
     for plot in (smp.plots.predictive_check, smp.plots.density):
-        curves = [plot(result, "Up", ax=Figure().subplots()).lines[0] for result in (stored_fleet, changed)]
+        curves = [
+            plot(result, "Up", ax=Figure().subplots()).lines[0]
+            for result in (stored_fleet, changed)
+        ]
         assert curves[1].get_xydata() == pytest.approx(curves[0].get_xydata())
 
 

@@ -1,30 +1,12 @@
 """Files that earlier releases stored. They are never regenerated."""
 
-import ast
-import io
 import json
-import re
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
-from conftest import ROOT
-from helpers import assert_mean, codes, up_down_log
 from interface import FIXTURES
-from scipy import linalg, stats
-from small_studies import COUNTED, FAIL, MEND, QUICK, SURE, TWO_OUTAGES, WEARING, cycle, means_of
 
 import bayes_smp as smp
-from bayes_smp.answers.asking import posterior_of
-from bayes_smp.effects.fleet.homogeneity import homogeneity_p_value
-from bayes_smp.engines import convergence
-from bayes_smp.history.totals import Totals
-from bayes_smp.process import renewal
-from validation.common import holds
-from validation.fleets import AGE_RATIO, DEPOT_RATIO, simulated_fleet
-from validation.police_logs import JUMPS
-from validation.questions import exponential_error, simulated_chances
 
 STORED = sorted(file.parent for file in FIXTURES.glob("format-*/*/posterior.nc"))
 QUESTIONS = {
@@ -69,7 +51,9 @@ def test_a_stored_result_opens_whole(folder):
     if fleet.get("indices"):  # Units are drawn afresh, and NumPy does not promise its streams.
         medians = result.units()["median"]
         for unit in fleet.pop("indices")["readiness"]["units"]:
-            assert medians[unit["unit"]] == pytest.approx(unit["median"], abs=(unit["upper"] - unit["lower"]) / 4)
+            assert medians[unit["unit"]] == pytest.approx(
+                unit["median"], abs=(unit["upper"] - unit["lower"]) / 4
+            )
         assert len(result.covariate_effects()) == len(fleet.pop("covariates"))
     elif fleet.get("model") == "hierarchical":  # It had lost its units, and did not say so.
         assert result.to_dict()["fleet"]["model"] == "pooled"
