@@ -21,6 +21,7 @@ def text(page):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if FENCE.search(text(page))], ids=lambda page: page.name
 )
+@pytest.mark.slow
 def test_examples_run(page, cli):
     """A block with a file's name is saved, and the commands and Python of a page run in order in
     one folder.
@@ -45,6 +46,7 @@ def test_examples_run(page, cli):
     assert ran
 
 
+@pytest.mark.slow
 def test_the_readme_shows_real_output(police_car):
     shown = re.search(
         r"readiness .* ([\d.]+)% +([\d.]+) to ([\d.]+)% +([\d.]+)%", text("README.md")

@@ -8,7 +8,6 @@ from bayes_smp.cautions.sensitivity import DRIVEN, sensitivities
 from bayes_smp.classical.log_seconds import NOT_A_SHARE
 from bayes_smp.engines.problem import Problem, StayProblem
 from bayes_smp.errors import Caution
-from bayes_smp.model.small_samples import FEW_VISITS as FEW_VISITS
 from bayes_smp.model.small_samples import few_visits, prior_conflict
 from bayes_smp.model.specification import stated_mean
 from bayes_smp.process.process import Process

@@ -7,12 +7,12 @@ from matplotlib.axes import Axes
 
 from bayes_smp.answers.asking import Answers, posterior_of
 from bayes_smp.arrays import Floats
-from bayes_smp.engines.discrete import distinct_values
 from bayes_smp.errors import DoesNotApply, require_known
 from bayes_smp.plots import style
 from bayes_smp.plots.arguments import check_arguments, check_name
 from bayes_smp.questions import shapes
 from bayes_smp.stays.observations import Observations
+from bayes_smp.stays.repeats import distinct_values
 
 
 def density(result: Answers, state: str, *, ax: Axes | None = None) -> Axes:
@@ -43,7 +43,7 @@ def density(result: Answers, state: str, *, ax: Axes | None = None) -> Axes:
     """
     check_arguments(result, ax)
     check_name("state", state)
-    stays = shapes.Stays.of(posterior_of(result), state)
+    stays = shapes.StayShape.of(posterior_of(result), state)
     ax = style.axes_for(result, ax)
     if stays.law.is_discrete:
         _draw_discrete_law(ax, stays)
@@ -86,7 +86,7 @@ def predictive_check(result: Answers, state: str, *, ax: Axes | None = None) -> 
     check_name("state", state)
     posterior = posterior_of(result)
     posterior.require_log("A predictive check")
-    stays = shapes.Stays.of(posterior, state)
+    stays = shapes.StayShape.of(posterior, state)
     ax = style.axes_for(result, ax)
     mean_survival = stays.law.survival(stays.grid).mean(axis=0)
     _draw_band(ax, stays, draws=stays.replicated_survival(), middle=mean_survival)
@@ -150,7 +150,7 @@ def component_bars(
     return ax
 
 
-def _draw_discrete_law(ax: Axes, stays: shapes.Stays) -> None:
+def _draw_discrete_law(ax: Axes, stays: shapes.StayShape) -> None:
     # The last component of a law that was fitted to a log stands for the values not yet seen.
     law = stays.law if stays.spells is None else stays.law[:, :-1]
     values = np.exp(np.median(law.log_mean, axis=0))
@@ -171,7 +171,7 @@ def _draw_discrete_law(ax: Axes, stays: shapes.Stays) -> None:
     ax.set_ylim(0)
 
 
-def _draw_continuous_law(ax: Axes, stays: shapes.Stays) -> None:
+def _draw_continuous_law(ax: Axes, stays: shapes.StayShape) -> None:
     histogram_height = 0.0
     if stays.spells is not None and stays.spells.complete.any():
         histogram_height = _draw_histogram(ax, stays.spells, stays.grid)
@@ -185,7 +185,7 @@ def _draw_continuous_law(ax: Axes, stays: shapes.Stays) -> None:
     ax.set_ylabel("Density", size=style.SIZE)
 
 
-def _draw_band(ax: Axes, stays: shapes.Stays, draws: Floats, middle: Floats) -> float:
+def _draw_band(ax: Axes, stays: shapes.StayShape, draws: Floats, middle: Floats) -> float:
     """Draw the model's line within the interval of some draws, and return the band's height."""
     lower, _, upper = stays.limits(draws)
     ax.fill_between(stays.grid, lower, upper, color=style.BLUE, alpha=0.25, linewidth=0)

@@ -17,7 +17,7 @@ _MARGIN = 1.6
 
 
 @dataclass(frozen=True)
-class Stays:
+class StayShape:
     """A state's law beside its stays. With no log, the law is the one that the result reports."""
 
     posterior: Posterior
@@ -26,7 +26,7 @@ class Stays:
     grid: Floats
 
     @classmethod
-    def of(cls, posterior: Posterior, state: str) -> "Stays":
+    def of(cls, posterior: Posterior, state: str) -> "StayShape":
         """Gather one state's law and stays."""
         process = posterior.as_fitted if posterior.log else posterior.process
         i = process.position(state)

@@ -10,15 +10,6 @@ from bayes_smp.report.fleet_blocks import fleet_blocks, model_sentence
 from bayes_smp.spelling import option
 from bayes_smp.timeunits import human
 
-_LAYOUTS = {
-    "changes": "a row for each change of state",
-    "samples": "periodic samples of the state",
-    "intervals": "a start and an end on each row",
-    "outages": "a list of outages, with up time between them",
-    "durations": "a row for each spell",
-    "transitions": "a row for each spell, with the state that followed",
-}
-
 
 def fit_blocks(content: Content) -> Iterator[Block]:
     """Show a fit: its indices, shares, mean stays and units."""
@@ -58,7 +49,7 @@ def extent(content: Content) -> str:
     states = counted(len(content["states"]), "state")
     if log is None:
         return f"A study of {states}, with no log."
-    stays = counted(log["spells"], "spell")
+    stays = counted(log["spells"], "stay")
     units = counted(log["units"], "unit")
     return f"{stays} of {units} in {states}, {human(log['time'], content['time_unit'])} in all."
 
@@ -89,7 +80,7 @@ def stay_grid(content: Content) -> Grid:
         ]
         for name, state in content["states"].items()
     ]
-    columns = ["State", "Visits", "Mean stay", text.level_name(content["level"]), "Components"]
+    columns = ["State", "Stays", "Mean stay", text.level_name(content["level"]), "Components"]
     return Grid(columns, rows)
 
 
@@ -122,7 +113,7 @@ def reading_grid(content: Content) -> Grid:
     """Tabulate each choice that was made in reading the log."""
     log = content["log"]
     facts = {
-        "Layout": _LAYOUTS[log["layout"]],
+        "Layout": log["layout_description"],
         "Columns": ", ".join(f"{role} = {name}" for role, name in log["columns"].items()),
     }
     for name, choice in log["choices"].items():
@@ -174,7 +165,7 @@ def _study_grid(content: Content) -> Grid:
     columns = {
         "state": "State",
         "label": "Label",
-        "visits": "Visits",
+        "visits": "Stays",
         "observed_share": "Observed share",
     }
     return plain_grid(rows, columns, labels=2)
@@ -190,7 +181,7 @@ def _observed_stay_grid(content: Content) -> Grid:
         ]
         for name, state in content["states"].items()
     ]
-    counts = ["Visits", "Seen whole", "Start unseen", "End unseen"]
+    counts = ["Stays", "Seen whole", "Start unseen", "End unseen"]
     return Grid(["State", *counts, "Time", "Observed share"], rows)
 
 

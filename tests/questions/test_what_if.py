@@ -32,6 +32,7 @@ def test_what_if_matches_a_study_with_the_change(machine, police_car):
     )
 
 
+@pytest.mark.slow
 def test_what_if_commands(cli):
     swept = cli(
         "what-if", "bus-service", "--sweep", "S3:S1=1:2:3", "--sweep-change", "rate", "--json"

@@ -16,6 +16,7 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
+@pytest.mark.slow
 def test_a_saved_result_opens_whole(police_car, tmp_path):
     loaded = smp.load(police_car.save(tmp_path))
     assert (
@@ -27,6 +28,7 @@ def test_a_saved_result_opens_whole(police_car, tmp_path):
     xr.testing.assert_equal(loaded.idata, police_car.idata)
 
 
+@pytest.mark.slow
 def test_arviz_opens_the_file(police_car, tmp_path):
     import arviz as az
 
@@ -66,6 +68,7 @@ def test_json_goes_alone_to_standard_output(cli, write, tmp_path):
 
 
 @pytest.mark.parametrize("failure", [OSError(28, "No space left on device"), KeyboardInterrupt()])
+@pytest.mark.slow
 def test_a_failed_save_leaves_the_earlier_result(police_car, tmp_path, monkeypatch, failure):
     before = contents(smp.fit(up_down_log()).save(tmp_path))
     calls = []
@@ -93,6 +96,7 @@ def test_an_interrupt_between_files_waits_for_the_last(tmp_path, monkeypatch):
     assert contents(tmp_path) == {"a": b"1", "b": b"2"}
 
 
+@pytest.mark.slow
 def test_damaged_and_newer_files_are_named(police_car, tmp_path):
     file = police_car.save(tmp_path) / "posterior.nc"
     whole, weights = (

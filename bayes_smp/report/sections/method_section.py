@@ -70,7 +70,7 @@ def _prior_blocks(source: PageSource) -> Iterator[Block]:
         f"{source.posterior.study.model.prior_mass:g} in observations, unless the study states "
         "one. Each mean stay has a log-normal prior."
     )
-    if source.posterior.log is None:
+    if source.posterior.log is None or not source.posterior.keeps_fit:
         return
     rows = records(source.result.prior_check())
     yield evidence_blocks.prior_grid(rows, source.content["time_unit"])

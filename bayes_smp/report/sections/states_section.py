@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from markupsafe import Markup
 
 from bayes_smp import plots
-from bayes_smp.cautions.of_fit import FEW_VISITS
 from bayes_smp.errors import counted
+from bayes_smp.model.small_samples import FEW_VISITS
 from bayes_smp.plots.stay_laws import component_bars
 from bayes_smp.report import text
 from bayes_smp.report.drawing import Frame
@@ -47,7 +47,7 @@ def _article(source: PageSource, name: str, is_drawn: bool) -> StateArticle:
     if completed is None:
         facts = f"Mean stay {mean_stay}."
     else:
-        facts = f"Mean stay {mean_stay}, from {counted(completed, 'completed visit')}."
+        facts = f"Mean stay {mean_stay}, from {counted(completed, 'completed stay')}."
     figures = []
     if is_drawn and not _is_shape_assumed(source, name):
         figures = list(_figures(source, name))
@@ -70,8 +70,13 @@ def _is_shape_assumed(source: PageSource, name: str) -> bool:
 
 def _figures(source: PageSource, name: str) -> Iterator[Markup]:
     state = source.content["states"][name]
-    yield source.figure(plots.density, name, frame=_LAW_FRAME, caption="How long stays last.")
-    if source.posterior.log:
+    has_fitted_law = source.posterior.log is not None and source.posterior.keeps_fit
+    caption = "How long stays last."
+    if has_fitted_law and source.posterior.dynamics.interventions:
+        caption = "How long stays last in the observed system, before the change."
+    if has_fitted_law or source.posterior.log is None:
+        yield source.figure(plots.density, name, frame=_LAW_FRAME, caption=caption)
+    if has_fitted_law:
         yield source.figure(
             plots.predictive_check,
             name,
