@@ -1,4 +1,4 @@
-"""Bayesian semi-Markov readiness analysis: from a log of states to readiness with credible intervals."""
+"""Bayesian semi-Markov readiness analysis: from a log of states to credible intervals."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -20,6 +20,9 @@ _HOMES = {
     "fit": "api.fitting",
     "from_trace": "api.extending",
     "pymc_model": "api.extending",
+    "check": "api.checking",
+    "LogCheck": "api.checking",
+    "Forecast": "api.forecasting",
     "load": "api.result",
     "read_log": "inputs",
 }
@@ -29,11 +32,14 @@ __all__ = [*_HOMES, *_MODULES]
 if TYPE_CHECKING:
     from bayes_smp import classical as classical
     from bayes_smp import plots as plots
+    from bayes_smp.api.checking import LogCheck as LogCheck
+    from bayes_smp.api.checking import check as check
     from bayes_smp.api.comparing import Comparison as Comparison
     from bayes_smp.api.comparing import compare as compare
     from bayes_smp.api.extending import from_trace as from_trace
     from bayes_smp.api.extending import pymc_model as pymc_model
     from bayes_smp.api.fitting import fit as fit
+    from bayes_smp.api.forecasting import Forecast as Forecast
     from bayes_smp.api.result import Result as Result
     from bayes_smp.api.result import WhatIf as WhatIf
     from bayes_smp.api.result import load as load

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, Unpack
 
 import pandas as pd
 
-from bayes_smp.errors import InputError, suggest
+from bayes_smp.errors import DoesNotApply, InputError, suggest
 from bayes_smp.history.log import Log
 from bayes_smp.reading.containers import STANDARD_INPUT
 from bayes_smp.reading.names import spelled_as
@@ -16,18 +16,23 @@ from bayes_smp.reading.tables import Source
 from bayes_smp.studies.loading import bundled_names, read_study, study_path
 from bayes_smp.studies.options import READING_OPTIONS, check_names, check_references, with_options
 from bayes_smp.studies.schema import Study
+from bayes_smp.studies.settings import ReadingOptions
+from bayes_smp.studies.signatures import public
 from bayes_smp.timeunits import canonical_unit
 
 
 @dataclass(frozen=True)
 class Prepared:
+    """A study with its log read, if it has one."""
+
     study: Study
     log: Log | None
 
     def require_log(self, what: str) -> Log:
         if self.log is None:
-            raise InputError(
-                f"{what} needs a log of spells, and this study gives only counts, means or rates. Use a log."
+            raise DoesNotApply(
+                f"{what} needs a log of stays, and this study gives only counts, means or rates. "
+                "Use a log."
             )
         return self.log
 
@@ -35,20 +40,41 @@ class Prepared:
 Input: TypeAlias = Source | Log | Prepared
 
 
-def read_log(source: Source, **options: Any) -> Log:
-    """Read a log from a file, several files, a DataFrame or a study. The keywords mirror the reading flags."""
+@public
+def read_log(source: Source | Log, **options: Unpack[ReadingOptions]) -> Log:
+    """Read a log, and check it.
+
+    Parameters
+    ----------
+    source : DataFrame, path or list of paths
+        One or several files, a DataFrame, a study file or a bundled study's name.
+    **options
+        The settings under Other Parameters. None leaves a setting as it is.
+
+    Returns
+    -------
+    Log
+        The stays, and an account of how they were read.
+
+    Examples
+    --------
+    >>> "Rp" in smp.read_log("police-car").states
+    True
+    """
     check_names(options, READING_OPTIONS)
     return prepare(source, options).require_log("Reading")
 
 
 def prepare(source: Input, options: Mapping[str, Any]) -> Prepared:
-    """Read `source`, lay the options over its study, and check every name against the log's states."""
+    """Read `source`, lay the options over its study, and check every name against the log."""
     if isinstance(source, Prepared):
         return source
     if isinstance(source, Log):
-        if late := [key for key in READING_OPTIONS[1:] if options.get(key) is not None]:
+        given = [key for key in READING_OPTIONS if options.get(key) is not None]
+        if late := [key for key in given if key != "time_unit"]:
             raise InputError(
-                f"The log has been read already, so {late[0]!r} can do nothing. Give it to read_log."
+                f"The log has been read already, so {late[0]!r} can do nothing. Give it to "
+                "read_log."
             )
         study = with_options(Study(time_unit=source.time_unit), options)
         return matched(study, source.in_unit(study.time_unit))
@@ -61,7 +87,10 @@ def prepare(source: Input, options: Mapping[str, Any]) -> Prepared:
 
 @dataclass(frozen=True)
 class Plan:
-    """What to read, before it is read. `reading` is the study in the unit of the log's plain numbers."""
+    """What to read, before it is read.
+
+    `reading` is the study in the unit of the log's plain numbers.
+    """
 
     study: Study
     reading: Study
@@ -74,7 +103,8 @@ def plan_for(source: Source, options: Mapping[str, Any]) -> Plan:
         return Plan(study, study, source)
     if not isinstance(source, str | Path | list | tuple):
         raise InputError(
-            f"A {type(source).__name__} is not an input. Give a path, a list of paths, a DataFrame or a Log."
+            f"A {type(source).__name__} is not an input. Give a path, a list of paths, a "
+            "DataFrame or a Log."
         )
     paths = [source] if isinstance(source, str | Path) else list(source)
     studies = [path for path in map(study_path, paths) if path]
@@ -92,20 +122,22 @@ def _plan_of_study(path: Path, options: Mapping[str, Any]) -> Plan:
     written = read_study(path)
     if written.tabulated == bool(written.log.file):
         raise InputError(
-            f"{path}: a study has either a [log] table with a `file`, or exits and stays for its states. Give exactly "
+            f"{path}: a study has either a [log] table with a `file`, or exits and stays for its "
+            "states. Give exactly "
             "one."
         )
     if written.log.roster:
         written = with_options(written, {"roster": path.parent / written.log.roster})
     if written.tabulated and not written.title:
         written = with_options(written, {"title": path.name})
-    # Plain numbers in a study, and in its log, keep the unit that it states. A flag then changes that of results.
+    # Plain numbers in a study, and in its log, keep the unit that it states.
+    # The option `time_unit` then changes that of the results alone.
     restated = "time_unit" in written.model_fields_set and options.get("time_unit")
-    study = with_options(
-        written.in_unit(canonical_unit(options["time_unit"])) if restated else written, options
-    )
+    converted = written.in_unit(canonical_unit(options["time_unit"])) if restated else written
+    study = with_options(converted, options)
+    reading = study.in_unit(written.time_unit) if restated else study
     files = [path.parent / file for file in study.log.file]
-    return Plan(study, study.in_unit(written.time_unit) if restated else study, files or None)
+    return Plan(study=study, reading=reading, files=files or None)
 
 
 def _require_file(source: str | Path) -> None:
@@ -119,7 +151,7 @@ def _require_file(source: str | Path) -> None:
 
 
 def matched(study: Study, log: Log) -> Prepared:
-    """The study and the log in one unit and one spelling: that of the study's `states`, or else the log's."""
+    """Put the study and the log in one unit and one spelling: the study's, or else the log's."""
     spellings = dict(zip(log.states, spelled_as(log.states, study.states), strict=True))
     # A state that the log never shows can stand on a prior; any other unknown name is a mistake.
     foreseen = [

@@ -6,7 +6,7 @@ from typing import Any
 
 
 def records(table: Any) -> list[dict[str, Any]]:
-    """A DataFrame's rows, with its index among the columns. A number that is not finite becomes None."""
+    """Return a DataFrame's rows, with its index among the columns. NaN and infinity become None."""
     return [
         {
             key: None if isinstance(value, float) and not math.isfinite(value) else value

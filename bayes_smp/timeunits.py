@@ -33,9 +33,9 @@ _TERM = re.compile(r"\s*(\d+(?:\.\d*)?(?:e[+-]?\d+)?|\.\d+)\s*([a-z]+)\s*,?")
 def canonical_unit(unit: str) -> str:
     """The short name of a unit, from any of its spellings."""
     try:
-        return UNIT_OF[unit.strip().lower()]
+        return UNIT_OF[str(unit).strip().lower()]
     except KeyError:
-        raise InputError(f"{unit!r} is not a unit of time. {suggest(unit, SECONDS)}") from None
+        raise InputError(f"{unit!r} is not a unit of time. {suggest(str(unit), SECONDS)}") from None
 
 
 def factor(source: str, target: str) -> float:
@@ -80,4 +80,5 @@ def human(value: float, unit: str) -> str:
     """A duration to three digits, in a unit that suits it."""
     shown = human_unit(value, unit)
     number = value * factor(unit, shown)
-    return f"{number:{',.0f' if number >= 999.5 else '.3g'}} {shown}"
+    digits = ",.0f" if number >= 999.5 else ".3g"
+    return f"{number:{digits}} {shown}"

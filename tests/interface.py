@@ -1,4 +1,4 @@
-"""Everything that users' programs can rely on, one promise to a line. Run it to record the new ones."""
+"""All that users' programs can rely on, one promise to a line. Run it to record the new ones."""
 
 import dataclasses
 import inspect
@@ -22,7 +22,11 @@ _OF_LOG = ("spells", "states", "units", "time_unit", "summary", "transitions")
 def _callable(name, function):
     yield f"python {name}"
     parameters = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
+    # Each function that takes settings would only repeat those of `fit`.
+    repeated = () if name == "fit" else OPTIONS
     for position, p in enumerate(parameters):
+        if "options" in inspect.signature(function).parameters and p.name in repeated:
+            continue
         place = (
             f"{position}:"
             if p.kind == p.POSITIONAL_OR_KEYWORD

@@ -1,1 +1,1 @@
-"""The public functions and classes. They join the layers below, and hold no statistics of their own."""
+"""The public functions and classes. They join the layers below, and hold no statistics."""

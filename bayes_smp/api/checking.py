@@ -1,19 +1,78 @@
 """A look at the data before any fit. It imports no sampler."""
 
-from typing import Any
+import copy
+from dataclasses import dataclass
+from typing import Any, Unpack
 
+from bayes_smp.api.printing import as_text, with_warnings
 from bayes_smp.classical.baseline import assumption_tests
 from bayes_smp.classical.markov_property import markov_cautions
 from bayes_smp.errors import Caution, InputError
-from bayes_smp.inputs import Prepared
+from bayes_smp.inputs import Input, Prepared, prepare
 from bayes_smp.model.transitions import ChainEvidence, require_allowed, transition_prior
+from bayes_smp.report.fit_blocks import check_blocks
+from bayes_smp.report.markup import fragment
 from bayes_smp.results.overview import overview
+from bayes_smp.studies.settings import FitOptions
+from bayes_smp.studies.signatures import public
 from bayes_smp.studies.tabulation import tabulate
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class LogCheck:
+    """What `check` found. It shows itself as tables.
+
+    Examples
+    --------
+    >>> text = repr(smp.check("police-car"))
+    """
+
+    _answer: dict[str, Any]
+
+    def __repr__(self) -> str:
+        return as_text(with_warnings(check_blocks(self._answer), self._answer))
+
+    def _repr_html_(self) -> str:
+        return fragment(with_warnings(check_blocks(self._answer), self._answer))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `bayes-smp check --json` prints.
+
+        Examples
+        --------
+        >>> "markov" in smp.check("police-car").to_dict()["tests"]
+        True
+        """
+        return copy.deepcopy(self._answer)
+
+
+@public
+def check(data: Input, **options: Unpack[FitOptions]) -> LogCheck:
+    """Show how a log is read, and test its assumptions, without fitting.
+
+    Parameters
+    ----------
+    data : Log, DataFrame, path or list of paths
+        A log or its files, a study file, or a bundled study's name.
+    **options
+        The settings under Other Parameters. None leaves a setting as it is.
+
+    Returns
+    -------
+    LogCheck
+        The reading, the tests and the warnings.
+
+    Examples
+    --------
+    >>> found = smp.check("police-car")
+    """
+    return LogCheck(check_prepared(prepare(data, options)))
+
+
 def check_prepared(prepared: Prepared) -> dict[str, Any]:
-    """summary.json without the estimates. What would stop a fit of a well-read log is a warning here."""
-    study, log = prepared.study, prepared.log
+    """Return summary.json without the estimates. What would stop a fit is a warning here."""
+    study = prepared.study
+    log = prepared.log
     if log is None:
         return overview(study, None, tabulate(study).cautions)
     require_allowed(log, study)
@@ -22,6 +81,5 @@ def check_prepared(prepared: Prepared) -> dict[str, Any]:
     except InputError as error:
         cautions = [Caution("no-long-run", str(error))]
     tests = assumption_tests(prepared)
-    return overview(
-        study, log, [*log.account.cautions, *cautions, *markov_cautions(tests["markov"])]
-    ) | {"tests": tests}
+    cautions = [*log.account.cautions, *cautions, *markov_cautions(tests["markov"])]
+    return overview(study, log, cautions) | {"tests": tests}

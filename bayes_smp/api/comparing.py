@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Unpack
 
 import pandas as pd
 
@@ -18,11 +18,18 @@ from bayes_smp.report.evidence_blocks import comparison_blocks
 from bayes_smp.report.markup import fragment
 from bayes_smp.report.progress import shown_progress
 from bayes_smp.studies.base import as_list
+from bayes_smp.studies.settings import FitOptions
+from bayes_smp.studies.signatures import public
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """What `compare` found. `result` is the fit that averages over all the counts and families."""
+    """What `compare` found. `result` is the fit that averages over all counts and families.
+
+    Examples
+    --------
+    >>> averaged = comparison.result
+    """
 
     result: Result
     _content: dict[str, Any]
@@ -34,6 +41,13 @@ class Comparison:
         return fragment(comparison_blocks(self._content))
 
     def to_dict(self) -> dict[str, Any]:
+        """Return what `bayes-smp compare --json` prints.
+
+        Examples
+        --------
+        >>> list(comparison.to_dict()["states"])
+        ['down']
+        """
         return copy.deepcopy(self._content)
 
     def _table(self, part: str, *keys: str) -> pd.DataFrame:
@@ -46,41 +60,103 @@ class Comparison:
 
     @property
     def verdicts(self) -> dict[str, str]:
-        """One sentence for each state."""
+        """One sentence for each state.
+
+        Examples
+        --------
+        >>> len(comparison.verdicts) > 0
+        True
+        """
         return {name: state["verdict"] for name, state in self._content["states"].items()}
 
     @property
     def components(self) -> pd.DataFrame:
-        """The prior and posterior probability of each count, and its Bayes factor against the likeliest."""
+        """Each count's prior and posterior probability, and Bayes factor against the likeliest.
+
+        Examples
+        --------
+        >>> len(comparison.components) > 0
+        True
+        """
         return self._table("components", "components")
 
     @property
     def families(self) -> pd.DataFrame:
-        """The probability that a spell comes from a component of each family."""
+        """The probability that a spell comes from a component of each family.
+
+        Examples
+        --------
+        >>> len(comparison.families) > 0
+        True
+        """
         return self._table("families", "family")
 
     @property
     def peaks(self) -> pd.DataFrame:
-        """The posterior of the number of peaks in the density of log time."""
+        """The posterior of the number of peaks in the density of log time.
+
+        Examples
+        --------
+        >>> len(comparison.peaks) > 0
+        True
+        """
         return self._table("peaks", "peaks")
 
     @property
     def loo(self) -> pd.DataFrame:
-        """PSIS-LOO for each count and family. A candidate that failed has a reason and no rank."""
+        """PSIS-LOO for each count and family. A candidate that failed has a reason and no rank.
+
+        Examples
+        --------
+        >>> len(comparison.loo) > 0
+        True
+        """
         return self._table("loo", "components", "family")
 
     @property
     def effects(self) -> pd.DataFrame:
-        """The state's mean time and each index, with the state held at each count."""
+        """The state's mean time and each index, with the state held at each count.
+
+        Examples
+        --------
+        >>> len(comparison.effects) > 0
+        True
+        """
         return self._table("effects", "components")
 
 
+@public
 def compare(
-    data: Input, *, only: Sequence[str] | None = None, progress: bool = False, **options: Any
+    data: Input,
+    *,
+    only: str | Sequence[str] | None = None,
+    progress: bool = False,
+    **options: Unpack[FitOptions],
 ) -> Comparison:
-    """Compare component counts and families, for every state or `only` some. The keywords are those of `fit`.
+    """Compare component counts and families, state by state.
 
     The counts run up to `max_components`, or to `components`, which means the same here.
+
+    Parameters
+    ----------
+    data : Log, DataFrame, path or list of paths
+        A log or its files, a study file, or a bundled study's name.
+    only : str or list of str
+        The states to compare. Default: all.
+    progress : bool
+        Whether to show progress on standard error.
+    **options
+        The settings under Other Parameters. None leaves a setting as it is.
+
+    Returns
+    -------
+    Comparison
+        The verdicts, and the tables behind them.
+
+    Examples
+    --------
+    >>> list(smp.compare(log, only="down", max_components=2).verdicts)
+    ['down']
     """
     prepared = prepare(data, options)
     with shown_progress(progress) as report:
@@ -90,7 +166,7 @@ def compare(
 
 
 def compare_prepared(
-    prepared: Prepared, only: Sequence[str] | None = None, progress: Progress = silent
+    prepared: Prepared, only: str | Sequence[str] | None = None, progress: Progress = silent
 ) -> Comparison:
     fits = fit_component_counts(prepared, as_list(only) or (), progress)
     result = Result(fits.posterior)

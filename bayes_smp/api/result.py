@@ -6,12 +6,14 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import pandas as pd
 import xarray as xr
 
-from bayes_smp.answers.asking import Answers
+from bayes_smp.answers.asking import posterior_of
+from bayes_smp.answers.fitted import Transitions
+from bayes_smp.api.forecasting import Forecasting
 from bayes_smp.dynamics.interventions import describe
 from bayes_smp.errors import DoesNotApply
 from bayes_smp.questions import what_if
@@ -22,13 +24,21 @@ from bayes_smp.results import storage, tree
 from bayes_smp.results.groups import extra_groups
 from bayes_smp.results.safe_writing import replace_files
 from bayes_smp.studies.options import REVISABLE, check_names
-
-Transitions = Mapping[str, Mapping[str, float]]
+from bayes_smp.studies.settings import RevisableOptions
+from bayes_smp.studies.signatures import public
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(Answers):
-    """An immutable posterior. `fit` and `load` make one."""
+class Result(Forecasting):
+    """An immutable posterior. `fit` and `load` make one.
+
+    In the examples of its methods, `result` is the one below, and `fleet` is a hierarchical fit,
+    with covariates, of a fleet's log that has dates.
+
+    Examples
+    --------
+    >>> result = smp.fit("honker")
+    """
 
     def __repr__(self) -> str:
         return f"<Result: {self._content['title']}>\n{self.summary().to_string()}"
@@ -43,13 +53,57 @@ class Result(Answers):
 
     @cached_property
     def idata(self) -> xr.DataTree:
-        """A copy of the draws and the data, as ArviZ takes them."""
+        """A copy of the draws and the data, as an xarray DataTree. See also `to_arviz`.
+
+        Examples
+        --------
+        >>> "share" in result.idata["posterior"]
+        True
+        """
         return tree.to_tree(self._posterior, extra_groups(self._posterior)).copy(deep=True)
 
-    def with_options(self, **options: Any) -> "Result":
-        """The same draws with other `indices` (or `ready`), `target`s, `level`, `time_unit`, `title` or `scenarios`.
+    def to_arviz(self) -> Any:
+        """Return a copy of the draws and the data, as the installed ArviZ takes them.
 
-        `groups` adds "prior", "posterior_predictive" or "log_likelihood" to `idata`.
+        Returns
+        -------
+        InferenceData or DataTree
+            An InferenceData before ArviZ 1.0, and otherwise a DataTree. For `az.loo`, first ask for
+            the group "log_likelihood" with `with_options`.
+
+        Examples
+        --------
+        >>> "share" in result.to_arviz()["posterior"]
+        True
+        """
+        try:
+            import arviz
+        except ImportError:  # arviz-stats and arviz-plots take a DataTree
+            return self.idata.copy(deep=True)
+        if int(arviz.__version__.split(".")[0]) >= 1:
+            return self.idata.copy(deep=True)
+        groups: dict[str, Any] = {
+            name: node.to_dataset().copy(deep=True) for name, node in self.idata.children.items()
+        }
+        return arviz.InferenceData(**groups)
+
+    def with_options(self, **options: Unpack[RevisableOptions]) -> "Result":
+        """Report the same draws with other indices, targets, level, unit or labels.
+
+        Parameters
+        ----------
+        **options
+            The settings under Other Parameters. None leaves a setting as it is.
+
+        Returns
+        -------
+        Result
+            A new result. This one is unchanged.
+
+        Examples
+        --------
+        >>> result.with_options(level=0.8).to_dict()["level"]
+        0.8
         """
         check_names(options, REVISABLE)
         return Result(self._posterior.revised(options))
@@ -63,13 +117,47 @@ class Result(Answers):
         rate: Transitions | None = None,
         scale_rate: Transitions | None = None,
     ) -> "WhatIf":
-        """The system under a study's scenario or given changes. Transitions are keyed by source, then destination."""
+        """Change the system, by a scenario of the study or by the changes given.
+
+        Parameters
+        ----------
+        scenario : str
+            The name of a scenario of the study.
+        scale_time : dict
+            A factor on the length of stays, by state.
+        jump : dict of dicts
+            New jump probabilities, by source and then destination.
+        rate : dict of dicts
+            New rates, by source and then destination.
+        scale_rate : dict of dicts
+            Factors on rates, by source and then destination.
+
+        Returns
+        -------
+        WhatIf
+            The changed system beside the unchanged one.
+
+        Examples
+        --------
+        >>> faster = result.what_if(scale_time={"S9": 0.5})
+        """
         given = {"scale_time": scale_time, "jump": jump, "rate": rate, "scale_rate": scale_rate}
         change = what_if.scenario_of(self._posterior, scenario, given)
         return WhatIf(self, Result(what_if.applied(self._posterior, change)), describe(change))
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        """The main tables that this result can give, by name."""
+        """Return the main tables that apply to this result.
+
+        Returns
+        -------
+        dict[str, DataFrame]
+            DataFrames by name.
+
+        Examples
+        --------
+        >>> "units" in result.tables()
+        False
+        """
         makers: dict[str, Callable[[], pd.DataFrame]] = {
             "summary": self.summary,
             "jump_probabilities": self.jump_probabilities,
@@ -87,39 +175,60 @@ class Result(Answers):
         }
         found = {"about": pd.Series(about, name="value").rename_axis("key").to_frame()}
         for name, make in makers.items():
-            with suppress(
-                DoesNotApply
-            ):  # the table does not apply, as units do not to a pooled fit
+            with suppress(DoesNotApply):  # as units do not to a pooled fit
                 found[name] = make()
-        return found | {
-            "warnings": pd.DataFrame(
-                self._content["warnings"], columns=["code", "state", "message"]
-            ).set_index("code")
-        }
+        cautions = pd.DataFrame(self._content["warnings"], columns=["code", "state", "message"])
+        found["warnings"] = cautions.set_index("code")
+        return found
 
     def export(self, path: str | Path) -> Path:
-        """Write `tables` to an .xlsx workbook or a folder of CSV files; or the summary alone to a .csv file."""
-        path, tables = Path(path), self.tables()
+        """Write `tables` to an .xlsx file or a folder of CSV files, or the summary to a .csv file.
+
+        Parameters
+        ----------
+        path : str or Path
+            Where to write.
+
+        Returns
+        -------
+        Path
+            The path that was written.
+
+        Examples
+        --------
+        >>> result.export("summary.csv").exists()
+        True
+        """
+        path = Path(path)
+        tables = self.tables()
         if path.suffix.lower() == ".xlsx":
             replace_files(path.parent, {path.name: spreadsheets.xlsx_bytes(tables)})
         elif path.suffix.lower() == ".csv":
-            replace_files(
-                path.parent,
-                {
-                    path.name: spreadsheets.csv_bytes(
-                        tables["summary"].assign(title=text.title(self._content))
-                    )
-                },
-            )
+            summary = tables["summary"].assign(title=text.title(self._content))
+            replace_files(path.parent, {path.name: spreadsheets.csv_bytes(summary)})
         else:
-            replace_files(
-                path,
-                {f"{name}.csv": spreadsheets.csv_bytes(table) for name, table in tables.items()},
-            )
+            files = {f"{name}.csv": spreadsheets.csv_bytes(table) for name, table in tables.items()}
+            replace_files(path, files)
         return path
 
     def report(self, path: str | Path) -> Path:
-        """Write the report: one HTML file that needs nothing else."""
+        """Write the report: one HTML file that needs nothing else.
+
+        Parameters
+        ----------
+        path : str or Path
+            Where to write.
+
+        Returns
+        -------
+        Path
+            The path that was written.
+
+        Examples
+        --------
+        >>> result.report("report.html").exists()
+        True
+        """
         replace_files(Path(path).parent, {Path(path).name: self._page()})
         return Path(path)
 
@@ -129,7 +238,27 @@ class Result(Answers):
         return render(self).encode()
 
     def save(self, folder: str | Path, *, report: bool = True) -> Path:
-        """Write posterior.nc, summary.json and report.html, replacing earlier ones only when all are complete."""
+        """Write posterior.nc, summary.json and report.html.
+
+        Earlier files are replaced only when all the new ones are complete.
+
+        Parameters
+        ----------
+        folder : str or Path
+            Where to write.
+        report : bool
+            Whether to write report.html.
+
+        Returns
+        -------
+        Path
+            The folder.
+
+        Examples
+        --------
+        >>> result.save("saved", report=False).name
+        'saved'
+        """
         try:
             page = self._page() if report else None
         except Exception as error:  # a fault in drawing must not cost the fit
@@ -137,7 +266,7 @@ class Result(Answers):
             warnings.warn(
                 f"The result is saved without its report, which could not be drawn: {error!r}",
                 RuntimeWarning,
-                stacklevel=2,
+                stacklevel=3,
             )
         storage.write(Path(folder), self._posterior, self._content, page)
         return Path(folder)
@@ -145,7 +274,16 @@ class Result(Answers):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class WhatIf:
-    """A changed system beside the unchanged one. `result` answers every question for the changed system."""
+    """A changed system beside the unchanged one.
+
+    `result` answers every question for the changed system, `baseline` for the unchanged one, and
+    `change` says what differs.
+
+    Examples
+    --------
+    >>> result.what_if(scale_time={"S9": 0.5}).baseline is result
+    True
+    """
 
     baseline: Result
     result: Result
@@ -158,19 +296,53 @@ class WhatIf:
         return markup.fragment(what_if_blocks(self.to_dict()))
 
     def to_dict(self) -> dict[str, Any]:
-        """The changed system's summary.json, with the baseline and the paired difference of each index and share."""
-        return {
-            **what_if.with_differences(
-                self.result.to_dict(), self.baseline._posterior, self.result._posterior
-            ),
-            "change": self.change,
-        }
+        """Return the changed system's summary.json, with baselines and paired differences.
+
+        Examples
+        --------
+        >>> "change" in result.what_if(scale_time={"S9": 0.5}).to_dict()
+        True
+        """
+        content = what_if.with_differences(
+            self.result.to_dict(), posterior_of(self.baseline), posterior_of(self.result)
+        )
+        return {**content, "change": self.change}
 
     def summary(self) -> pd.DataFrame:
-        """Each index and share: its `baseline` median, its new estimate, and the paired difference."""
+        """Set each index and share beside its baseline.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `quantity` and `name`, with `mean`, `median`, `lower` and `upper`, and
+            the same four of the paired difference, as `difference_mean` and so on, and the
+            `baseline` median.
+
+        Examples
+        --------
+        >>> "baseline" in result.what_if(scale_time={"S9": 0.5}).summary()
+        True
+        """
         return what_if.difference_table(self.to_dict())
 
 
+@public
 def load(path: str | Path) -> Result:
-    """Open a saved result, from its folder or its posterior.nc."""
+    """Open a saved result.
+
+    Parameters
+    ----------
+    path : str or Path
+        The folder, or its posterior.nc.
+
+    Returns
+    -------
+    Result
+        The result as it was saved.
+
+    Examples
+    --------
+    >>> smp.load(result.save("saved", report=False)).states == result.states
+    True
+    """
     return Result(storage.read(Path(path)))

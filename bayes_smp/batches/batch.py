@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date
 from itertools import combinations
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
+from bayes_smp.answers.asking import posterior_of
 from bayes_smp.api.fitting import raise_warnings
 from bayes_smp.api.result import Result
 from bayes_smp.arrays import Floats
@@ -25,21 +27,31 @@ from bayes_smp.report.spreadsheets import csv_bytes
 from bayes_smp.results.estimates import LIMITS, Summariser
 from bayes_smp.results.overview import SUMMARY_FORMAT
 from bayes_smp.results.safe_writing import replace_files, require_writable, strict_json
+from bayes_smp.spelling import option
 from bayes_smp.studies.base import argument
+from bayes_smp.studies.settings import FitOptions
+from bayes_smp.studies.signatures import public
 
 _ALL_PAIRS = 8  # with more parts than this, each is set against the first alone
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Batch:
-    """A result for each part that could be fitted, and the reason for each that could not."""
+    """The `results` of the parts that could be fitted, and the reasons for the `failures`.
+
+    Examples
+    --------
+    >>> batch.failures
+    {}
+    """
 
     results: Mapping[str, Result]
     failures: Mapping[str, str]
     _paired: bool = False
 
     def __repr__(self) -> str:
-        return f"<Batch: {len(self.results)} fitted, {len(self.failures)} failed>\n{self.summary().to_string()}"
+        heading = f"<Batch: {len(self.results)} fitted, {len(self.failures)} failed>"
+        return f"{heading}\n{self.summary().to_string()}"
 
     def _repr_html_(self) -> str:
         return fragment(
@@ -51,7 +63,7 @@ class Batch:
 
     def _draws(self, name: str) -> dict[str, Floats]:
         """Of each index; where there is none, of each state's share."""
-        posterior = self.results[name]._posterior
+        posterior = posterior_of(self.results[name])
         indices = posterior.study.indices or {state: (state,) for state in posterior.process.states}
         return {
             index: posterior.process.index(states)
@@ -60,10 +72,22 @@ class Batch:
         }
 
     def summary(self) -> pd.DataFrame:
-        """Each part's indices."""
+        """Set the parts' indices side by side.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `part` and `index`, with `mean`, `median`, `lower` and `upper`, and its
+            `units`, `model` and number of `warnings`.
+
+        Examples
+        --------
+        >>> len(batch.summary())
+        2
+        """
         rows = []
         for name, result in self.results.items():
-            posterior = result._posterior
+            posterior = posterior_of(result)
             about = {
                 "units": len(posterior.log.units) if posterior.log else None,
                 "model": pooling_of(posterior) if posterior.log else None,
@@ -78,29 +102,38 @@ class Batch:
         ).set_index(["part", "index"])
 
     def differences(self) -> pd.DataFrame:
-        """Each index in one part minus the same in an earlier one, and the chance that this is positive."""
-        draws, rng, rows = (
-            {name: self._draws(name) for name in self.results},
-            np.random.default_rng(0),
-            [],
-        )
+        """Give each index in one part minus the same in an earlier one.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `part`, `against` and `index`, with `mean`, `median`, `lower` and
+            `upper`, and `chance_positive`.
+
+        Examples
+        --------
+        >>> len(batch.differences())
+        1
+        """
+        draws = {name: self._draws(name) for name in self.results}
+        rng = np.random.default_rng(0)
         names = list(draws)
-        for base, other in (
-            combinations(names, 2)
-            if len(names) <= _ALL_PAIRS
-            else [(names[0], name) for name in names[1:]]
-        ):
+        if len(names) <= _ALL_PAIRS:
+            pairs = list(combinations(names, 2))
+        else:
+            pairs = [(names[0], name) for name in names[1:]]
+        rows = []
+        for base, other in pairs:
+            summariser = Summariser(1, posterior_of(self.results[base]).study.level)
             for index in (index for index in draws[other] if index in draws[base]):
-                one, two = draws[base][index], draws[other][index]
-                size = max(one.size, two.size)
-                # Parts share a seed, so their draws are shuffled apart, unless they are paired by design.
-                gap = np.resize(two, size) - np.resize(
-                    one if self._paired else rng.permutation(one), size
-                )
-                known = min(one.size, two.size) > 1
-                limits = Summariser(1, self.results[base]._posterior.study.level).limits(
-                    gap if known else gap.mean(keepdims=True)
-                )
+                earlier = draws[base][index]
+                later = draws[other][index]
+                if not self._paired:  # parts share a seed, so their draws are shuffled apart
+                    earlier = rng.permutation(earlier)
+                size = max(earlier.size, later.size)
+                gap = np.resize(later, size) - np.resize(earlier, size)
+                known = min(earlier.size, later.size) > 1
+                limits = summariser.limits(gap if known else gap.mean(keepdims=True))
                 rows.append(
                     {
                         "part": other,
@@ -115,7 +148,13 @@ class Batch:
         ).set_index(["part", "against", "index"])
 
     def to_dict(self) -> dict[str, Any]:
-        """The content of comparison.json."""
+        """Return the content of comparison.json.
+
+        Examples
+        --------
+        >>> list(batch.to_dict()["results"])
+        ['a', 'b']
+        """
         summaries = {name: result.to_dict() for name, result in self.results.items()}
         return {
             "format": SUMMARY_FORMAT,
@@ -130,25 +169,56 @@ class Batch:
         }
 
 
+@public
 def fit_batch(
     data: Input,
     *,
     by: str | None = None,
-    split: Any = None,
+    split: str | float | date | np.datetime64 | None = None,
     out: str | Path | None = None,
     scheduler: Any = None,
     report: bool = True,
     progress: bool = False,
-    **options: Any,
+    **options: Unpack[FitOptions],
 ) -> Batch:
-    """Fit each group of the column `by`, or the periods before and after `split`, or each study in a list.
+    """Fit each group of a column, the periods on each side of a moment, or several studies.
 
-    With `out`, each result is saved as it is made, and a batch that is run again resumes. `scheduler` is a Dask
-    client or the address of a cluster. The other keywords are those of `fit`.
+    Parameters
+    ----------
+    data : Log, DataFrame, path or list of paths
+        A log or its files, a study file, or a bundled study's name.
+    by : str
+        The column whose groups are fitted apart.
+    split : str, float or date
+        The moment that divides the log into two periods.
+    out : str or Path
+        A folder in which each result is saved as it is made, so that a batch can resume.
+    scheduler : str or Client
+        A Dask client, or the address of a cluster.
+    report : bool
+        Whether to write report.html.
+    progress : bool
+        Whether to show progress on standard error.
+    **options
+        The settings under Other Parameters. None leaves a setting as it is.
+
+    Returns
+    -------
+    Batch
+        A result for each part that could be fitted, and the reason for each that could not.
+
+    Examples
+    --------
+    >>> list(smp.fit_batch(["honker"]).results)
+    ['honker']
     """
+    if not (scheduler is None or isinstance(scheduler, str) or hasattr(scheduler, "submit")):
+        raise InputError(
+            f"{option('scheduler')} has the wrong type. Give a Dask client or an address."
+        )
     weights_seed = None
     if by is not None and split is not None:
-        raise InputError("Give --by or --split, not both.")
+        raise InputError(f"Give {option('by')} or {option('split')}, not both.")
     if by is not None:
         divided = division.by_column(data, argument("by", by, str), options)
     elif split is not None:
@@ -160,13 +230,19 @@ def fit_batch(
         divided = division.of_studies(data, options)
     else:
         raise InputError(
-            "A batch needs a list of studies, a column in `by`, or a time in `split`. Give one."
+            f"A batch needs a list of studies, a column in {option('by')}, or a time in "
+            f"{option('split')}. Give one."
         )
     if out:
         require_writable(Path(out))
     with shown_progress(progress) as shown:
         results, failures = run_parts(
-            divided, weights_seed, Path(out) if out else None, scheduler, shown, report
+            divided,
+            weights_seed=weights_seed,
+            out=Path(out) if out else None,
+            scheduler=scheduler,
+            progress=shown,
+            report=report,
         )
     if not results:
         raise InputError(f"No part could be fitted. {next(iter(failures.values()))}")

@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from bayes_smp import __version__
+from bayes_smp.answers.asking import posterior_of
 from bayes_smp.api.fitting import fit_prepared
 from bayes_smp.api.result import Result, load
 from bayes_smp.batches.division import Parts
@@ -19,6 +20,7 @@ from bayes_smp.engines.contract import Progress
 from bayes_smp.errors import InputError
 from bayes_smp.inputs import Prepared
 from bayes_smp.results.posterior import Posterior
+from bayes_smp.spelling import on_command_line, option, spelled_as_flags
 from bayes_smp.studies.options import with_options
 
 Outcome = Posterior | str  # or why it failed
@@ -27,16 +29,16 @@ _RESERVED = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 
 
 def folder_name(name: str, others: list[str]) -> str:
-    """A group's name is the user's text. Any that is not a safe, distinct file name gets a digest."""
+    """A group's name is the user's text.
+
+    Any that is not a safe, distinct file name gets a digest.
+    """
     safe = re.sub(r"[^\w-]+", "_", name).strip("_-")[:40]
-    clashes = sum(
-        other.casefold() == name.casefold() for other in others
-    ) > 1 or _RESERVED.fullmatch(name)
-    return (
-        name
-        if safe == name and not clashes
-        else f"{safe}-{hashlib.sha256(name.encode()).hexdigest()[:8]}".lstrip("-")
-    )
+    alike = [other for other in others if other.casefold() == name.casefold()]
+    if safe == name and len(alike) <= 1 and not _RESERVED.fullmatch(name):
+        return name
+    digest = hashlib.sha256(name.encode()).hexdigest()[:8]
+    return f"{safe}-{digest}".lstrip("-")
 
 
 def fingerprint(prepared: Prepared, weights_seed: int | None) -> str:
@@ -45,16 +47,22 @@ def fingerprint(prepared: Prepared, weights_seed: int | None) -> str:
     digest = hashlib.sha256(json.dumps([__version__, study, weights_seed], sort_keys=True).encode())
     if log := prepared.log:
         digest.update(pd.util.hash_pandas_object(log.spells).to_numpy().tobytes())
-        digest.update(repr((log.account, log.attributes)).encode())
+        # A warning's wording differs between the command and Python, so only its code counts.
+        cautions = [replace(caution, message="") for caution in log.account.cautions]
+        account = replace(log.account, cautions=cautions)
+        digest.update(repr((account, log.attributes)).encode())
     return digest.hexdigest()
 
 
-def fit_part(prepared: Prepared, weights_seed: int | None, cores: int | None = None) -> Outcome:
+def fit_part(
+    prepared: Prepared, weights_seed: int | None, *, as_flags: bool, cores: int | None = None
+) -> Outcome:
+    """Fit one part. A worker cannot see who asked, so `as_flags` says how to spell settings."""
     try:
         study = with_options(prepared.study, {"cores": prepared.study.sampling.cores or cores})
-        posterior = fit_prepared(
-            replace(prepared, study=study), weights_seed=weights_seed
-        )._posterior
+        with spelled_as_flags(as_flags):
+            result = fit_prepared(replace(prepared, study=study), weights_seed=weights_seed)
+        posterior = posterior_of(result)
     except InputError as error:
         return str(error)
     except Exception as error:  # a fault in one part must not cost the others
@@ -71,7 +79,8 @@ def _on_cluster(
         import distributed
     except ImportError:
         raise InputError(
-            "A scheduler needs Dask, which is not installed. Install this package with its extra 'dask'."
+            "A scheduler needs Dask, which is not installed. Install this package with its extra "
+            "'dask'."
         ) from None
     with ExitStack() as stack:
         try:
@@ -84,10 +93,13 @@ def _on_cluster(
             )
         except (OSError, ValueError) as error:
             raise InputError(
-                f"--scheduler {scheduler}: cannot reach it ({error}). Check the address, such as tcp://host:8786."
+                f"{option('scheduler', scheduler)}: cannot reach it ({error}). Check the address, "
+                "such as tcp://host:8786."
             ) from None
         names = {
-            client.submit(fit_part, part, weights_seed, 1, pure=False): name
+            client.submit(
+                fit_part, part, weights_seed, as_flags=on_command_line(), cores=1, pure=False
+            ): name
             for name, part in waiting.items()
         }
         stack.callback(lambda: client.status == "running" and client.cancel(list(names)))
@@ -95,7 +107,10 @@ def _on_cluster(
             try:
                 outcome = future.result()
             except Exception as error:  # Dask has already tried other workers
-                outcome = f"The cluster lost this fit ({type(error).__name__}: {error}). Run the batch again to resume."
+                outcome = (
+                    f"The cluster lost this fit ({type(error).__name__}: {error}). "
+                    "Run the batch again to resume."
+                )
             yield names.pop(future), outcome
 
 
@@ -104,7 +119,7 @@ def _saved(folder: Path, expected: str) -> Result | None:
         result = load(folder)
     except InputError:
         return None
-    return result if result._posterior.record.fingerprint == expected else None
+    return result if posterior_of(result).record.fingerprint == expected else None
 
 
 def run_parts(
@@ -115,7 +130,10 @@ def run_parts(
     progress: Progress,
     report: bool,
 ) -> tuple[dict[str, Result], dict[str, str]]:
-    """The results and the failures, in the order of the parts. A part already saved in `out` is not fitted again."""
+    """The results and the failures, in the order of the parts.
+
+    A part already saved in `out` is not fitted again.
+    """
     folders = {name: out / folder_name(name, list(parts)) for name in parts} if out else {}
     failures = {name: str(part) for name, part in parts.items() if isinstance(part, InputError)}
     waiting = {name: part for name, part in parts.items() if isinstance(part, Prepared)}
@@ -130,10 +148,12 @@ def run_parts(
         len(results) + len(failures),
         len(parts),
     )
-    here = ((name, fit_part(part, weights_seed)) for name, part in waiting.items())
-    for name, outcome in (
-        here if scheduler is None else _on_cluster(scheduler, waiting, weights_seed)
-    ):
+    here = (
+        (name, fit_part(part, weights_seed, as_flags=on_command_line()))
+        for name, part in waiting.items()
+    )
+    outcomes = here if scheduler is None else _on_cluster(scheduler, waiting, weights_seed)
+    for name, outcome in outcomes:
         if isinstance(outcome, str):
             failures[name] = outcome
         else:
@@ -141,6 +161,6 @@ def run_parts(
             if out:
                 results[name].save(folders[name], report=report)
         progress(name, len(results) + len(failures), len(parts))
-    return {name: results[name] for name in parts if name in results}, {
-        name: failures[name] for name in parts if name in failures
-    }
+    results = {name: results[name] for name in parts if name in results}
+    failures = {name: failures[name] for name in parts if name in failures}
+    return results, failures

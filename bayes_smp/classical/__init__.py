@@ -4,7 +4,7 @@ Each function takes what `fit` takes: a log, a DataFrame, a file or a study. Non
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 __all__ = [
     "MarkovModel",
@@ -17,6 +17,19 @@ __all__ = [
     "shares",
     "transitions",
 ]
+
+if TYPE_CHECKING:
+    from bayes_smp.classical.baseline import (
+        density_fits,
+        erlang_fits,
+        exponentiality,
+        family_fits,
+        markov_model,
+        markov_test,
+        shares,
+        transitions,
+    )
+    from bayes_smp.classical.markov_process import MarkovModel
 
 
 def __getattr__(name: str) -> Any:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,8 @@ from bayes_smp.plain import records
 from bayes_smp.process.process import ANY, law_name
 from bayes_smp.stays.families import FAMILY_NAMES
 from bayes_smp.stays.observations import Observations
+from bayes_smp.studies.settings import FitOptions
+from bayes_smp.studies.signatures import public
 from bayes_smp.timeunits import SECONDS
 
 
@@ -37,7 +39,8 @@ def _table(rows: list[dict[str, Any]], *keys: str) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=list(rows[0] if rows else keys)).set_index(list(keys))
 
 
-def transitions(data: Input, **options: Any) -> pd.DataFrame:
+@public
+def transitions(data: Input, **options: Unpack[FitOptions]) -> pd.DataFrame:
     """Count each observed transition, and estimate its probability.
 
     Parameters
@@ -75,7 +78,8 @@ def transitions(data: Input, **options: Any) -> pd.DataFrame:
     return _table(rows, "from", "to")
 
 
-def markov_test(data: Input, **options: Any) -> dict[str, float | None]:
+@public
+def markov_test(data: Input, **options: Unpack[FitOptions]) -> dict[str, float | None]:
     """Test the Markov property: that the next state does not depend on the previous one.
 
     Parameters
@@ -102,7 +106,10 @@ def markov_test(data: Input, **options: Any) -> dict[str, float | None]:
     return markov_property.markov_test(log, prepared.study.seed)
 
 
-def exponentiality(data: Input, *, by_transition: bool = False, **options: Any) -> pd.DataFrame:
+@public
+def exponentiality(
+    data: Input, *, by_transition: bool = False, **options: Unpack[FitOptions]
+) -> pd.DataFrame:
     """Test whether the stays in each state are exponential.
 
     Parameters
@@ -141,7 +148,8 @@ def exponentiality(data: Input, *, by_transition: bool = False, **options: Any) 
     return _table(rows, "state")
 
 
-def family_fits(data: Input, **options: Any) -> pd.DataFrame:
+@public
+def family_fits(data: Input, **options: Unpack[FitOptions]) -> pd.DataFrame:
     """Fit exponential, Weibull, log-normal and gamma laws by maximum likelihood.
 
     Parameters
@@ -173,7 +181,8 @@ def family_fits(data: Input, **options: Any) -> pd.DataFrame:
     return _table(rows, "state", "family")
 
 
-def density_fits(data: Input, **options: Any) -> pd.DataFrame:
+@public
+def density_fits(data: Input, **options: Unpack[FitOptions]) -> pd.DataFrame:
     """Fit mixtures to a kernel density of log seconds, with one component for each peak.
 
     This is the least-squares method of Kozłowski and others (2023). It uses the completed stays
@@ -224,7 +233,8 @@ def density_fits(data: Input, **options: Any) -> pd.DataFrame:
     return _table(rows, "state", "family")
 
 
-def erlang_fits(data: Input, **options: Any) -> pd.DataFrame:
+@public
+def erlang_fits(data: Input, **options: Unpack[FitOptions]) -> pd.DataFrame:
     """Fit an Erlang law to each state's completed stays, by least squares.
 
     Parameters
@@ -255,12 +265,13 @@ def erlang_fits(data: Input, **options: Any) -> pd.DataFrame:
     return _table(rows, "state")
 
 
+@public
 def markov_model(
     data: Input,
     estimator: str = "likelihood",
     *,
     erlang: Mapping[str, tuple[int, float]] | bool = False,
-    **options: Any,
+    **options: Unpack[FitOptions],
 ) -> MarkovModel:
     """Estimate the continuous-time Markov model.
 
@@ -298,7 +309,8 @@ def markov_model(
     return markov_from(process, estimator, stages)
 
 
-def shares(data: Input, **options: Any) -> pd.DataFrame:
+@public
+def shares(data: Input, **options: Unpack[FitOptions]) -> pd.DataFrame:
     """Estimate the long-run share of time in each state, under each classical model.
 
     Parameters

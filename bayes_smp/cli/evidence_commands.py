@@ -52,7 +52,8 @@ def explain(
     as_json: JsonFlag = False,
     **flags: Any,
 ) -> None:
-    """Show priors beside posteriors, where the uncertainty comes from, and what more data would do."""
+    """Show priors beside posteriors, the sources of uncertainty, and what more data would do."""
+    from bayes_smp.answers.asking import posterior_of
     from bayes_smp.cli.sources import result_from
 
     result = result_from(results, to_options(flags))
@@ -65,7 +66,7 @@ def explain(
     }
     content = {
         **heading_of(result.to_dict()),
-        "priors": records(result.prior_check()) if result._posterior.log else [],
+        "priors": records(result.prior_check()) if posterior_of(result).log else [],
         "indices": indices,
     }
     answer(content, evidence_blocks.explanation_blocks, as_json)

@@ -1,4 +1,7 @@
-"""The commands that start from a log. Heavy imports wait until a command runs, so that --help is quick."""
+"""The commands that start from a log.
+
+Heavy imports wait until a command runs, so that --help is quick.
+"""
 
 import warnings
 from pathlib import Path
@@ -52,7 +55,7 @@ def fit(
     as_json: JsonFlag = False,
     **flags: Any,
 ) -> None:
-    """Fit the model, print readiness with credible intervals, and save the result with its report."""
+    """Fit the model, print readiness with credible intervals, and save the result and report."""
     from bayes_smp.api.fitting import fit_prepared
     from bayes_smp.inputs import prepare
     from bayes_smp.report.progress import shown_progress
@@ -60,8 +63,12 @@ def fit(
 
     studies = len(source) > 1 and all(map(study_path, source))
     name = "batch" if studies else Path(source[0]).name.partition(".")[0].strip("-") or "log"
-    divided = "-groups" if by is not None else "-periods" if split is not None else ""
-    folder, options = out or Path(f"{name}{divided}-results"), to_options(flags)
+    if by is not None:
+        name += "-groups"
+    elif split is not None:
+        name += "-periods"
+    folder = out or Path(f"{name}-results")
+    options = to_options(flags)
     if studies or by is not None or split is not None:
         _fit_batch(
             source,
@@ -114,7 +121,7 @@ def _fit_batch(source: list[str], folder: Path, as_json: bool, **options: Any) -
 @with_flags(COMMON, INDICES, READING)
 def check(source: InputArgument, as_json: JsonFlag = False, **flags: Any) -> None:
     """Show how a log is read, without fitting."""
-    from bayes_smp.api.checking import check_prepared
-    from bayes_smp.inputs import prepare
+    from bayes_smp.api import checking
 
-    answer(check_prepared(prepare(source, to_options(flags))), fit_blocks.check_blocks, as_json)
+    found = checking.check(source, **to_options(flags))
+    answer(found.to_dict(), fit_blocks.check_blocks, as_json)

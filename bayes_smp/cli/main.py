@@ -46,7 +46,7 @@ def _root(
         typer.Option("--version", help="Print the version.", callback=_show_version, is_eager=True),
     ] = False,
 ) -> None:
-    """Bayesian semi-Markov readiness analysis: from a log of states to readiness with credible intervals."""
+    """Bayesian semi-Markov readiness analysis: from a log of states to credible intervals."""
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -62,7 +62,8 @@ def main(arguments: list[str] | None = None) -> None:
             raise
         sys.stdout = io.StringIO()  # or Python would try again to write what is left, as it ends
         _fail(
-            "The disk is full. Earlier results are unchanged. Free some space, and run the command again.",
+            "The disk is full. Earlier results are unchanged. Free some space, and run the "
+            "command again.",
             2,
         )
 

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from bayes_smp.cli.flags import COMMON, READING, InputArgument, JsonFlag, to_options, with_flags
 from bayes_smp.cli.output import answer
-from bayes_smp.errors import InputError, require_known
+from bayes_smp.errors import DoesNotApply, InputError, require_known
 from bayes_smp.plain import heading_of, records
 from bayes_smp.report import classical_blocks
 from bayes_smp.report.blocks import Grid
@@ -41,7 +41,8 @@ def studies(
     files = [f"{name}.toml", *found[name].log.file]
     if taken := [out / file for file in files if (out / file).exists()]:
         raise InputError(
-            f"{taken[0]}: it exists already, and was left as it is. Choose another folder with --out."
+            f"{taken[0]}: it exists already, and was left as it is. Choose another folder with "
+            "--out."
         )
     replace_files(out, {file: (BUNDLED / file).read_bytes() for file in files})
     answer(
@@ -79,6 +80,6 @@ def classical(source: InputArgument, as_json: JsonFlag = False, **flags: Any) ->
     for table in tables:
         try:
             content[table.__name__] = records(table(prepared))
-        except InputError as error:
+        except DoesNotApply as error:
             content["warnings"].append({"code": "left-out", "state": None, "message": str(error)})
     answer(content, classical_blocks.classical_blocks, as_json)

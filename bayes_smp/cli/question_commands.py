@@ -1,12 +1,18 @@
 """The commands that ask questions of a result."""
 
 import sys
-from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
+from bayes_smp.cli.flag_values import (
+    ARROWS,
+    named_numbers,
+    split_transition,
+    start_from,
+    transition_numbers,
+)
 from bayes_smp.cli.flags import (
     COMMON,
     INDICES,
@@ -27,7 +33,6 @@ from bayes_smp.report.blocks import Heading
 from bayes_smp.report.fleet_blocks import fleet_blocks
 from bayes_smp.results.safe_writing import replace_files, strict_json
 
-_ARROWS = (":", "->", ">", "→", ",")
 _MOST_VALUES = 1000
 
 OfOption = Annotated[
@@ -43,43 +48,6 @@ def _repeated(flag: str, form: str, text: str) -> Any:
     return Option(flag, metavar=form, help=f"{text} May be repeated.")
 
 
-def _numbers(
-    values: Iterable[str] | None, flag: str, form: str = "STATE=NUMBER"
-) -> dict[str, float]:
-    return {name: number(value, flag) for name, value in pairs(values, flag, form).items()}
-
-
-def _split(text: str, states: Sequence[str], flag: str) -> tuple[str, str]:
-    """Names may hold the separator themselves, so the split that gives two known states wins."""
-    splits = [
-        (text[:at].strip(), text[at + len(a) :].strip())
-        for a in _ARROWS
-        for at in range(len(text))
-        if text.startswith(a, at)
-    ]
-    if not splits:
-        raise InputError(f"{flag} {text!r}: write the transition as FROM:TO.")
-    return max(splits, key=lambda pair: sum(name in states for name in pair))
-
-
-def _transitions(
-    values: Iterable[str] | None, flag: str, states: Sequence[str]
-) -> dict[str, dict[str, float]]:
-    table: dict[str, dict[str, float]] = {}
-    for text, value in _numbers(values, flag, "FROM:TO=NUMBER").items():
-        source, to = _split(text, states, flag)
-        table.setdefault(source, {})[to] = value
-    return table
-
-
-def _start(text: str | None, states: Sequence[str]) -> str | dict[str, float] | None:
-    return (
-        text
-        if text is None or text in states or "=" not in text
-        else _numbers(text.split(","), "--from", "A=0.7,B=0.3")
-    )
-
-
 @with_flags(COMMON, INDICES, SPREAD)
 def forecast(
     results: ResultsArgument,
@@ -88,7 +56,8 @@ def forecast(
         bool,
         Option(
             "--today",
-            help="Count the ready units from each one's state at the end of the log. Default for a fleet's log.",
+            help="Count the ready units from each one's state at the end of the log. "
+            "Default for a fleet's log.",
         ),
     ] = False,
     times: Annotated[
@@ -128,14 +97,13 @@ def forecast(
 ) -> None:
     """Availability and reliability over time, first passage, fleet counts and costs."""
     from bayes_smp.cli.sources import result_from
-    from bayes_smp.questions import forecast as question
 
     result = result_from(results, to_options(flags))
-    request = question.Request(
+    found = result.forecast(
         index=of,
         today=today,
         times=times,
-        start=_start(start, result.states),
+        start=start_from(start, result.states),
         elapsed=elapsed,
         to=to,
         conditional=conditional,
@@ -143,17 +111,10 @@ def forecast(
         fleet=fleet,
         at_least=at_least,
         chance=chance,
-        income=_numbers(income, "--income"),
-        amounts=_transitions(amount, "--amount", result.states),
+        income=named_numbers(income, "--income"),
+        amounts=transition_numbers(amount, "--amount", result.states),
     )
-    parts, cautions = question.forecast(result._posterior, request)
-    summary = result.to_dict()
-    summary["warnings"] += [caution.to_dict() for caution in cautions]
-    answer(
-        {**heading_of(summary), "indices": summary["indices"], **parts},
-        question_blocks.forecast_blocks,
-        as_json,
-    )
+    answer(found.to_dict(), question_blocks.forecast_blocks, as_json)
 
 
 @with_flags(COMMON, INDICES)
@@ -180,12 +141,19 @@ def _sweep(result: Any, text: str, change: str | None, index: str | None) -> dic
         low, high, count = [*parts, 11][:3]
         if len(parts) > 3 or not 1 <= count <= _MOST_VALUES:
             raise InputError(
-                f"--sweep {text!r}: write the range as LOW:HIGH:COUNT, with a count from 1 to {_MOST_VALUES}."
+                f"--sweep {text!r}: write the range as LOW:HIGH:COUNT, with a count from 1 to "
+                f"{_MOST_VALUES}."
             )
         parts = np.linspace(low, high, int(count)).tolist()
-    is_state = subject in result.states or not any(arrow in subject for arrow in _ARROWS)
-    state, to = (subject, None) if is_state else _split(subject, result.states, "--sweep")
-    change = (change or ("scale_time" if is_state else "jump")).replace("-", "_")
+    is_state = subject in result.states or not any(arrow in subject for arrow in ARROWS)
+    if is_state:
+        state = subject
+        to = None
+        usual_change = "scale_time"
+    else:
+        state, to = split_transition(subject, result.states, "--sweep")
+        usual_change = "jump"
+    change = (change or usual_change).replace("-", "_")
     rows = records(result.sweep(state, parts, index, to=to, change=change))
     return {
         "title": f"{change.replace('_', ' ').capitalize()} {subject}",
@@ -232,39 +200,36 @@ def what_if(
 
     With no change: its scenarios, and states ranked by effect.
     """
+    from bayes_smp.answers.asking import posterior_of
     from bayes_smp.cli.sources import result_from
 
     result = result_from(results, to_options(flags))
     changes: dict[str, Any] = {
-        "scale_time": _numbers(scale_time, "--scale-time", "STATE=FACTOR"),
-        "jump": _transitions(jump, "--jump", result.states),
-        "rate": _transitions(rate, "--rate", result.states),
-        "scale_rate": _transitions(scale_rate, "--scale-rate", result.states),
+        "scale_time": named_numbers(scale_time, "--scale-time", "STATE=FACTOR"),
+        "jump": transition_numbers(jump, "--jump", result.states),
+        "rate": transition_numbers(rate, "--rate", result.states),
+        "scale_rate": transition_numbers(scale_rate, "--scale-rate", result.states),
     }
     if out and Path(results).resolve() in (out.resolve(), out.resolve() / "posterior.nc"):
         raise InputError(
-            f"--out {out}: that would replace the result that is being asked. Choose another folder."
+            f"--out {out}: that would replace the result that is being asked. Choose another "
+            "folder."
         )
     if scenario or out or any(changes.values()):
         changed = result.what_if(scenario, **changes)
-        content, result = changed.to_dict(), changed.result
+        content = changed.to_dict()
+        result = changed.result
     else:
         content = result.to_dict()
+    posterior = posterior_of(result)
     if sweep:
-        content |= {
-            "sweep": _sweep(result, sweep, sweep_change, of),
-            "index": result._posterior.index_name(of),
-        }
+        content["sweep"] = _sweep(result, sweep, sweep_change, of)
+        content["index"] = posterior.index_name(of)
     elif "change" not in content:
-        content |= {
-            "ranking": records(result.ranking(of)),
-            "index": result._posterior.index_name(of),
-        }
-        content |= (
-            {"scenarios": records(result.scenarios(of))}
-            if result._posterior.study.scenarios
-            else {}
-        )
+        content["ranking"] = records(result.ranking(of))
+        content["index"] = posterior.index_name(of)
+        if posterior.study.scenarios:
+            content["scenarios"] = records(result.scenarios(of))
     if out:
         result.save(out)
     answer(content, question_blocks.what_if_blocks, as_json)
@@ -275,7 +240,7 @@ def simulate(
     results: ResultsArgument,
     units: Annotated[int, Option(metavar="N", help="The number of units.")] = 1,
     spells: Annotated[
-        int | None, Option(metavar="N", help="Spells of each unit. Default 1000.")
+        int | None, Option(metavar="N", help="Stays of each unit. Default 1000.")
     ] = None,
     time: Annotated[
         str | None,
@@ -296,7 +261,7 @@ def simulate(
         units=units,
         spells=spells,
         time=time,
-        start=_start(start, result.states),
+        start=start_from(start, result.states),
         seed=flags["seed"],
     )
     text = (

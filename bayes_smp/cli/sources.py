@@ -19,7 +19,8 @@ def result_from(source: str, options: Mapping[str, Any]) -> Result:
             return fit_prepared(prepare(source, given), progress)
     if given.pop("spread", None):
         raise InputError(
-            "--spread changes the model, so it cannot apply to a saved result. Give the study instead."
+            "--spread changes the model, so it cannot apply to a saved result. Give the study "
+            "instead."
         )
     given.pop("seed", None)  # the draws are already made
     return load(source).with_options(**given)

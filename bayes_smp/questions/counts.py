@@ -10,13 +10,20 @@ from bayes_smp.arrays import Floats
 from bayes_smp.errors import InputError
 from bayes_smp.results.posterior import Posterior
 from bayes_smp.studies.base import argument
+from bayes_smp.studies.signatures import public_methods
 
 MOST_UNITS = 100_000
 
 
+@public_methods
 @dataclass(frozen=True, eq=False)
 class FleetCounts:
-    """A fleet at one moment. Its predictions include the doubt about the model's parameters."""
+    """A fleet at one moment. Its predictions include the doubt about the model's parameters.
+
+    Examples
+    --------
+    >>> counts = result.fleet_counts(20)
+    """
 
     _posterior: Posterior
     size: int
@@ -34,32 +41,60 @@ class FleetCounts:
 
     @property
     def _ready(self) -> Floats:
-        return (
-            self._chances[
-                :, self._posterior.process.mask(self._posterior.index_states(self._index))
-            ]
-            .sum(axis=1)
-            .clip(0, 1)
-        )
+        """The chance that one unit is ready, by draw."""
+        inside = self._posterior.process.mask(self._posterior.index_states(self._index))
+        return self._chances[:, inside].sum(axis=1).clip(0, 1)
 
     def expected(self) -> pd.DataFrame:
-        """The expected number in each state."""
+        """The expected number in each state.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `state`, with `mean`, `median`, `lower` and `upper`.
+
+        Examples
+        --------
+        >>> print(round(result.fleet_counts(20).expected()["mean"].sum()))
+        20
+        """
         return self._posterior.summariser.table(self.size * self._chances, self._posterior.by_state)
 
     def covariance(self) -> pd.DataFrame:
-        """Of the numbers in each pair of states, given the parameters: n P_i (δ_ij − P_j)."""
-        p, states = (
-            self._chances[:: max(1, self._chances.size // 40_000)],
-            self._posterior.process.states,
-        )
+        """Give the covariance of the numbers in two states, by draw: n P_i (δ_ij − P_j).
+
+        Returns
+        -------
+        DataFrame
+            A row for each `state` and `other`, with `mean`, `median`, `lower` and `upper`.
+
+        Examples
+        --------
+        >>> len(result.fleet_counts(20).covariance())
+        81
+        """
+        p = self._chances[:: max(1, self._chances.size // 40_000)]
+        states = self._posterior.process.states
         values = self.size * p[:, :, None] * (np.eye(len(states)) - p[:, None, :])
         return self._posterior.summariser.table(
             values, pd.MultiIndex.from_product([states, states], names=["state", "other"])
         )
 
     def ready(self) -> pd.Series:
-        """The predictive probability of each number of ready units."""
-        counts, ready = np.arange(int(self.size) + 1), self._ready
+        """The predictive probability of each number of ready units.
+
+        Returns
+        -------
+        Series
+            The `probability` of each number, from 0 to the size.
+
+        Examples
+        --------
+        >>> print(round(result.fleet_counts(20).ready().sum(), 6))
+        1.0
+        """
+        counts = np.arange(int(self.size) + 1)
+        ready = self._ready
         thinned = ready[:: max(1, ready.size * counts.size // 20_000_000)]
         return pd.Series(
             np.mean([stats.binom.pmf(counts, self.size, p) for p in thinned], axis=0),
@@ -68,7 +103,19 @@ class FleetCounts:
         )
 
     def ready_interval(self) -> tuple[int, int, int]:
-        """The predictive median of the number of ready units, and its lower and upper limit."""
+        """The predictive median of the number of ready units, and its lower and upper limit.
+
+        Returns
+        -------
+        tuple[int, int, int]
+            The median, the lower limit and the upper limit.
+
+        Examples
+        --------
+        >>> median, lower, upper = result.fleet_counts(20).ready_interval()
+        >>> lower <= median <= upper
+        True
+        """
         tail = (1 - self._posterior.study.level) / 2
         median, lower, upper = np.searchsorted(
             self.ready().cumsum(), [0.5, tail, 1 - tail]
@@ -76,7 +123,23 @@ class FleetCounts:
         return median, lower, upper
 
     def at_least(self, ready: int) -> pd.DataFrame:
-        """The chance that so many are ready. Its `mean` is the predictive chance."""
+        """The chance that so many are ready. Its `mean` is the predictive chance.
+
+        Parameters
+        ----------
+        ready : int
+            The number of units that must be ready.
+
+        Returns
+        -------
+        DataFrame
+            One row, with `mean`, `median`, `lower` and `upper`.
+
+        Examples
+        --------
+        >>> print(result.fleet_counts(20).at_least(0)["mean"].iloc[0])
+        1.0
+        """
         ready = argument("ready", ready, int)
         if not 0 <= ready <= self.size:
             raise InputError(
@@ -87,24 +150,46 @@ class FleetCounts:
         )
 
     def needed(self, ready: int, chance: float = 0.95) -> pd.DataFrame:
-        """The fleet size that has so many ready with that chance. Plan with the column `predictive`."""
-        ready, chance = argument("ready", ready, int), argument("chance", chance, float)
+        """Give the fleet size that has so many ready with that chance.
+
+        Parameters
+        ----------
+        ready : int
+            The number of units that must be ready.
+        chance : float
+            How sure the fleet must be to have so many ready.
+
+        Returns
+        -------
+        DataFrame
+            One row, with `mean`, `median`, `lower` and `upper`, and `predictive`, which is the size
+            to plan with.
+
+        Examples
+        --------
+        >>> print(result.fleet_counts(20).needed(17)["predictive"].iloc[0] > 17)
+        True
+        """
+        ready = argument("ready", ready, int)
+        chance = argument("chance", chance, float)
         if ready < 1 or not 0 < chance < 1:
             raise InputError("Ask for one ready unit at least, with a chance between 0 and 1.")
         p = np.maximum(self._ready, 1e-12)
         by_draw = ready + stats.nbinom.ppf(chance, ready, p)
-        low, high = ready - 1, 100 * MOST_UNITS
+        # Bisect for the least size whose chance, averaged over the draws, is enough.
+        low = ready - 1
+        high = 100 * MOST_UNITS
         if stats.binom.sf(ready - 1, high, p).mean() < chance:
             raise InputError(
-                f"No fleet of up to {high:,} units has {ready} ready with that chance. Lower the target."
+                f"No fleet of up to {high:,} units has {ready} ready with that chance. Lower the "
+                "target."
             )
         while high - low > 1:
             middle = (low + high) // 2
-            low, high = (
-                (low, middle)
-                if stats.binom.sf(ready - 1, middle, p).mean() >= chance
-                else (middle, high)
-            )
+            if stats.binom.sf(ready - 1, middle, p).mean() >= chance:
+                high = middle
+            else:
+                low = middle
         return self._posterior.summariser.table(by_draw, pd.Index([ready], name="at_least")).assign(
             predictive=high
         )

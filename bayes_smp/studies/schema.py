@@ -1,5 +1,6 @@
 """Everything that can be said about an analysis. Study files, flags and keywords all end here."""
 
+import os
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
@@ -26,6 +27,10 @@ FamilyName = Literal["weibull", "lognormal", "gamma"]
 
 
 Moment = Annotated[str, BeforeValidator(lambda value: "" if value is None else str(value))]
+
+
+def _path_as_text(value: Any) -> Any:
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def _is_time_format(value: str) -> str:
@@ -70,7 +75,7 @@ class Reading(Section):
     first_spell: Literal["auto", "whole", "cut"] = "auto"
     up_state: str | None = None
     units: Annotated[int, Field(ge=1)] | None = None
-    roster: Annotated[str, BeforeValidator(str)] | None = None
+    roster: Annotated[str, BeforeValidator(_path_as_text)] | None = None
     priority: Names = ()
     rename: dict[str, str] = {}
     unobserved: Names = ()

@@ -60,7 +60,7 @@ def test_relabelling_tells_apart_components_with_one_mean():
 
 
 def test_loo_on_compressed_points_matches_leaving_each_spell_out(comparison, log):
-    """At K = 1 a log-normal's leave-one-out density is Student's t, as the priors are nearly flat."""
+    """At K = 1 a log-normal's leave-one-out density is Student's t, under nearly flat priors."""
     x = np.log(log.query("state == 'down'")["duration"].to_numpy())
     rest = np.array([np.delete(x, i) for i in range(x.size)])
     exact = (

@@ -7,6 +7,7 @@ from helpers import assert_mean, codes, spells_of, up_down_log
 from scipy import linalg, stats
 
 import bayes_smp as smp
+from bayes_smp.engines import discrete
 from bayes_smp.engines.problem import StayProblem
 from bayes_smp.process.chain import draw_rows, stationary
 from bayes_smp.stays import repeats
@@ -183,7 +184,7 @@ def test_a_log_of_brief_outages_says_what_it_cannot_know():
 
 @pytest.mark.parametrize("censored", [0, 0.04])
 def test_a_large_state_keeps_the_full_precision_of_its_mean(censored):
-    """For exponential stays the posterior of the mean is known: total time over a gamma variable."""
+    """For exponential stays the mean's posterior is the total time over a gamma variable."""
     rng = np.random.default_rng(0)
     log = pd.DataFrame(
         {
@@ -210,4 +211,4 @@ def test_too_few_draws_stay_quick_and_name_the_cure():
     assert max(result.to_dict()["run"]["sweeps"].values()) <= 2500
     unmet = [c.message for c in result.warnings if c.code == "not-converged" and c.state]
     assert len(unmet) == 2
-    assert all(message.endswith("Raise --draws.") for message in unmet)
+    assert all(message.endswith("Raise `draws`.") for message in unmet)
