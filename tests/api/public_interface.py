@@ -33,7 +33,7 @@ def sample(name):
         "log": lambda: log,
         "result": lambda: smp.fit("honker", chains=2, draws=20),
         "fleet": lambda: smp.load(FIXTURES / "format-1" / "hierarchical"),
-        "comparison": lambda: smp.compare(log, only="down", max_components=2, **QUICK),
+        "comparison": lambda: smp.compare(log, only="down", max_components=2, ready="up"),
         "batch": lambda: smp.fit_batch(
             two_units.assign(depot=two_units["unit"]), by="depot", **QUICK
         ),

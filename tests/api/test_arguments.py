@@ -84,7 +84,7 @@ def test_mypy_reports_a_misspelled_keyword(tmp_path):
         "smp.fit('honker', chians=2).with_options(levle=0.9)\n"
         "smp.classical.shares('honker', shet='a')\n"
     )
-    command = [sys.executable, "-m", "mypy", "--follow-imports=silent", str(script)]
+    command = [sys.executable, "-m", "mypy", str(script)]
     output = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False).stdout
     assert "script.py:2" not in output
     for keyword in ("chians", "levle", "shet"):

@@ -30,6 +30,7 @@ def comparison(log):
     return smp.compare(log, ready="up", only="down", max_components=3)
 
 
+@pytest.mark.slow
 def test_two_separate_factors_are_found(comparison):
     counts = comparison.components.loc["down"]
     assert counts["probability"].idxmax() == 2
@@ -44,6 +45,7 @@ def test_two_separate_factors_are_found(comparison):
     assert comparison.effects.loc["down", "indices.readiness.median"].size == 3
 
 
+@pytest.mark.slow
 def test_factors_and_membership_recover_the_truth(comparison):
     table = comparison.result.factors("down")
     for key, truth in (((2, "weight"), 0.25), ((2, "mean"), np.exp(3.045)), ((1, "spread"), 0.3)):
@@ -59,6 +61,7 @@ def test_relabelling_tells_apart_components_with_one_mean():
     assert np.ptp(relabelled.sigma, axis=0).tolist() == [0, 0]
 
 
+@pytest.mark.slow
 def test_loo_on_compressed_points_matches_leaving_each_spell_out(comparison, log):
     """At K = 1 a log-normal's leave-one-out density is Student's t, under nearly flat priors."""
     x = np.log(log.query("state == 'down'")["duration"].to_numpy())
@@ -77,6 +80,7 @@ def test_loo_on_compressed_points_matches_leaving_each_spell_out(comparison, log
     assert row["se"] == pytest.approx(exact.std() * np.sqrt(x.size), rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_failed_candidate_is_flagged_and_the_rest_are_ranked(cli, write, monkeypatch):
     score = candidates.leave_one_out
 
@@ -105,6 +109,7 @@ def test_the_verdict_can_be_that_the_data_cannot_tell():
     assert "no verdict" in verdict(counts, [], False)
 
 
+@pytest.mark.slow
 def test_arviz_works_unaided_on_the_requested_groups(tmp_path):
     import arviz as az
 

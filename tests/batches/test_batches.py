@@ -10,6 +10,7 @@ from helpers import up_down_log
 
 import bayes_smp as smp
 from bayes_smp.batches import running
+from bayes_smp.inputs import prepare
 
 QUICK = {"ready": "up", "components": 1, "family": "gamma"}
 
@@ -24,6 +25,7 @@ def depots(names=("north", "south")):
     )
 
 
+@pytest.mark.slow
 def test_a_group_is_what_it_would_be_alone_and_differences_add_variances():
     batch = smp.fit_batch(depots(), by="depot", **QUICK)
     assert batch.results["north"].summary().equals(smp.fit(depots()[:160], **QUICK).summary())
@@ -53,10 +55,11 @@ def test_periods_cut_the_spell_that_crosses_the_date():
     )
     assert (np.isinf(before["upper"].iloc[-1]), after["cut"].iloc[0]) == (True, True)
     assert batch.differences().loc[("after", "before", "readiness"), "upper"] < 0
-    with pytest.raises(smp.InputError, match="the period after 2031-01-01 holds no spells"):
+    with pytest.raises(smp.InputError, match="the period after 2031-01-01 holds no stays"):
         smp.fit_batch(frame, split="2031-01-01")
 
 
+@pytest.mark.slow
 def test_a_bad_group_costs_only_itself_and_names_stay_text(cli, write, tmp_path):
     frame = depots(["../up", "=1+1", "bad"]).astype({"duration": object})
     frame.loc[400, "duration"] = "soon"
@@ -85,19 +88,21 @@ def test_a_state_that_one_group_lacks_is_no_mistake():
     assert batch.results["south"].to_dict()["indices"]["readiness"]["states"] == ["up"]
 
 
+@pytest.mark.slow
 def test_several_studies(cli):
     content = cli("fit", "city-bus", "patrol-fleet", "--json", "--no-report").json
     assert content["differences"][0]["median"] == pytest.approx(0.9446 - 0.9998, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_an_interrupted_batch_resumes(tmp_path, monkeypatch):
     fit, posterior = running.fit_part, []
 
-    def interrupted(part, *rest):
+    def interrupted(part, *rest, **named):
         posterior.append(part.log.account.source[-1])
         if posterior == ["a", "b"]:
             raise KeyboardInterrupt
-        return fit(part, *rest)
+        return fit(part, *rest, **named)
 
     monkeypatch.setattr(running, "fit_part", interrupted)
     options = {"by": "depot", "out": tmp_path, "report": False, **QUICK}
@@ -111,6 +116,7 @@ def test_an_interrupted_batch_resumes(tmp_path, monkeypatch):
     assert posterior == ["c"]
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_results_even_if_it_loses_a_worker(cli, write):
     distributed = pytest.importorskip("distributed")
     frame = depots("abcdef")
@@ -164,3 +170,10 @@ def test_a_batch_has_a_folder_of_its_own_and_names_its_parts(cli, write):
         == 0
     )
     cli("report", "log-groups-results").refused("several results", "log-groups-results/a")
+
+
+@pytest.mark.parametrize(("as_flags", "spelled"), [(True, "--draws"), (False, "`draws`")])
+def test_a_worker_spells_settings_as_its_batch_does(as_flags, spelled):
+    part = prepare(up_down_log(40), {"ready": "up", "chains": 2, "draws": 100})
+    posterior = running.fit_part(part, None, as_flags=as_flags)
+    assert any(spelled in caution.message for caution in posterior.cautions)
