@@ -2,13 +2,22 @@
 
 import difflib
 import unicodedata
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import SupportsInt
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, SupportsInt
+
+Settings = Mapping[str, Any]  # by keyword, with values that JSON and TOML can hold
 
 
 class InputError(ValueError):
-    """Bad input. The message names the place, the cause and the cure."""
+    """Bad input. The message names the place, the cause and the cure.
+
+    `cure` holds the settings that are likeliest to mend it, where some are.
+    """
+
+    def __init__(self, *message: object, cure: Settings | None = None) -> None:
+        super().__init__(*message)
+        self.cure = cure
 
 
 class DoesNotApply(InputError):
@@ -31,6 +40,9 @@ class Caution:
     message: str
     state: str | None = None
     index: str | None = None  # the index that it is about, if it is about one
+    cure: Settings | None = field(default=None, compare=False)  # what the message offers
+    likely: bool = False  # the reading is probably wrong without that cure
+    effect: float | None = None  # how far it could move a share, where that is known
 
     def to_dict(self) -> dict[str, str | None]:
         return {"code": self.code, "state": self.state, "message": self.message}

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+_REPEATED = ("skip", "where")  # Each entry of these lists takes a flag of its own.
 _AS_FLAGS: ContextVar[bool] = ContextVar("as_flags", default=False)
 
 
@@ -53,6 +54,11 @@ def _as_flag(name: str, values: tuple[object, ...]) -> str:
     if isinstance(values[0], Mapping):
         pairs = [shlex.quote(f"{key}={value}") for key, value in values[0].items()]
         return " ".join(f"{flag} {pair}" for pair in pairs)
+    if name in _REPEATED and isinstance(values[0], list | tuple):
+        entries = [entry if isinstance(entry, list | tuple) else [entry] for entry in values[0]]
+        return " ".join(" ".join([flag, *map(_as_word, entry)]) for entry in entries)
+    if name == "window" and len(values) == 1 and isinstance(values[0], list | tuple):
+        values = tuple(values[0])
     words = [_as_word(value) for value in values]
     return " ".join([flag, *words])
 
@@ -61,3 +67,9 @@ def _as_word(value: object) -> str:
     if isinstance(value, list | tuple):
         value = ",".join(map(str, value))
     return shlex.quote(str(value))
+
+
+def options(settings: Mapping[str, object]) -> str:
+    """Spell several settings, as they would be added to a command or to a call."""
+    separator = " " if on_command_line() else ", "
+    return separator.join(option(name, value) for name, value in settings.items())

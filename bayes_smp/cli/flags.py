@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import Annotated, Any, TypeVar
 
 from typer import Argument, Option
+from typer.core import TyperCommand
 
 from bayes_smp.errors import InputError
 from bayes_smp.studies import settings
@@ -26,7 +27,21 @@ ResultsArgument = Annotated[
 JsonFlag = Annotated[bool, Option("--json", help="Print the result alone, as JSON.")]
 
 
+class CommandWithPairs(TyperCommand):
+    """A command whose repeated flags may take two values each, which Typer cannot declare."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        by_name = {parameter.name: parameter for parameter in self.params}
+        for parameter in self.params:
+            setting = settings.SETTINGS.get(parameter.name or "")
+            if setting and setting.flag_type == settings.PAIRS:
+                parameter.nargs = 2
+                parameter.type = by_name["window"].type  # a pair of texts
+
+
 def _flag(name: str, setting: Setting, panel: str) -> Any:
+    kind: Any = list[str] if setting.flag_type == settings.PAIRS else setting.flag_type
     spelled = Option(
         f"--{name.replace('_', '-')}",
         metavar=setting.metavar or None,
@@ -34,7 +49,7 @@ def _flag(name: str, setting: Setting, panel: str) -> Any:
         rich_help_panel=panel,
         show_default=False,
     )
-    return Annotated[setting.flag_type | None, spelled]
+    return Annotated[kind | None, spelled]
 
 
 def _panel(title: str, *kinds: type) -> Flags:

@@ -10,6 +10,7 @@ import typer
 
 from bayes_smp import __version__
 from bayes_smp.cli import evidence_commands, fit_commands, published_commands, question_commands
+from bayes_smp.cli.flags import CommandWithPairs
 from bayes_smp.errors import InputError
 from bayes_smp.report import terminal
 from bayes_smp.spelling import spelled_as_flags
@@ -30,7 +31,7 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     published_commands.studies,
 )
 for command in COMMANDS:
-    app.command()(command)
+    app.command(cls=CommandWithPairs)(command)
 
 
 def _show_version(asked: bool) -> None:

@@ -53,7 +53,7 @@ def usual_times(posterior: Posterior) -> Floats:
 
 
 def _warn(caution: Caution) -> None:
-    warnings.warn(caution.message, ResultWarning, stacklevel=5)
+    warnings.warn(caution.message, ResultWarning, stacklevel=6)
 
 
 @dataclass(frozen=True)

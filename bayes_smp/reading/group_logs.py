@@ -10,7 +10,9 @@ from bayes_smp.errors import Caution, InputError, counted
 from bayes_smp.history.log import Log
 from bayes_smp.reading import limits
 from bayes_smp.reading.names import read_names
-from bayes_smp.reading.reader import log_of, rows_of, table_of
+from bayes_smp.reading.reader import log_of
+from bayes_smp.reading.rows.row_reading import rows_of
+from bayes_smp.reading.table_steps import table_of
 from bayes_smp.reading.tables import Source, Table, find_header
 from bayes_smp.studies.options import with_options
 from bayes_smp.studies.schema import Study

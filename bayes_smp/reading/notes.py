@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import SupportsInt
 
-from bayes_smp.errors import Caution
+from bayes_smp.errors import Caution, Settings
 from bayes_smp.history.account import Account
 
 
@@ -34,9 +34,17 @@ class Notes:
         if seconds > 1e-4:
             self._seconds[cause] = self._seconds.get(cause, 0.0) + float(seconds)
 
-    def warn(self, code: str, message: str) -> None:
-        """Record a doubt."""
-        self._cautions.append(Caution(code, message))
+    def warn(
+        self,
+        code: str,
+        message: str,
+        *,
+        cure: Settings | None = None,
+        likely: bool = False,
+        effect: float | None = None,
+    ) -> None:
+        """Record a doubt. The keywords are the fields of `Caution`."""
+        self._cautions.append(Caution(code, message, cure=cure, likely=likely, effect=effect))
 
     def for_part(self, name: str, rows: int) -> "Notes":
         """Start the notes of some of the rows, which share the file's choices and warnings."""

@@ -13,12 +13,11 @@ from bayes_smp.reading import names
 from bayes_smp.reading.assembly.attributes import attributes_of
 from bayes_smp.reading.assembly.findings import findings
 from bayes_smp.reading.assembly.spells import Stretches, build_spells
-from bayes_smp.reading.layouts.layout_registry import choose_layout, require_known_layout
-from bayes_smp.reading.roles.qualifiers import qualified
-from bayes_smp.reading.roles.recognition import find_columns
-from bayes_smp.reading.rows.row_reading import read_rows
+from bayes_smp.reading.layouts.layout_registry import choose_layout
+from bayes_smp.reading.rows.row_reading import rows_of
 from bayes_smp.reading.rows.typed_rows import Rows
-from bayes_smp.reading.tables import Source, Table, filled_down, load_table
+from bayes_smp.reading.table_steps import table_of
+from bayes_smp.reading.tables import Source
 from bayes_smp.reading.timelines.watching import Placed, watched_stretches
 from bayes_smp.studies.schema import Study
 from bayes_smp.timeunits import SECONDS
@@ -29,20 +28,6 @@ def read(source: Source, study: Study) -> Log:
     log = log_of(rows_of(table_of(source, study), study))
     pa.default_memory_pool().release_unused()  # Arrow would keep the text's memory for itself.
     return log
-
-
-def table_of(source: Source, study: Study) -> Table:
-    """Load the rows of data, under their headers."""
-    require_known_layout(study.log.layout)
-    table = load_table(source, study.log)
-    return filled_down(table, study.log.fill_down)
-
-
-def rows_of(table: Table, study: Study) -> Rows:
-    """Find the role of each column, and read the cells accordingly."""
-    columns = find_columns(table, study.log)
-    table, columns = qualified(table, columns, study.log)
-    return read_rows(table, columns, study)
 
 
 def log_of(rows: Rows) -> Log:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_smp.arrays import Bools, Ints
-from bayes_smp.errors import InputError, counted, listing, suggest
+from bayes_smp.errors import InputError, Settings, counted, listing, suggest
 from bayes_smp.reading import limits
 from bayes_smp.reading.containers import (
     STANDARD_INPUT,
@@ -79,8 +79,10 @@ class Table:
         self.notes.chose(f"column {column!r}", how)
         return replace(self, cells=self.cells.assign(**{column: cells}))
 
-    def refuse(self, bad: Bools, column: str, cause: str, cure: str) -> NoReturn:
-        """Name the first bad cell, and count the others."""
+    def refuse(
+        self, bad: Bools, column: str, cause: str, cure: str, settings: Settings | None = None
+    ) -> NoReturn:
+        """Name the first bad cell, and count the others. `settings` are those of the cure."""
         positions = np.flatnonzero(bad)
         value = as_text(self.cells[column].iloc[positions[:1]]).iloc[0]
         others = (
@@ -88,7 +90,8 @@ class Table:
         )
         shown = repr(value[:60]) if value else "an empty cell"
         raise InputError(
-            f"{self.place(positions[0])}, column {column!r}: {shown} {cause}{others}. {cure}"
+            f"{self.place(positions[0])}, column {column!r}: {shown} {cause}{others}. {cure}",
+            cure=settings,
         )
 
 

@@ -41,20 +41,38 @@ def _is_time_format(value: str) -> str:
     return value
 
 
+def _as_several(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+def _as_one_text(value: Any) -> Any:
+    """Write a list of columns as 'A,B'.
+
+    The reader splits it again, unless a header is just that.
+    """
+    return ",".join(map(str, value)) if isinstance(value, list | tuple) else value
+
+
+def _as_pairs(value: Any) -> Any:
+    """Let one pair stand for a list of one."""
+    is_list = isinstance(value, list | tuple)
+    if is_list and value and not isinstance(value[0], list | tuple):
+        return [value]
+    return value
+
+
 class Reading(Section):
     """How a log is read."""
 
     durations = ("resolution", "max_gap")
 
-    file: Annotated[
-        tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
-    ] = ()
+    file: Annotated[tuple[str, ...], BeforeValidator(_as_several)] = ()
     sheet: str | None = None
     encoding: str | None = None
     separator: str | None = None
     decimal: Literal["point", "comma"] | None = None
     layout: str | None = None  # the reader checks it against its registry
-    unit: str | None = None
+    unit: Annotated[str, BeforeValidator(_as_one_text)] | None = None
     state: str | None = None
     next_state: str | None = None
     start: str | None = None
@@ -64,13 +82,19 @@ class Reading(Section):
     duration: str | None = None
     censored: str | None = None
     ended: str | None = None
+    count: str | None = None
+    age: str | None = None
     fill_down: Names = ()
+    columns: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()
+    where: Annotated[tuple[str, ...], BeforeValidator(_as_several)] = ()
     input_unit: TimeUnit | None = None
     time_format: Annotated[str, AfterValidator(_is_time_format)] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     timezone: str | None = None
     resolution: Duration | None = None
     window: tuple[Moment, Moment] | None = None
+    watch: Literal["common", "own"] | None = None
+    skip: Annotated[tuple[tuple[Moment, Moment], ...], BeforeValidator(_as_pairs)] = ()
     max_gap: PositiveDuration | None = None
     first_spell: Literal["auto", "whole", "cut"] = "auto"
     up_state: str | None = None

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Annotated, Any, TypeAlias, TypedDict
 
 NameList: TypeAlias = str | Sequence[str]  # a list of names, or 'A,B'
+PAIRS = list[tuple[str, str]]  # the type of a flag that takes two values, and may be repeated
 
 
 @dataclass(frozen=True)
@@ -104,7 +105,10 @@ class StudyOptions(TypedDict, total=False):
 class ColumnOptions(TypedDict, total=False):
     """Which column of a log holds what."""
 
-    unit: Annotated[str | None, Setting("Which vehicle or machine.", metavar="COLUMN")]
+    unit: Annotated[
+        NameList | None,
+        Setting("Which vehicle or machine. Several columns may name it together.", metavar="A,B"),
+    ]
     state: Annotated[str | None, Setting("The state.", metavar="COLUMN")]
     start: Annotated[
         str | None, Setting("When the state was entered, or sampled.", metavar="COLUMN")
@@ -126,6 +130,13 @@ class ColumnOptions(TypedDict, total=False):
     ]
     censored: Annotated[str | None, Setting("Yes where the stay had not ended.", metavar="COLUMN")]
     ended: Annotated[str | None, Setting("Yes where it had.", metavar="COLUMN")]
+    count: Annotated[
+        str | None, Setting("How many like rows this one stands for.", metavar="COLUMN")
+    ]
+    age: Annotated[
+        str | None,
+        Setting("The time already spent in the state when watching began.", metavar="COLUMN"),
+    ]
     fill_down: Annotated[
         NameList | None,
         Setting("Columns in which an empty cell means the same as above.", metavar="A,B"),
@@ -145,6 +156,27 @@ class RowOptions(TypedDict, total=False):
             "The period observed. Leave a side open with 'start' or 'end'.",
             metavar="START END",
             flag_type=tuple[str, str],
+        ),
+    ]
+    watch: Annotated[
+        str | None,
+        Setting(
+            "Units were watched over one common window, or each from its first row to its last.",
+            metavar="common|own",
+        ),
+    ]
+    skip: Annotated[
+        Sequence[Any] | None,
+        Setting(
+            "A stretch that nobody watched. May be repeated.", metavar="START END", flag_type=PAIRS
+        ),
+    ]
+    where: Annotated[
+        str | Sequence[str] | None,
+        Setting(
+            "Keep only matching rows: COL=A,B, COL!=A, COL>N or COL<N. May be repeated.",
+            metavar="COND",
+            flag_type=list[str],
         ),
     ]
     up_state: Annotated[
@@ -197,6 +229,9 @@ class FileOptions(TypedDict, total=False):
     sheet: Annotated[
         str | int | None,
         Setting("A workbook's sheet, by name or number, or 'all'.", metavar="NAME"),
+    ]
+    columns: Annotated[
+        NameList | None, Setting("Names for a file with no header.", metavar="A,B,C")
     ]
     encoding: Annotated[str | None, Setting("Such as cp1250. Default: recognised.", metavar="NAME")]
     separator: Annotated[str | None, Setting("Default: recognised.", metavar="CHARACTER")]

@@ -34,13 +34,47 @@ def test_a_study_without_counts_gives_point_values_and_says_why(cli):
     assert smp.load("out").to_dict() == content
 
 
+# Shares from the papers, recomputed. Honker's is its index K_r.
+PUBLISHED_SHARES = {
+    "honker": {"K_r": 0.907334},
+    "city-bus": {"S1": 0.27352245, "S4": 0.00017408},
+    "patrol-fleet": {"S1": 0.60266, "S2": 0.34195},
+    "bus-service": {"S1": 0.897924, "S3": 0.057578},
+}
+
+
+def share_in(content, command, study):
+    """Return the share that a command's own answer implies for the expected states or index."""
+    expected = PUBLISHED_SHARES[study]
+    (index,) = [name for name in expected if name.startswith("K_")] or [None]
+    states = read_study(BUNDLED / "honker.toml").indices[index] if index else list(expected)
+    if command == "check":
+        return sum(content["states"][name]["observed_share"] for name in states)
+    if command == "classical":
+        return sum(row["semi_markov"] for row in content["shares"] if row["state"] in states)
+    if command == "forecast":  # By renewal, a share is the mean stay over the time between entries.
+        between_entries = {row["state"]: row["median"] for row in content["recurrence"]}
+        stays = smp.fit(study).summary().loc["mean_sojourn", "median"]
+        return sum(stays[name] / between_entries[name] for name in states)
+    return sum(content["states"][name]["share"]["median"] for name in states)
+
+
 @pytest.mark.parametrize(
     "study",
     [pytest.param("honker", marks=pytest.mark.slow), "city-bus", "patrol-fleet", "bus-service"],
 )
 @pytest.mark.parametrize("command", ["check", "fit", "forecast", "what-if", "classical"])
-def test_every_command_takes_every_study(cli, command, study):
-    assert cli(command, study, "--json").json["format"] == 1
+def test_every_command_gives_each_study_its_published_shares(cli, command, study):
+    expected = PUBLISHED_SHARES[study]
+    content = cli(command, study, "--json").json
+    if command == "check" and study != "honker":  # Without counts, nothing was observed.
+        assert list(content["states"]) == list(read_study(BUNDLED / f"{study}.toml").states)
+    else:
+        # Honker has counts, so its median under the prior is near its point value, not at it.
+        tolerance = 0.02 if study == "honker" else 1e-4
+        assert share_in(content, command, study) == pytest.approx(
+            sum(expected.values()), abs=tolerance
+        )
     run = cli(command, study)
     assert run.status == 0
     for state in read_study(BUNDLED / f"{study}.toml").states:

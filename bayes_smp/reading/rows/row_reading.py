@@ -11,6 +11,8 @@ from bayes_smp.reading.cells.numbers import read_numbers
 from bayes_smp.reading.headers import names_the_state_left, plain
 from bayes_smp.reading.roles.columns import Columns
 from bayes_smp.reading.roles.length_columns import check_stated_lengths
+from bayes_smp.reading.roles.qualifiers import qualified
+from bayes_smp.reading.roles.recognition import find_columns
 from bayes_smp.reading.rows.ordering import ENOUGH_ROWS, direction, repeat_share
 from bayes_smp.reading.rows.typed_rows import Rows
 from bayes_smp.reading.rows.unit_guessing import with_namesakes_apart, with_units_guessed
@@ -21,6 +23,13 @@ from bayes_smp.studies.schema import Reading, Study
 
 DOWN = "down"  # the state of outages that have no kind
 _BARE_TIMES = ("time", "t", "czas", "zeit")
+
+
+def rows_of(table: Table, study: Study) -> Rows:
+    """Find the role of each column, and read the cells accordingly."""
+    columns = find_columns(table, study.log)
+    table, columns = qualified(table, columns, study.log)
+    return read_rows(table, columns, study)
 
 
 def read_rows(table: Table, columns: Columns, study: Study) -> Rows:

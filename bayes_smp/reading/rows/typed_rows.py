@@ -33,6 +33,7 @@ class Rows:
     state: pd.Categorical
     leads_to: Ints | None = None  # codes of states; −1 where the row names none
     censored: Bools | None = None  # where the rows say
+    age: Floats | None = None  # seconds already spent in the state when the row's watching began
     markers: tuple[str, ...] = ()  # the headers of a sheet that has a column for each state
     clock: RowTimes | None = None  # None where the rows have only lengths
 
