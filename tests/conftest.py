@@ -78,3 +78,25 @@ def machine(write):
 def fit_study(write):
     """Fits the text of a study whose one index is the state U."""
     return lambda text: smp.fit(write("[indices]\na = ['U']\n" + text, "study.toml"))
+
+
+@pytest.fixture
+def cured():
+    """Reads a log as a user who takes every cure would. It returns the log and the settings."""
+
+    def read(source, **settings):
+        for _ in range(10):
+            try:
+                log = smp.read_log(source, **settings)
+            except smp.InputError as error:
+                if not error.cure:
+                    raise
+                settings |= error.cure
+                continue
+            likely = [caution.cure for caution in log.account.cautions if caution.likely]
+            if not likely:
+                return log, settings
+            settings |= likely[0]
+        pytest.fail(f"The cures go round in a circle: {settings}")
+
+    return read
