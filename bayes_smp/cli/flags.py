@@ -13,6 +13,8 @@ from bayes_smp.studies.settings import Setting
 
 F = TypeVar("F", bound=Callable[..., Any])
 Flags = dict[str, Any]
+_IN_PAIRS = [name for name, each in settings.SETTINGS.items() if each.flag_type == settings.PAIRS]
+_JOINT = "\0"  # No argument of a command can hold it.
 
 InputArgument = Annotated[
     list[str],
@@ -30,14 +32,16 @@ JsonFlag = Annotated[bool, Option("--json", help="Print the result alone, as JSO
 class CommandWithPairs(TyperCommand):
     """A command whose repeated flags may take two values each, which Typer cannot declare."""
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        by_name = {parameter.name: parameter for parameter in self.params}
-        for parameter in self.params:
-            setting = settings.SETTINGS.get(parameter.name or "")
-            if setting and setting.flag_type == settings.PAIRS:
-                parameter.nargs = 2
-                parameter.type = by_name["window"].type  # a pair of texts
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Join the two values after each such flag into one. `to_options` parts them again."""
+        joined = []
+        waiting = list(args)
+        while waiting:
+            joined.append(waiting.pop(0))
+            if joined[-1] in [f"--{name}" for name in _IN_PAIRS] and waiting:
+                joined.append(_JOINT.join(waiting[:2]))
+                del waiting[:2]
+        return super().parse_args(ctx, joined)
 
 
 def _flag(name: str, setting: Setting, panel: str) -> Any:
@@ -131,6 +135,9 @@ def number(text: str, flag: str) -> float:
 def to_options(flags: Flags) -> dict[str, Any]:
     """The flags as the keywords of the Python functions."""
     options = dict(flags)
+    for name in _IN_PAIRS:
+        if options.get(name):
+            options[name] = [pair.split(_JOINT) for pair in options[name]]
     options["indices"] = pairs(options.pop("index", None), "--index", "NAME=A,B") or None
     options["rename"] = pairs(options.get("rename"), "--rename", "OLD=NEW") or None
     targets = options.pop("target", None) or []
