@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from bayes_smp.studies.schema import Reading, Study
 from bayes_smp.timeunits import UNIT_OF
 
-_THINGS = (
+THINGS = (
     "unit vehicle machine asset equipment device server host node car bus truck train aircraft "
     "engine turbine escalator elevator lift pump station robot line system subject patient "
     "pojazd maszyna fahrzeug maschine anlage"
@@ -27,7 +27,7 @@ STATES_LEFT = {
 # For each part, its names in tiers: a later tier counts only where no header is in an earlier one.
 _TIERS = {
     "unit": (
-        ", ".join(thing + end for thing in _THINGS.split() for end in _NUMBERED) + ", tag",
+        ", ".join(thing + end for thing in THINGS.split() for end in _NUMBERED) + ", tag",
         "serial, serial number, vin, plate, registration, tail number, hostname",
         "id, name",
     ),
@@ -74,13 +74,13 @@ _KNOWN = {"from", "to", *STATES_LEFT}.union(
     *(tier for tiers in USUAL_NAMES.values() for tier in tiers)
 )
 ROLES = tuple(USUAL_NAMES)
+_NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # full-width forms of ASCII
 
 
 def tidy(name: object) -> str:
-    """Return a name without stray or invisible spaces."""
-    return " ".join(
-        re.sub("[\u200b\u2060\ufeff]", "", unicodedata.normalize("NFC", str(name))).split()
-    )
+    """Return a name without stray or invisible spaces, or full-width letters and digits."""
+    composed = unicodedata.normalize("NFC", str(name)).translate(_NARROW)
+    return " ".join(re.sub("[\u200b\u2060\ufeff]", "", composed).split())
 
 
 def folded(name: object) -> str:
@@ -91,6 +91,11 @@ def _words(header: str) -> list[str]:
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", header)
     bare = "".join(c for c in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(c))
     return re.findall(r"[^\W_]+", bare.casefold())
+
+
+def has_word(header: str, words: str) -> bool:
+    """Tell whether a header has any of these words, which are given with spaces between them."""
+    return not set(words.split()).isdisjoint(_words(header))
 
 
 def header_unit(header: str) -> str | None:

@@ -1,0 +1,81 @@
+"""The likeliest column for a role that no usual header has claimed."""
+
+import numpy as np
+
+from bayes_smp.reading import limits
+from bayes_smp.reading.headers import THINGS, has_word, header_unit, plain
+from bayes_smp.reading.roles.samples import ColumnSamples
+from bayes_smp.reading.roles.time_relations import dated_columns, find_period
+
+_OF_A_STATE = "state status mode condition activity phase"
+_OF_A_KIND = "reason cause fault impact severity job preventive planned kind category type class"
+_OF_A_LENGTH = "duration length elapsed downtime life lifetime time futime ttf"
+_COUNTS = {"count", "counts", "n", "freq", "frequency", "weight", "qty", "quantity", "number"}
+_AGES = {"age", "entry", "entry age", "age at entry", "start age", "age at start", "initial age"}
+FIXED_SITES = "site plant station farm factory facility building"
+SITES = f"{FIXED_SITES} depot location region fleet"
+
+
+def time_settings(samples: ColumnSamples, headers: list[str]) -> dict[str, str]:
+    """Return the settings that name the likeliest times among these columns, if any."""
+    if period := find_period(samples, headers):
+        return period.settings
+    if moments := dated_columns(samples, headers):
+        finest = max(moments, key=lambda moment: np.unique(moment.seconds).size)
+        if finest.date:
+            return {"date": finest.date, "start": finest.header}
+        return {"start": finest.header}
+    for header in headers:
+        if (header_unit(header) or has_word(header, _OF_A_LENGTH)) and samples.lengths(header):
+            return {"duration": header}
+    return {}
+
+
+def state_column(samples: ColumnSamples, headers: list[str], of_outages: bool) -> str | None:
+    """Return the column whose few, repeated values are likeliest to be states."""
+    most = min(limits.MOST_STATES, max(2, 0.7 * len(samples.table)))
+    few = [
+        header
+        for header in headers
+        if 2 <= samples.distinct(header) <= most
+        and (samples.table.sample(header) != "").mean() > 0.99
+        and not has_word(header, SITES)
+    ]
+    worded = [header for header in few if samples.holds_names(header)]
+    coded = [header for header in few if samples.holds_numbers(header)]
+    hints = [_OF_A_KIND, _OF_A_STATE] if of_outages else [_OF_A_STATE, _OF_A_KIND]
+    for word in " ".join(hints).split():
+        for header in worded + coded:
+            if has_word(header, word):
+                return header
+    unclaimed = [header for header in worded if not has_word(header, THINGS)]
+    if of_outages or not unclaimed:  # Outages need no kinds, so a doubtful column is left alone.
+        return None
+    return min(unclaimed, key=samples.distinct)
+
+
+def unit_columns(samples: ColumnSamples, headers: list[str]) -> list[str]:
+    """List the columns whose repeated values could name units, those with telling headers first."""
+    found = [
+        header
+        for header in headers
+        if 2 <= samples.distinct(header) <= 0.7 * len(samples.table)
+        and (samples.holds_names(header) or has_word(header, "id no nr number"))
+        and not has_word(header, f"{_OF_A_KIND} description title comment note")
+    ]
+    return sorted(found, key=lambda header: not has_word(header, THINGS))
+
+
+def is_count(samples: ColumnSamples, header: str) -> bool:
+    """Tell whether a column seems to say how many like rows each row stands for."""
+    if plain(header) not in _COUNTS:
+        return False
+    numbers = samples.numbers(header)
+    if np.unique(numbers).size == numbers.size and (np.diff(numbers) == 1).all():
+        return False  # It numbers the rows.
+    return bool(((numbers >= 0) & (numbers % 1 == 0)).all() and (numbers > 1).any())
+
+
+def is_age(samples: ColumnSamples, header: str) -> bool:
+    """Tell whether a column seems to give the age at which watching began."""
+    return plain(header) in _AGES and samples.holds_numbers(header)

@@ -1,0 +1,69 @@
+"""A guess at what each column is, to show when a file cannot be read."""
+
+from bayes_smp.errors import InputError
+from bayes_smp.reading.headers import ROLES, folded, has_word, is_usual_name
+from bayes_smp.reading.roles import candidates
+from bayes_smp.reading.roles.event_flags import is_event_flag
+from bayes_smp.reading.roles.recognition import find_columns
+from bayes_smp.reading.roles.samples import ColumnSamples
+from bayes_smp.reading.tables import Table
+from bayes_smp.studies.schema import Reading
+
+_IN_WORDS = {"duration": "length", "censored": "event flag", "ended": "event flag"}
+
+
+def likely_roles(table: Table, reading: Reading) -> dict[str, str]:
+    """Describe each header's likely role in a word or two. No table is refused."""
+    samples = ColumnSamples(table, reading)
+    roles = _recognised(table, reading)
+
+    def spare() -> list[str]:
+        return [header for header in samples.headers if header not in roles.values()]
+
+    if not roles.keys() >= {"start", "end"}:
+        timed = [roles[role] for role in ("date", "start", "end") if role in roles]
+        free = [header for header in samples.headers if header in timed + spare()]
+        guessed = candidates.time_settings(samples, free)
+        if "end" in guessed or not timed:
+            roles = guessed | roles
+    if "state" not in roles:
+        unflagged = [header for header in spare() if not is_event_flag(table, header)]
+        if state := candidates.state_column(samples, unflagged, of_outages=False):
+            roles["state"] = state
+    described = {
+        header: _IN_WORDS.get(role, role.replace("_", " ")) for role, header in roles.items()
+    }
+    return {header: described.get(header) or _kind(samples, header) for header in samples.headers}
+
+
+def _recognised(table: Table, reading: Reading) -> dict[str, str]:
+    """Return the roles that the reader finds or, where it refuses, those that the user gave."""
+    try:
+        return dict(find_columns(table, reading))
+    except InputError:  # The caller is about to show this refusal, or an earlier one.
+        headers = {folded(header): header for header in table.cells.columns}
+        given = {role: folded(getattr(reading, role) or "") for role in ROLES}
+        return {role: headers[name] for role, name in given.items() if name in headers}
+
+
+def _kind(samples: ColumnSamples, header: str) -> str:
+    if samples.filled(header).empty:
+        return "empty"
+    if is_event_flag(samples.table, header):
+        return "event flag"
+    if candidates.is_count(samples, header):
+        return "count"
+    if candidates.is_age(samples, header):
+        return "age"
+    if samples.holds_dates(header):
+        return "time"
+    if is_usual_name(header, "duration") or samples.holds_clock_readings(header):
+        return "length" if not has_word(header, "time") else "time of day"
+    if samples.holds_numbers(header):
+        return "number"
+    if is_usual_name(header, "unit"):
+        return "unit"
+    if has_word(header, candidates.SITES):
+        return "site"
+    repeats = samples.distinct(header) <= 0.7 * len(samples.filled(header))
+    return "label" if repeats and samples.holds_names(header) else "free text"
