@@ -1,7 +1,9 @@
 """Bytes as text, for logs and study files alike."""
 
 import codecs
+import io
 import re
+from itertools import islice
 from typing import NamedTuple
 
 from bayes_smp.errors import InputError
@@ -43,6 +45,8 @@ _OTHER_PAGES = [
     "cp852",
     "mac_roman",
 ]
+_CYRILLIC_WORD = "[А-ЯЁІЇЄ]?[а-яёіїє]*|[А-ЯЁІЇЄ]+"
+_COMMON_CYRILLIC = "оеаинтсрвлі"  # about 70% of the letters of a text
 _PUNCTUATION = set("\u00a0°§«»µ€–—‘’“”„…×·")
 
 
@@ -80,6 +84,36 @@ def _unmarked_utf16(content: bytes) -> str | None:
     return "utf-16-le" if odd > even else "utf-16-be"
 
 
+def _japanese(content: bytes) -> str | None:
+    """Return the code page in which the text is Japanese words of common characters, if any."""
+    lines = (line for line in io.BytesIO(content) if not line.isascii())
+    sample = b"".join(islice(lines, 500))
+    for encoding in ("cp932", "euc_jp"):
+        runs = re.findall(r"[^\x00-\x7f]+", sample[:200_000].decode(encoding, "replace"))
+        letters = "".join(runs)
+        # Rows 1 to 47 of JIS X 0208 hold the signs, the kana and the common kanji.
+        common = [b"\xa1" <= letter.encode("euc_jp", "replace") < b"\xd0" for letter in letters]
+        has_words = any(len(run) > 1 for run in runs)
+        # Chinese and Korean use the same bytes as EUC-JP, so there only kana prove Japanese.
+        is_proved = encoding == "cp932" or re.search("[\u3041-\u30fa]{2}", letters)
+        if has_words and is_proved and sum(common) >= 0.95 * len(common):
+            return encoding
+    return None
+
+
+def _cyrillic(found: list[bytes]) -> str | None:
+    """Return the code page in which the words are spelled as Cyrillic ones are, if any."""
+    shares = {}
+    for encoding in ("cp1251", "koi8_r", "cp866"):
+        words = [word.decode(encoding, "replace").strip("«»№–—") for word in found[:2000]]
+        sound = [word for word in words if re.fullmatch(_CYRILLIC_WORD, word)]
+        letters = "".join(sound).lower()
+        if len(sound) >= 0.8 * len(words) and any(len(word) > 3 for word in sound):
+            shares[encoding] = sum(letter in _COMMON_CYRILLIC for letter in letters) / len(letters)
+    best = max(shares, key=lambda encoding: shares[encoding], default=None)
+    return best if best and shares[best] > 0.6 else None
+
+
 def _legacy(content: bytes) -> str | None:
     """Return the likeliest code page, or None for UTF-8 that is damaged, or for what fits none."""
     found = list(
@@ -90,6 +124,8 @@ def _legacy(content: bytes) -> str | None:
     if 2 * sum(word.decode(errors="ignore").encode() == word for word in found) >= len(found):
         return None
     words = b" ".join(found)
+    if script := _japanese(content) or _cyrillic(found):
+        return script
     # Other scripts have whole words outside ASCII.
     if not re.search(rb"(?<![A-Za-z\x80-\xff])[\x80-\xff]{4}", words):
         for encoding, alphabet in _ALPHABETS:

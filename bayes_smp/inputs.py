@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias, Unpack
 
-import pandas as pd
-
 from bayes_smp.errors import DoesNotApply, InputError, suggest
 from bayes_smp.history.log import Log
 from bayes_smp.reading.containers import STANDARD_INPUT
+from bayes_smp.reading.frames import is_frame
 from bayes_smp.reading.names import spelled_as
 from bayes_smp.reading.reader import read
 from bayes_smp.reading.tables import Source
@@ -98,7 +97,7 @@ class Plan:
 
 
 def plan_for(source: Source, options: Mapping[str, Any]) -> Plan:
-    if isinstance(source, pd.DataFrame):
+    if is_frame(source):
         study = with_options(Study(), options)
         return Plan(study, study, source)
     if not isinstance(source, str | Path | list | tuple):
@@ -106,14 +105,15 @@ def plan_for(source: Source, options: Mapping[str, Any]) -> Plan:
             f"A {type(source).__name__} is not an input. Give a path, a list of paths, a "
             "DataFrame or a Log."
         )
-    paths = [source] if isinstance(source, str | Path) else list(source)
+    parts = [source] if isinstance(source, str | Path) else list(source)
+    paths = [part for part in parts if isinstance(part, str | Path)]
     studies = [path for path in map(study_path, paths) if path]
     if not studies:
         for path in paths:
             _require_file(path)
         study = with_options(Study(), options)
-        return Plan(study, study, paths)
-    if len(paths) > 1:
+        return Plan(study, study, parts)
+    if len(parts) > 1:
         raise InputError(f"{studies[0].name}: a study names its own files. Give it alone.")
     return _plan_of_study(studies[0], options)
 

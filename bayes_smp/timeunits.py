@@ -2,6 +2,7 @@
 
 import re
 from datetime import timedelta
+from typing import Any
 
 from bayes_smp.errors import InputError, suggest
 
@@ -52,8 +53,24 @@ def spelled_seconds(text: str) -> float | None:
     return sum(float(number) * SECONDS[UNIT_OF[word]] for number, word in terms)
 
 
+def as_timedelta(value: Any) -> Any:
+    """Turn NumPy's lengths of time into Python's, and leave anything else as it is.
+
+    They would otherwise pass for plain numbers, and nanoseconds would be read as hours.
+    """
+    if getattr(getattr(value, "dtype", None), "kind", None) != "m":
+        return value
+    if getattr(value, "ndim", 0):
+        return [as_timedelta(each) for each in value]
+    length = value.astype("timedelta64[us]").item()
+    if length is None or value.dtype.name == "timedelta64":
+        raise InputError(f"{value!r} is not a duration. Give one with a unit, such as '90 min'.")
+    return length
+
+
 def to_duration(value: float | str | timedelta, unit: str) -> float:
     """A duration in `unit`, from a plain number of that unit or from text such as '2 days'."""
+    value = as_timedelta(value)
     if isinstance(value, timedelta):
         return value.total_seconds() / SECONDS[unit]
     try:

@@ -1,7 +1,6 @@
 """A file as one or more sheets of cells. Its content decides its kind, not its name."""
 
 import bz2
-import datetime as dt
 import gzip
 import io
 import json
@@ -20,8 +19,12 @@ import pandas as pd
 from bayes_smp.decoding import decode
 from bayes_smp.errors import InputError, listing
 from bayes_smp.reading import limits
+from bayes_smp.reading.cell_texts import as_text as as_text
+from bayes_smp.reading.cell_texts import cell_text
 from bayes_smp.reading.delimited import SEPARATORS, split_cells
+from bayes_smp.reading.frames import as_pandas
 from bayes_smp.reading.notes import Notes
+from bayes_smp.reading.workbooks import read_workbook
 from bayes_smp.spelling import option
 from bayes_smp.studies.schema import Reading
 
@@ -43,6 +46,8 @@ class Sheet:
     name: str = ""
     widths: list[int] = field(default_factory=list)  # of the first rows, in a text file
     separator: str | None = None  # of a text file
+    quotes_rows: bool = False  # in a text file, the first row under the header opens with a quote
+    visibility: str = "visible"  # of a workbook's sheet
 
 
 def _numbered(cells: pd.DataFrame) -> pd.DataFrame:
@@ -65,7 +70,7 @@ def open_sheets(source: str | Path, reading: Reading, notes: Notes) -> list[Shee
             f"{place}: the file is damaged or locked ({error}). Export it again."
         ) from None
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return _workbook(content, place)
+        return _workbook(content, place, notes)
     if content.startswith(b"PAR1"):
         return [Sheet(place, _parquet(content, place), is_grid=False)]
     text, encoding, guessed = decode(content, place, reading.encoding)
@@ -84,7 +89,10 @@ def open_sheets(source: str | Path, reading: Reading, notes: Notes) -> list[Shee
     notes.chose("separator", SEPARATORS.get(separator, separator))
     if text.count("\n") > len(cells):
         _note_long_cells(cells, separator, place, notes)
-    return [Sheet(place, _numbered(cells), widths=widths, separator=separator)]
+    quotes_rows = bool(re.match(r'[^\n]*\n"', text))
+    return [
+        Sheet(place, _numbered(cells), widths=widths, separator=separator, quotes_rows=quotes_rows)
+    ]
 
 
 def _note_long_cells(cells: pd.DataFrame, separator: str, place: str, notes: Notes) -> None:
@@ -144,52 +152,19 @@ def _unpacked(content: bytes, place: str) -> bytes:
     return content
 
 
-def cell_text(value: Any) -> str:
-    """Write a typed cell as text that reads back as the same value."""
-    if isinstance(value, dt.timedelta):
-        minutes, seconds = divmod(round(abs(value.total_seconds()), 3), 60)
-        sign = "-" if value.days < 0 else ""
-        return f"{sign}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
-    if isinstance(value, dt.date | dt.time):
-        return value.isoformat()
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value))
-    return "" if value is None else str(value)
-
-
-def as_text(cells: pd.Series) -> pd.Series:
-    """Return the cells without the spaces round them. A missing value is empty."""
-    if cells.dtype == object:
-        cells = cells.map(cell_text, na_action="ignore")
-    return cells.astype("string[pyarrow]").fillna("").str.strip()
-
-
-def _workbook(content: bytes, place: str) -> list[Sheet]:
-    from python_calamine import CalamineError, CalamineWorkbook
-
+def _workbook(content: bytes, place: str, notes: Notes) -> list[Sheet]:
+    worksheets = read_workbook(content, place, notes)
     sheets = []
-    try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        for name in book.sheet_names:
-            sheet = book.get_sheet_by_name(name)
-            limits.require_rows(sheet.total_height, place, sheet.total_width)
-            rows = [
-                [cell_text(value) for value in row]
-                for row in sheet.to_python(skip_empty_area=False)
-            ]
-            cells = _numbered(pd.DataFrame(rows, dtype="string[pyarrow]"))
-            sheets.append(
-                Sheet(
-                    place if len(book.sheet_names) == 1 else f"{place}, sheet {name!r}",
-                    cells,
-                    name=name,
-                )
+    for worksheet in worksheets:
+        rows = [[cell_text(value) for value in row] for row in worksheet.rows]
+        sheets.append(
+            Sheet(
+                place if len(worksheets) == 1 else f"{place}, sheet {worksheet.name!r}",
+                _numbered(pd.DataFrame(rows, dtype="string[pyarrow]")),
+                name=worksheet.name,
+                visibility=worksheet.visibility,
             )
-    except CalamineError as error:
-        raise InputError(
-            f"{place}: the workbook is damaged or has a password ({error}). Save it again without "
-            "one."
-        ) from None
+        )
     return sheets
 
 
@@ -198,25 +173,18 @@ def _parquet(content: bytes, place: str) -> pd.DataFrame:
     from pyarrow import parquet
 
     try:
-        file = parquet.ParquetFile(pa.BufferReader(content))
+        # In nanoseconds, the 9999-12-31 of an open end would wrap round to 1816.
+        file = parquet.ParquetFile(pa.BufferReader(content), coerce_int96_timestamp_unit="us")
         about = file.metadata
         limits.require_rows(about.num_rows, place, about.num_columns)
         limits.require_size(
             sum(about.row_group(g).total_byte_size for g in range(about.num_row_groups)), place
         )
-        return _numbered(with_named_index(file.read().to_pandas()))
+        return _numbered(as_pandas(file.read().to_pandas()))
     except (pa.ArrowException, OSError) as error:
         raise InputError(
             f"{place}: the Parquet file is damaged ({error}). Export it again."
         ) from None
-
-
-def with_named_index(frame: pd.DataFrame) -> pd.DataFrame:
-    """Put a DataFrame's index among the columns, if that has a name or holds times."""
-    if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
-        frame = frame.rename_axis("timestamp")
-    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    return (frame.reset_index(levels) if levels else frame).reset_index(drop=True)
 
 
 def _json(text: str, place: str) -> pd.DataFrame:

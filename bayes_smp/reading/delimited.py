@@ -13,6 +13,7 @@ from bayes_smp.reading import limits
 
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "spaces"}
 _SAMPLE_ROWS = 200
+_STAND_IN = "\x1f"  # for a separator of several bytes, which the parser cannot take
 
 
 def _widths(sample: str, separator: str) -> list[int]:
@@ -61,10 +62,13 @@ def split_cells(
     widths = _widths(sample, separator)
     limits.require_rows(max(text.count("\n"), text.count("\r")) - 1, place, max(widths, default=1))
     width = max(widths, default=1) + 2
+    mark = separator if separator.isascii() else _STAND_IN
+    if mark != separator:
+        text = text.replace(separator, mark)
     try:
         cells = pd.read_csv(
             io.BytesIO(text.rstrip("\x1a").encode(errors="replace")),
-            sep=separator,
+            sep=mark,
             header=None,
             names=range(width),
             dtype="string[pyarrow]",
@@ -76,6 +80,8 @@ def split_cells(
         )
     except pd.errors.ParserError as error:
         raise InputError(_explain(str(error), place)) from None
+    if mark != separator:
+        cells = cells.apply(lambda column: column.str.replace(mark, separator, regex=False))
     return cells.fillna(""), separator, widths
 
 

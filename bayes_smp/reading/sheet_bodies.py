@@ -7,12 +7,12 @@ import pandas as pd
 
 from bayes_smp.arrays import Bools
 from bayes_smp.errors import InputError, counted
-from bayes_smp.reading.containers import (
-    Sheet,
-    as_text,
-)
+from bayes_smp.reading import odd_headers
+from bayes_smp.reading.cell_texts import as_text
+from bayes_smp.reading.containers import Sheet
 from bayes_smp.reading.headers import recognised_count, tidy
 from bayes_smp.reading.notes import Notes
+from bayes_smp.spelling import option, options
 from bayes_smp.studies.schema import Reading
 
 _HEADER_WITHIN = 60
@@ -47,19 +47,10 @@ def body_of(sheet: Sheet, reading: Reading, notes: Notes) -> pd.DataFrame:
     """Return the rows of data, under their headers."""
     cells = sheet.cells
     headers = [tidy(name) for name in sheet.cells.columns]
-    if sheet.is_grid and len(cells):
-        position, known = header_row(cells, reading)
-        headers = [tidy(name) for name in cells.iloc[position]]
-        cells = cells.iloc[position + 1 :]
-        if not known and any(re.fullmatch(r"\d[\d\W]*[\d:TZ]*", name) for name in headers):
-            raise InputError(
-                f"{sheet.place}, row {position + 1}: this looks like data, not a header. Add a "
-                "first row that names the columns."
-            )
-        if position:
-            notes.chose("header", f"row {position + 1}; what is above it was passed over")
-        if position < len(sheet.widths):
-            _require_no_overflow(cells.iloc[:, sheet.widths[position] :], sheet.place)
+    if reading.columns:
+        headers, cells = _under_given_names(sheet, reading.columns)
+    elif sheet.is_grid and len(cells):
+        headers, cells = _under_own_header(sheet, reading, notes)
     notes.count("read", len(cells))
     filled = np.zeros((len(cells), len(headers)), bool, order="F")
     for position in range(len(headers)):
@@ -70,6 +61,51 @@ def body_of(sheet: Sheet, reading: Reading, notes: Notes) -> pd.DataFrame:
     if not len(cells) or not used.any():
         return cells[:0]
     return cells[_data_rows(cells, filled[:, used], sheet.place, notes)]
+
+
+def _under_given_names(sheet: Sheet, names: tuple[str, ...]) -> tuple[list[str], pd.DataFrame]:
+    cells = sheet.cells
+    width = cells.shape[1]
+    while width > len(names) and not _filled(cells.iloc[:, width - 1]).any():
+        width -= 1
+    if len(cells) and (width != len(names) or max(sheet.widths, default=width) < len(names)):
+        raise InputError(
+            f"{sheet.place}: it has {counted(max(sheet.widths, default=width), 'column')}, and "
+            f"{option('columns')} names {len(names)}. Give a name for each."
+        )
+    return [tidy(name) for name in names][:width], cells.iloc[:, :width]
+
+
+def _under_own_header(
+    sheet: Sheet, reading: Reading, notes: Notes
+) -> tuple[list[str], pd.DataFrame]:
+    position, known = header_row(sheet.cells, reading)
+    headers = [tidy(name) for name in sheet.cells.iloc[position]]
+    cells = sheet.cells.iloc[position + 1 :]
+    if not known and any(re.fullmatch(r"\d[\d\W]*[\d:TZ]*", name) for name in headers):
+        cure = {"columns": odd_headers.likely_names(sheet.cells.iloc[position:])}
+        raise InputError(
+            f"{sheet.place}, row {position + 1}: this looks like data, not a header. Add a first "
+            f"row that names the columns, or name them in order, as in {options(cure)}.",
+            cure=cure,
+        )
+    if position:
+        notes.chose("header", f"row {position + 1}; what is above it was passed over")
+    if odd_headers.has_row_names(sheet, position):
+        notes.chose("first column", "row names, which have no header")
+        headers = ["row name", *headers[:-1]]
+        if cells.iloc[:, 0].str.fullmatch(r"\d*").all():  # Row numbers say nothing.
+            headers = headers[1:]
+            cells = cells.iloc[:, 1:]
+    elif position < len(sheet.widths):
+        _require_no_overflow(cells.iloc[:, sheet.widths[position] :], sheet.place)
+    if odd_headers.is_row_of_units(cells):
+        notes.chose("units", f"row {cells.index[0]}, under the header")
+        notes.count("read", 1)
+        notes.count("of units", 1)
+        headers = odd_headers.with_time_units(headers, cells.iloc[0].tolist())
+        cells = cells.iloc[1:]
+    return headers, cells
 
 
 def _filled(cells: pd.Series) -> Bools:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NoReturn, TypeAlias
+from typing import Any, NoReturn, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -11,20 +11,16 @@ import pandas as pd
 from bayes_smp.arrays import Bools, Ints
 from bayes_smp.errors import InputError, Settings, counted, listing, suggest
 from bayes_smp.reading import limits
-from bayes_smp.reading.containers import (
-    STANDARD_INPUT,
-    Sheet,
-    as_text,
-    open_sheets,
-    with_named_index,
-)
-from bayes_smp.reading.headers import folded
+from bayes_smp.reading.cell_texts import as_text, narrowed
+from bayes_smp.reading.containers import STANDARD_INPUT, Sheet, open_sheets
+from bayes_smp.reading.frames import Frame, as_pandas, is_frame
+from bayes_smp.reading.headers import folded, header_unit, is_usual_name
 from bayes_smp.reading.notes import Notes
 from bayes_smp.reading.sheet_bodies import body_of, header_row
-from bayes_smp.spelling import option
+from bayes_smp.spelling import option, options
 from bayes_smp.studies.schema import Reading
 
-Source: TypeAlias = str | Path | pd.DataFrame | Sequence[str | Path]
+Source: TypeAlias = str | Path | Frame | Sequence[str | Path | Frame]
 _SAMPLE_ROWS = 2000
 
 
@@ -63,16 +59,20 @@ class Table:
     def text(self, column: str) -> pd.Series:
         return as_text(self.cells[column])
 
+    def figures(self, column: str) -> pd.Series:
+        """Return the text of a column of numbers or times, with full-width digits in ASCII."""
+        return narrowed(self.text(column))
+
     def sample(self, column: str) -> pd.Series:
         """Return evenly spaced cells of a column, as text in lower case."""
         stride = max(1, len(self) // _SAMPLE_ROWS)
-        return as_text(self.cells[column].iloc[::stride]).str.casefold()
+        return narrowed(as_text(self.cells[column].iloc[::stride])).str.casefold()
 
     def all_match(self, column: str, pattern: str) -> bool:
         """Tell whether a sample of the column has filled cells, and they all match a pattern."""
         cells = self.sample(column)
         filled = cells[cells != ""]
-        return bool(len(filled) and filled.str.fullmatch(pattern).all())
+        return bool(len(filled) and filled.str.fullmatch(f"(?:{pattern})").all())
 
     def rewritten(self, column: str, cells: pd.Series, how: str) -> "Table":
         """Return the table with other cells in one column, and note how they were read."""
@@ -103,6 +103,9 @@ def find_header(table: Table, name: str, setting: str) -> str:
     for header in headers:
         if folded(header) == folded(name):
             return header
+    for header in headers:  # A header may have gained its unit from the row under it.
+        if folded(header) == folded(f"{name} ({header_unit(header)})"):
+            return header
     raise InputError(
         f"{table.source}: there is no column {name!r} for {option(setting)}. "
         f"{suggest(name, headers)}"
@@ -120,19 +123,30 @@ def filled_down(table: Table, names: tuple[str, ...]) -> Table:
 
 
 def _sheets_of(source: Source, reading: Reading) -> tuple[list[Sheet], Notes]:
-    if isinstance(source, pd.DataFrame):
-        return [Sheet("DataFrame", with_named_index(source), is_grid=False)], Notes("DataFrame")
-    paths = [source] if isinstance(source, str | Path) else list(source)
-    if not paths or len({Path(path).resolve() for path in paths}) < len(paths):
+    is_several = isinstance(source, Sequence) and not isinstance(source, str)
+    parts: list[Any] = list(cast(Sequence[Any], source)) if is_several else [source]
+    identities = {id(part) if is_frame(part) else Path(part).resolve() for part in parts}
+    if not parts or len(identities) < len(parts):
         raise InputError("Give each file of the log once, and one at least.")
-    name = "standard input" if str(paths[0]) == STANDARD_INPUT else Path(paths[0]).name
-    if len(paths) > 1:
-        name += f" and {counted(len(paths) - 1, 'more file')}"
+    names = [_name_of(part, number, len(parts)) for number, part in enumerate(parts, start=1)]
+    name = names[0]
+    if len(parts) > 1:
+        kind = "more frame" if is_frame(parts[1]) else "more file"
+        name += f" and {counted(len(parts) - 1, kind)}"
     notes = Notes(name)
     sheets = []
-    for path in paths:
-        sheets += _chosen(open_sheets(path, reading, notes), reading, notes)
+    for part, place in zip(parts, names, strict=True):
+        if is_frame(part):
+            sheets.append(Sheet(place, as_pandas(part), is_grid=False))
+        else:
+            sheets += _chosen(open_sheets(part, reading, notes), reading, notes)
     return sheets, notes
+
+
+def _name_of(part: Any, number: int, count: int) -> str:
+    if is_frame(part):
+        return "DataFrame" if count == 1 else f"DataFrame {number}"
+    return "standard input" if str(part) == STANDARD_INPUT else Path(part).name
 
 
 def load_table(source: Source, reading: Reading) -> Table:
@@ -143,7 +157,7 @@ def load_table(source: Source, reading: Reading) -> Table:
     limits.require_rows(sum(sizes), notes.source)
     if not any(sizes):
         raise InputError(
-            f"{notes.source}: the log is empty. It needs a header, and a row for each spell or "
+            f"{notes.source}: the log is empty. It needs a header, and a row for each stay or "
             "change."
         )
     cells = pd.concat(_aligned([(s, b) for s, b in zip(sheets, bodies, strict=True) if len(b)]))
@@ -174,13 +188,18 @@ def _chosen(sheets: list[Sheet], reading: Reading, notes: Notes) -> list[Sheet]:
     if not any(names):
         return sheets
     filled = [sheet for sheet in sheets if len(sheet.cells) > 1]
+    filled = [sheet for sheet in filled if sheet.visibility != "very hidden"] or filled
     if reading.sheet is None:
         with_known_headers = [sheet for sheet in filled if header_row(sheet.cells, reading)[1] > 1]
         chosen = with_known_headers or filled or sheets[:1]
+        chosen = [sheet for sheet in chosen if sheet.visibility == "visible"] or chosen
         if len(chosen) > 1:
+            cure = _likeliest_sheet(chosen, reading)
+            advice = f" The likeliest is {options(cure)}." if cure else ""
             raise InputError(
                 f"{notes.source}: the sheets {listing(s.name for s in chosen)} could each be the "
-                f"log. Choose with {option('sheet', 'NAME')}, or {option('sheet', 'all')}."
+                f"log. Choose with {option('sheet', 'NAME')}, or {option('sheet', 'all')}.{advice}",
+                cure=cure,
             )
     else:
         wanted = folded(reading.sheet)
@@ -195,4 +214,22 @@ def _chosen(sheets: list[Sheet], reading: Reading, notes: Notes) -> list[Sheet]:
                 f"{suggest(reading.sheet, names)}"
             )
     notes.chose("sheet", ", ".join(sheet.name for sheet in chosen))
+    taken = {sheet.name for sheet in chosen}
+    unseen = [s.name for s in sheets if s.visibility != "visible" and s.name not in taken]
+    if unseen:
+        notes.chose("hidden sheets", f"{listing(unseen)} passed over")
     return chosen
+
+
+def _likeliest_sheet(sheets: list[Sheet], reading: Reading) -> Settings | None:
+    """Choose all the sheets if they have one header, or else one that is far the longest."""
+    headers = {
+        frozenset(map(folded, sheet.cells.iloc[header_row(sheet.cells, reading)[0]])) - {""}
+        for sheet in sheets
+    }
+    if len(headers) == 1:
+        # Without a column of units, each sheet may be a unit of its own, and joining mixes them.
+        names_units = reading.unit or any(is_usual_name(name, "unit") for name in headers.pop())
+        return {"sheet": "all"} if names_units else None
+    longest, second = sorted(sheets, key=lambda sheet: -len(sheet.cells))[:2]
+    return {"sheet": longest.name} if len(longest.cells) > 3 * len(second.cells) else None

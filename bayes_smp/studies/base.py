@@ -1,6 +1,7 @@
 """The value types of study files, the table that holds them, and errors in a user's words."""
 
 from collections.abc import Mapping
+from datetime import timedelta
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import (
@@ -14,7 +15,22 @@ from pydantic import (
 )
 
 from bayes_smp.errors import InputError, suggest
-from bayes_smp.timeunits import DEFAULT_UNIT, canonical_unit, factor, to_duration
+from bayes_smp.timeunits import DEFAULT_UNIT, as_timedelta, canonical_unit, factor, to_duration
+
+
+def as_plain(value: Any) -> Any:
+    """Write NumPy's numbers and arrays, and typed lengths of time, as a study file would."""
+    value = as_timedelta(value)
+    if isinstance(value, timedelta):
+        return f"{value.total_seconds()!r} s"
+    if isinstance(value, Mapping):
+        return {as_plain(key): as_plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        items = [as_plain(item) for item in value]
+        return items if isinstance(value, list) else tuple(items)
+    if getattr(getattr(value, "dtype", None), "kind", None) in tuple("biufUO"):
+        return as_plain(value.tolist())
+    return value
 
 
 def as_list(value: Any) -> Any:
@@ -68,7 +84,7 @@ class Section(BaseModel):
     @classmethod
     def checked(cls, content: Mapping[str, Any], place: str) -> Self:
         try:
-            return cls.model_validate(content)
+            return cls.model_validate(as_plain(content))
         except ValidationError as error:
             raise InputError(f"{place}: {cls._explain(error)}") from None
 
@@ -112,7 +128,7 @@ def argument(name: str, value: Any, kind: Any) -> Any:
     """A question's argument as that type, or an error in the words of a study's."""
     try:
         return TypeAdapter(kind, config=ConfigDict(coerce_numbers_to_str=True)).validate_python(
-            value
+            as_plain(value)
         )
     except ValidationError as error:
         cause = error.errors()[0]["msg"].replace("Input should", "it should")

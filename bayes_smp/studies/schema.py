@@ -29,6 +29,21 @@ FamilyName = Literal["weibull", "lognormal", "gamma"]
 Moment = Annotated[str, BeforeValidator(lambda value: "" if value is None else str(value))]
 
 
+def _with_whole_periods(ends: Any) -> Any:
+    """Let a stretch run from the start of one pandas Period to the end of another, or the same."""
+    if hasattr(ends, "start_time"):
+        ends = (ends, ends)
+    if not isinstance(ends, list | tuple) or len(ends) != 2:
+        return ends
+    first, last = ends
+    if hasattr(last, "start_time"):
+        last = (last + 1).start_time
+    return getattr(first, "start_time", first), last
+
+
+Ends = Annotated[tuple[Moment, Moment], BeforeValidator(_with_whole_periods)]
+
+
 def _path_as_text(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
@@ -92,9 +107,9 @@ class Reading(Section):
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     timezone: str | None = None
     resolution: Duration | None = None
-    window: tuple[Moment, Moment] | None = None
+    window: Ends | None = None
     watch: Literal["common", "own"] | None = None
-    skip: Annotated[tuple[tuple[Moment, Moment], ...], BeforeValidator(_as_pairs)] = ()
+    skip: Annotated[tuple[Ends, ...], BeforeValidator(_as_pairs)] = ()
     max_gap: PositiveDuration | None = None
     first_spell: Literal["auto", "whole", "cut"] = "auto"
     up_state: str | None = None

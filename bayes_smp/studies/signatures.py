@@ -18,6 +18,7 @@ from typing import Any, ParamSpec, TypeVar, Union, Unpack, get_args, get_origin
 
 from bayes_smp.errors import InputError
 from bayes_smp.studies.settings import settings_of
+from bayes_smp.timeunits import as_timedelta
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -73,6 +74,9 @@ def _alternatives(hint: Any) -> tuple[Any, ...]:
 def _accepted(value: Any, hint: Any, place: str) -> Any:
     """Return the argument, with a number that was written as text turned into a number."""
     kinds = _alternatives(hint)
+    value = as_timedelta(value)
+    if isinstance(value, list):
+        value = [as_timedelta(item) for item in value]
     if not _fits(value, hint):
         wanted = " or ".join(dict.fromkeys(map(_in_words, kinds)))
         raise InputError(f"{place} = {reprlib.repr(value)} has the wrong type. Give {wanted}.")
@@ -124,6 +128,8 @@ def _is_number(value: Any) -> bool:
 
 def _in_words(kind: Any) -> str:
     origin = get_origin(kind)
+    if hasattr(kind, "__arrow_c_stream__"):  # a frame, of whichever library
+        return "a DataFrame"
     if origin is None:
         return _WORDS.get(kind) or f"a {getattr(kind, '__name__', kind)}"
     inner = " or ".join(map(_in_words, _alternatives(get_args(kind)[-1])))

@@ -49,11 +49,14 @@ def _decimal_mark(table: Table, column: str, text: pd.Series) -> str:
         text.str.fullmatch(_grouped(".")) & european & text.str.fullmatch(r"\d+").any()
     )
     if unclear.any() and not (european and text[text != ""].str.contains(",", regex=False).all()):
+        # A file with semicolons between its cells has them because its commas are decimal.
+        settings = {"decimal": "comma"} if european else None
         table.refuse(
             unclear.to_numpy(bool),
             column,
             "could hold a decimal mark or a thousands mark",
             f"Give {option('decimal', 'point')} or {option('decimal', 'comma')}.",
+            settings=settings,
         )
     return "," if unclear.any() else "."
 
@@ -63,7 +66,7 @@ def read_numbers(table: Table, column: str, decimal: str | None) -> Floats:
     cells = table.cells[column]
     if pd.api.types.is_numeric_dtype(cells):
         return cells.to_numpy(float, na_value=np.nan)
-    text = table.text(column).str.replace("−", "-", regex=False)
+    text = table.figures(column).str.replace("−", "-", regex=False)
     text = text.mask(
         text.str.match(rf"[-+]?\d{{1,3}}({_SPACER}\d{{3}})+([.,]|$)"),
         text.str.replace(_SPACER, "", regex=True),
@@ -132,7 +135,7 @@ def read_lengths(table: Table, column: str, decimal: str | None, *, may_be_blank
         values = read_numbers(table, column, decimal).copy()
         is_plain = ~np.isnan(values)
         if not is_plain.all():
-            codes, written = pd.factorize(table.text(column)[~is_plain])
+            codes, written = pd.factorize(table.figures(column)[~is_plain])
             seconds = np.array([written_seconds(text) for text in written.tolist()])
             values[~is_plain] = seconds[codes]
             if written.str.fullmatch(r"\d+:\d\d").any():

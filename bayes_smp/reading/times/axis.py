@@ -1,5 +1,6 @@
 """The axis on which a log's moments lie."""
 
+import unicodedata
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from bayes_smp.arrays import Floats
 from bayes_smp.errors import InputError
 from bayes_smp.reading.cells import dates
 from bayes_smp.reading.cells.dates import DAY
+from bayes_smp.reading.cells.numbers import written_seconds
 from bayes_smp.reading.times.zones import localised
 
 EXCEL_ZERO = -25569 * DAY
@@ -54,13 +56,15 @@ class Axis:
 
     def _written_moment(self, text: str) -> float:
         """Return the seconds of a written date, or NaN."""
-        written = dates.split_moments(pd.Series([text]))
+        if not self.dated:  # A length of time is a moment that long after zero.
+            return written_seconds(text)
+        written = dates.split_moments(pd.Series([unicodedata.normalize("NFKC", text)]))
         # The log's own order of day and month holds. Where it has none, the date must show its own.
         order = self.order or "ymd"
         if order == "ymd" and len(possible := dates.possible_orders(written.dates)) == 1:
             order = possible[0]
         wall = written.wall_seconds(order)
-        if not self.dated or not np.isfinite(wall[0]):
+        if not np.isfinite(wall[0]):
             return np.nan
         if not np.isnan(written.offset[0]):
             return float(wall[0] - written.offset[0])

@@ -14,13 +14,13 @@ from bayes_smp.reading.times.axis import Axis, WallTimes
 from bayes_smp.reading.times.numeric_times import read_numeric
 from bayes_smp.reading.times.written_times import read_written
 from bayes_smp.reading.times.zones import column_in_utc
-from bayes_smp.spelling import option
+from bayes_smp.spelling import option, options
 from bayes_smp.studies.schema import Study
 
 _SOUND_YEARS = (-2.2088e9, 4.07e9)  # 1900 to 2098
 _WIDEST_YEARS = (-8.5e9, 8.5e9)  # 1700 to 2239, which pandas can hold
 _DAY_FRACTION = r"0([.,]\d+)?"
-_TIME_OF_DAY = rf"\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)?|{_DAY_FRACTION}"
+_TIME_OF_DAY = rf"(?:\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)?|{_DAY_FRACTION})"
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,8 @@ class _MomentColumn(NamedTuple):
 def is_time_of_day(table: Table, column: str) -> bool:
     """Tell whether a column holds times without their dates."""
     cells = table.sample(column)
-    return bool(cells[cells != ""].str.fullmatch(_TIME_OF_DAY).mean() > 0.9)
+    filled = cells[~cells.isin(OPEN_WORDS)]
+    return bool(filled.size and filled.str.fullmatch(_TIME_OF_DAY).mean() > 0.9)
 
 
 def read_times(
@@ -72,6 +73,8 @@ def read_times(
     any_local = False
     for column in wanted:
         wall = _wall_seconds(table, column, cells, start=wanted[0])
+        if not column.may_be_open:
+            _require_known_starts(table, wanted, wall, study.log.where)
         _require_readable(table, column, wall)
         if axis.dated:
             wall = _without_far_dates(table, column, wall)
@@ -135,13 +138,35 @@ def _wall_seconds(
 
 def _time_of_day(table: Table, column: str) -> Floats:
     """Return the seconds since midnight, from a clock time or a fraction of a day; else NaN."""
-    text = table.text(column)
+    text = table.figures(column)
     written = split_moments(text)
     undated = np.array([date == "" for date in written.dates])[written.date_of]
     seconds = np.where(undated & (text != "").to_numpy(bool), written.seconds, np.nan)
     fraction_text = text.where(text.str.fullmatch(_DAY_FRACTION)).str.replace(",", ".")
     fraction = fraction_text.astype(float).to_numpy()
     return np.where(np.isnan(fraction), seconds, (fraction * DAY).round())
+
+
+def _require_known_starts(
+    table: Table, wanted: list[_MomentColumn], wall: Floats, where: tuple[str, ...]
+) -> None:
+    """Refuse starts such as 'NA'. Where that word means unknown, it does so in an end too."""
+    if np.isfinite(wall).all():
+        return
+    text = table.text(wanted[0].header)
+    unknown = (text.str.casefold().isin(OPEN_WORDS) & (text != "")).to_numpy(bool)
+    if not unknown.any() or unknown.mean() > 0.5:
+        return
+    word = text.iloc[unknown.argmax()]
+    headers = [column.header for column in wanted if (table.text(column.header) == word).any()]
+    settings = {"where": [*where, *(f"{header}!={word}" for header in headers)]}
+    table.refuse(
+        unknown,
+        wanted[0].header,
+        "is not a time",
+        f"Fill it in, or leave out the rows whose times are unknown with {options(settings)}.",
+        settings=settings,
+    )
 
 
 def _require_readable(table: Table, column: _MomentColumn, wall: Floats) -> None:

@@ -9,7 +9,7 @@ from bayes_smp.reading.headers import header_unit, unit_of_numbers
 from bayes_smp.reading.notes import Notes
 from bayes_smp.reading.tables import Table
 from bayes_smp.reading.times.axis import EXCEL_ZERO, Axis, WallTimes
-from bayes_smp.spelling import option
+from bayes_smp.spelling import options
 from bayes_smp.studies.schema import Study
 from bayes_smp.timeunits import SECONDS
 
@@ -24,6 +24,8 @@ def read_numeric(
 ) -> tuple[Axis, dict[str, WallTimes]] | None:
     """Read columns of numbers on one axis. Return None if they hold written dates instead."""
     reading = study.log
+    if all(table.cells[header].dtype.kind == "m" for header in headers):
+        return _read_elapsed(table, headers, unit_of_numbers(start_header, study))
     if "%" in (reading.time_format or ""):
         return None
     numbers = {
@@ -57,6 +59,16 @@ def read_numeric(
     no_offset = np.zeros(len(table))
     return axis, {
         header: WallTimes(column * scale, no_offset) for header, column in numbers.items()
+    }
+
+
+def _read_elapsed(table: Table, headers: list[str], unit: str) -> tuple[Axis, dict[str, WallTimes]]:
+    """Read typed lengths of time as the moments that long after zero."""
+    table.notes.chose("times", "lengths of time since zero")
+    no_offset = np.zeros(len(table))
+    return Axis(SECONDS[unit]), {
+        header: WallTimes(table.cells[header].dt.total_seconds().to_numpy(float), no_offset)
+        for header in headers
     }
 
 
@@ -106,10 +118,11 @@ def _guess_serials(values: Floats, column: str, study: Study, notes: Notes) -> b
     other_unit_stated = "time_unit" in study.model_fields_set and study.time_unit != "d"
     serials = not other_unit_stated or bool((values % 1).any())
     taken = "Excel dates, in days" if serials else f"plain numbers in {study.time_unit}"
-    cure = option("time_format", "number" if serials else "excel")
+    cure = {"time_format": "number" if serials else "excel"}
     notes.warn(
         "time-format",
-        f"The times in {column!r} were read as {taken}. If that is wrong, give {cure}.",
+        f"The times in {column!r} were read as {taken}. If that is wrong, give {options(cure)}.",
+        cure=cure,
     )
     return serials
 

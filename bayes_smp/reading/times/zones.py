@@ -1,5 +1,7 @@
 """Wall-clock times in a named time zone, across changes of the clocks."""
 
+import datetime as dt
+import re
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
@@ -12,13 +14,20 @@ from bayes_smp.reading.tables import Table
 from bayes_smp.spelling import option
 
 
+def _zone(name: str) -> dt.tzinfo:
+    """Find a zone by its name, or by a fixed offset such as UTC+09:00."""
+    if re.fullmatch(r"UTC[+-]\d\d:\d\d", name):
+        return dt.datetime.strptime(name, "UTC%z").tzinfo or dt.UTC
+    return ZoneInfo(name)
+
+
 def localised(wall: Floats, timezone: str, *, first: bool) -> Floats:
     """Convert wall-clock seconds to UTC, with NaN for a time that the clocks skipped.
 
     Of a time that the clocks showed twice, `first` says which is meant.
     """
     try:
-        zone = ZoneInfo(timezone)
+        zone = _zone(timezone)
     except (ZoneInfoNotFoundError, ValueError, OSError):
         raise InputError(
             f"There is no time zone {timezone!r}. Give a name such as Europe/Warsaw."

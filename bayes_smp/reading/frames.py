@@ -1,0 +1,57 @@
+"""Frames of pandas, Polars and Arrow, as pandas frames whose columns have the usual types."""
+
+from typing import Any, Protocol, TypeAlias, runtime_checkable
+
+import pandas as pd
+import pyarrow as pa
+
+from bayes_smp.errors import InputError
+
+
+@runtime_checkable
+class ArrowFrame(Protocol):
+    """Any frame that can hand its columns to Arrow, such as one of Polars."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
+
+
+Frame: TypeAlias = pd.DataFrame | ArrowFrame
+
+
+def is_frame(source: object) -> bool:
+    """Tell whether a source is a frame, of whichever library."""
+    return isinstance(source, pd.DataFrame | ArrowFrame)
+
+
+def as_pandas(frame: Any) -> pd.DataFrame:
+    """Return a frame with its index among the columns, and its times in NumPy's types."""
+    if not isinstance(frame, pd.DataFrame):
+        frame = _from_arrow(frame)
+    frame = _with_named_index(frame)
+    for position, kind in enumerate(frame.dtypes):
+        cells = frame.iloc[:, position]
+        if isinstance(kind, pd.PeriodDtype):
+            frame.isetitem(position, cells.dt.start_time.array)
+        elif isinstance(kind, pd.ArrowDtype) and pa.types.is_temporal(kind.pyarrow_dtype):
+            frame.isetitem(position, pa.array(cells).to_pandas(date_as_object=False).array)
+    return frame
+
+
+def _from_arrow(frame: Any) -> pd.DataFrame:
+    try:
+        # Polars' own conversion gives types that every release of Arrow can pass to pandas.
+        table = pa.table(frame.to_arrow() if hasattr(frame, "to_arrow") else frame)
+        return table.to_pandas(integer_object_nulls=True)
+    except (pa.ArrowException, TypeError, ValueError) as error:
+        raise InputError(
+            f"This {type(frame).__name__} cannot be read as a table ({error}). Give a DataFrame."
+        ) from None
+
+
+def _with_named_index(frame: pd.DataFrame) -> pd.DataFrame:
+    """Put a DataFrame's index among the columns, if that has a name or holds times."""
+    holds_times = isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex)
+    if holds_times and frame.index.name is None:
+        frame = frame.rename_axis("timestamp")
+    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    return (frame.reset_index(levels) if levels else frame).reset_index(drop=True)
