@@ -74,6 +74,7 @@ _KNOWN = {"from", "to", *STATES_LEFT}.union(
     *(tier for tiers in USUAL_NAMES.values() for tier in tiers)
 )
 ROLES = tuple(USUAL_NAMES)
+BARE_TIMES = ("time", "t", "czas", "zeit")  # These may hold moments or lengths.
 _NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # full-width forms of ASCII
 
 

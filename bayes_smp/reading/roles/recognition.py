@@ -1,20 +1,30 @@
 """Finding the role of each column, from the user's settings and the usual headers."""
 
 from bayes_smp.errors import InputError, listing
-from bayes_smp.reading.headers import ROLES, STATES_LEFT, USUAL_NAMES, names_the_state_left, plain
+from bayes_smp.reading.headers import (
+    BARE_TIMES,
+    ROLES,
+    STATES_LEFT,
+    USUAL_NAMES,
+    is_usual_name,
+    names_the_state_left,
+    plain,
+)
 from bayes_smp.reading.names import is_yes_or_no
 from bayes_smp.reading.roles.columns import NO_COLUMN, Columns
+from bayes_smp.reading.roles.event_flags import is_event_flag, says_censored
 from bayes_smp.reading.tables import Table, find_header
 from bayes_smp.spelling import option
 from bayes_smp.studies.schema import Reading
 
 _ROLES_OF_A_STAY = {"next_state", "end", "duration"}
+_ONLY_ON_REQUEST = ("count", "age")
 _ROLES_OF_A_CLOCK = ("start", "date", "end", "end_date")
 
 
 def find_columns(table: Table, reading: Reading) -> Columns:
     """Find the header of each role that the table has. What the user names comes first."""
-    given = {role: name for role in ROLES if (name := getattr(reading, role))}
+    given = {role: name for role in (*ROLES, *_ONLY_ON_REQUEST) if (name := getattr(reading, role))}
     found = Columns(
         {role: find_header(table, name, role) for role, name in given.items() if name != NO_COLUMN}
     )
@@ -22,8 +32,14 @@ def find_columns(table: Table, reading: Reading) -> Columns:
     needs_clock = "start" in found or "date" in found or reading.up_state or reading.window
     if "duration" in found and not needs_clock:
         given = dict.fromkeys(_ROLES_OF_A_CLOCK, NO_COLUMN) | given
+    if "state" not in given and "next_state" not in given:
+        found = _with_flagged_moves(table, found, given)
     for role in ROLES:
-        if role not in given and (header := _recognise(table, role, found, reading)):
+        if (
+            role not in given
+            and role not in found
+            and (header := _recognise(table, role, found, reading))
+        ):
             found = found.with_role(role, header)
     found = _settled(found, given)
     guessed_the_state_left = "state" not in given and plain(found.get("state", "")) in STATES_LEFT
@@ -35,6 +51,25 @@ def find_columns(table: Table, reading: Reading) -> Columns:
     return found
 
 
+def _with_flagged_moves(table: Table, found: Columns, given: dict[str, str]) -> Columns:
+    """Beside the states 'from' and 'to', take a 'status' of 1 and 0 to say which moves happened."""
+    free = {plain(header): header for header in found.spare(table)}
+    if not free.keys() >= {"from", "to", "status"} or not is_event_flag(table, free["status"]):
+        return found
+    has_other_times = found.keys() & {"start", "duration"} or any(
+        is_usual_name(header, role) for header in free.values() for role in ("start", "duration")
+    )
+    left = table.sample(free["from"])
+    are_names = not left.str.match(r"\d").any()
+    are_codes = left.str.fullmatch(r"\d\d?").all() and left.nunique() <= len(left) / 2
+    if not (has_other_times and (are_names or are_codes)):
+        return found
+    found = found.with_role("state", free["from"]).with_role("next_state", free["to"])
+    if "ended" in given or "censored" in given:
+        return found
+    return found.with_role("ended", free["status"])
+
+
 def _recognise(table: Table, role: str, found: Columns, reading: Reading) -> str | None:
     """Return the spare header that has the most usual name for a role, and suitable cells."""
     free = found.spare(table)
@@ -44,6 +79,8 @@ def _recognise(table: Table, role: str, found: Columns, reading: Reading) -> str
         if role == "unit" and len(matches) > 1:
             # The finer division is the unit: the vehicle, not its line.
             return max(matches, key=lambda header: table.cells[header].nunique())
+        if len(matches) > 1 and role in _ROLES_OF_A_CLOCK:
+            matches = [header for header in matches if _holds_dates(table, header)] or matches
         if len(matches) > 1 and role != "duration":
             raise InputError(
                 f"{table.source}: the columns {listing(matches)} could each be the "
@@ -80,14 +117,24 @@ def _name_tiers(table: Table, role: str, found: Columns, reading: Reading) -> li
 
 def _suits(table: Table, role: str, column: str, found: Columns) -> bool:
     if role in ("censored", "ended"):
-        return is_yes_or_no(table, column)
+        return is_yes_or_no(table, column) or says_censored(table, column)
+    if role == "start" and plain(column) in BARE_TIMES and _is_a_code_beside_dates(table, column):
+        return False
     if role == "unit" and plain(column) in ("id", "name"):  # A row's own number is no unit.
         return bool(table.cells[column].duplicated().any())
     if role == "state" and plain(column) == "event":
-        return not is_yes_or_no(table, column)
+        return not (is_yes_or_no(table, column) or says_censored(table, column))
     if role == "next_state":
         return "state" in found
     return role in ("unit", "state") or _could_hold_times(table, column)
+
+
+def _is_a_code_beside_dates(table: Table, column: str) -> bool:
+    """Tell whether a column repeats a few digits, where another has dates with times of day."""
+    cells = table.sample(column)
+    if not cells.str.fullmatch(r"\d").all() or cells.nunique() > len(cells) / 3:
+        return False
+    return any(table.all_match(header, r".*\d[-/.]\d.*\d:\d\d.*") for header in table.cells.columns)
 
 
 def _could_hold_times(table: Table, column: str) -> bool:

@@ -5,15 +5,24 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayes_smp.errors import InputError, listing
+from bayes_smp.errors import InputError
 from bayes_smp.reading import names
 from bayes_smp.reading.cells.numbers import read_numbers
-from bayes_smp.reading.headers import names_the_state_left, plain
+from bayes_smp.reading.headers import BARE_TIMES, names_the_state_left, plain
+from bayes_smp.reading.roles import candidates
 from bayes_smp.reading.roles.columns import Columns
+from bayes_smp.reading.roles.event_flags import read_censoring
 from bayes_smp.reading.roles.length_columns import check_stated_lengths
 from bayes_smp.reading.roles.qualifiers import qualified
 from bayes_smp.reading.roles.recognition import find_columns
+from bayes_smp.reading.roles.samples import ColumnSamples
+from bayes_smp.reading.roles.unit_names import require_unit_names, with_unit_joined
+from bayes_smp.reading.rows import lifetimes, spare_columns, unit_doubts
+from bayes_smp.reading.rows.counted_rows import repeated_by_count, unit_for_each_row
+from bayes_smp.reading.rows.missing_roles import refuse_without_states, refuse_without_times
 from bayes_smp.reading.rows.ordering import ENOUGH_ROWS, direction, repeat_share
+from bayes_smp.reading.rows.outage_lists import check_for_outages
+from bayes_smp.reading.rows.possible_exits import one_row_for_each_stay
 from bayes_smp.reading.rows.typed_rows import Rows
 from bayes_smp.reading.rows.unit_guessing import with_namesakes_apart, with_units_guessed
 from bayes_smp.reading.tables import Table
@@ -22,31 +31,40 @@ from bayes_smp.spelling import option
 from bayes_smp.studies.schema import Reading, Study
 
 DOWN = "down"  # the state of outages that have no kind
-_BARE_TIMES = ("time", "t", "czas", "zeit")
 
 
 def rows_of(table: Table, study: Study) -> Rows:
     """Find the role of each column, and read the cells accordingly."""
+    table = with_unit_joined(table, study.log)
     columns = find_columns(table, study.log)
     table, columns = qualified(table, columns, study.log)
+    if "count" in columns:
+        table = repeated_by_count(table, columns, study.log)
+    if "age" in columns:
+        table, columns = lifetimes.with_lengths_from_ages(table, columns, study)
     return read_rows(table, columns, study)
 
 
 def read_rows(table: Table, columns: Columns, study: Study) -> Rows:
     """Read each row's state, unit and moments."""
     if "start" not in columns and "duration" not in columns:
-        raise InputError(
-            f"{table.source}: no column of times was recognised. Name it with {option('start')} "
-            f"or {option('duration')}. {_headers_of(table)}"
-        )
+        refuse_without_times(table, columns, study.log)
+    if "start" in columns and lifetimes.is_life_table(table, columns, study):
+        columns = columns.moved("start", "duration")
     nameless = _all_named("1", table)
     rows = Rows(table, study, columns, unit=nameless, state=nameless)
     rows = _with_states(rows) if "state" in columns else _with_implied_states(rows)
     rows = _with_censoring(rows)
     if "unit" in columns:
+        require_unit_names(table, columns["unit"], study.log)
         (unit,) = names.read_names(table, [columns["unit"]], "unit")
         rows = replace(rows, unit=unit)
+    elif "count" in columns:
+        rows = replace(rows, unit=unit_for_each_row(table))
+    if "age" in columns:
+        rows = lifetimes.with_ages(rows)
     _require_up_state(study.log)
+    spare_columns.check_flag_as_state(rows)
     if _bare_time_is_a_length(rows):
         rows = replace(rows, columns=columns.moved("start", "duration"))
     # With a start and an end, overlaps will explain a list of alarms better than its size does.
@@ -54,11 +72,19 @@ def read_rows(table: Table, columns: Columns, study: Study) -> Rows:
         names.require_few_states(rows.states, columns.get("state"), table.source)
     if "start" in rows.columns:
         rows = _with_times(rows)
-    return with_units_guessed(rows)
-
-
-def _headers_of(table: Table) -> str:
-    return f"The columns are {listing(table.cells.columns, 20)}."
+    elif "end" in rows.columns:
+        rows = _with_times_from_ends(rows)
+    if not rows.has_times:
+        lifetimes.check_ages_at_events(rows)
+        rows = lifetimes.as_lives(rows)
+    spare_columns.name_spare_columns(rows)
+    rows = one_row_for_each_stay(rows)
+    unit_doubts.check_sites(rows)
+    if len(rows.unit.categories) == 1:  # Otherwise a column or a count has told the units apart.
+        rows = with_units_guessed(rows)
+    unit_doubts.check_overlapping_units(rows)
+    check_for_outages(rows)
+    return rows
 
 
 def _all_named(name: str, table: Table) -> pd.Categorical:
@@ -102,28 +128,23 @@ def _with_implied_states(rows: Rows) -> Rows:
         rows.notes.chose("states", f"a marker column for each: {', '.join(markers)}")
         state = names.read_markers(table, markers)
     elif rows.reading.up_state:
-        rows.notes.chose(
-            "states", f"every outage is {DOWN!r}; {option('state')} tells their kinds apart"
-        )
+        samples = ColumnSamples(table, rows.reading)
+        kinds = candidates.state_column(samples, rows.columns.spare(table), of_outages=True)
+        setting = option("state", kinds) if kinds else option("state")
+        rows.notes.chose("states", f"every outage is {DOWN!r}; {setting} tells their kinds apart")
         state = _all_named(DOWN, table)
+    elif lifetimes.is_life_table(table, rows.columns, rows.study):
+        state = _all_named(lifetimes.WORKING, table)
     else:
-        cure = f"Name it with {option('state')}."
-        if "start" in rows.columns and rows.columns.keys() & {"end", "duration"}:
-            cure += (
-                f" If each row is an outage, name the state between them with {option('up_state')}."
-            )
-        raise InputError(
-            f"{rows.source}: no column of states was recognised. {cure} {_headers_of(table)}"
-        )
+        refuse_without_states(rows)
     return replace(rows, state=names.renamed(state, rows.reading.rename), markers=tuple(markers))
 
 
 def _with_censoring(rows: Rows) -> Rows:
     signs = [] if rows.censored is None else [rows.censored]
-    if "censored" in rows.columns:
-        signs.append(names.read_flags(rows.table, rows.columns["censored"]))
-    if "ended" in rows.columns:
-        signs.append(~names.read_flags(rows.table, rows.columns["ended"]))
+    for role in ("censored", "ended"):
+        if role in rows.columns:
+            signs.append(read_censoring(rows.table, rows.columns[role], role))
     return replace(rows, censored=np.logical_or.reduce(signs)) if signs else rows
 
 
@@ -141,7 +162,7 @@ def _bare_time_is_a_length(rows: Rows) -> bool:
     reading = rows.reading
     header = rows.columns.get("start", "")
     explained = reading.start or rows.columns.keys() & {"duration", "end", "date"}
-    if explained or plain(header) not in _BARE_TIMES:
+    if explained or plain(header) not in BARE_TIMES:
         return False
     if reading.layout:
         return reading.layout == "durations"
@@ -162,7 +183,8 @@ def _bare_time_is_a_length(rows: Rows) -> bool:
             f"{rows.source}: the column {header!r} is in no order, and the states alternate only "
             "as they are filed, so it may hold lengths of time. Give "
             f"{option('duration', header)} if so, or {option('start', header)} if it holds "
-            "moments."
+            "moments.",
+            cure={"duration": header},
         )
     return False
 
@@ -175,6 +197,25 @@ def _with_times(rows: Rows) -> Rows:
     if times.end is not None and times.axis.dated:
         check_stated_lengths(rows.table, columns, times.end - times.start, rows.reading)
     return rows
+
+
+def _with_times_from_ends(rows: Rows) -> Rows:
+    """Place rows that have an end and a length, where the settings ask for a clock."""
+    reading = rows.reading
+    if not (reading.end or reading.up_state or reading.window):
+        spare_columns.name_unused_end(rows)
+        return rows
+    header = rows.columns["end"]
+    as_starts = rows.columns.moved("end", "start").without("date")
+    if "end_date" in as_starts:
+        as_starts = as_starts.moved("end_date", "date")
+    times, _ = read_times(rows.table, as_starts, rows.study, rows.unit.codes)
+    rows.notes.chose("starts", f"{header!r} less {rows.columns['duration']!r}")
+    return replace(
+        rows,
+        clock=replace(times, start=times.start - rows.durations(), end=times.start),
+        columns=rows.columns.with_role("start", header),
+    )
 
 
 def _with_the_state_entered(rows: Rows) -> Rows:

@@ -1,0 +1,144 @@
+"""Survival tables: a life on each row, which ended in failure or was censored."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayes_smp.arrays import Floats
+from bayes_smp.errors import InputError
+from bayes_smp.reading import names
+from bayes_smp.reading.cells.numbers import read_lengths
+from bayes_smp.reading.headers import BARE_TIMES, plain, unit_of_numbers
+from bayes_smp.reading.roles.columns import NO_COLUMN, Columns
+from bayes_smp.reading.roles.event_flags import CENSORED_WORDS
+from bayes_smp.reading.roles.samples import ColumnSamples
+from bayes_smp.reading.rows.counted_rows import unit_for_each_row
+from bayes_smp.reading.rows.typed_rows import Rows
+from bayes_smp.reading.tables import Table
+from bayes_smp.spelling import option, options
+from bayes_smp.studies.schema import Study
+from bayes_smp.timeunits import SECONDS
+
+WORKING = "working"
+FAILED = "failed"
+_END_OF_WATCHING = CENSORED_WORDS | {"end", "end of observation", "end of study"}
+_ENOUGH_UNITS = 5  # with several rows, to believe that their lengths are ages
+
+
+def is_life_table(table: Table, columns: Columns, study: Study) -> bool:
+    """Tell whether the rows have an event flag and a length, but no states and no clock."""
+    flagged = "ended" in columns or "censored" in columns
+    if not flagged or "state" in columns or study.log.up_state or "end" in columns:
+        return False
+    if "start" not in columns:
+        return "duration" in columns
+    header = columns["start"]
+    may_be_length = not study.log.start and plain(header) in BARE_TIMES
+    alone = "duration" not in columns and "date" not in columns
+    return may_be_length and alone and ColumnSamples(table, study.log).holds_numbers(header)
+
+
+def as_lives(rows: Rows) -> Rows:
+    """Let each stay of a table's one state end in failure, unless it was censored."""
+    if rows.censored is None or rows.leads_to is not None or len(rows.states) > 1:
+        return rows
+    has_units = "unit" in rows.columns or "count" in rows.columns
+    if "state" in rows.columns and has_units and len(rows.unit.categories) == len(rows.table):
+        return rows  # Each row is a whole stay already, of a state that the user knows by name.
+    (state,) = rows.states
+    final = FAILED if state != FAILED else "ended"
+    rows.notes.chose("states", f"each row is a stay in {state!r}; an event leads to {final!r}")
+    return replace(
+        rows,
+        unit=rows.unit if has_units else unit_for_each_row(rows.table),
+        state=rows.state.add_categories(final),
+        leads_to=np.where(rows.censored, -1, 1),
+    )
+
+
+def with_lengths_from_ages(table: Table, columns: Columns, study: Study) -> tuple[Table, Columns]:
+    """Take the age at exit less the age at entry as the length, where no column gives that."""
+    if "duration" in columns:
+        return table, columns
+    if "end" in columns and "start" not in columns:
+        role = "end"
+    elif "end" not in columns and not study.log.start and "start" in columns:
+        role = "start"
+    else:
+        return table, columns
+    header = columns[role]
+    if not ColumnSamples(table, study.log).holds_numbers(header):
+        return table, columns
+    watched = _seconds(table, header, study) - _seconds(table, columns["age"], study)
+    if (watched < 0).any():
+        table.refuse(
+            watched < 0,
+            header,
+            f"is less than the age in {columns['age']!r}",
+            f"If it is the time watched, and not the age at exit, give {option('duration', header)}.",
+            settings={"duration": header} if (watched < 0).mean() > 0.1 else None,
+        )
+    lengths = np.round(watched / SECONDS[unit_of_numbers(header, study)], 9)
+    how = f"the age at exit, from which {columns['age']!r} is taken"
+    return table.rewritten(header, pd.Series(lengths), how), columns.moved(role, "duration")
+
+
+def with_ages(rows: Rows) -> Rows:
+    """Read the time that each row had spent in its state when its watching began."""
+    age = _seconds(rows.table, rows.columns["age"], rows.study)
+    header = rows.reading.duration
+    if header and "duration" in rows.columns and age.any() and age.size >= 20:
+        if (rows.durations(may_be_blank=True) >= age).all():
+            cure = {"duration": NO_COLUMN, "end": rows.columns["duration"]}
+            rows.notes.warn(
+                "unused-column",
+                f"{header!r} was taken as the time watched, but is never less than the age at "
+                f"entry. If it is the age at exit, give {options(cure)}.",
+                cure=cure,
+                likely=bool((age > 0).sum() >= 20),
+            )
+    return replace(rows, age=age)
+
+
+def _seconds(table: Table, header: str, study: Study) -> Floats:
+    lengths = read_lengths(table, header, study.log.decimal, may_be_blank=False)
+    return lengths.in_seconds(SECONDS[unit_of_numbers(header, study)])
+
+
+def check_ages_at_events(rows: Rows) -> None:
+    """Refuse a unit's ages at repeated events, which would be added up as if they were lengths.
+
+    The sign is that each unit has one row for the end of its watching, with its largest number.
+    """
+    if "unit" not in rows.columns:
+        return
+    closing_codes = np.flatnonzero([names.key(name) in _END_OF_WATCHING for name in rows.states])
+    closing = np.isin(rows.state.codes, closing_codes)
+    if len(rows.states) == 1 and rows.censored is not None:
+        closing = rows.censored
+    if not closing.any():
+        return
+    frame = pd.DataFrame({"length": rows.durations(), "closing": closing})
+    frame["at_close"] = frame["length"].where(closing)
+    units = frame.groupby(rows.unit.codes).agg(
+        size=("length", "size"),
+        closings=("closing", "sum"),
+        largest=("length", "max"),
+        at_close=("at_close", "max"),
+    )
+    units = units[units["size"] > 1]
+    closes_last = (units["closings"] == 1) & (units["at_close"] == units["largest"])
+    if len(units) < _ENOUGH_UNITS or closes_last.mean() < 0.95:
+        return
+    message = (
+        f"{rows.columns['duration']!r} seems to hold each unit's age at repeated events, and not "
+        "lengths of stays: every unit has one row for the end of its watching, with its largest "
+        "number. Such a table has no down time. For the times between events, write each age less "
+        "the one before, with a column that is 1 for an event and 0 for the end, and name that "
+        f"with {option('ended')}."
+    )
+    if rows.reading.layout != "durations":
+        raise InputError(
+            f"{rows.source}: {message} If they are lengths, {option('layout', 'durations')} says so."
+        )

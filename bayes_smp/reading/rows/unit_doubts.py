@@ -1,0 +1,81 @@
+"""Columns that seem to divide the rows among more units than were read."""
+
+import numpy as np
+import pandas as pd
+
+from bayes_smp.arrays import Floats, Ints
+from bayes_smp.errors import InputError
+from bayes_smp.reading.headers import has_word
+from bayes_smp.reading.roles import candidates
+from bayes_smp.reading.roles.columns import NO_COLUMN
+from bayes_smp.reading.roles.samples import ColumnSamples
+from bayes_smp.reading.rows.outage_lists import ends_of, spacing
+from bayes_smp.reading.rows.typed_rows import Rows
+from bayes_smp.spelling import option, options
+
+_MOST_CANDIDATES = 8
+
+
+def check_sites(rows: Rows) -> None:
+    """Name a column of sites among which the names of units repeat."""
+    if "unit" not in rows.columns:
+        return
+    unit = rows.unit.codes.astype(np.int64)
+    for header in rows.columns.spare(rows.table):
+        if not has_word(header, candidates.SITES):
+            continue
+        text = rows.table.text(header)
+        site, sites = pd.factorize(text)
+        finer, pairs = pd.factorize(unit * len(sites) + site)
+        if len(pairs) > len(rows.unit.categories) and "" not in sites:
+            _doubt_namesakes(rows, header, finer)
+            return
+
+
+def _doubt_namesakes(rows: Rows, header: str, finer: Ints) -> None:
+    cure = {"unit": f"{header},{rows.columns['unit']}"}
+    message = (
+        f"Some names in {rows.columns['unit']!r} occur under more than one {header!r}, and each "
+        f"was taken as one unit. If they are different units, give {options(cure)}."
+    )
+    end = ends_of(rows)
+    at_once = end is not None and (
+        _overlaps(finer, rows, end) < _overlaps(rows.unit.codes, rows, end)
+    )
+    if at_once and len(rows.states) > 1 and not rows.reading.priority:
+        raise InputError(f"{rows.source}: rows of one unit overlap. {message}", cure=cure)
+    # A whole history on a clock, without a clash, is that of one unit that moved.
+    unchecked = bool(rows.reading.up_state) or not rows.has_times
+    stays_put = has_word(header, candidates.FIXED_SITES)
+    likely = at_once or (unchecked and stays_put and not rows.reading.unit)
+    if likely or unchecked or stays_put:
+        rows.notes.warn("namesakes", message, cure=cure, likely=likely)
+
+
+def _overlaps(unit: Ints, rows: Rows, end: Floats) -> int:
+    found = spacing(unit, rows.times.start, end)
+    return round(found.overlapping * found.pairs)
+
+
+def check_overlapping_units(rows: Rows) -> None:
+    """Refuse rows that often overlap, but hardly ever within the values of a spare column."""
+    if "unit" in rows.columns or rows.reading.unit or len(rows.unit.categories) > 1:
+        return
+    spare = rows.columns.spare(rows.table)
+    end = ends_of(rows) if spare else None
+    if end is None:
+        return
+    pooled = spacing(rows.unit.codes, rows.times.start, end)
+    if pooled.overlapping <= 0.3 or pooled.pairs < 4:
+        return
+    headers = candidates.unit_columns(ColumnSamples(rows.table, rows.reading), spare)
+    for header in headers[:_MOST_CANDIDATES]:
+        within = spacing(pd.factorize(rows.table.text(header))[0], rows.times.start, end)
+        if within.overlapping < pooled.overlapping / 2.5:
+            raise InputError(
+                f"{rows.source}: {pooled.overlapping:.0%} of the rows overlap another, but only "
+                f"{within.overlapping:.0%} do within one {header!r}. If that names the units, give "
+                f"{option('unit', header)}; if all rows are one unit's, "
+                f"{option('unit', NO_COLUMN)} says so.",
+                cure={"unit": header},
+            )
