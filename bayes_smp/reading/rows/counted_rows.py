@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from bayes_smp.arrays import Ints
 from bayes_smp.errors import InputError
 from bayes_smp.reading import limits
 from bayes_smp.reading.cells.numbers import read_numbers
@@ -38,7 +39,7 @@ def repeated_by_count(table: Table, columns: Columns, reading: Reading) -> Table
     return rows_at(table, np.repeat(np.arange(len(table)), counts.astype(int)))
 
 
-def rows_at(table: Table, positions: np.ndarray) -> Table:
+def rows_at(table: Table, positions: Ints) -> Table:
     """Return the table's rows at these positions, which may repeat."""
     return replace(
         table,

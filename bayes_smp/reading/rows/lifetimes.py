@@ -9,7 +9,7 @@ from bayes_smp.arrays import Floats
 from bayes_smp.errors import InputError
 from bayes_smp.reading import names
 from bayes_smp.reading.cells.numbers import read_lengths
-from bayes_smp.reading.headers import BARE_TIMES, plain, unit_of_numbers
+from bayes_smp.reading.headers import BARE_TIMES, is_usual_name, plain, unit_of_numbers
 from bayes_smp.reading.roles.columns import NO_COLUMN, Columns
 from bayes_smp.reading.roles.event_flags import CENSORED_WORDS
 from bayes_smp.reading.roles.samples import ColumnSamples
@@ -23,6 +23,7 @@ from bayes_smp.timeunits import SECONDS
 WORKING = "working"
 FAILED = "failed"
 _END_OF_WATCHING = CENSORED_WORDS | {"end", "end of observation", "end of study"}
+_ENOUGH_AGES = 20  # above zero, to believe that no length is less by more than chance
 _ENOUGH_UNITS = 5  # with several rows, to believe that their lengths are ages
 
 
@@ -76,7 +77,8 @@ def with_lengths_from_ages(table: Table, columns: Columns, study: Study) -> tupl
             watched < 0,
             header,
             f"is less than the age in {columns['age']!r}",
-            f"If it is the time watched, and not the age at exit, give {option('duration', header)}.",
+            "If it is the time watched, and not the age at exit, give "
+            f"{option('duration', header)}.",
             settings={"duration": header} if (watched < 0).mean() > 0.1 else None,
         )
     lengths = np.round(watched / SECONDS[unit_of_numbers(header, study)], 9)
@@ -87,18 +89,25 @@ def with_lengths_from_ages(table: Table, columns: Columns, study: Study) -> tupl
 def with_ages(rows: Rows) -> Rows:
     """Read the time that each row had spent in its state when its watching began."""
     age = _seconds(rows.table, rows.columns["age"], rows.study)
-    header = rows.reading.duration
-    if header and "duration" in rows.columns and age.any() and age.size >= 20:
-        if (rows.durations(may_be_blank=True) >= age).all():
-            cure = {"duration": NO_COLUMN, "end": rows.columns["duration"]}
-            rows.notes.warn(
-                "unused-column",
-                f"{header!r} was taken as the time watched, but is never less than the age at "
-                f"entry. If it is the age at exit, give {options(cure)}.",
-                cure=cure,
-                likely=bool((age > 0).sum() >= 20),
-            )
+    header = rows.columns.get("duration")
+    # Lengths that were worked out from ages at exit are in no doubt.
+    from_exit = rows.reading.end or (not rows.reading.duration and not _names_a_length(header))
+    if header is None or from_exit or not age.any():
+        return replace(rows, age=age)
+    if (rows.durations(may_be_blank=True) >= age).all():
+        cure = {"duration": NO_COLUMN, "end": header}
+        rows.notes.warn(
+            "unused-column",
+            f"{header!r} was taken as the time watched, but is never less than the age at "
+            f"entry. If it is the age at exit, give {options(cure)}.",
+            cure=cure,
+            likely=bool((age > 0).sum() >= _ENOUGH_AGES),
+        )
     return replace(rows, age=age)
+
+
+def _names_a_length(header: str | None) -> bool:
+    return header is not None and is_usual_name(header, "duration")
 
 
 def _seconds(table: Table, header: str, study: Study) -> Floats:
@@ -111,7 +120,7 @@ def check_ages_at_events(rows: Rows) -> None:
 
     The sign is that each unit has one row for the end of its watching, with its largest number.
     """
-    if "unit" not in rows.columns:
+    if "unit" not in rows.columns or rows.reading.layout == "durations":
         return
     closing_codes = np.flatnonzero([names.key(name) in _END_OF_WATCHING for name in rows.states])
     closing = np.isin(rows.state.codes, closing_codes)
@@ -131,14 +140,11 @@ def check_ages_at_events(rows: Rows) -> None:
     closes_last = (units["closings"] == 1) & (units["at_close"] == units["largest"])
     if len(units) < _ENOUGH_UNITS or closes_last.mean() < 0.95:
         return
-    message = (
-        f"{rows.columns['duration']!r} seems to hold each unit's age at repeated events, and not "
-        "lengths of stays: every unit has one row for the end of its watching, with its largest "
-        "number. Such a table has no down time. For the times between events, write each age less "
-        "the one before, with a column that is 1 for an event and 0 for the end, and name that "
-        f"with {option('ended')}."
+    raise InputError(
+        f"{rows.source}: {rows.columns['duration']!r} seems to hold each unit's age at repeated "
+        "events, and not lengths of stays: every unit has one row for the end of its watching, "
+        "with its largest number. Such a table has no down time. For the times between events, "
+        "write each age less the one before, with a column that is 1 for an event and 0 for the "
+        f"end, and name that with {option('ended')}. If the numbers are lengths after all, "
+        f"{option('layout', 'durations')} says so."
     )
-    if rows.reading.layout != "durations":
-        raise InputError(
-            f"{rows.source}: {message} If they are lengths, {option('layout', 'durations')} says so."
-        )

@@ -89,14 +89,10 @@ def _with_states(rows: Rows, samples: ColumnSamples) -> dict[str, str]:
             return {}
     elif kinds := candidates.state_column(samples, spare, of_outages=True):
         return {"state": kinds}
-    if state := candidates.state_column(samples, spare, of_outages=False):
-        if not has_ends or _has_up_state(samples, state):
-            return {"state": state}
-    if not has_ends:
-        return {}
-    if state and _rows_meet(rows):
+    state = candidates.state_column(samples, spare, of_outages=False)
+    if state and (not has_ends or _has_up_state(samples, state) or _rows_meet(rows)):
         return {"state": state}
-    return {"up_state": UP}
+    return {"up_state": UP} if has_ends else {}
 
 
 def _has_up_state(samples: ColumnSamples, header: str) -> bool:

@@ -1,9 +1,9 @@
 """Columns that were not used, but could change what the rows mean."""
 
 import numpy as np
-import pandas as pd
 
 from bayes_smp.errors import InputError
+from bayes_smp.reading.cells.numbers import read_numbers
 from bayes_smp.reading.headers import BARE_TIMES, has_word, plain
 from bayes_smp.reading.roles import candidates
 from bayes_smp.reading.roles.columns import NO_COLUMN
@@ -81,7 +81,8 @@ def _name_other_times(rows: Rows, samples: ColumnSamples, spare: list[str]) -> N
         rows.notes.warn(
             "unused-column",
             "The rows were put end to end, but they seem to have times of their own. To use "
-            f"those, give {options(period.settings)}; if not, {option('start', NO_COLUMN)} says so.",
+            f"those, give {options(period.settings)}; if not, "
+            f"{option('start', NO_COLUMN)} says so.",
             cure=period.settings,
             likely=not (reading.duration and up_states(rows).any()),
         )
@@ -154,9 +155,7 @@ def check_flag_as_state(rows: Rows) -> None:
         return
     if not ColumnSamples(rows.table, reading).holds_numbers(columns["start"]):
         return
-    time = pd.to_numeric(rows.table.text(columns["start"]), errors="coerce").to_numpy(
-        float, na_value=np.nan
-    )
+    time = read_numbers(rows.table, columns["start"], reading.decimal)
     order = np.lexsort((time, unit))
     if not certain and (
         unit.size < ENOUGH_ROWS

@@ -8,6 +8,7 @@ import pandas as pd
 from bayes_smp.arrays import Floats, Ints
 from bayes_smp.errors import listing
 from bayes_smp.reading import names
+from bayes_smp.reading.headers import is_usual_name
 from bayes_smp.reading.roles.columns import NO_COLUMN
 from bayes_smp.reading.rows.ordering import continues, sampling_step
 from bayes_smp.reading.rows.typed_rows import Rows
@@ -63,6 +64,7 @@ def _groupings(rows: Rows) -> dict[str, Ints]:
     """Return the codes of each spare column that could divide the rows among units."""
     table = rows.table
     spare = [header for header in rows.columns.spare(table) if header not in rows.markers]
+    spare = [header for header in spare if not is_usual_name(header, "duration")]
     coded = {header: pd.factorize(table.text(header))[0] for header in spare}
     return {header: codes for header, codes in coded.items() if 0 < codes.max() < len(table) / 3}
 
