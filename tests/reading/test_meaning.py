@@ -57,7 +57,7 @@ def test_a_row_for_each_possible_exit_is_one_stay():
     log = smp.read_log(CASES / "competing-exits.csv")
     moves = log.spells.groupby(["state", "next_state"], observed=True).size().to_dict()
     assert moves == {
-        ("Good", "Worn"): 3,
+        ("Good", "Worn"): 2,
         ("Good", "Scrapped"): 1,
         ("Worn", "Good"): 1,
         ("Worn", "Scrapped"): 1,

@@ -101,7 +101,7 @@ def _follows(start: Floats, end: Floats) -> bool:
     if not both.any() or np.isfinite(start).mean() < 0.8:
         return False
     # A column that repeats a few dates describes the units or the export, and not the rows.
-    if min(np.unique(start[both]).size, np.unique(end[both]).size) < min(10, both.sum() / 2):
+    if min(np.unique(start[both]).size, np.unique(end[both]).size) < min(5, both.sum() / 2):
         return False
     elapsed = end[both] - start[both]
     return bool((elapsed >= 0).mean() >= 0.95 and (elapsed > 0).mean() > 0.3)

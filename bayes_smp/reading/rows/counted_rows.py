@@ -28,7 +28,9 @@ def repeated_by_count(table: Table, columns: Columns, reading: Reading) -> Table
             f"come to between 1 and {most:,}. Name the right column with {option('count')}."
         )
     limits.require_rows(int(counts.sum()), table.source, len(table.cells.columns))
-    if "unit" in columns and "next_state" not in columns and "state" in columns:
+    in_sequence = "state" in columns and "next_state" not in columns
+    has_a_clock = "start" in columns and ("state" in columns or reading.up_state)
+    if "unit" in columns and (in_sequence or has_a_clock):
         raise InputError(
             f"{table.source}: one unit cannot have the same stay several times over, so "
             f"{option('count')} does not go with the units in {columns['unit']!r}. To take each "

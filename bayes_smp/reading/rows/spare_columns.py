@@ -84,7 +84,7 @@ def _name_other_times(rows: Rows, samples: ColumnSamples, spare: list[str]) -> N
             f"those, give {options(period.settings)}; if not, "
             f"{option('start', NO_COLUMN)} says so.",
             cure=period.settings,
-            likely=not (reading.duration and up_states(rows).any()),
+            likely=not up_states(rows).any() or bool(period.length and not reading.duration),
         )
 
 
