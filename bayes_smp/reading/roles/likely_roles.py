@@ -2,7 +2,7 @@
 
 from bayes_smp.errors import InputError
 from bayes_smp.reading.headers import ROLES, folded, has_word, is_usual_name
-from bayes_smp.reading.roles import candidates
+from bayes_smp.reading.roles import role_guesses
 from bayes_smp.reading.roles.event_flags import is_event_flag
 from bayes_smp.reading.roles.recognition import find_columns
 from bayes_smp.reading.roles.samples import ColumnSamples
@@ -23,12 +23,12 @@ def likely_roles(table: Table, reading: Reading) -> dict[str, str]:
     if not roles.keys() >= {"start", "end"}:
         timed = [roles[role] for role in ("date", "start", "end") if role in roles]
         free = [header for header in samples.headers if header in timed + spare()]
-        guessed = candidates.time_settings(samples, free)
+        guessed = role_guesses.time_settings(samples, free)
         if "end" in guessed or not timed:
             roles = guessed | roles
     if "state" not in roles:
         unflagged = [header for header in spare() if not is_event_flag(table, header)]
-        if state := candidates.state_column(samples, unflagged, of_outages=False):
+        if state := role_guesses.state_column(samples, unflagged, of_outages=False):
             roles["state"] = state
     described = {
         header: _IN_WORDS.get(role, role.replace("_", " ")) for role, header in roles.items()
@@ -51,9 +51,9 @@ def _kind(samples: ColumnSamples, header: str) -> str:
         return "empty"
     if is_event_flag(samples.table, header):
         return "event flag"
-    if candidates.is_count(samples, header):
+    if role_guesses.is_count(samples, header):
         return "count"
-    if candidates.is_age(samples, header):
+    if role_guesses.is_age(samples, header):
         return "age"
     if samples.holds_dates(header):
         return "time"
@@ -63,7 +63,7 @@ def _kind(samples: ColumnSamples, header: str) -> str:
         return "number"
     if is_usual_name(header, "unit"):
         return "unit"
-    if has_word(header, candidates.SITES):
+    if has_word(header, role_guesses.SITES):
         return "site"
     repeats = samples.distinct(header) <= 0.7 * len(samples.filled(header))
     return "label" if repeats and samples.holds_names(header) else "free text"

@@ -4,7 +4,7 @@ from typing import NoReturn
 
 from bayes_smp.errors import InputError, listing
 from bayes_smp.reading.headers import BARE_TIMES, plain
-from bayes_smp.reading.roles import candidates
+from bayes_smp.reading.roles import role_guesses
 from bayes_smp.reading.roles.columns import Columns
 from bayes_smp.reading.roles.event_flags import is_event_flag
 from bayes_smp.reading.roles.samples import ColumnSamples
@@ -26,7 +26,7 @@ def refuse_without_times(table: Table, columns: Columns, reading: Reading) -> No
         for header in table.cells.columns
         if header not in columns.without("end", "end_date").values()
     ]
-    cure = candidates.time_settings(ColumnSamples(table, reading), free)
+    cure = role_guesses.time_settings(ColumnSamples(table, reading), free)
     if cure.keys() == {"start"} and cure["start"] == columns.get("end"):
         cure = {}
     advice = f"Name it with {option('start')} or {option('duration')}."
@@ -66,7 +66,7 @@ def _as_life_table(rows: Rows, samples: ColumnSamples) -> dict[str, str]:
         return {}
     entry = columns["start"]
     if "duration" in columns:
-        return {"age": entry} if candidates.is_age(samples, entry) else {}
+        return {"age": entry} if role_guesses.is_age(samples, entry) else {}
     exits = [columns["end"]] if "end" in columns else [h for h in spare if plain(h) in BARE_TIMES]
     one_row_each = "unit" not in columns or rows.table.cells[columns["unit"]].is_unique
     if exits and one_row_each and (samples.numbers(exits[0]) >= samples.numbers(entry)).all():
@@ -87,9 +87,9 @@ def _with_states(rows: Rows, samples: ColumnSamples) -> dict[str, str]:
             return period.settings
         if len(spare) > _WIDE and numeric > _MANY_NUMBERS * len(spare):
             return {}
-    elif kinds := candidates.state_column(samples, spare, of_outages=True):
+    elif kinds := role_guesses.state_column(samples, spare, of_outages=True):
         return {"state": kinds}
-    state = candidates.state_column(samples, spare, of_outages=False)
+    state = role_guesses.state_column(samples, spare, of_outages=False)
     if state and (not has_ends or _has_up_state(samples, state) or _rows_meet(rows)):
         return {"state": state}
     return {"up_state": UP} if has_ends else {}

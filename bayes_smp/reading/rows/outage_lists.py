@@ -115,7 +115,7 @@ def check_for_outages(rows: Rows) -> None:
             "If they are outages, these are shares of down time alone: give "
             f"{options(cure)}. {otherwise}",
             cure=cure,
-            likely=True,
+            likely=found.covered < 0.8,  # Beyond that, the gaps are rather pauses in the record.
             effect=1 - found.covered,
         )
     elif not found.pairs and _one_row_each_far_apart(start, end):

@@ -9,7 +9,7 @@ from bayes_smp.errors import InputError
 from bayes_smp.reading import names
 from bayes_smp.reading.cells.numbers import read_numbers
 from bayes_smp.reading.headers import BARE_TIMES, names_the_state_left, plain
-from bayes_smp.reading.roles import candidates
+from bayes_smp.reading.roles import role_guesses
 from bayes_smp.reading.roles.columns import Columns
 from bayes_smp.reading.roles.event_flags import read_censoring
 from bayes_smp.reading.roles.length_columns import check_stated_lengths
@@ -129,7 +129,7 @@ def _with_implied_states(rows: Rows) -> Rows:
         state = names.read_markers(table, markers)
     elif rows.reading.up_state:
         samples = ColumnSamples(table, rows.reading)
-        kinds = candidates.state_column(samples, rows.columns.spare(table), of_outages=True)
+        kinds = role_guesses.state_column(samples, rows.columns.spare(table), of_outages=True)
         setting = option("state", kinds) if kinds else option("state")
         rows.notes.chose("states", f"every outage is {DOWN!r}; {setting} tells their kinds apart")
         state = _all_named(DOWN, table)

@@ -5,7 +5,7 @@ import numpy as np
 from bayes_smp.errors import InputError
 from bayes_smp.reading.cells.numbers import read_numbers
 from bayes_smp.reading.headers import BARE_TIMES, has_word, plain
-from bayes_smp.reading.roles import candidates
+from bayes_smp.reading.roles import role_guesses
 from bayes_smp.reading.roles.columns import NO_COLUMN
 from bayes_smp.reading.roles.event_flags import is_event_flag, says_censored
 from bayes_smp.reading.roles.samples import ColumnSamples
@@ -31,9 +31,9 @@ def name_spare_columns(rows: Rows) -> None:
             _name_capacity(rows, samples, header)
         if "start" in rows.columns:
             continue
-        if not rows.reading.count and candidates.is_count(samples, header):
+        if not rows.reading.count and role_guesses.is_count(samples, header):
             _offer(rows, header, "counts like rows", "count", likely="unit" not in rows.columns)
-        elif not rows.reading.age and candidates.is_age(samples, header):
+        elif not rows.reading.age and role_guesses.is_age(samples, header):
             meaning = "is the time already spent in the state"
             _offer(rows, header, meaning, "age", likely=has_word(header, "entry"))
         elif _could_be_the_flag(rows, header):

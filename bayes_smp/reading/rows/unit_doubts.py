@@ -6,7 +6,7 @@ import pandas as pd
 from bayes_smp.arrays import Floats, Ints
 from bayes_smp.errors import InputError
 from bayes_smp.reading.headers import has_word
-from bayes_smp.reading.roles import candidates
+from bayes_smp.reading.roles import role_guesses
 from bayes_smp.reading.roles.columns import NO_COLUMN
 from bayes_smp.reading.roles.samples import ColumnSamples
 from bayes_smp.reading.rows.outage_lists import ends_of, spacing
@@ -22,7 +22,7 @@ def check_sites(rows: Rows) -> None:
         return
     unit = rows.unit.codes.astype(np.int64)
     for header in rows.columns.spare(rows.table):
-        if not has_word(header, candidates.SITES):
+        if not has_word(header, role_guesses.SITES):
             continue
         text = rows.table.text(header)
         site, sites = pd.factorize(text)
@@ -46,7 +46,7 @@ def _doubt_namesakes(rows: Rows, header: str, finer: Ints) -> None:
         raise InputError(f"{rows.source}: rows of one unit overlap. {message}", cure=cure)
     # A whole history on a clock, without a clash, is that of one unit that moved.
     unchecked = bool(rows.reading.up_state) or not rows.has_times
-    stays_put = has_word(header, candidates.FIXED_SITES)
+    stays_put = has_word(header, role_guesses.FIXED_SITES)
     likely = at_once or (unchecked and stays_put and not rows.reading.unit)
     if likely or unchecked or stays_put:
         rows.notes.warn("namesakes", message, cure=cure, likely=likely)
@@ -68,7 +68,7 @@ def check_overlapping_units(rows: Rows) -> None:
     pooled = spacing(rows.unit.codes, rows.times.start, end)
     if pooled.overlapping <= 0.3 or pooled.pairs < 4:
         return
-    headers = candidates.unit_columns(ColumnSamples(rows.table, rows.reading), spare)
+    headers = role_guesses.unit_columns(ColumnSamples(rows.table, rows.reading), spare)
     for header in headers[:_MOST_CANDIDATES]:
         within = spacing(pd.factorize(rows.table.text(header))[0], rows.times.start, end)
         if within.overlapping < pooled.overlapping / 2.5:
