@@ -99,6 +99,9 @@ class Reading(Section):
     ended: str | None = None
     count: str | None = None
     age: str | None = None
+    time_in: Names = ()
+    total_time: str | None = None
+    up_above: Finite | None = None
     fill_down: Names = ()
     columns: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()
     where: Annotated[tuple[str, ...], BeforeValidator(_as_several)] = ()

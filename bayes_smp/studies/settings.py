@@ -137,6 +137,13 @@ class ColumnOptions(TypedDict, total=False):
         str | None,
         Setting("The time already spent in the state when watching began.", metavar="COLUMN"),
     ]
+    time_in: Annotated[
+        NameList | None,
+        Setting("In a table of totals, the columns of the time in each state.", metavar="A,B"),
+    ]
+    total_time: Annotated[
+        str | None, Setting("The whole time of which those are parts.", metavar="COLUMN")
+    ]
     fill_down: Annotated[
         NameList | None,
         Setting("Columns in which an empty cell means the same as above.", metavar="A,B"),
@@ -148,7 +155,9 @@ class RowOptions(TypedDict, total=False):
 
     layout: Annotated[
         str | None,
-        Setting("changes, samples, intervals or durations. Default: recognised.", metavar="NAME"),
+        Setting(
+            "changes, samples, intervals, durations or wide. Default: recognised.", metavar="NAME"
+        ),
     ]
     window: Annotated[
         Sequence[Any] | None,
@@ -177,6 +186,14 @@ class RowOptions(TypedDict, total=False):
             "Keep only matching rows: COL=A,B, COL!=A, COL>N or COL<N. May be repeated.",
             metavar="COND",
             flag_type=list[str],
+        ),
+    ]
+    up_above: Annotated[
+        float | None,
+        Setting(
+            "In a wide table of measurements, a unit is up above this number.",
+            metavar="N",
+            flag_type=float,
         ),
     ]
     up_state: Annotated[

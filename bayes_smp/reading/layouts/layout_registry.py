@@ -6,6 +6,7 @@ from bayes_smp.reading.layouts import (
     duration_rows,
     interval_rows,
     outage_rows,
+    reshaped_rows,
     sample_rows,
     transition_rows,
 )
@@ -15,6 +16,8 @@ from bayes_smp.spelling import option
 
 # The most particular come first. The last fits whatever the others leave.
 LAYOUTS = (
+    reshaped_rows.STATE_TOTALS,
+    reshaped_rows.UNIT_COLUMNS,
     transition_rows.LAYOUT,
     duration_rows.LAYOUT,
     outage_rows.LAYOUT,

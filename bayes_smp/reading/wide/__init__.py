@@ -1,0 +1,1 @@
+"""Wide tables, reshaped into a row for each unit and state."""

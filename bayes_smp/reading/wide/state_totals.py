@@ -1,0 +1,272 @@
+"""Tables with a row for each period, and a column of the time spent in each state.
+
+Such totals give shares of time. They do not give the number, the order or the lengths of stays.
+"""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_smp.arrays import Floats
+from bayes_smp.errors import InputError, listing
+from bayes_smp.reading.cells.numbers import read_lengths, read_numbers
+from bayes_smp.reading.headers import ROLES, is_usual_name, plain
+from bayes_smp.reading.tables import Table, find_header
+from bayes_smp.spelling import option, options
+from bayes_smp.studies.schema import Study
+from bayes_smp.timeunits import SECONDS, UNIT_OF
+
+_NUMBER = r"[-+]?[\d.,]*\d(?:e[-+]?\d+)?|na|nan"
+_PERIOD_NAME = r"\b(?:date|day|week|month|quarter|year|period)\b"
+_PERIOD_CELL = r"\d{1,4}[-./]\w{1,9}(?:[-./]\d{1,4})?(?:[ t]00:00(?::00)?)?"
+_UP = r"\b(?:available|avail|up|uptime|operating|running|run|runtime|in service)\b"
+_DOWN = r"\b(?:unavailable|not available|down|downtime|outage|out of service)\b"
+_WHOLE = r"\b(?:total|period|calendar|scheduled|possible)\b"
+_PERIOD_HOURS = np.array([24, 168, 672, 696, 720, 744, 2160, 2184, 2208, 8760, 8784])
+_OF_STAYS = [role for role in ROLES if role != "unit"] + ["count", "age", "up_state"]
+_OF_A_CLOCK = ["window", "skip", "watch", "max_gap", "roster", "units", "layout"]
+
+
+def _words(header: str) -> str:
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", header)
+    return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
+
+
+def _unit_in(header: str) -> str | None:
+    """Return the unit of time that a header names, as in 'Hours available'."""
+    words = _words(re.sub(r"(?i)\d+[- ]?(?:hour|hr|h)\b|\bper \w+", "", header)).split()
+    units = [UNIT_OF[word] for word in words if word in UNIT_OF and len(words) > 1]
+    return next((unit for unit in units if unit in ("h", "min", "s", "d")), None)
+
+
+def _period_header(table: Table) -> str | None:
+    named = [h for h in table.cells.columns if re.fullmatch(_PERIOD_NAME, plain(h))]
+    dated = [
+        header
+        for header in table.cells.columns[:4]
+        if table.all_match(header, _PERIOD_CELL) and not table.all_match(header, _NUMBER)
+    ]
+    return next(iter([*dated, *named]), None)
+
+
+def refuse_if_totals(table: Table, study: Study) -> None:
+    """Name the settings that read a table which seems to hold totals for periods."""
+    reading = study.log
+    if any(getattr(reading, role) for role in ("state", "end", "up_state")):
+        return
+    headers = list(table.cells.columns)
+    if any(is_usual_name(header, role) for header in headers for role in ("state", "end")):
+        return
+    period = _period_header(table)
+    if period is None:
+        return
+    head = table[np.arange(len(table)) < 2000]
+    numbers = {
+        header: read_numbers(head, header, reading.decimal or _likely_mark(head))
+        for header in headers
+        if header != period
+        and not is_usual_name(header, "unit")
+        and not re.fullmatch(_PERIOD_NAME, plain(header))
+        and head.all_match(header, _NUMBER)
+    }
+    cure = _filling_a_period(numbers) or _part_and_whole(numbers) or _up_and_down(numbers)
+    if cure:
+        if reading.input_unit:
+            cure.pop("input_unit", None)
+        raise InputError(
+            f"{table.source}: this seems to hold the total time in each state for each "
+            f"{period!r}, and no stays. Such totals give shares of time, but not the number, the "
+            f"order or the lengths of stays. Give {options(cure)}.",
+            cure=cure,
+        )
+
+
+def _likely_mark(table: Table) -> str:
+    return "comma" if table.separator == ";" else "point"
+
+
+def _filling_a_period(numbers: dict[str, Floats]) -> dict[str, Any] | None:
+    """Find neighbouring columns that add up to a day, a week or a month on nearly every row."""
+    headers = [header for header in numbers if not re.search(r"\btotal\b", _words(header))][:40]
+    for size in range(len(headers), 1, -1):
+        for first in range(len(headers) - size + 1):
+            chosen = headers[first : first + size]
+            total = np.nansum([numbers[header] for header in chosen], axis=0)
+            for unit in ("h", "min", "s"):
+                hours = total * SECONDS[unit] / SECONDS["h"]
+                fills = np.isclose(hours[:, None], _PERIOD_HOURS, rtol=0.005).any(axis=1)
+                if fills.mean() > 0.8 and _has_no_stranger(numbers, chosen):
+                    return {"time_in": chosen, "input_unit": unit}
+    return None
+
+
+def _has_no_stranger(numbers: dict[str, Floats], chosen: list[str]) -> bool:
+    """Tell that no column is itself the whole period, or a count that hides in the tolerance."""
+    total = np.nansum([numbers[header] for header in chosen], axis=0)
+    if any(np.array_equal(numbers[header], total) for header in chosen) and total.any():
+        return False
+    return not any(re.search(r"\b(?:count|number|outages|failures)\b", _words(h)) for h in chosen)
+
+
+def _part_and_whole(numbers: dict[str, Floats]) -> dict[str, Any] | None:
+    """Find the hours available, or down, beside the total hours. The largest total is the whole."""
+    timed = [header for header in numbers if _unit_in(header) or "time" in _words(header)]
+    wholes = [
+        header
+        for header in timed
+        if re.search(_WHOLE, _words(header)) and not re.search(f"{_UP}|{_DOWN}", _words(header))
+    ]
+    if not wholes:
+        return None
+    whole = max(wholes, key=lambda header: np.nansum(numbers[header]))
+    for pattern in (_UP, _DOWN):
+        parts = [
+            header
+            for header in timed
+            if re.search(pattern, _words(header))
+            and np.mean(numbers[header] > 1.001 * numbers[whole]) < 0.05
+        ]
+        if parts:
+            part = max(parts, key=lambda header: np.nansum(numbers[header]))
+            return {"time_in": [part], "total_time": whole}
+    return None
+
+
+def _up_and_down(numbers: dict[str, Floats]) -> dict[str, Any] | None:
+    """Find columns of time of which one is up and one is down, whatever they add up to."""
+    timed = [header for header in numbers if _unit_in(header) or _words(header).endswith("time")]
+    timed = [header for header in timed if not re.search(r"\btotal\b", _words(header))]
+    has_both = all(any(re.search(kind, _words(h)) for h in timed) for kind in (_UP, _DOWN))
+    return {"time_in": timed} if has_both and len(timed) > 1 else None
+
+
+def from_totals(table: Table, study: Study) -> Table:
+    """Return a row for each state in each period, with its 'state' and its 'duration'."""
+    reading = study.log
+    for setting in (*_OF_STAYS, *_OF_A_CLOCK):
+        if getattr(reading, setting):
+            raise InputError(
+                f"{option('time_in')} reads totals, which have no stays and no clock, so "
+                f"{option(setting)} can do nothing. Leave it out; {option('where')} chooses rows."
+            )
+    parts = [find_header(table, name, "time_in") for name in _listed(table, reading.time_in)]
+    period = _period_header(table)
+    labels = _label_headers(table, study, used=[*parts, reading.total_time or "", period or ""])
+    if period and len(table.places) > 1 and labels:  # Two exports may share some periods.
+        repeated = table.cells.duplicated().to_numpy()
+        table.notes.count("duplicated", repeated.sum())
+        table = table[~repeated]
+    seconds = _seconds_by_state(table, parts, study)
+    is_known = seconds.notna().all(axis=1) & (seconds.sum(axis=1) > 0)
+    table.notes.count("with no time", (~is_known).sum())
+    if not is_known.any():
+        raise InputError(f"{table.source}: {listing(parts)} hold no time. Name other columns.")
+    table = table[is_known.to_numpy()]
+    seconds = seconds[is_known].reset_index(drop=True)
+    _warn_of_totals(table, seconds, period)
+
+    positions = np.repeat(np.arange(len(table)), seconds.shape[1])
+    cells = table.cells[labels].iloc[positions].reset_index(drop=True)
+    cells["state"] = np.tile(seconds.columns.to_numpy(), len(table))
+    cells["duration"] = pd.to_timedelta(seconds.to_numpy().ravel(), unit="s")
+    table.notes.count("added, to give each state its own", len(cells) - len(table))
+    return replace(table, cells=cells, rows=table.rows[positions], part=table.part[positions])
+
+
+def _listed(table: Table, names: tuple[str, ...]) -> tuple[str, ...]:
+    """Join again a header that was split at its own commas."""
+    whole = ", ".join(names)
+    return (whole,) if whole in table.cells.columns else names
+
+
+def _label_headers(table: Table, study: Study, used: list[str]) -> list[str]:
+    """List the columns that name or describe the units."""
+    given = study.log.unit or ""
+    named = {plain(name) for name in (given, *given.split(","))}
+    return [
+        header
+        for header in table.cells.columns
+        if header not in used
+        and not any(is_usual_name(header, role) for role in ROLES if role != "unit")
+        and (
+            plain(header) in named
+            or is_usual_name(header, "unit")
+            or table.sample(header).str.contains(r"^[^\d+.-]").mean() > 0.5
+        )
+    ]
+
+
+def _seconds_by_state(table: Table, parts: list[str], study: Study) -> pd.DataFrame:
+    """Return the time in each state. Beside a total, the time that is left over is a state too."""
+    reading = study.log
+
+    def seconds_in(header: str, usual_unit: str | None) -> Floats:
+        unit = reading.input_unit or _unit_in(header) or usual_unit or study.time_unit
+        lengths = read_lengths(table, header, reading.decimal, may_be_blank=True)
+        return lengths.in_seconds(SECONDS[unit])
+
+    whole = find_header(table, reading.total_time, "total_time") if reading.total_time else None
+    usual = next(filter(None, map(_unit_in, [*parts, whole or ""])), None)
+    states = [_state_name(header) for header in parts]
+    if len(set(states)) < len(states):
+        states = parts
+    seconds = pd.DataFrame({s: seconds_in(h, usual) for s, h in zip(states, parts, strict=True)})
+    if whole is None and len(parts) < 2:
+        raise InputError(
+            f"{option('time_in')} names one column, which gives no share. Name one for each "
+            f"state, or the whole time with {option('total_time')}."
+        )
+    is_down_time = len(parts) == 1 and re.search(_DOWN, _words(parts[0]))
+    if len(parts) > 1 or is_down_time:  # An empty cell is then no time in that state.
+        table.notes.count("with an empty cell taken as no time", seconds.isna().any(axis=1).sum())
+        seconds = seconds.fillna(0.0)
+    if whole is None:
+        return seconds
+
+    total = seconds_in(whole, usual)
+    rest = total - seconds.sum(axis=1, skipna=False).to_numpy()
+    if (over := rest < -0.001 * total).any():
+        table.refuse(
+            over,
+            whole,
+            f"is less than the time in {listing(parts)}",
+            "Correct the one or the other.",
+        )
+    if is_down_time:
+        seconds.columns = pd.Index(["down"])
+        other = "up"
+    elif len(parts) == 1 and re.search(_UP, _words(parts[0])):
+        seconds.columns = pd.Index(["up"])
+        other = "down"
+    else:
+        other = "(the rest)"
+    table.notes.chose(f"state {other!r}", f"{whole!r} less {listing(parts)}")
+    seconds[other] = np.maximum(rest, 0.0)
+    return seconds
+
+
+def _state_name(header: str) -> str:
+    """Return a header without its unit of time, as 'Repair' from 'Repair (hours)'."""
+    words = [word for word in re.findall(r"[^\W_]+", header) if word.casefold() not in UNIT_OF]
+    return " ".join(words) if words and _unit_in(header) else header
+
+
+def _warn_of_totals(table: Table, seconds: pd.DataFrame, period: str | None) -> None:
+    message = (
+        "The table holds totals, not stays. They give the shares of time, and how those vary from "
+        "period to period. They do not give the number, the order or the lengths of stays, so "
+        "there is no mean stay, MTBF, curve or fit, and each 'stay' counted here is only a total."
+    )
+    if period:
+        by_period = seconds.groupby(table.text(period).to_numpy()).sum()
+        state = seconds.sum().idxmax()
+        shares = by_period[state] / by_period.sum(axis=1)
+        if len(shares) > 1:
+            message += (
+                f" Over the {len(shares):,} values of {period!r}, the share of {state!r} ran from "
+                f"{shares.min():.2%} to {shares.max():.2%}, with a median of {shares.median():.2%}."
+            )
+    table.notes.warn("totals-only", message, effect=1.0)
