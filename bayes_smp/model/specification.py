@@ -11,7 +11,6 @@ from bayes_smp.arrays import Floats
 from bayes_smp.errors import Caution, InputError
 from bayes_smp.history.log import Log
 from bayes_smp.history.seen import log_observations
-from bayes_smp.history.totals_only import require_stays
 from bayes_smp.model.model import Model, StayModel
 from bayes_smp.model.transitions import ChainEvidence, require_allowed, transition_prior
 from bayes_smp.process.process import ANY
@@ -35,7 +34,6 @@ def specify(log: Log | None, study: Study) -> tuple[Model, list[Caution]]:
     """Return the model, without its effects, and the cautions that its shape calls for."""
     if log is None:
         return _model_of_tables(study)
-    require_stays(log, "a fit")
     require_allowed(log, study)
     concentration, cautions = transition_prior(ChainEvidence.of(log), study)
     seen = log_observations(log)

@@ -7,6 +7,7 @@ import numpy as np
 from bayes_smp.arrays import Bools, Floats
 from bayes_smp.errors import Caution, InputError, counted, listing, require_known
 from bayes_smp.history.log import Log
+from bayes_smp.history.totals_only import require_stays
 from bayes_smp.process.chain import closed_classes
 from bayes_smp.spelling import option
 from bayes_smp.studies.schema import State, Study
@@ -28,6 +29,7 @@ class ChainEvidence:
     @classmethod
     def of(cls, log: Log) -> "ChainEvidence":
         """Gather the evidence of a log."""
+        require_stays(log, "a fit")
         table = log.summary()
         return cls(
             states=log.states,
