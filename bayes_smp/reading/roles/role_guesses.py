@@ -13,7 +13,7 @@ _OF_A_LENGTH = "duration length elapsed downtime life lifetime time futime ttf"
 _COUNTS = {"count", "counts", "n", "freq", "frequency", "weight", "qty", "quantity", "number"}
 _AGES = {"age", "entry", "entry age", "age at entry", "start age", "age at start", "initial age"}
 FIXED_SITES = "site plant station farm factory facility building"
-SITES = f"{FIXED_SITES} depot location region fleet"
+SITES = f"{FIXED_SITES} depot location fleet"
 
 
 def time_settings(samples: ColumnSamples, headers: list[str]) -> dict[str, str]:
