@@ -8,6 +8,7 @@ from bayes_smp.arrays import Bools, Floats, Ints
 from bayes_smp.errors import DoesNotApply
 from bayes_smp.history.log import Log
 from bayes_smp.spelling import option
+from bayes_smp.timeunits import factor
 
 
 @dataclass(frozen=True)
@@ -33,12 +34,25 @@ class Present:
         )
 
 
+def _leeway(log: Log, length: float) -> float:
+    """Return how long before the log's end a record may stop, and its unit still be present.
+
+    An export takes a while, so this is a thousandth of the log's length, but at most a day. A
+    short log is allowed five minutes, up to a hundredth of its length. Samples are allowed a step.
+    """
+    minute = factor("min", log.time_unit)
+    leeway = max(min(length / 1000, 24 * 60 * minute), min(length / 100, 5 * minute))
+    if log.account.layout == "samples":
+        return max(leeway, log.account.resolution_seconds * factor("s", log.time_unit))
+    return leeway
+
+
 def present_of(log: Log) -> Present:
-    """Return the units whose last stay is still running when the log ends."""
+    """Return the units whose last stay is still running when the log ends: not retired ones."""
     last = log.spells.groupby("unit", observed=False).tail(1).sort_values("unit")
     end = (last["start"] + last["duration"]).to_numpy()
     # A log of durations has no clock. Its ends are NaN, so no record counts as ending early.
-    ends_early = end < np.max(end) * (1 - 1e-9)
+    ends_early = end < np.max(end) - _leeway(log, float(np.max(end)))
     running = np.isinf(last["upper"].to_numpy())
     known = last[running & ~ends_early]
     if known.empty:

@@ -13,6 +13,7 @@ from bayes_smp.reading import names
 from bayes_smp.reading.assembly.attributes import attributes_of
 from bayes_smp.reading.assembly.findings import findings
 from bayes_smp.reading.assembly.spells import Stretches, build_spells
+from bayes_smp.reading.assembly.watching_doubts import watching_doubts
 from bayes_smp.reading.layouts.layout_registry import choose_layout
 from bayes_smp.reading.rows.row_reading import rows_of
 from bayes_smp.reading.rows.typed_rows import Rows
@@ -61,8 +62,10 @@ def log_of(rows: Rows) -> Log:
         simulated=rows.study.simulated or simulated,
     )
     attributes = attributes_of(rows, fleet=stretches.unit.categories)
-    log = Log(spells, "s", account, attributes).in_unit(rows.study.time_unit)
-    return replace(log, account=account.with_cautions(*findings(log)))
+    in_seconds = Log(spells, "s", account, attributes)
+    log = in_seconds.in_unit(rows.study.time_unit)
+    cautions = [*watching_doubts(in_seconds, rows), *findings(log, rows.reading.rename)]
+    return replace(log, account=account.with_cautions(*cautions))
 
 
 def _account_with_origin(rows: Rows, stretches: Stretches) -> Account:

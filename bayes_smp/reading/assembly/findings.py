@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import combinations
 
 import numpy as np
@@ -10,19 +10,20 @@ import pandas as pd
 
 from bayes_smp.errors import Caution, counted
 from bayes_smp.history.log import Log
-from bayes_smp.spelling import option
+from bayes_smp.spelling import options
 from bayes_smp.timeunits import SECONDS, human
 
 _ENOUGH = 20
-_NEGATIONS = ("un", "non", "not", "no", "in", "nie")
+_NEGATIONS = ("un", "non", "not", "no", "in", "nie", "de", "dis")
 _STUCK_FACTOR = 8  # a break this wide among a state's longest stays; no heavy tail has one
+_NEGLIGIBLE = 2e-4  # of all the time in the log
 
 
-def findings(log: Log) -> Iterator[Caution]:
+def findings(log: Log, renamed: Mapping[str, str]) -> Iterator[Caution]:
+    """Point out odd stays and names. `renamed` holds the renamings that are in force."""
     yield from _zero_lengths(log)
-    yield from _near_duplicates(log.states)
+    yield from _near_duplicates(log.states, renamed)
     yield from _stuck(log)
-    yield from _silences(log)
 
 
 def _row(spell: pd.Series) -> str:
@@ -34,8 +35,8 @@ def _zero_lengths(log: Log) -> Iterator[Caution]:
     if len(zero := ended[ended["duration"] == 0]):
         yield Caution(
             "zero-length",
-            f"{counted(len(zero), 'spell')} of no length, first at {_row(zero.iloc[0])}. Each "
-            "counts as a visit shorter than the log can show.",
+            f"{counted(len(zero), 'stay')} of no length, first at {_row(zero.iloc[0])}. Each "
+            "counts as a stay shorter than the log can show.",
         )
     if log.account.layout != "samples":
         return
@@ -44,14 +45,22 @@ def _zero_lengths(log: Log) -> Iterator[Caution]:
     if single > 0.2:
         yield Caution(
             "coarse-samples",
-            f"{single:.0%} of spells last one sample, so shorter ones are being missed. Shares "
-            "still hold, but mean times are too long and visits too few.",
+            f"{single:.0%} of stays last one sample, so shorter ones are being missed. Shares "
+            "still hold, but mean times are too long and stays too few.",
         )
 
 
 def _nearly_alike(one: str, other: str) -> bool:
-    """Names that differ in their numbers, or by a prefix such as 'un', are meant to differ."""
-    one, other = (re.sub(r"[\W_]+", "", name.casefold()) for name in (one, other))
+    """Tell whether the words in which two names differ look like slips for each other.
+
+    Names that differ in their numbers, or by a prefix such as 'un', are meant to differ.
+    """
+    words = re.findall(r"[^\W_]+", one.casefold())
+    other_words = re.findall(r"[^\W_]+", other.casefold())
+    if words and sorted(words) == sorted(other_words):
+        return _numbers_in(one) == _numbers_in(other)
+    one = "".join(word for word in words if word not in other_words)
+    other = "".join(word for word in other_words if word not in words)
     numbered = _numbers_in(one) != _numbers_in(other)
     negated = any(one == prefix + other or other == prefix + one for prefix in _NEGATIONS)
     if not one or numbered or negated:
@@ -64,14 +73,16 @@ def _numbers_in(name: str) -> list[int]:
     return [int(digits) for digits in re.findall(r"\d+", name)]
 
 
-def _near_duplicates(states: tuple[str, ...]) -> Iterator[Caution]:
+def _near_duplicates(states: tuple[str, ...], renamed: Mapping[str, str]) -> Iterator[Caution]:
     for one, other in combinations(states, 2):
         if _nearly_alike(one, other):
+            cure = {"rename": {**renamed, other: one}}
             yield Caution(
                 "similar-names",
                 f"The states {one!r} and {other!r} have nearly the same name. If they are one, "
-                f"give {option('rename', {other: one})}.",
+                f"give {options(cure)}.",
                 other,
+                cure=cure,
             )
 
 
@@ -83,33 +94,15 @@ def _stuck(log: Log) -> Iterator[Caution]:
         ranked = np.sort(duration)[::-1][: 2 + duration.size // 20]
         breaks = np.flatnonzero((ranked[:-1] > _STUCK_FACTOR * ranked[1:]) & (ranked[1:] > 0))
         stuck = duration >= (ranked[breaks[-1]] if breaks.size else np.inf)
-        if stuck.any() and (weight := duration[stuck].sum() / duration.sum()) > 0.02:
+        effect = float(duration[stuck].sum() / log.time_by_state.sum())
+        if effect > _NEGLIGIBLE and (weight := duration[stuck].sum() / duration.sum()) > 0.02:
             longest = spells.iloc[duration.argmax()]
             yield Caution(
                 "stuck-spell",
-                f"{state!r} has {counted(stuck.sum(), 'spell')} far longer than the rest, holding "
+                f"{state!r} has {counted(stuck.sum(), 'stay')} far longer than the rest, holding "
                 f"{weight:.0%} of its time; the longest, at {_row(longest)}, lasts "
                 f"{human(longest['duration'], log.time_unit)}. Check for a change that was never "
                 "recorded.",
                 str(state),
+                effect=effect,
             )
-
-
-def _silences(log: Log) -> Iterator[Caution]:
-    """Find a time without changes that neither chance nor nights and weekends explain."""
-    start = log.spells["start"].to_numpy()
-    times = np.unique(np.append(start, (start + log.spells["duration"]).max()))
-    if len(log.units) < 3 or times.size < 5 * _ENOUGH or np.isnan(start).any():
-        return
-    gaps = np.diff(times)
-    at = int(gaps.argmax())
-    watched = (
-        (start <= times[at]) & (start + log.spells["duration"] >= times[at + 1] - 1e-6 * gaps[at])
-    ).sum()
-    if watched and gaps[at] > max(4 * np.log(gaps.size) * gaps.mean(), 4 * np.sort(gaps)[-8]):
-        yield Caution(
-            "fleet-silence",
-            f"No unit changed state for {human(gaps[at], log.time_unit)}, from "
-            f"{log.moment(times[at])}. If logging had stopped, leave that time out with "
-            f"{option('window')} or {option('max_gap')}.",
-        )

@@ -1,6 +1,6 @@
 """From stretches of time in a state to stays: repeats merge, and each stay gets its bounds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,13 @@ class Stretches:
     leads_to: Ints  # if none follows it: the code of the next state, or −1 where none is named
     zero: float | None = None  # the moment from which `start` counts, where there is a clock
     sampling_step: float | None = None
+
+    def taken(self, positions: Ints) -> "Stretches":
+        """Return the stretches at these positions. None follows one that was left out."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        chosen = {name: value[positions] for name, value in values.items() if np.ndim(value)}
+        chosen["follows"] &= np.diff(positions, prepend=-2) == 1
+        return replace(self, **chosen)
 
 
 def build_spells(

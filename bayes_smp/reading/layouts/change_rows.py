@@ -18,7 +18,7 @@ def arrange(rows: Rows) -> Placed:
     span = observed_span(rows, rows.times.start)
     line = until_the_next_row(rows, span)
     line = replace(line, cut=first_stays_cut(rows, line))
-    return Placed(line, span, units=rows.unit.dtype, states=rows.state.dtype)
+    return Placed(line, span, units=rows.unit.dtype, states=rows.state.dtype, held=True)
 
 
 LAYOUT = Layout(

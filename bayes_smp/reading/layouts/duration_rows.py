@@ -1,16 +1,23 @@
 """A row for each stay, with its length, in the order in which they happened."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
+from bayes_smp.arrays import Bools, Floats, Ints
 from bayes_smp.errors import InputError, counted
 from bayes_smp.reading.assembly.spells import Stretches
 from bayes_smp.reading.layouts.layout_contract import Layout
 from bayes_smp.reading.rows.ordering import continues
 from bayes_smp.reading.rows.typed_rows import Rows
+from bayes_smp.reading.timelines.periods import Pieces, outside_skips, span_given
+from bayes_smp.reading.timelines.timeline import Span
+from bayes_smp.reading.times.axis import Axis
 from bayes_smp.spelling import option
+from bayes_smp.timeunits import SECONDS
 
-_NEED_A_CLOCK = ("window", "up_state", "max_gap", "priority")
+_NEED_A_CLOCK = ("up_state", "max_gap", "priority", "roster")
 
 
 def fits(rows: Rows) -> bool:
@@ -52,8 +59,15 @@ def arrange(rows: Rows) -> Stretches:
         censored = censored | (named == state)  # Two states were merged into one.
         leads_to = np.where(censored | np.isin(named, unobserved), -1, named)
 
-    rows.notes.count("unobserved", dropped.sum())
-    rows.notes.add_time("unobserved", seconds[dropped].sum())
+    # As on a clock, unobserved time censors the stay before it and cuts the one after it.
+    before_unobserved = np.roll(same_unit & dropped, -1)
+    censored = censored | (before_unobserved & (leads_to < 0))
+    if rows.leads_to is not None:
+        censored |= np.isin(rows.leads_to[order], unobserved)
+    if rows.censored is None:
+        censored |= _last_rows(rows, same_unit)
+    cut = np.where(same_unit, np.roll(dropped, 1), rows.reading.first_spell == "cut")
+
     twins = follows & continues(state) & continues(seconds)
     if 0 < twins.mean() < 0.2:
         rows.notes.warn(
@@ -62,22 +76,91 @@ def arrange(rows: Rows) -> Stretches:
             f"{rows.table.place(order[twins.argmax()])}. Each was added to it; delete any that is "
             "a copy.",
         )
-    kept = ~dropped
-    return Stretches(
-        unit=rows.unit[order[kept]],
-        state=rows.state[order[kept]],
-        start=np.full(kept.sum(), np.nan),
-        duration=seconds[kept],
-        row=rows.table.rows[order[kept]],
-        follows=follows[kept],
-        cut=~same_unit[kept] & (rows.reading.first_spell == "cut"),
-        censored=censored[kept],
-        leads_to=leads_to[kept],
+    stretches = Stretches(
+        unit=rows.unit[order],
+        state=rows.state[order],
+        start=np.full(size, np.nan),
+        duration=seconds,
+        row=rows.table.rows[order],
+        follows=follows,
+        cut=cut,
+        censored=censored,
+        leads_to=leads_to,
+    )
+    if rows.reading.window or rows.reading.skip:
+        stretches = _watched(stretches, rows)
+    dropped = np.isin(stretches.state.codes, unobserved)
+    rows.notes.count("unobserved", dropped.sum())
+    rows.notes.add_time("unobserved", stretches.duration[dropped].sum())
+    return stretches.taken(np.flatnonzero(~dropped))
+
+
+def _last_rows(rows: Rows, same_unit: Bools) -> Bools:
+    """Mark each unit's last row, which nothing is known to follow.
+
+    A table with one row for each unit is no history but a list of lengths, and those are whole.
+    """
+    if not same_unit.any():
+        rows.notes.chose("lengths", f"all ended; {option('ended')} names a column that says which")
+        return np.zeros(same_unit.size, bool)
+    return ~np.roll(same_unit, -1)
+
+
+def _watched(whole: Stretches, rows: Rows) -> Stretches:
+    """Apply the window and the skips, on a clock that starts with each unit's first row."""
+    reading = rows.reading
+    axis = Axis(scale=SECONDS[rows.unit_of("duration")])
+    rows.notes.chose("times", f"in {rows.unit_of('duration')} from each unit's first row")
+    end = pd.Series(whole.duration).groupby(whole.unit.codes).cumsum().to_numpy()
+    start = np.where(continues(whole.unit.codes), np.roll(end, 1), 0.0)
+    pieces = Pieces(np.arange(end.size), start, end)
+    if reading.window:
+        span = span_given(reading.window, axis, "window", otherwise=Span(0.0, np.inf))
+        inside = _in_span(start, end, span)
+        left = Pieces(inside, start[inside].clip(min=span.first), end[inside].clip(max=span.last))
+        pieces = _counted(pieces, left, "outside the window", rows)
+    if reading.skip:
+        left = outside_skips(reading, axis, pieces.start, pieces.end)
+        pieces = _counted(pieces, left, "skipped", rows)
+
+    kept = whole.taken(pieces.source)
+    lost_start = pieces.start > start[pieces.source]
+    lost_end = pieces.end < end[pieces.source]
+    same_unit = continues(kept.unit.codes)
+    meets = same_unit & (pieces.start == np.roll(pieces.end, 1))
+    lost_next = np.roll(whole.follows, -1)[pieces.source] & ~np.roll(meets, -1)
+    return replace(
+        kept,
+        duration=np.where(lost_start | lost_end, pieces.end - pieces.start, kept.duration),
+        follows=kept.follows & meets,
+        cut=kept.cut | lost_start | (same_unit & ~meets),
+        censored=kept.censored | lost_end | (lost_next & (kept.leads_to < 0)),
+        leads_to=np.where(lost_end, -1, kept.leads_to),
     )
 
 
+def _in_span(start: Floats, end: Floats, span: Span) -> Ints:
+    """Return the positions of the rows that have some time, or their one instant, in the span."""
+    shared = np.minimum(end, span.last) - np.maximum(start, span.first)
+    return np.flatnonzero((shared > 0) | ((shared == 0) & (start == end)))
+
+
+def _counted(before: Pieces, left: Pieces, cause: str, rows: Rows) -> Pieces:
+    """Count what a step took from the pieces, and trace those that are left to their rows."""
+    if not left.source.size:
+        raise InputError(
+            f"{rows.source}: all of the log is {cause}. Check {option('window')} and "
+            f"{option('skip')}, which count from each unit's first row."
+        )
+    rows.notes.count(cause, before.source.size - np.unique(left.source).size)
+    rows.notes.add_time(cause, (before.end - before.start).sum() - (left.end - left.start).sum())
+    return left._replace(source=before.source[left.source])
+
+
 def _refuse_settings_of_a_clock(rows: Rows) -> None:
-    for setting in _NEED_A_CLOCK:
+    # Beside coarse dates, a window would be meant as dates, and those cannot place the rows.
+    settings = (*_NEED_A_CLOCK, "window", "skip") if rows.has_times else _NEED_A_CLOCK
+    for setting in settings:
         if getattr(rows.reading, setting):
             raise InputError(
                 f"{rows.source}: {option(setting)} needs the time at which each row starts, and "

@@ -13,10 +13,15 @@ from bayes_smp.reading.layouts.layout_contract import Layout
 from bayes_smp.reading.rows.ordering import continues
 from bayes_smp.reading.rows.typed_rows import Rows
 from bayes_smp.reading.timelines.overlaps import without_overlaps
-from bayes_smp.reading.timelines.placing import first_stays_cut, from_start_to_end, row_ends
+from bayes_smp.reading.timelines.placing import (
+    first_stays_cut,
+    from_start_to_end,
+    instants,
+    row_ends,
+)
 from bayes_smp.reading.timelines.timeline import Timeline
 from bayes_smp.reading.timelines.watching import Placed, observed_span
-from bayes_smp.spelling import option
+from bayes_smp.spelling import options
 from bayes_smp.timeunits import SECONDS, human
 
 
@@ -32,11 +37,36 @@ def arrange(rows: Rows) -> Placed:
     end = row_ends(rows)
     span = observed_span(rows, rows.times.start, end)
     line = from_start_to_end(rows, end, span)
+    if instants(rows, end).any():
+        _warn_of_time_between_notes(rows, line)
     line = line.closed_up(_tolerance(rows, line))
     line = replace(line, cut=first_stays_cut(rows, line))
     return Placed(
         without_overlaps(line, rows), span, units=rows.unit.dtype, states=rows.state.dtype
     )
+
+
+def _up_state_cure(rows: Rows) -> dict[str, str]:
+    """Offer a name for the time between the rows that no state has already."""
+    is_taken = "up" in map(str.casefold, rows.states)
+    return {"up_state": "Between" if is_taken else "Up"}
+
+
+def _warn_of_time_between_notes(rows: Rows, line: Timeline) -> None:
+    """Warn of a list of notes and stops, in which most of the time is in no row."""
+    between = np.nansum(line.gap_before.clip(min=0))
+    covered = (line.end - line.start).sum()
+    if between > covered:
+        cure = _up_state_cure(rows)
+        rows.notes.warn(
+            "notes-and-stops",
+            "Some kinds of row mark only an instant, and most of the time is in no row, so the "
+            "shares are of the other rows' time alone. If those are stops, name the state between "
+            f"them with {options(cure)}.",
+            cure=cure,
+            likely=True,
+            effect=float(between / (between + covered)),
+        )
 
 
 def _tolerance(rows: Rows, line: Timeline) -> float:
@@ -68,10 +98,12 @@ def check(stretches: Stretches, rows: Rows) -> None:
     same_unit = continues(stretches.unit.codes)
     after_gap = same_unit & ~stretches.follows
     if same_unit.sum() > 2 and after_gap.sum() > 0.8 * same_unit.sum():
+        cure = _up_state_cure(rows)
         raise InputError(
             f"{rows.source}: nearly every row is followed by a gap, so the log shows few changes "
             "of state. If it lists outages, name the state between them with "
-            f"{option('up_state')}."
+            f"{options(cure)}.",
+            cure=cure,
         )
 
 

@@ -44,13 +44,15 @@ def arrange(rows: Rows) -> Placed:
     (up,) = names.spelled_as([names.clean(reading.up_state)], rows.states)
     states = rows.states if up in rows.states else [*rows.states, up]
     units = [*rows.unit.categories, *absent_units(rows)]
-    if not reading.window:
+    if not reading.window and reading.watch != "own":
         rows.notes.warn(
             "no-window",
             "The units were taken to be watched from the first outage to the end of the last. "
             f"Give the true period with {option('window', 'START', 'END')}.",
         )
     line = _with_up_time(outages, up=states.index(up), fleet_size=len(units), span=span)
+    if reading.first_spell == "whole":
+        line = replace(line, cut=line.cut & line.same_unit)
     return Placed(line, span, units=pd.CategoricalDtype(units), states=pd.CategoricalDtype(states))
 
 

@@ -1,6 +1,7 @@
 """Rows that put one unit in two states at once."""
 
-from collections.abc import Sequence
+from contextlib import suppress
+from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 import pandas as pd
@@ -8,13 +9,13 @@ import pandas as pd
 from bayes_smp.arrays import Bools, Ints
 from bayes_smp.errors import InputError, counted
 from bayes_smp.reading.rows.typed_rows import Rows
-from bayes_smp.reading.tables import Table
 from bayes_smp.reading.timelines.timeline import Timeline
-from bayes_smp.spelling import option
+from bayes_smp.spelling import option, options
 from bayes_smp.timeunits import human
 
 _MANY = 0.2  # beyond this share of overlapping rows, the file is a list of alarms
 _EXAMPLES = 3
+_NEVER_CLOSED = 100  # times the usual length of a row
 
 
 def _covering(line: Timeline) -> Ints:
@@ -24,7 +25,17 @@ def _covering(line: Timeline) -> Ints:
     return np.where(line.same_unit & (line.start < np.roll(reach, 1)), np.roll(holder, 1), -1)
 
 
-def _refuse(line: Timeline, table: Table, states: Sequence[str], cure: str) -> None:
+def _refuse(line: Timeline, rows: Rows, priority: list[str] | None, remark: str = "") -> None:
+    """Show some overlaps, and offer the `priority` that is plainly best, if one is."""
+    table = rows.table
+    states = rows.states
+    cure = {"priority": priority} if priority else None
+    setting = options(cure or {"priority": ["A", "B"]})
+    advice = f"Correct the rows, or say which state wins with {setting}."
+    if "unit" not in rows.columns:
+        advice = (
+            f"If the rows are of several units, name their column with {option('unit')}. {advice}"
+        )
     under = _covering(line)
     inside = np.flatnonzero(under >= 0)
     same_state = line.state[inside] == line.state[under[inside]]
@@ -40,8 +51,43 @@ def _refuse(line: Timeline, table: Table, states: Sequence[str], cure: str) -> N
     examples = "; ".join(map(described, telling))
     raise InputError(
         f"{table.source}: {counted(inside.size, 'row')} of {len(table):,} overlap another of the "
-        f"same unit, but a unit is in one state at a time. For example, {examples}. {cure}"
+        f"same unit, but a unit is in one state at a time. For example, {examples}. "
+        f"{remark}{advice}",
+        cure=cure,
     )
+
+
+def _clashes(line: Timeline) -> tuple[Timeline, Timeline]:
+    """Return the rows that start inside one of another state, and the rows that they start in."""
+    under = _covering(line)
+    clashes = (under >= 0) & (line.state != line.state[under]) & (line.end > line.start)
+    return line[clashes], line[under[clashes]]
+
+
+def _swallowed(line: Timeline) -> Bools:
+    """Mark the rows that start inside one so long that it was probably never closed."""
+    under = _covering(line)
+    length = line.end - line.start
+    usual = np.median(length[length > 0])
+    return (under >= 0) & (length[under] > _NEVER_CLOSED * usual)
+
+
+def _plain_priority(line: Timeline, rows: Rows) -> list[str] | None:
+    """Return the order of states that settles these clashes, where one is plainly best.
+
+    A state that always lies within another interrupts it, and wins. In a list of outages the up
+    time is the same in any order, so there the states with the shorter rows win.
+    """
+    inner, outer = _clashes(line)
+    lengths = pd.Series(line.end - line.start).groupby(line.state).median()
+    order = lengths.sort_values(kind="stable").index.tolist() if rows.reading.up_state else None
+    if (inner.end < outer.end).all():
+        nesting: TopologicalSorter[int] = TopologicalSorter()
+        for winner, loser in sorted(set(zip(inner.state, outer.state, strict=True))):
+            nesting.add(loser, winner)
+        with suppress(CycleError):
+            order = list(nesting.static_order())
+    return None if order is None else [*rows.priority, *(rows.states[code] for code in order)]
 
 
 def without_overlaps(line: Timeline, rows: Rows) -> Timeline:
@@ -55,23 +101,20 @@ def without_overlaps(line: Timeline, rows: Rows) -> Timeline:
     inside = _covering(line) >= 0
     if not inside.any():
         return line
-    cure = f"Correct the rows, or say which state wins with {option('priority', ['A', 'B'])}."
-    if "unit" not in rows.columns:
-        cure = f"If the rows are of several units, name their column with {option('unit')}. {cure}"
-    if inside.mean() > _MANY and inside.sum() > 3 and not priority:
-        _refuse(
-            line,
-            table,
-            states,
-            "This looks like a list of concurrent alarms, not of states: keep only the rows that "
-            f"stop the unit, and check that each was closed. {cure}",
-        )
     ranked = [states.index(name) for name in priority]
     unlisted = line[~np.isin(line.state, ranked)]
-    under = _covering(unlisted)
-    clashes = (under >= 0) & (unlisted.state != unlisted.state[under])
-    if (clashes & (unlisted.end > unlisted.start)).any():
-        _refuse(unlisted, table, states, cure)
+    clashing = len(_clashes(unlisted)[0])
+    if not priority and inside.sum() > 3:
+        is_swamped = _swallowed(line).mean() > 0.5
+        if is_swamped or (clashing and inside.mean() > _MANY):
+            remark = (
+                "This looks like a list of concurrent alarms, not of states: keep only the rows "
+                "that stop the unit, and check that each was closed. "
+            )
+            is_doubtful = is_swamped or inside.mean() > 0.5
+            _refuse(line, rows, None if is_doubtful else _plain_priority(line, rows), remark)
+    if clashing:
+        _refuse(unlisted, rows, _plain_priority(unlisted, rows))
     table.notes.count("overlapping another", inside.sum())
     outcome = "Those of one state were joined"
     if priority:

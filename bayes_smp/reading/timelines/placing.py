@@ -10,6 +10,8 @@ from bayes_smp.reading.rows.typed_rows import Rows
 from bayes_smp.reading.timelines.timeline import Span, Timeline
 from bayes_smp.spelling import option
 
+_ROLES_OF_PLACE = ("unit", "state", "start", "end", "date", "end_date", "duration")
+
 
 def until_the_next_row(rows: Rows, span: Span) -> Timeline:
     """Hold each row until its unit's next, or for at most the longest gap that is allowed."""
@@ -64,10 +66,14 @@ def from_start_to_end(rows: Rows, end: Floats, span: Span) -> Timeline:
             "is before the row's start",
             f"Correct it; if the clocks went back, give {option('timezone')}.",
         )
+    is_instant = instants(rows, end)
+    rows.notes.count("of a kind that has no end, taken as instants", is_instant.sum())
+    end = np.where(is_instant, start, end)
     is_open = np.isnan(end)
     rows.notes.count("with an open end", is_open.sum())
     final = max(span.last, start.max(), np.nanmax(end, initial=-np.inf))
-    went_on = end >= final if rows.censored is None else rows.censored
+    # A row's end may be only the end of its record, unless a column says that the stay ended.
+    went_on = np.ones(start.size, bool) if rows.censored is None else rows.censored
     line = Timeline(
         unit=rows.unit.codes,
         state=rows.state.codes,
@@ -77,10 +83,42 @@ def from_start_to_end(rows: Rows, end: Floats, span: Span) -> Timeline:
         cut=np.zeros(start.size, bool),
         censored=is_open | went_on,
     )
-    keys = pd.DataFrame({"unit": line.unit, "state": line.state, "start": start, "end": line.end})
-    copies = keys.duplicated().to_numpy()
+    copies = _copies(rows, line)
     rows.notes.count("duplicated", copies.sum())
     return line[~copies].sorted()
+
+
+def instants(rows: Rows, end: Floats) -> Bools:
+    """Mark the rows of kinds that never have an end, though their units' records go on.
+
+    Such rows are notes. A final state has no end either, but nothing comes after it.
+    """
+    is_open = np.isnan(end)
+    if not is_open.any() or is_open.all():
+        return np.zeros(end.size, bool)
+    state = rows.state.codes
+    endless = ~np.isin(state, np.unique(state[~is_open]))
+    if not endless.any():
+        return endless
+    start = rows.times.start
+    latest = pd.Series(start).groupby(rows.unit.codes).transform("max").to_numpy()
+    followed = endless & (start < latest)
+    # One such row alone may as well be a rare outage that is still going on.
+    return np.isin(state, state[followed]) & (followed.sum() > 1)
+
+
+def _copies(rows: Rows, line: Timeline) -> Bools:
+    """Mark the rows that repeat an earlier one in every column that is in use."""
+    keys = pd.DataFrame(
+        {"unit": line.unit, "state": line.state, "start": line.start, "end": line.end}
+    )
+    copies = keys.duplicated().to_numpy()
+    others = [role for role in rows.columns if role not in _ROLES_OF_PLACE]
+    if not copies.any() or not others:
+        return copies
+    for role in others:
+        keys[role] = pd.factorize(rows.table.text(rows.columns[role]))[0]
+    return keys.duplicated().to_numpy()
 
 
 def first_stays_cut(rows: Rows, line: Timeline) -> Bools:

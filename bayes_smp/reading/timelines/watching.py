@@ -6,14 +6,16 @@ import numpy as np
 import pandas as pd
 
 from bayes_smp.arrays import Bools, Floats, Ints
-from bayes_smp.errors import InputError
+from bayes_smp.errors import InputError, counted, listing
 from bayes_smp.reading.assembly.spells import Stretches
 from bayes_smp.reading.notes import Notes
 from bayes_smp.reading.rows.typed_rows import Rows
+from bayes_smp.reading.timelines.periods import Periods, Pieces, outside_skips, span_given
+from bayes_smp.reading.timelines.roster_dates import roster_dates
 from bayes_smp.reading.timelines.timeline import IMPLIED, Span, Timeline
-from bayes_smp.spelling import option
+from bayes_smp.spelling import option, options
 
-_OPEN_SIDE = ("", "-", "start", "end")
+_NEW_FLEET = 10  # units; fewer could all be in one state by chance
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Placed:
     units: pd.CategoricalDtype
     states: pd.CategoricalDtype
     sampling_step: float | None = None  # in seconds, where the layout knows how coarse it is
+    held: bool = False  # rows have no ends, so a unit's last row is merely taken to hold
 
 
 def observed_span(rows: Rows, *times: Floats) -> Span:
@@ -33,11 +36,7 @@ def observed_span(rows: Rows, *times: Floats) -> Span:
     last = float(max(np.nanmax(column, initial=-np.inf) for column in times))
     if not rows.reading.window:
         return Span(first, last)
-    opens, closes = rows.reading.window
-    if opens not in _OPEN_SIDE:
-        first = rows.times.axis.moment(opens, option("window"))
-    if closes not in _OPEN_SIDE:
-        last = rows.times.axis.moment(closes, option("window"))
+    first, last = span_given(rows.reading.window, rows.times.axis, "window", Span(first, last))
     if first >= last:
         raise InputError(
             f"{rows.source}: the window ends before it starts, or lies outside the log. Check "
@@ -47,12 +46,20 @@ def observed_span(rows: Rows, *times: Floats) -> Span:
 
 
 def watched_stretches(placed: Placed, rows: Rows) -> Stretches:
-    """Cut the timeline to the window, and take out the time that nobody observed."""
+    """Keep the time in which each unit was watched, and count the rest by its cause."""
     span = placed.span
-    line = _within(placed.line, span, rows.notes)
+    notes = rows.notes
+    line = _within(placed.line, span, notes)
+    notes.add_time("unobserved", np.nansum(line.gap_before))
+    if (periods := _own_periods(placed, rows)) is not None:
+        line = _in_own_periods(line, periods, placed.units.categories, notes)
+    if rows.reading.skip:
+        pieces = outside_skips(rows.reading, rows.times.axis, line.start, line.end)
+        line = _cut_to(line, pieces, "skipped", notes)
     unobserved = rows.unobserved_codes(list(placed.states.categories))
-    line, follows = _with_gaps_marked(line, np.isin(line.state, unobserved), rows.notes)
-    leads_to = _named_exits(line, rows, unobserved, span)
+    line, follows = _with_gaps_marked(line, np.isin(line.state, unobserved), rows)
+    line = _with_new_units_whole(line, rows)
+    leads_to = _named_exits(line, rows, unobserved)
     return Stretches(
         unit=pd.Categorical.from_codes(line.unit, dtype=placed.units),
         state=pd.Categorical.from_codes(line.state, dtype=placed.states),
@@ -96,26 +103,108 @@ def _within(line: Timeline, span: Span, notes: Notes) -> Timeline:
     return trimmed
 
 
-def _with_gaps_marked(line: Timeline, dropped: Bools, notes: Notes) -> tuple[Timeline, Bools]:
+def _own_periods(placed: Placed, rows: Rows) -> Periods | None:
+    """Return each unit's periods, or None if all share the window. A roster's dates come first."""
+    fleet = placed.units.categories
+    listed = roster_dates(rows, fleet)
+    if listed is None and rows.reading.watch != "own":
+        return None
+    periods = pd.DataFrame({"start": -np.inf, "end": np.inf}, index=range(len(fleet)))
+    if rows.reading.watch == "own":
+        given = placed.line[placed.line.row != IMPLIED]
+        last_seen = given.start if placed.held else given.end
+        periods["start"] = pd.Series(given.start).groupby(given.unit).min()
+        periods["end"] = pd.Series(last_seen).groupby(given.unit).max()
+    if listed is not None:
+        dated = listed.set_index("unit").reindex(columns=periods.columns)
+        periods = pd.concat([dated.fillna(periods), periods.drop(dated.index.unique())])
+    return Periods.joined(
+        unit=periods.index.to_numpy(int),
+        start=periods["start"].to_numpy(float),
+        end=periods["end"].to_numpy(float),
+    )
+
+
+def _in_own_periods(line: Timeline, periods: Periods, fleet: pd.Index, notes: Notes) -> Timeline:
+    """Keep each unit's own periods. A row that starts as one closes still shows its change."""
+    pieces = periods.pieces(line.unit, line.start, line.end)
+    whole = line[pieces.source]
+    shows_a_change = (whole.row != IMPLIED) & (pieces.start == whole.start)
+    kept = (pieces.end > pieces.start) | shows_a_change
+    pieces = Pieces(pieces.source[kept], pieces.start[kept], pieces.end[kept])
+    watched = _cut_to(line, pieces, "outside the unit's watching", notes)
+    if (lost := np.setdiff1d(line.unit, watched.unit)).size:
+        notes.warn(
+            "never-watched",
+            f"No time of watching is left for {counted(lost.size, 'unit')}: "
+            f"{listing(fleet[lost], 5)}. If they were in service, give their dates in a "
+            f"{option('roster')}.",
+        )
+    return watched
+
+
+def _cut_to(line: Timeline, pieces: Pieces, cause: str, notes: Notes) -> Timeline:
+    """Keep these pieces. One that lost its start is cut, and one that lost its end is censored."""
+    if not pieces.source.size:
+        raise InputError(
+            f"{notes.source}: all of the log is {cause}. Check {option('skip')}, "
+            f"{option('watch')} and the roster's dates against the log's times."
+        )
+    whole = line[pieces.source]
+    is_lost = np.bincount(pieces.source, minlength=len(line)) == 0
+    notes.count(cause, (is_lost & (line.row != IMPLIED)).sum())
+    notes.add_time(cause, (line.end - line.start).sum() - (pieces.end - pieces.start).sum())
+    return replace(
+        whole,
+        start=pieces.start,
+        end=pieces.end,
+        cut=whole.cut | (pieces.start > whole.start),
+        censored=whole.censored | (pieces.end < whole.end),
+    )
+
+
+def _with_gaps_marked(line: Timeline, dropped: Bools, rows: Rows) -> tuple[Timeline, Bools]:
     """Remove the dropped stretches, and tell whether each of the rest follows the one before.
 
-    Nobody knows what happened in a gap, so the stay before it is censored and the next is cut.
+    Nobody knows what happened in a gap, so the stay after it is cut. The stay before it is
+    censored, unless a column says that it ended.
     """
-    gaps = line.gap_before
-    follows = gaps == 0
+    follows = line.gap_before == 0
     after_gap = line.same_unit & (~follows | np.roll(dropped, 1))
-    before_gap = np.roll(line.same_unit & (~follows | dropped), -1)
-    notes.count("unobserved", (dropped & (line.row != IMPLIED)).sum())
-    notes.add_time("unobserved", np.nansum(gaps) + (line.end - line.start)[dropped].sum())
+    hides_an_end = dropped | ~follows if rows.censored is None else dropped
+    before_gap = np.roll(line.same_unit & hides_an_end, -1)
+    rows.notes.count("unobserved", (dropped & (line.row != IMPLIED)).sum())
+    rows.notes.add_time("unobserved", (line.end - line.start)[dropped].sum())
     marked = replace(line, cut=line.cut | after_gap, censored=line.censored | before_gap)
     return marked[~dropped], (follows & ~after_gap)[~dropped]
 
 
-def _named_exits(line: Timeline, rows: Rows, unobserved: Ints, span: Span) -> Ints:
+def _with_new_units_whole(line: Timeline, rows: Rows) -> Timeline:
+    """Take units as new if they all start at time 0, in a state that none ever comes back to."""
+    if rows.reading.first_spell != "auto" or rows.times.axis.dated:
+        return line
+    first = ~line.same_unit
+    if first.sum() < _NEW_FLEET or not line.cut[first].all() or line.start[first].any():
+        return line
+    in_first_state = line.state == line.state[0]
+    comes_back = in_first_state & ~first & ~np.roll(in_first_state, 1)
+    if comes_back.any() or not in_first_state[first].all():
+        return line
+    cure = {"first_spell": "cut"}
+    rows.notes.warn(
+        "new-units",
+        f"All {first.sum():,} units start at time 0 in a state that none comes back to, so they "
+        f"were taken to be new then. If they were already in use, give {options(cure)}.",
+        cure=cure,
+    )
+    return replace(line, cut=line.cut & ~first)
+
+
+def _named_exits(line: Timeline, rows: Rows, unobserved: Ints) -> Ints:
     """Return the next state that each row names, where the change was watched; elsewhere −1."""
     if rows.leads_to is None:
         return np.full(len(line), -1)
     named = rows.leads_to[line.row]
     is_change = (line.row != IMPLIED) & (named != line.state)
-    was_watched = ~np.isin(named, unobserved) & (line.end < span.last)
+    was_watched = ~np.isin(named, unobserved) & ~line.censored
     return np.where(is_change & was_watched, named, -1)

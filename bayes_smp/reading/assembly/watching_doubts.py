@@ -1,0 +1,256 @@
+"""Signs that units were not watched when the reading takes them to have been."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy.special import bdtr
+
+from bayes_smp.arrays import Bools, Floats
+from bayes_smp.errors import Caution, Settings, counted, listing
+from bayes_smp.history.log import Log
+from bayes_smp.reading.assembly.coverage import Coverage
+from bayes_smp.reading.rows.ordering import continues
+from bayes_smp.reading.rows.typed_rows import Rows
+from bayes_smp.reading.timelines.periods import as_setting
+from bayes_smp.spelling import option, options
+from bayes_smp.timeunits import human
+
+_ENOUGH_CHANGES = 100  # to judge a fleet's pace
+_THIN = 8  # times fewer outages than usual mark a part of an export as incomplete
+_RARE = 1e-3  # a chance this small is not put down to luck
+_MATTERS = 1e-3  # the least change of a share that makes a cure likely to be needed
+
+
+def watching_doubts(log: Log, rows: Rows) -> Iterator[Caution]:
+    """Examine a log whose times are in seconds. Where one cause explains others, it alone shows."""
+    if log.spells["start"].isna().any():
+        return
+    stays = Coverage.of(log)
+    if inspections := list(_inspections(stays, log, rows)):
+        yield from inspections
+    elif incomplete := list(_incomplete_export(stays, log, rows)):
+        yield from incomplete
+    elif silences := list(_silences(stays, log, rows)):
+        yield from silences
+    else:
+        yield from _comings_and_goings(stays, log, rows)
+        yield from _new_units(stays, log, rows)
+
+
+def _moment(time: float, log: Log, rows: Rows) -> str:
+    return as_setting(log.account.zero_seconds + time, rows.times)
+
+
+def _own_time(stays: Coverage, log: Log, rows: Rows) -> Floats:
+    """Return how much of each stay lies between its unit's first row and its last."""
+    if log.account.layout == "outages":
+        return np.where(stays.implied & (stays.first | stays.last), 0.0, stays.length)
+    last_row = pd.Series(rows.times.start).groupby(rows.unit, observed=True).max()
+    until = last_row.reindex(log.units).to_numpy()[stays.unit] - log.account.zero_seconds
+    return (np.minimum(stays.end, until) - stays.start).clip(min=0)
+
+
+def _inspections(stays: Coverage, log: Log, rows: Rows) -> Iterator[Caution]:
+    """Point out rows that often repeat their state, at times too irregular for samples."""
+    reading = rows.reading
+    if log.account.layout != "changes" or reading.layout or reading.rename:
+        return
+    order = rows.in_time_order
+    same_unit = continues(rows.unit.codes[order])
+    repeats = (same_unit & continues(rows.state.codes[order])).sum()
+    if repeats < max(4, 0.4 * same_unit.sum()):
+        return
+    steps = np.diff(rows.times.start[order])[same_unit[1:]]
+    if steps.max() < 1.2 * steps.min():
+        return
+    message = (
+        f"{repeats / same_unit.sum():.0%} of the rows repeat their unit's state, at irregular "
+        "times, as inspections do. Changes then lie somewhere between inspections, and short stays "
+        "are missed. They were read as exact changes, so the mean stays are too long."
+    )
+    own = _own_time(stays, log, rows)
+    unseen = stays.length - own
+    if reading.watch or reading.roster or unseen.sum() < 0.01 * stays.length.sum():
+        yield Caution("inspections", message)
+        return
+    cure = {"watch": "own"}
+    yield Caution(
+        "inspections",
+        f"{message} Also, {unseen.sum() / stays.length.sum():.0%} of the time comes after a unit's "
+        f"last row; leave it out with {options(cure)}. {stays.effect_in_words(own, log.states)}",
+        cure=cure,
+        likely=bool(unseen.sum() > 0.2 * stays.length.sum() and unseen.max() > steps.max()),
+        effect=stays.effect(own),
+    )
+
+
+def _incomplete_export(stays: Coverage, log: Log, rows: Rows) -> Iterator[Caution]:
+    """Find a first or last part of a list of outages in which far too few of them begin.
+
+    The complete part is the run of gaps between outages that has the greatest likelihood ratio
+    for the usual Poisson rate against a thin one (Page, 1954, Biometrika 41). Gaps are measured
+    in watched unit-time.
+    """
+    if log.account.layout != "outages":
+        return
+    onsets = np.sort(stays.start[~stays.implied & ~stays.cut])
+    # Units that fail once each may simply be wearing out.
+    if onsets.size < max(_ENOUGH_CHANGES, 2 * np.unique(stays.unit[~stays.implied]).size):
+        return
+    times = np.concatenate([[0.0], onsets, [stays.end.max()]])
+    watched = stays.watched_until(times)
+    quarter = times.size // 4
+    usual_gap = np.diff(watched)[quarter:-quarter].mean()
+    if usual_gap == 0:
+        return
+    expected = watched / usual_gap
+    score = np.log(_THIN) * np.arange(times.size) - (1 - 1 / _THIN) * expected
+    last = int(np.argmax(score - np.minimum.accumulate(score)))
+    first = int(np.argmin(score[: last + 1]))
+
+    def is_thin(found: int, due: float) -> bool:
+        return due > max(_THIN * found, 0.1 * expected[-1], _ENOUGH_CHANGES / 2)
+
+    thin_start = is_thin(found=first, due=expected[first])
+    thin_end = is_thin(found=times.size - 1 - last, due=expected[-1] - expected[last])
+    if not (thin_start or thin_end) or times[first] == times[last]:
+        return
+    window = list(rows.reading.window or ("start", "end"))
+    sides = []
+    if thin_start:
+        window[0] = _moment(times[first], log, rows)
+        sides.append(f"before {log.moment(times[first])}")
+    if thin_end:
+        window[1] = _moment(times[last], log, rows)
+        sides.append(f"after {log.moment(times[last])}")
+    kept = stays.time_within(
+        first=times[first] if thin_start else 0.0, last=times[last] if thin_end else np.inf
+    )
+    cure = {"window": window}
+    yield Caution(
+        "incomplete-export",
+        f"Outages begin over {_THIN} times less often {' and '.join(sides)} than otherwise, so the "
+        f"export may be incomplete there. If so, give {options(cure)}. "
+        f"{stays.effect_in_words(kept, log.states)}",
+        cure=cure,
+        likely=stays.effect(kept) > _MATTERS,
+        effect=stays.effect(kept),
+    )
+
+
+def _silences(stays: Coverage, log: Log, rows: Rows) -> Iterator[Caution]:
+    """Find times without changes that neither chance nor nights and weekends explain."""
+    times = np.unique(np.append(stays.start, stays.end.max()))
+    if len(log.units) < 3 or times.size < _ENOUGH_CHANGES:
+        return
+    gaps = np.diff(times)
+    limit = 4 * max(np.log(gaps.size) * gaps.mean(), np.partition(gaps, -8)[-8])
+    holes = [
+        (times[at], times[at + 1])
+        for at in np.flatnonzero(gaps > limit)
+        if ((stays.start <= times[at]) & (stays.end >= times[at + 1] - 1e-6 * gaps[at])).any()
+    ]
+    if not holes:
+        return
+    kept = stays.length - sum(stays.time_within(first, last) for first, last in holes)
+    skips = [[_moment(side, log, rows) for side in hole] for hole in holes]
+    cure = {"skip": [*map(list, rows.reading.skip), *skips]}
+    described = ", nor ".join(
+        f"for {human(last - first, 's')}, from {log.moment(first)}" for first, last in holes
+    )
+    yield Caution(
+        "fleet-silence",
+        f"No unit changed state {described}. If logging had stopped, leave that time out with "
+        f"{options(cure)}. {stays.effect_in_words(kept, log.states)}",
+        cure=cure,
+        # In a log of states, the silence may be a shutdown that the rows themselves record.
+        likely=log.account.layout == "outages" and stays.effect(kept) > _MATTERS,
+        effect=stays.effect(kept),
+    )
+
+
+def _comings_and_goings(stays: Coverage, log: Log, rows: Rows) -> Iterator[Caution]:
+    """Name the units that are silent for too long before their first row or after their last."""
+    layout = log.account.layout
+    if rows.reading.watch or len(log.units) < 2 or layout not in ("changes", "outages"):
+        return
+    is_assumed = stays.implied | (layout == "changes")
+    late = _too_quiet(stays, stays.first & ~stays.last & stays.implied)
+    gone = _too_quiet(stays, stays.last & ~stays.first & is_assumed)
+    if not (late.any() or gone.any()):
+        return
+    own = _own_time(stays, log, rows)
+    gone &= own < stays.length / 2  # Rows that repeat a state show that the unit is still there.
+    without_them = np.where(late | gone, own, stays.length)
+    # The cure trims every unit, so it is best only if it comes near to trimming just these.
+    cure_is_near = stays.effect(own, against=without_them) < stays.effect(without_them) / 2
+    cure: Settings = {"watch": "own"}
+    for code, quiet, when, cause in (
+        ("late-arrivals", late, "before their first row", "arrived late"),
+        ("retirements", gone, "after their last row", "left service"),
+    ):
+        if not quiet.any():
+            continue
+        names = [log.units[unit] for unit in stays.unit[quiet]]
+        yield Caution(
+            code,
+            f"Some units are silent {when} for longer than any stay that was seen whole: "
+            f"{listing(names, 5)} ({counted(len(names), 'unit')} of {len(log.units):,}). If they "
+            f"{cause}, that is not time in service. Give their dates in a {option('roster')}, or "
+            f"watch every unit from its first row to its last with {options(cure)}. "
+            f"{stays.effect_in_words(own, log.states)}",
+            cure=cure,
+            likely=cure_is_near and len(names) >= 3 and not rows.reading.roster,
+            effect=stays.effect(own),
+        )
+
+
+def _too_quiet(stays: Coverage, candidates: Bools) -> Bools:
+    """Mark the candidates that outlast every whole stay in their state, against their unit's pace.
+
+    If a unit's n cycles fell at random in its time, all would miss a given share q of that time
+    with chance (1 − q)ⁿ. One stay may be the longest by luck, so none is marked unless some stay
+    is twice as long as any whole one.
+    """
+    whole = stays.ended & ~stays.cut
+    longest = pd.Series(stays.length[whole]).groupby(stays.state[whole]).agg(["max", "size"])
+    longest = longest[longest["size"] >= 4]
+    at = np.flatnonzero(candidates & (stays.length > 0))
+    record = longest["max"].reindex(stays.state[at]).to_numpy(float)
+    cycles = np.bincount(stays.unit, stays.ended)[stays.unit[at]] / 2
+    quiet_share = stays.length[at] / np.bincount(stays.unit, stays.length)[stays.unit[at]]
+    against_pace = (1 - quiet_share) ** cycles < _RARE
+    marked = np.zeros(candidates.size, bool)
+    if (against_pace & (stays.length[at] > 2 * record)).any():
+        marked[at] = stays.length[at] > record
+    return marked
+
+
+def _new_units(stays: Coverage, log: Log, rows: Rows) -> Iterator[Caution]:
+    """Point out first stays that were taken as cut, but end as those of new units do.
+
+    What is left of a stay that is met at a random time has a density that never rises (Cox, 1962,
+    Renewal Theory, 5.2). So in any time from the start, at least half of the ends are due in its
+    first half. A binomial test finds too few.
+    """
+    opening = stays.first & stays.cut & (stays.start == 0)
+    if rows.reading.first_spell != "auto" or np.unique(stays.state[opening]).size != 1:
+        return
+    lengths = np.sort(stays.length[opening & stays.ended])
+    lengths = lengths[: max(lengths.size // 2, 20)]
+    if lengths.size < 12:
+        return
+    early = (lengths[:-1] <= lengths[-1] / 2).sum()
+    if early > lengths.size / 4 or bdtr(early, lengths.size - 1, 0.5) > _RARE / 10:
+        return
+    cure = {"first_spell": "whole"}
+    yield Caution(
+        "new-units",
+        f"All {opening.sum():,} units that open the log start in one state, and few leave it soon, "
+        "as if they were new. Their first stays were taken to be running already, which makes "
+        f"them seem longer. If the units were new, give {options(cure)}. The observed shares stay "
+        "as they are.",
+        cure=cure,
+        likely=not rows.times.axis.dated and log.account.zero_seconds == 0,
+    )
