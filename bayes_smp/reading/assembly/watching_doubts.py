@@ -27,15 +27,14 @@ def watching_doubts(log: Log, rows: Rows) -> Iterator[Caution]:
     if log.spells["start"].isna().any():
         return
     stays = Coverage.of(log)
-    if inspections := list(_inspections(stays, log, rows)):
-        yield from inspections
-    elif incomplete := list(_incomplete_export(stays, log, rows)):
-        yield from incomplete
-    elif silences := list(_silences(stays, log, rows)):
-        yield from silences
-    else:
+    for cause in (_inspections, _incomplete_export, _new_units):
+        if found := list(cause(stays, log, rows)):
+            yield from found
+            return
+    silences = list(_silences(stays, log, rows))
+    yield from silences
+    if not any(silence.likely for silence in silences):
         yield from _comings_and_goings(stays, log, rows)
-        yield from _new_units(stays, log, rows)
 
 
 def _moment(time: float, log: Log, rows: Rows) -> str:
@@ -144,6 +143,8 @@ def _silences(stays: Coverage, log: Log, rows: Rows) -> Iterator[Caution]:
     times = np.unique(np.append(stays.start, stays.end.max()))
     if len(log.units) < 3 or times.size < _ENOUGH_CHANGES:
         return
+    if not stays.cut[stays.start == 0].any():
+        times = times[1:]  # New units may well run for long before the first of them fails.
     gaps = np.diff(times)
     limit = 4 * max(np.log(gaps.size) * gaps.mean(), np.partition(gaps, -8)[-8])
     holes = [
@@ -236,6 +237,9 @@ def _new_units(stays: Coverage, log: Log, rows: Rows) -> Iterator[Caution]:
     """
     opening = stays.first & stays.cut & (stays.start == 0)
     if rows.reading.first_spell != "auto" or np.unique(stays.state[opening]).size != 1:
+        return
+    # Where units go on to fail often, a quiet start says that the list begins after the window.
+    if log.account.layout == "outages" and (~stays.implied).sum() > 2 * opening.sum():
         return
     lengths = np.sort(stays.length[opening & stays.ended])
     lengths = lengths[: max(lengths.size // 2, 20)]

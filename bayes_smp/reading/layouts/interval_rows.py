@@ -7,10 +7,8 @@ import numpy as np
 from bayes_smp.arrays import Floats
 from bayes_smp.errors import InputError
 from bayes_smp.reading.assembly.rounding import find_step
-from bayes_smp.reading.assembly.spells import Stretches
 from bayes_smp.reading.cells.dates import DAY
 from bayes_smp.reading.layouts.layout_contract import Layout
-from bayes_smp.reading.rows.ordering import continues
 from bayes_smp.reading.rows.typed_rows import Rows
 from bayes_smp.reading.timelines.overlaps import without_overlaps
 from bayes_smp.reading.timelines.placing import (
@@ -41,9 +39,9 @@ def arrange(rows: Rows) -> Placed:
         _warn_of_time_between_notes(rows, line)
     line = line.closed_up(_tolerance(rows, line))
     line = replace(line, cut=first_stays_cut(rows, line))
-    return Placed(
-        without_overlaps(line, rows), span, units=rows.unit.dtype, states=rows.state.dtype
-    )
+    line = without_overlaps(line, rows)
+    _refuse_rows_that_hardly_meet(line, rows)
+    return Placed(line, span, units=rows.unit.dtype, states=rows.state.dtype)
 
 
 def _up_state_cure(rows: Rows) -> dict[str, str]:
@@ -93,10 +91,10 @@ def _rounding_tolerance(rows: Rows, line: Timeline, gaps: Floats) -> float:
     return 1.001 * max(length_step, start_step) + line.noise
 
 
-def check(stretches: Stretches, rows: Rows) -> None:
+def _refuse_rows_that_hardly_meet(line: Timeline, rows: Rows) -> None:
     """Refuse rows that hardly ever meet, as those of a list of outages do."""
-    same_unit = continues(stretches.unit.codes)
-    after_gap = same_unit & ~stretches.follows
+    same_unit = line.same_unit
+    after_gap = line.gap_before > 0
     if same_unit.sum() > 2 and after_gap.sum() > 0.8 * same_unit.sum():
         cure = _up_state_cure(rows)
         raise InputError(
@@ -113,5 +111,4 @@ LAYOUT = Layout(
     asked_as=("intervals",),
     fits=fits,
     arrange=arrange,
-    check=check,
 )

@@ -1,5 +1,6 @@
 """Rows that put one unit in two states at once."""
 
+import re
 from contextlib import suppress
 from graphlib import CycleError, TopologicalSorter
 
@@ -16,6 +17,14 @@ from bayes_smp.timeunits import human
 _MANY = 0.2  # beyond this share of overlapping rows, the file is a list of alarms
 _EXAMPLES = 3
 _NEVER_CLOSED = 100  # times the usual length of a row
+_GRAVEST_FIRST = (
+    "critical|emergency",
+    "major|forced|unplanned|unscheduled|corrective|failure|fault|breakdown",
+    "minor",
+    "",  # any other name
+    "planned|scheduled|preventive|maintenance|inspection",
+    "none",
+)
 
 
 def _covering(line: Timeline) -> Ints:
@@ -32,6 +41,8 @@ def _refuse(line: Timeline, rows: Rows, priority: list[str] | None, remark: str 
     cure = {"priority": priority} if priority else None
     setting = options(cure or {"priority": ["A", "B"]})
     advice = f"Correct the rows, or say which state wins with {setting}."
+    if priority and rows.reading.up_state:
+        advice += " The up time is the same in any order, but the other shares are not."
     if "unit" not in rows.columns:
         advice = (
             f"If the rows are of several units, name their column with {option('unit')}. {advice}"
@@ -72,16 +83,26 @@ def _swallowed(line: Timeline) -> Bools:
     return (under >= 0) & (length[under] > _NEVER_CLOSED * usual)
 
 
+def _mildness(state: str) -> int:
+    """Rank a kind of outage by the words of its name, with the gravest at 0."""
+    for rank, words in enumerate(_GRAVEST_FIRST):
+        if words and re.search(rf"\b({words})\b", state.casefold()):
+            return rank
+    return _GRAVEST_FIRST.index("")
+
+
 def _plain_priority(line: Timeline, rows: Rows) -> list[str] | None:
     """Return the order of states that settles these clashes, where one is plainly best.
 
     A state that always lies within another interrupts it, and wins. In a list of outages the up
-    time is the same in any order, so there the states with the shorter rows win.
+    time is the same in any order, so there the graver state wins, or else the rarer.
     """
     inner, outer = _clashes(line)
-    lengths = pd.Series(line.end - line.start).groupby(line.state).median()
-    order = lengths.sort_values(kind="stable").index.tolist() if rows.reading.up_state else None
-    if (inner.end < outer.end).all():
+    order = None
+    if rows.reading.up_state:
+        rarest_first = pd.Series(line.state).value_counts(ascending=True).index
+        order = sorted(rarest_first, key=lambda code: _mildness(rows.states[code]))
+    elif (inner.end < outer.end).all():
         nesting: TopologicalSorter[int] = TopologicalSorter()
         for winner, loser in sorted(set(zip(inner.state, outer.state, strict=True))):
             nesting.add(loser, winner)

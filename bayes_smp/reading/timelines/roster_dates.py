@@ -44,6 +44,9 @@ def roster_dates(rows: Rows, fleet: pd.Index) -> pd.DataFrame | None:
     }
     unit_column = max(codes, key=lambda header: np.unique(codes[header][codes[header] >= 0]).size)
 
+    without_rows = (codes[unit_column] < 0).sum()
+    rows.notes.count("of the roster whose unit is not in the log", without_rows)
+
     dates: dict[str, Floats] = {}
     unused = []
     for header in table.cells.columns.drop(unit_column):
