@@ -1,5 +1,6 @@
 """Each unit's own periods of watching, and which stays count as completed."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,10 @@ from small_logs import described, hours, intervals, read_rows
 
 import bayes_smp as smp
 from bayes_smp.history.present import present_of
+from bayes_smp.reading.reader import log_of
+from bayes_smp.reading.rows.row_reading import rows_of
+from bayes_smp.reading.table_steps import table_of
+from bayes_smp.studies.schema import Reading, Study
 
 CASES = Path(__file__).parents[1] / "fixtures" / "cases"
 
@@ -63,6 +68,15 @@ def test_a_roster_overrides_watch_and_a_retired_unit_is_not_present(write):
     log = read_rows(write, rows, up_state="U", window=(0, 100), roster=roster, watch="own")
     assert described(log) == "(U5 down1 U14) (U10) down2 U48)"
     assert log.account.rows["outside the unit's watching"] == 1
+    assert present_of(log).unit.tolist() == [1]
+
+
+def test_a_roster_ends_a_record_of_changes(write):
+    roster = write("unit,retired\na,20\nb,\n", "roster.csv")
+    path = write("unit,state,start\na,U,0\na,D,5\na,U,6\nb,U,1\nb,D,50\n")
+    rows = rows_of(table_of(path, Study()), Study())
+    log = log_of(replace(rows, study=Study(log=Reading(roster=roster))))
+    assert described(log) == "U5 D1 U14) U49 D0)"
     assert present_of(log).unit.tolist() == [1]
 
 

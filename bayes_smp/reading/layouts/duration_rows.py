@@ -134,8 +134,8 @@ def _watched(whole: Stretches, rows: Rows) -> Stretches:
         duration=np.where(lost_start | lost_end, pieces.end - pieces.start, kept.duration),
         follows=kept.follows & meets,
         cut=kept.cut | lost_start | (same_unit & ~meets),
-        censored=kept.censored | lost_end | (lost_next & (kept.leads_to < 0)),
-        leads_to=np.where(lost_end, -1, kept.leads_to),
+        censored=kept.censored | lost_end | lost_next,
+        leads_to=np.where(lost_end | lost_next, -1, kept.leads_to),
     )
 
 

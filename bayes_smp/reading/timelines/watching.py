@@ -107,6 +107,12 @@ def _own_periods(placed: Placed, rows: Rows) -> Periods | None:
     """Return each unit's periods, or None if all share the window. A roster's dates come first."""
     fleet = placed.units.categories
     listed = roster_dates(rows, fleet)
+    if listed is None and rows.reading.roster and not rows.reading.up_state:
+        raise InputError(
+            f"Without dates, {option('roster')} adds units that were up throughout, so it needs "
+            f"{option('up_state')}. To say when units came and went, give the roster columns "
+            "called 'start' and 'end'."
+        )
     if listed is None and rows.reading.watch != "own":
         return None
     periods = pd.DataFrame({"start": -np.inf, "end": np.inf}, index=range(len(fleet)))
