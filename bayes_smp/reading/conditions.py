@@ -12,7 +12,7 @@ from bayes_smp.arrays import Bools, Floats
 from bayes_smp.errors import InputError, suggest
 from bayes_smp.reading.cells.dates import OPEN_WORDS
 from bayes_smp.reading.cells.numbers import read_numbers, written_seconds
-from bayes_smp.reading.headers import folded
+from bayes_smp.reading.headers import folded, is_usual_name
 from bayes_smp.reading.names import key
 from bayes_smp.reading.tables import Table, find_header
 from bayes_smp.reading.times.written_times import read_written
@@ -47,8 +47,30 @@ def matching_rows(table: Table, reading: Reading) -> Table:
                 f"{suggest(condition.value, values)}"
             )
         table.notes.count(f"left out, as not {text}", (~kept).sum())
+        if not kept.all():
+            _warn_if_changes_are_lost(table, condition, reading)
         table = table[kept]
     return table
+
+
+def _warn_if_changes_are_lost(table: Table, condition: _Condition, reading: Reading) -> None:
+    """Where a row lasts until the next, leaving out a state gives its time to the one before."""
+    if reading.state:
+        is_of_states = folded(reading.state) == folded(condition.column)
+    else:
+        is_of_states = is_usual_name(condition.column, "state")
+    has_ends = any(
+        getattr(reading, role) or is_usual_name(header, role)
+        for role in ("end", "end_date", "duration")
+        for header in table.cells.columns
+    )
+    if is_of_states and not has_ends and not reading.up_state:
+        table.notes.warn(
+            "changes-left-out",
+            f"{condition.place} leaves out rows by their state. If each row lasts until the next, "
+            "their time now counts for the state before them. To leave out that time, give "
+            f"{option('unobserved')} instead.",
+        )
 
 
 def _parsed(text: str, table: Table) -> _Condition:

@@ -14,7 +14,7 @@ _DATE = r"\d{1,4}[-./]\w{1,9}[-./]\d{1,4}.*"
 _TIME_OF_DAY = r"\d\d?:\d\d(?::\d\d)?"
 _NUMBER = r"[-+]?\d+(?:[.,]\d+)?"
 _STATE_WORDS = r"(?i)\b(?:up|down|ok|on|off|run|idle|fail|fault|repair|stop|work|ready|broken)"
-_UNIT_ROW_SIGN = r"(?i)yyyy|hh?:mm|^[\[(].*[\])]$"
+_UNIT_ROW_SIGN = r"(?i)yyyy|hh?:mm|^\[\D{1,8}\]$"  # a format, or a unit such as [kW]
 
 
 def has_row_names(sheet: Sheet, position: int) -> bool:

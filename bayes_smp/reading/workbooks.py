@@ -20,6 +20,7 @@ from bayes_smp.reading.notes import Notes
 Grid = list[list[Any]]
 
 _UNCALCULATED = "(a formula with no saved value)"
+_UNCERTAIN = "(59 or 60 days: save the file as xlsx to tell which)"
 _CELL = re.compile(rb"<(?:\w+:)?c\s([^>]*?)(?<!/)>(.*?)</(?:\w+:)?c>", re.DOTALL)
 _VALUE = re.compile(rb"<(?:\w+:)?v(?:\s[^>]*)?>([^<]+)<")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]")
@@ -57,6 +58,8 @@ def read_workbook(content: bytes, place: str, notes: Notes) -> list[Worksheet]:
             if package.counts_from_1904:
                 _restore_lengths_from_1904(rows)
             _restore_from_xml(rows, package.sheet_xml(about.name), place, notes)
+            if content[:2] != b"PK":
+                _mark_doubled_days(rows)
             _fill_merged(rows, sheet.merged_cell_ranges or [])
             visibility = "visible"
             if about.visible == SheetVisibleEnum.Hidden:
@@ -131,6 +134,12 @@ def _restore_lengths_from_1904(rows: Grid) -> None:
 
 def _is_doubled_day(value: Any) -> bool:
     return isinstance(value, dt.date) and (value.year, value.month, value.day) == _DOUBLED_DAY
+
+
+def _mark_doubled_days(rows: Grid) -> None:
+    """In the old binary format nothing tells 59 days from 60, so such a cell must be refused."""
+    for row in rows:
+        row[:] = [_UNCERTAIN if _is_doubled_day(value) else value for value in row]
 
 
 def _restore_from_xml(rows: Grid, xml: bytes, place: str, notes: Notes) -> None:

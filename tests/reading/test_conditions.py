@@ -62,3 +62,9 @@ def test_a_value_that_no_row_has_is_named():
 def test_a_bad_condition_is_refused(where, message):
     with pytest.raises(smp.InputError, match=message):
         smp.read_log(JOBS, where=where)
+
+
+def test_leaving_out_a_change_of_state_is_warned_of():
+    changes = pd.DataFrame({"start": [0, 1, 2, 5], "state": ["A", "B", "C", "A"]})
+    cautions = smp.read_log(changes, where="state!=B").account.cautions
+    assert "changes-left-out" in [caution.code for caution in cautions]

@@ -7,6 +7,7 @@ import openpyxl
 import pandas as pd
 import pyarrow as pa
 import pytest
+import xlwt
 from conftest import ROOT
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 from pyarrow import parquet
@@ -72,6 +73,11 @@ def test_a_row_of_units_gives_the_unit(write, settings):
     assert log.account.rows["of units"] == 1
 
 
+def test_a_bad_first_cell_is_not_a_row_of_units(write):
+    with pytest.raises(smp.InputError, match=r"row 2.*is not a duration"):
+        smp.read_log(write("state,duration\nUp,(unknown)\nDown,30\nUp,5"))
+
+
 def test_iso_dates_beside_dashes_are_year_first(cured):
     log, _ = cured(CASES / "dashes.csv", priority="Halt")
     assert log.account.choices["date order"] == "year, month, day"
@@ -100,6 +106,29 @@ def test_long_durations_in_a_clock_format(tmp_path, from_1904, days):
     for cell in ("B2", "B3"):
         book.active[cell].number_format = "h:mm"
     assert hours(smp.read_log(saved(book, tmp_path))) == pytest.approx({"Up": 24 * days, "Down": 6})
+
+
+def old_workbook(folder, days, from_1904=False, error=False):
+    book = xlwt.Workbook()
+    book.dates_1904 = from_1904
+    sheet = book.add_sheet("log")
+    for row, cells in enumerate([("state", "duration"), ("Up", days), ("Down", 0.25)]):
+        for column, cell in enumerate(cells):
+            sheet.write(row, column, cell, xlwt.easyxf(num_format_str="h:mm"))
+    if error:
+        sheet.row(1).set_cell_error(2, "#REF!")
+    book.save(folder / "log.xls")
+    return folder / "log.xls"
+
+
+def test_the_old_binary_format(tmp_path):
+    log = smp.read_log(old_workbook(tmp_path, 1.5, from_1904=True))
+    assert hours(log) == {"Up": 36, "Down": 6}
+    assert "error-cells" not in [caution.code for caution in log.account.cautions]
+    log = smp.read_log(old_workbook(tmp_path, 1.5, error=True))
+    assert "error-cells" in [caution.code for caution in log.account.cautions]
+    with pytest.raises(smp.InputError, match="59 or 60 days"):
+        smp.read_log(old_workbook(tmp_path, 60.5))
 
 
 def test_a_very_hidden_sheet_is_passed_over(tmp_path):
