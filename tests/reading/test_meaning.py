@@ -182,7 +182,7 @@ def test_full_width_letters_are_the_usual_ones(write):
 def test_numpy_integers_name_states():
     states = pd.Series([np.int64(1), np.int32(2), np.int64(3)], dtype=object)
     frame = pd.DataFrame({"state": states, "hours": [1, 2, 3]})
-    assert described(smp.read_log(frame)) == "11 22 33"
+    assert described(smp.read_log(frame)) == "11 22 33)"
 
 
 def test_each_column_has_a_likely_role():

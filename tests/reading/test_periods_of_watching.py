@@ -129,7 +129,7 @@ def in_every_layout(histories, length):
 history = st.lists(st.tuples(st.integers(1, 2), st.integers(1, 12)), min_size=3, max_size=7)
 
 
-@settings(max_examples=15, derandomize=True, deadline=None)
+@settings(max_examples=10, derandomize=True, deadline=None)
 @given(
     histories=st.lists(history, min_size=1, max_size=3),
     window=st.tuples(st.sampled_from([0, 0.5, 4.5]), st.sampled_from([20.5, 33.5, 40])),

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_smp.arrays import Floats
-from bayes_smp.errors import InputError
 from bayes_smp.reading.assembly.rounding import find_step
 from bayes_smp.reading.cells.dates import DAY
 from bayes_smp.reading.layouts.layout_contract import Layout
@@ -40,7 +39,6 @@ def arrange(rows: Rows) -> Placed:
     line = line.closed_up(_tolerance(rows, line))
     line = replace(line, cut=first_stays_cut(rows, line))
     line = without_overlaps(line, rows)
-    _refuse_rows_that_hardly_meet(line, rows)
     return Placed(line, span, units=rows.unit.dtype, states=rows.state.dtype)
 
 
@@ -89,20 +87,6 @@ def _rounding_tolerance(rows: Rows, line: Timeline, gaps: Floats) -> float:
     length_step = find_step(line.end - line.start, unit_seconds)
     start_step = find_step(line.start - line.start.min(), unit_seconds)
     return 1.001 * max(length_step, start_step) + line.noise
-
-
-def _refuse_rows_that_hardly_meet(line: Timeline, rows: Rows) -> None:
-    """Refuse rows that hardly ever meet, as those of a list of outages do."""
-    same_unit = line.same_unit
-    after_gap = line.gap_before > 0
-    if same_unit.sum() > 2 and after_gap.sum() > 0.8 * same_unit.sum():
-        cure = _up_state_cure(rows)
-        raise InputError(
-            f"{rows.source}: nearly every row is followed by a gap, so the log shows few changes "
-            "of state. If it lists outages, name the state between them with "
-            f"{options(cure)}.",
-            cure=cure,
-        )
 
 
 LAYOUT = Layout(
