@@ -40,7 +40,7 @@ def test_the_forecast_from_today_matches_the_renewal_equation():
         [(each["state"] == "up").sum(), each[6.0].sum()], abs=0.1
     )
     with pytest.raises(smp.InputError, match="present is not known"):
-        smp.fit(up_down_log(), **QUICK).from_today()
+        smp.fit(up_down_log().assign(ended=1), ended="ended", **QUICK).from_today()
 
 
 @pytest.mark.slow
