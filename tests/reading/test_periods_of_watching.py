@@ -45,6 +45,12 @@ def test_a_column_can_say_that_a_last_stay_ended():
     assert described(smp.read_log(frame, ended="ended")) == "A10 B2 (A10 B1"
 
 
+def test_lives_that_do_not_say_which_ended_get_a_warning(write):
+    log = read_rows(write, "unit,state,start,end / a,Up,0,3 / b,Up,1,9")
+    assert described(log) == "Up3) Up8)"
+    assert "unseen-ends" in [caution.code for caution in log.account.cautions]
+
+
 def test_the_last_of_some_durations_is_censored_but_a_list_of_lives_is_not(write):
     assert described(read_rows(write, "state,duration / A,3 / B,1 / A,4")) == "A3 B1 A4)"
     assert described(read_rows(write, "unit,state,duration / a,A,3 / b,A,4")) == "A3 A4"

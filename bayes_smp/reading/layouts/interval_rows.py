@@ -18,7 +18,7 @@ from bayes_smp.reading.timelines.placing import (
 )
 from bayes_smp.reading.timelines.timeline import Timeline
 from bayes_smp.reading.timelines.watching import Placed, observed_span
-from bayes_smp.spelling import options
+from bayes_smp.spelling import option, options
 from bayes_smp.timeunits import SECONDS, human
 
 
@@ -39,6 +39,7 @@ def arrange(rows: Rows) -> Placed:
     line = line.closed_up(_tolerance(rows, line))
     line = replace(line, cut=first_stays_cut(rows, line))
     line = without_overlaps(line, rows)
+    _warn_of_unseen_ends(rows, line)
     return Placed(line, span, units=rows.unit.dtype, states=rows.state.dtype)
 
 
@@ -62,6 +63,16 @@ def _warn_of_time_between_notes(rows: Rows, line: Timeline) -> None:
             cure=cure,
             likely=True,
             effect=float(between / (between + covered)),
+        )
+
+
+def _warn_of_unseen_ends(rows: Rows, line: Timeline) -> None:
+    """Warn of a list of lives that does not say which of them ended."""
+    if rows.censored is None and not line.same_unit.any() and np.ptp(line.end) > 0:
+        rows.notes.warn(
+            "unseen-ends",
+            "Each unit has one row, and nothing is known to follow it, so no stay counts as "
+            f"completed. Name a column that says which ended with {option('ended')}.",
         )
 
 
