@@ -44,8 +44,16 @@ class Caution:
     likely: bool = False  # the reading is probably wrong without that cure
     effect: float | None = None  # how far it could move a share, where that is known
 
-    def to_dict(self) -> dict[str, str | None]:
-        return {"code": self.code, "state": self.state, "message": self.message}
+    def to_dict(self) -> dict[str, Any]:
+        """Return the warning as JSON shows it. A cure and its effect appear where there is one."""
+        content: dict[str, Any] = {"code": self.code, "state": self.state, "message": self.message}
+        if self.cure:
+            content["cure"] = dict(self.cure)
+        if self.likely:
+            content["likely"] = True
+        if self.effect is not None:
+            content["effect"] = self.effect
+        return content
 
 
 def printable(text: object) -> str:

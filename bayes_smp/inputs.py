@@ -7,10 +7,10 @@ from typing import Any, TypeAlias, Unpack
 
 from bayes_smp.errors import DoesNotApply, InputError, suggest
 from bayes_smp.history.log import Log
+from bayes_smp.reading.best_reading import read_with_advice
 from bayes_smp.reading.containers import STANDARD_INPUT
 from bayes_smp.reading.frames import is_frame
 from bayes_smp.reading.names import spelled_as
-from bayes_smp.reading.reader import read
 from bayes_smp.reading.tables import Source
 from bayes_smp.studies.loading import bundled_names, read_study, study_path
 from bayes_smp.studies.options import READING_OPTIONS, check_names, check_references, with_options
@@ -81,7 +81,7 @@ def prepare(source: Input, options: Mapping[str, Any]) -> Prepared:
     if plan.files is None:
         check_references(plan.study, list(plan.study.states), plan.study.title or "Study")
         return Prepared(plan.study, None)
-    return matched(plan.study, read(plan.files, plan.reading))
+    return matched(plan.study, read_with_advice(plan.files, plan.reading))
 
 
 @dataclass(frozen=True)

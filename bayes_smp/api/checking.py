@@ -2,12 +2,15 @@
 
 import copy
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Unpack
 
 from bayes_smp.api.printing import as_text, with_warnings
+from bayes_smp.api.study_files import save_study
 from bayes_smp.classical.baseline import assumption_tests
 from bayes_smp.classical.markov_property import markov_cautions
 from bayes_smp.errors import Caution, InputError
+from bayes_smp.history.sketch import sketch
 from bayes_smp.inputs import Input, Prepared, prepare
 from bayes_smp.model.transitions import ChainEvidence, require_allowed, transition_prior
 from bayes_smp.report.fit_blocks import check_blocks
@@ -47,13 +50,18 @@ class LogCheck:
 
 
 @public
-def check(data: Input, **options: Unpack[FitOptions]) -> LogCheck:
+def check(
+    data: Input, *, save: str | Path | None = None, **options: Unpack[FitOptions]
+) -> LogCheck:
     """Show how a log is read, and test its assumptions, without fitting.
 
     Parameters
     ----------
     data : Log, DataFrame, path or list of paths
         A log or its files, a study file, or a bundled study's name.
+    save : path, optional
+        Write the study file that repeats this reading. If the log cannot be read, the file holds
+        the best reading that the error names.
     **options
         The settings under Other Parameters. None leaves a setting as it is.
 
@@ -66,7 +74,17 @@ def check(data: Input, **options: Unpack[FitOptions]) -> LogCheck:
     --------
     >>> found = smp.check("police-car")
     """
-    return LogCheck(check_prepared(prepare(data, options)))
+    try:
+        prepared = prepare(data, options)
+    except InputError as error:
+        if save and error.cure:
+            save_study(Path(save), data, {**options, **error.cure})
+            error.add_note(f"That reading is saved in {save}.")
+        raise
+    found = LogCheck(check_prepared(prepared))
+    if save:
+        save_study(Path(save), data, options)
+    return found
 
 
 def check_prepared(prepared: Prepared) -> dict[str, Any]:
@@ -82,4 +100,4 @@ def check_prepared(prepared: Prepared) -> dict[str, Any]:
         cautions = [Caution("no-long-run", str(error))]
     tests = assumption_tests(prepared)
     cautions = [*log.account.cautions, *cautions, *markov_cautions(tests["markov"])]
-    return overview(study, log, cautions) | {"tests": tests}
+    return overview(study, log, cautions) | {"sketch": sketch(log), "tests": tests}

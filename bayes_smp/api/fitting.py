@@ -9,6 +9,7 @@ from bayes_smp.errors import ResultWarning
 from bayes_smp.estimation.pipeline import fit_posterior
 from bayes_smp.inputs import Input, Prepared, prepare
 from bayes_smp.report.progress import shown_progress
+from bayes_smp.report.warning_groups import grouped
 from bayes_smp.studies.settings import FitOptions
 from bayes_smp.studies.signatures import public
 
@@ -51,8 +52,8 @@ def fit(
 
 def raise_warnings(result: Result) -> Result:
     """Raise each of a result's warnings at the line that called the public function."""
-    for caution in result.warnings:
-        warnings.warn(caution.message, ResultWarning, stacklevel=4)
+    for group in grouped(result.to_dict()):
+        warnings.warn(group.line, ResultWarning, stacklevel=4)
     return result
 
 

@@ -14,6 +14,7 @@ import xarray as xr
 from bayes_smp.answers.asking import posterior_of
 from bayes_smp.answers.fitted import Transitions
 from bayes_smp.api.forecasting import Forecasting
+from bayes_smp.api.printing import with_warnings
 from bayes_smp.dynamics.interventions import describe
 from bayes_smp.errors import DoesNotApply
 from bayes_smp.questions import what_if
@@ -44,12 +45,7 @@ class Result(Forecasting):
         return f"<Result: {self._content['title']}>\n{self.summary().to_string()}"
 
     def _repr_html_(self) -> str:
-        return markup.fragment(
-            [
-                *fit_blocks(self._content),
-                *(f"Warning: {caution.message}" for caution in self.warnings),
-            ]
-        )
+        return markup.fragment(with_warnings(fit_blocks(self._content), self._content))
 
     @cached_property
     def idata(self) -> xr.DataTree:

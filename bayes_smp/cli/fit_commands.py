@@ -90,11 +90,10 @@ def fit(
     with shown_progress() as progress:
         result = fit_prepared(prepared, progress)
     result.save(folder, report=not no_report)
-    answer(result.to_dict(), fit_blocks.fit_blocks, as_json)
-    terminal.tell(
-        f"Saved in {folder}"
-        + (f". The report is {page}" if (page := folder / "report.html").exists() else "")
-    )
+    closing = f"Saved in {folder}"
+    if (folder / "report.html").exists():
+        closing += f". The report is {folder / 'report.html'}"
+    answer(result.to_dict(), fit_blocks.fit_blocks, as_json, closing)
 
 
 def _fit_batch(source: list[str], folder: Path, as_json: bool, **options: Any) -> None:
@@ -105,10 +104,7 @@ def _fit_batch(source: list[str], folder: Path, as_json: bool, **options: Any) -
         batch = fit_batch(source, out=folder, progress=True, **options)
     answer(batch.to_dict(), batch_blocks, as_json)
     for name, result in batch.results.items():
-        terminal.warn(
-            {"code": caution.code, "message": f"{name}: {caution.message}"}
-            for caution in result.warnings
-        )
+        terminal.warn(result.to_dict(), subject=name)
     terminal.tell(f"Saved in {folder}")
     if batch.failures:
         raise InputError(
@@ -119,9 +115,16 @@ def _fit_batch(source: list[str], folder: Path, as_json: bool, **options: Any) -
 
 
 @with_flags(COMMON, INDICES, READING)
-def check(source: InputArgument, as_json: JsonFlag = False, **flags: Any) -> None:
+def check(
+    source: InputArgument,
+    save: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the study file that repeats this reading.")
+    ] = None,
+    as_json: JsonFlag = False,
+    **flags: Any,
+) -> None:
     """Show how a log is read, without fitting."""
     from bayes_smp.api import checking
 
-    found = checking.check(source, **to_options(flags))
-    answer(found.to_dict(), fit_blocks.check_blocks, as_json)
+    found = checking.check(source, save=save, **to_options(flags))
+    answer(found.to_dict(), fit_blocks.check_blocks, as_json, f"Wrote {save}" if save else "")

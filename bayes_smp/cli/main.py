@@ -11,9 +11,9 @@ import typer
 from bayes_smp import __version__
 from bayes_smp.cli import evidence_commands, fit_commands, published_commands, question_commands
 from bayes_smp.cli.flags import CommandWithPairs
+from bayes_smp.cli.rerun import offer_command, reads_a_log, running
 from bayes_smp.errors import InputError
 from bayes_smp.report import terminal
-from bayes_smp.spelling import spelled_as_flags
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 COMMANDS: tuple[Callable[..., None], ...] = (
@@ -51,11 +51,21 @@ def _root(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    """Run the command, and end the process with its status."""
+    with running(sys.argv[1:] if arguments is None else arguments):
+        _run(arguments)
+
+
+def _run(arguments: list[str] | None) -> None:
     try:
-        with spelled_as_flags():
-            app(arguments, prog_name="bayes-smp")
+        app(arguments, prog_name="bayes-smp")
     except InputError as error:
-        _fail(str(error), 2)
+        terminal.tell(str(error), "Error: ", "bold red")
+        for note in getattr(error, "__notes__", ()):
+            terminal.tell(note)
+        if error.cure and reads_a_log():
+            offer_command(error.cure)
+        sys.exit(2)
     except MemoryError:
         _fail("There is not enough memory. Close other programs, or take fewer --draws.", 1)
     except OSError as error:

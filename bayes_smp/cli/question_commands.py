@@ -274,8 +274,9 @@ def simulate(
         terminal.tell(f"Wrote {len(log):,} simulated rows to {out}")
     else:
         sys.stdout.write(text)
-    terminal.warn(
+    bearing = [
         caution.to_dict()
         for caution in result.warnings
         if caution.code in ("assumed-spread", "what-if")
-    )
+    ]
+    terminal.warn({"warnings": bearing})

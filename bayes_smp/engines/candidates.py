@@ -87,6 +87,8 @@ def _scored(candidate: Candidate, draws: StayDraws, points: Observations, chains
     if not reached.mean_met():
         figures = f"R-hat {reached.mean_r_hat:.2f}, ESS {reached.mean_ess:.0f}"
         return replace(candidate, failure=f"did not converge ({figures})")
+    if (points.kind == Kind.ENTERED).any():
+        return replace(candidate, failure="PSIS-LOO does not allow for stays that were met late")
     try:
         with np.errstate(all="ignore"):
             elpd, pareto_k = leave_one_out(candidate.law, points, chains)

@@ -25,6 +25,8 @@ def applies(problem: StayProblem, shape_spells: int) -> bool:
     spells = problem.spells
     if len(spells) <= shape_spells or not problem.is_mixture or problem.destinations:
         return False
+    if spells.entry.any():  # An average of stays that were met late is too long.
+        return False
     times = spells.time[spells.complete]
     rounding = (spells.slack * (spells.kind == Kind.ROUNDED)).mean()
     return bool(

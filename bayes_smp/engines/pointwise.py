@@ -7,7 +7,7 @@ from bayes_smp.history.log import Log
 from bayes_smp.history.seen import log_observations
 from bayes_smp.process.process import Process
 from bayes_smp.stays.mixture import Mixture
-from bayes_smp.stays.observations import Kind, Observations, mixture_terms
+from bayes_smp.stays.observations import LEAST_SURVIVAL_TO_ENTRY, Kind, Observations, mixture_terms
 
 _TIE = 1e-6  # durations this close, in proportion, are the same value of a discrete law
 
@@ -37,6 +37,8 @@ def spell_log_likelihood(process: Process, log: Log) -> Floats:
         if j >= 0:
             terms = terms * process.jumps[:, i, [j]]
         length_bias = np.log(process.means[:, [i]]) * seen.cut[chosen]
+        if seen.entry[chosen].any():
+            terms = terms / (process.law(i).survival(seen.entry[chosen]) + LEAST_SURVIVAL_TO_ENTRY)
         values[:, chosen] = np.log(np.maximum(terms, 1e-300)) - length_bias
     return values
 

@@ -40,6 +40,10 @@ def between(log: Log, first: float, last: float, name: str) -> Log:
         cut=stays["cut"] | began_before,
         next_state=stays["next_state"].mask(ends_after),
     )
+    if "age" in stays:  # A stay of known age is not cut: it is met at a greater age.
+        aged = stays["age"] > 0
+        kept["age"] = (stays["age"] + start - stays["start"]).where(aged, 0.0)
+        kept["cut"] &= ~aged
     return _part(log, kept, name)
 
 

@@ -34,4 +34,11 @@ class Grid:
         return any(row[column] not in ("", "–") for row in self.rows)
 
 
-Block = Heading | Grid | str
+@dataclass(frozen=True)
+class Drawing:
+    """Lines of characters that must keep their places."""
+
+    lines: Sequence[str]
+
+
+Block = Heading | Grid | Drawing | str

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 from bayes_smp.errors import counted
 from bayes_smp.report import text
 from bayes_smp.report.blocks import Block, Content, Grid, Heading
+from bayes_smp.report.check_summary import timeline_picture, understanding
 from bayes_smp.report.classical_blocks import assumption_blocks, plain_grid
 from bayes_smp.report.fleet_blocks import fleet_blocks, model_sentence
+from bayes_smp.report.warning_groups import doubts_first
 from bayes_smp.spelling import option
 from bayes_smp.timeunits import human
 
@@ -14,6 +16,7 @@ from bayes_smp.timeunits import human
 def fit_blocks(content: Content) -> Iterator[Block]:
     """Show a fit: its indices, shares, mean stays and units."""
     yield Heading(text.title(content))
+    yield from doubts_first(content)
     yield extent(content)
     if content["indices"]:
         yield _index_grid(content)
@@ -31,10 +34,13 @@ def fit_blocks(content: Content) -> Iterator[Block]:
 def check_blocks(content: Content) -> Iterator[Block]:
     """Show how a log or a study was read, and what it holds."""
     yield Heading(text.title(content))
-    yield extent(content)
     if not content["log"]:
+        yield extent(content)
         yield _study_grid(content)
         return
+    yield from doubts_first(content)
+    yield understanding(content)
+    yield from timeline_picture(content)
     yield reading_grid(content)
     yield _observed_stay_grid(content)
     yield _observed_transition_grid(content)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from html import escape
 
 from bayes_smp.errors import printable
-from bayes_smp.report.blocks import Block, Grid, Heading
+from bayes_smp.report.blocks import Block, Drawing, Grid, Heading
 
 _LONGEST_WORD = 14  # only a longer word may be broken to fit its column
 
@@ -27,6 +27,8 @@ def safe(text: object) -> str:
 def _element(block: Block) -> str:
     if isinstance(block, Grid):
         return _table(block.filled()) if block.rows else ""
+    if isinstance(block, Drawing):
+        return "<pre>" + "\n".join(map(safe, block.lines)) + "</pre>"
     if isinstance(block, Heading):
         return f"<h3>{safe(block.text)}</h3>"
     return f"<p>{safe(block)}</p>"

@@ -1,8 +1,7 @@
 """Blocks, warnings and errors in a terminal. Users' text is never read as markup."""
 
 import sys
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable
 
 from rich import box
 from rich.console import Console
@@ -10,7 +9,8 @@ from rich.table import Table
 from rich.text import Text
 
 from bayes_smp.errors import printable
-from bayes_smp.report.blocks import Block, Grid, Heading
+from bayes_smp.report.blocks import Block, Content, Drawing, Grid, Heading
+from bayes_smp.report.warning_groups import grouped
 
 _PIPED_WIDTH = 120
 
@@ -43,6 +43,8 @@ def show(blocks: Iterable[Block]) -> None:
             console.print()
         if isinstance(block, Grid):
             console.print(_table(block.filled()))
+        elif isinstance(block, Drawing):
+            console.print(Text("\n".join(map(printable, block.lines))), soft_wrap=True)
         elif isinstance(block, Heading):
             console.print(Text(printable(block.text), "bold"))
         else:
@@ -55,7 +57,8 @@ def tell(message: str, label: str = "", style: str = "") -> None:
     _console(stderr=True).print(Text.assemble((label, style), printable(message)), soft_wrap=True)
 
 
-def warn(warnings: Iterable[Mapping[str, Any]]) -> None:
-    """Print each warning on standard error, with its code."""
-    for warning in warnings:
-        tell(warning["message"], f"Warning ({warning['code']}): ", "yellow")
+def warn(content: Content, subject: str = "") -> None:
+    """Print an answer's warnings on standard error, the weightiest first, each with its code."""
+    prefix = f"{subject}: " if subject else ""
+    for group in grouped(content):
+        tell(prefix + group.line, f"Warning ({group.code}): ", "yellow")

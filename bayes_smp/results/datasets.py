@@ -16,7 +16,7 @@ from bayes_smp.stays.mixture import FIELDS, Mixture
 from bayes_smp.studies.schema import Study
 
 _CODED_COLUMNS = ("unit", "state", "next_state")
-_PLAIN_COLUMNS = ("start", "duration", "lower", "upper", "cut", "row")
+_PLAIN_COLUMNS = ("start", "duration", "lower", "upper", "cut", "row", "age")  # `age` is optional
 
 
 def _labels(names: Iterable[str]) -> Any:
@@ -113,7 +113,7 @@ def log_datasets(log: Log) -> dict[str, xr.Dataset]:
     whole = np.flatnonzero(log_observations(log).complete)
     durations = log.spells["duration"].to_numpy()[whole]
     columns = {name: log.codes(name).astype(np.int32) for name in _CODED_COLUMNS}
-    columns |= {name: log.spells[name].to_numpy() for name in _PLAIN_COLUMNS}
+    columns |= {name: log.spells[name].to_numpy() for name in _PLAIN_COLUMNS if name in log.spells}
     every_stay = {f"spell_{name}": ("spell", values) for name, values in columns.items()}
     return {
         "observed_data": xr.Dataset({"duration": ("spell", durations)}, {"spell": whole}),
@@ -130,5 +130,6 @@ def stays_from(constant_data: Any, states: tuple[str, ...]) -> pd.DataFrame:
         codes = constant_data[f"spell_{name}"].to_numpy()
         columns[name] = pd.Categorical.from_codes(codes, pd.Index(categories[name]))
     for name in _PLAIN_COLUMNS:
-        columns[name] = constant_data[f"spell_{name}"].to_numpy()
+        if f"spell_{name}" in constant_data:
+            columns[name] = constant_data[f"spell_{name}"].to_numpy()
     return pd.DataFrame(columns)

@@ -31,7 +31,8 @@ def sharpen(spells: Observations, least_sigma: float) -> Observations:
 
 def compress(spells: Observations, least_sigma: float) -> Observations:
     """Return the weighted points, sorted by destination, then kind, then time."""
-    spells = sharpen(spells, least_sigma)
+    spells = Observations.join([spells, spells.entries()])
+    spells = sharpen(replace(spells, entry=np.zeros(len(spells))), least_sigma)
     # A slack is a difference of two bounds, so equal ones may differ in their last digits.
     spells = replace(spells, slack=_snapped(spells.slack))
     # A stay that is censored at zero says nothing.
@@ -39,7 +40,8 @@ def compress(spells: Observations, least_sigma: float) -> Observations:
     spells = spells[(spells.time > 0) | ~censored]
     group_of = (spells.destination + 1) * len(Kind) + spells.kind
     groups = [_compress_group(spells[group_of == group]) for group in np.unique(group_of)]
-    return Observations.join([spells[:0], *groups])
+    points = Observations.join([spells[:0], *groups])
+    return replace(points, count=np.where(points.kind == Kind.ENTERED, -1, 1) * points.count)
 
 
 def _snapped(slack: Floats) -> Floats:

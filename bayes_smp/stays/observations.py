@@ -1,6 +1,6 @@
 """What is known of each stay's length, and its likelihood under a law."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from enum import IntEnum
 from functools import partial
 from typing import Any
@@ -12,6 +12,8 @@ from bayes_smp.stays.families import NUMPY, Family, Tensor, excess
 from bayes_smp.stays.mixture import Mixture, log_time
 
 LEAST_LIKELIHOOD = 1e-260
+# No law may explain the data by making it all but impossible to have reached the ages at entry.
+LEAST_SURVIVAL_TO_ENTRY = 1e-8
 
 
 class Kind(IntEnum):
@@ -24,13 +26,15 @@ class Kind(IntEnum):
     CUT = 4  # its remainder was time
     CUT_ROUNDED = 5  # its remainder was within time ± slack
     CUT_CENSORED = 6  # its remainder was longer than time
+    ENTERED = 7  # it was watched only because it had lasted until time; its count is negative
 
 
 @dataclass(frozen=True)
 class Observations:
     """The stays in one state, as arrays of equal length.
 
-    `count` is how many stays a row stands for. A `destination` of −1 is unknown.
+    `count` is how many stays a row stands for. A `destination` of −1 is unknown. A stay that
+    was first watched at a known age has that age as its `entry`, and `time` includes it.
     """
 
     kind: Ints
@@ -38,6 +42,11 @@ class Observations:
     slack: Floats
     count: Floats
     destination: Ints
+    entry: Floats = field(default_factory=lambda: np.zeros(0))
+
+    def __post_init__(self) -> None:
+        if not self.entry.size:
+            object.__setattr__(self, "entry", np.zeros(self.kind.size))
 
     @classmethod
     def from_bounds(
@@ -94,10 +103,23 @@ class Observations:
     @property
     def cut(self) -> Bools:
         """The stays that were already running when observation began."""
-        return self.kind >= Kind.CUT
+        return (self.kind >= Kind.CUT) & (self.kind <= Kind.CUT_CENSORED)
 
     def scaled(self, factor: float) -> "Observations":
-        return replace(self, time=self.time * factor, slack=self.slack * factor)
+        return replace(
+            self, time=self.time * factor, slack=self.slack * factor, entry=self.entry * factor
+        )
+
+    def entries(self) -> "Observations":
+        """Return a row for each late entry. Its term, S(age), divides the likelihood."""
+        late = self[self.entry > 0]
+        return Observations(
+            kind=np.full(len(late), Kind.ENTERED),
+            time=late.entry,
+            slack=np.zeros(len(late)),
+            count=late.count,
+            destination=np.full(len(late), -1),
+        )
 
     def unrounded(self) -> Floats:
         """Spread each time at random within its rounding, where ties would mislead."""
@@ -128,6 +150,7 @@ def component_likelihood(
         CENSORED, CUT  S(t)
         CUT_ROUNDED    I(t − h) − I(t + h)
         CUT_CENSORED   I(t)
+        ENTERED        S(t)
 
     What remains of a cut stay has the equilibrium density S(t) / E τ. Its term here still lacks
     that division, which is by the whole mixture's mean. Differences are taken in the nearer tail,
@@ -162,6 +185,8 @@ def component_likelihood(
             return integral(lower, upper=True) - integral(upper, upper=True)
         case Kind.CUT_CENSORED:
             return integral(time, upper=True)
+        case Kind.ENTERED:
+            return tail(time, upper=True) + LEAST_SURVIVAL_TO_ENTRY
 
 
 def mixture_terms(mixture: Mixture, spells: Observations) -> Floats:

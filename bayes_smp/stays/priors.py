@@ -120,7 +120,7 @@ def default_prior(spells: Observations, fallback_time: float = 1.0) -> MixturePr
     if not (time > 0).any():
         return MixturePrior(math.log(fallback_time))
     ended = spells.count[spells.complete].sum()
-    centre = math.log((time * spells.count).sum() / max(ended, 1.0))
+    centre = math.log(((time - spells.entry) * spells.count).sum() / max(ended, 1.0))
     log_times = np.log(time[spells.complete & (time > 0)])
     if log_times.size < 2:
         return MixturePrior(centre)

@@ -22,6 +22,8 @@ def obstacle(spells: Observations) -> str | None:
     values, counts = distinct_values(spells)
     if not 0 < values.size < 16:
         return f"it has {values.size:,} distinct durations, and a discrete law takes 1 to 15"
+    if spells.entry.any():
+        return "some of its stays were first watched at an age"
     if values[0] == 0:
         return "some of its stays have no length"
     if (spells.time[~spells.complete] > values[-1] * (1 + 1e-7)).any():

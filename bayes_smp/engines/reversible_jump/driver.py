@@ -119,7 +119,7 @@ class _StateRun:
         data = pack_data(own, shared, priors, problem.concentration)
         # One component of one family has a single mode, and needs no tempering.
         single = all(prior.most_components == 1 == len(prior.families) for prior in priors)
-        beta = ladder(0 if single else points.count.sum())
+        beta = ladder(0 if single else points.count.clip(0).sum())
         length = 2 * math.ceil(sampling.draws * 1.25 / 2)  # even, with a fifth for warm-up
         chains = [
             _ChainRun(data, priors, beta, seed=chain_seed, length=length)

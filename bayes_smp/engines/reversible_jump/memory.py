@@ -130,7 +130,7 @@ def pack_data(
         _pack_prior(branch, prior)
         x = log_time(np.maximum(points.time, points.slack / 2))
         branch["concentration"] = concentration[b]
-        branch["spells"] = own.count.sum()
+        branch["spells"] = own.count.clip(0).sum()
         branch["shortest"] = (x.min() if len(points) else prior.log_mean) - 0.5
         branch["longest"] = (x.max() if len(points) else prior.log_mean) + 0.5
         branch["n_exact"] = (own.kind == Kind.EXACT).sum()

@@ -16,12 +16,13 @@ from bayes_smp.engines.reversible_jump.special import (
     summing,
 )
 from bayes_smp.stays.families import GAMMA, LOGNORMAL, WEIBULL_SPREAD
-from bayes_smp.stays.observations import LEAST_LIKELIHOOD, Kind
+from bayes_smp.stays.observations import LEAST_LIKELIHOOD, LEAST_SURVIVAL_TO_ENTRY, Kind
 
 _ROUNDED = int(Kind.ROUNDED)
 _STAMPED = int(Kind.STAMPED)
 _CUT_ROUNDED = int(Kind.CUT_ROUNDED)
 _CUT_CENSORED = int(Kind.CUT_CENSORED)
+_ENTERED = int(Kind.ENTERED)
 
 
 @compiled
@@ -140,6 +141,8 @@ def _from_tails(tails: Struct, bounds: Struct) -> float:
         return (lower.shortfall - 2 * middle.shortfall + upper.shortfall) / bounds.slack
     if bounds.kind == _CUT_ROUNDED:
         return lower.excess - upper.excess
+    if bounds.kind == _ENTERED:
+        return middle.above + LEAST_SURVIVAL_TO_ENTRY
     return middle.excess if bounds.kind == _CUT_CENSORED else middle.above
 
 

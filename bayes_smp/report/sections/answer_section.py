@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 from markupsafe import Markup
 
-from bayes_smp.report import fleet_blocks, text
-from bayes_smp.report.sections import warning_groups
+from bayes_smp.report import fleet_blocks, text, warning_groups
 from bayes_smp.report.sections.page_source import PageSource, as_markup
 from bayes_smp.spelling import option
 
@@ -42,7 +41,7 @@ def answer_section(source: PageSource) -> AnswerSection:
         has_long_run=source.has_long_run,
         ready_option=option("ready", ["A", "B"]),
         model=as_markup(*fleet_blocks.model_sentence(source.content)),
-        cautions=warning_groups.cautions(source.content),
+        cautions=[group for group in warning_groups.grouped(source.content) if not group.is_note],
     )
 
 

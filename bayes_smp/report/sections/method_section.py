@@ -8,10 +8,9 @@ from markupsafe import Markup
 from bayes_smp.classical.baseline import assumption_tests
 from bayes_smp.inputs import Prepared
 from bayes_smp.plain import records
-from bayes_smp.report import evidence_blocks, fit_blocks
+from bayes_smp.report import evidence_blocks, fit_blocks, warning_groups
 from bayes_smp.report.blocks import Block, Content, Grid, Heading
 from bayes_smp.report.classical_blocks import assumption_blocks
-from bayes_smp.report.sections import warning_groups
 from bayes_smp.report.sections.page_source import PageSource, as_markup
 from bayes_smp.report.text import MISSING
 
@@ -29,7 +28,8 @@ def method_section(source: PageSource) -> MethodSection:
         blocks.extend(_convergence_blocks(source.content))
         blocks.extend(_prior_blocks(source))
     blocks.extend(_repetition_blocks(source.content["run"]))
-    return MethodSection(notes=warning_groups.notes(source.content), text=as_markup(*blocks))
+    notes = [group for group in warning_groups.grouped(source.content) if group.is_note]
+    return MethodSection(notes=notes, text=as_markup(*blocks))
 
 
 def _log_blocks(source: PageSource) -> Iterator[Block]:

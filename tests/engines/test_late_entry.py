@@ -1,0 +1,51 @@
+"""Stays that were first watched at a known age."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import assert_mean, sample, scipy_law, spells_of
+from scipy import stats
+
+import bayes_smp as smp
+from bayes_smp.stays.families import WEIBULL
+from bayes_smp.stays.observations import Kind
+from bayes_smp.stays.priors import MixturePrior
+
+
+def survivors(size, seed):
+    """Return simulated Weibull(40, 3) lives that reached their ages at entry, and those ages."""
+    rng = np.random.default_rng(seed)
+    age = rng.uniform(0, 45, 3 * size)
+    life = 40 * rng.weibull(3, age.size)
+    return life[life > age][:size], age[life > age][:size]
+
+
+def test_the_sampler_matches_quadrature_of_the_truncated_likelihood():
+    life, age = survivors(150, seed=0)
+    ended = life < age + 10
+    time = np.minimum(life, age + 10)
+    seen = replace(spells_of(np.where(ended, Kind.EXACT, Kind.CENSORED), time), entry=age)
+    prior = MixturePrior(3.5, families=(WEIBULL,)).fixed(1)
+    grid = np.meshgrid(np.linspace(3, 4.2, 120), np.linspace(-1.8, 0.2, 120))
+    log_mean, log_sigma = (axis.reshape(-1, 1) for axis in grid)
+    law = scipy_law(WEIBULL, np.exp(log_mean), np.exp(log_sigma))
+    terms = np.where(ended, law.logpdf(time), law.logsf(time)) - law.logsf(age)
+    mass = terms.sum(axis=1, keepdims=True) + stats.norm.logpdf(log_mean, 3.5, prior.log_mean_sd)
+    mass += stats.norm.logpdf(log_sigma, np.log(prior.typical_sigma), prior.log_sigma_sd)
+    expected = np.average(log_mean, weights=np.exp(mass - mass.max()))
+    assert_mean(np.log(sample(seen, prior, draws=2000).mean), expected)
+
+
+@pytest.mark.slow
+def test_assets_that_enter_at_known_ages_give_the_true_reliability(tmp_path):
+    life, age = survivors(800, seed=1)
+    rows = {"from": "up", "to": np.where(life < age + 10, "failed", "up"), "age": age}
+    frame = pd.DataFrame({**rows, "duration": np.minimum(life - age, 10)}).rename_axis("unit")
+    result = smp.fit(frame, age="age", time_unit="y", ready="up", absorbing="failed", level=0.99)
+    loaded = smp.load(result.save(tmp_path, report=False)).with_options(time_unit="d")
+    assert loaded.log.spells["age"].max() == pytest.approx(365.25 * age.max())
+    found = loaded.reliability(["10 y", "40 y"])
+    truth = np.exp(-((np.array([10, 40]) / 40) ** 3))
+    assert ((found["lower"] < truth) & (truth < found["upper"])).all()
