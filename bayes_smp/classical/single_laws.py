@@ -33,7 +33,7 @@ def testable_times(spells: Observations) -> Floats | None:
 
     Return None if they are too few, or if so many stays are unfinished that the rest are biased.
     """
-    whole = spells[spells.complete]
+    whole = spells[spells.complete & (spells.entry == 0)]
     if len(whole) < max(LEAST_SPELLS, (1 - _MOST_UNFINISHED) * (len(spells) - 2)):
         return None
     return np.sort(whole.unrounded())
