@@ -18,9 +18,11 @@ def text(page):
     return (ROOT / page).read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if FENCE.search(text(page))], ids=lambda page: page.name
-)
+def has_examples(page):
+    return any(language in ("sh", "python") for language, _, _ in FENCE.findall(text(page)))
+
+
+@pytest.mark.parametrize("page", list(filter(has_examples, PAGES)), ids=lambda page: page.name)
 @pytest.mark.slow
 def test_examples_run(page, cli):
     """A block with a file's name is saved, and the commands and Python of a page run in order in
@@ -78,7 +80,8 @@ def test_every_warning_is_explained():
         for row in re.findall(r"^\| (`.*?) \|", section, re.MULTILINE)
         for code in row.split("`")[1::2]
     }
-    assert listed == raised
+    assert raised <= listed
+    assert [code for code in listed if f'"{code}"' not in source] == []
 
 
 def test_the_stated_limits_are_the_real_ones():

@@ -117,9 +117,10 @@ class Log:
         if time_unit == self.time_unit:
             return self
         scale = factor(self.time_unit, time_unit)
+        times = [name for name in [*TIME_COLUMNS, "age"] if name in self.spells]
         return replace(
             self,
-            spells=self.spells.assign(**{c: self.spells[c] * scale for c in TIME_COLUMNS}),
+            spells=self.spells.assign(**{name: self.spells[name] * scale for name in times}),
             time_unit=time_unit,
         )
 

@@ -63,6 +63,6 @@ def present_of(log: Log) -> Present:
     return Present(
         unit=known["unit"].cat.codes.to_numpy(np.int64),
         state=known["state"].cat.codes.to_numpy(np.int64),
-        elapsed=known["duration"].to_numpy(),
+        elapsed=(known["duration"] + known.get("age", 0.0)).to_numpy(),
         cut=known["cut"].to_numpy(),
     )

@@ -10,6 +10,7 @@ import pyarrow as pa
 from bayes_smp.history.account import Account
 from bayes_smp.history.log import Log
 from bayes_smp.reading import names
+from bayes_smp.reading.assembly.ages import with_ages
 from bayes_smp.reading.assembly.attributes import attributes_of
 from bayes_smp.reading.assembly.findings import findings
 from bayes_smp.reading.assembly.spells import Stretches, build_spells
@@ -51,6 +52,7 @@ def log_of(rows: Rows) -> Log:
         unit_seconds=SECONDS[rows.written_unit],
         stamped=stamped,
     )
+    spells = with_ages(spells, rows)
     simulated = all(name.startswith("simulated") for name in spells["unit"].cat.categories)
     account = replace(
         _account_with_origin(rows, stretches),

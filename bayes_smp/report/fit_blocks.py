@@ -40,6 +40,10 @@ def check_blocks(content: Content) -> Iterator[Block]:
         return
     yield from doubts_first(content)
     yield understanding(content)
+    if content["log"]["layout"] == "totals":  # Its stays are only a way of holding the totals.
+        yield reading_grid(content)
+        yield _observed_share_grid(content)
+        return
     yield from timeline_picture(content)
     yield reading_grid(content)
     yield _observed_stay_grid(content)
@@ -205,3 +209,10 @@ def _observed_index_grid(content: Content) -> Grid:
         for name, index in content["indices"].items()
     ]
     return Grid(["Index", "States", "Observed"], rows, labels=2)
+
+
+def _observed_share_grid(content: Content) -> Grid:
+    rows = [
+        [name, text.percent(state["observed_share"])] for name, state in content["states"].items()
+    ]
+    return Grid(["State", "Observed share"], rows)

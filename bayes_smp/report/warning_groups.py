@@ -49,7 +49,7 @@ class WarningGroup:
 def doubts_first(content: Content) -> Iterator[str]:
     """Yield the doubts that must be read before any figure, because it is probably wrong."""
     for warning in content["warnings"]:
-        if warning.get("likely"):
+        if warning.get("likely") or warning["code"] == "totals-only":
             yield f"Read this first. {warning['message']}"
 
 

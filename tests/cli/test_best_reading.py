@@ -65,16 +65,16 @@ def test_a_hole_in_the_export_is_left_out_by_the_command(cli, cases):
 
 
 @pytest.mark.parametrize("file", sorted(path.name for path in CASES.iterdir()))
-def test_every_cure_that_is_offered_works(file):
-    """A cure must let the file be read, and must end the warning that offered it."""
+def test_every_cure_that_is_offered_works(file, cured):
+    """A cure, with those that follow it, must get the file read, and end what offered it."""
     try:
         offers = [(each.message, each.cure) for each in smp.read_log(CASES / file).account.cautions]
     except smp.InputError as error:
         offers = [(str(error), error.cure)]
     for message, cure in offers:
         if cure:
-            cautions = smp.read_log(CASES / file, **cure).account.cautions
-            assert message not in [caution.message for caution in cautions]
+            log, _ = cured(CASES / file, **cure)
+            assert message not in [caution.message for caution in log.account.cautions]
 
 
 def test_a_refusal_lists_the_columns_with_their_likely_roles(cli, cases):

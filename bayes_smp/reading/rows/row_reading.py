@@ -149,12 +149,11 @@ def _with_censoring(rows: Rows) -> Rows:
 
 
 def _require_up_state(reading: Reading) -> None:
-    for setting in ("units", "roster"):
-        if getattr(reading, setting) and not reading.up_state:
-            raise InputError(
-                f"{option(setting)} adds units that were up throughout, so it needs "
-                f"{option('up_state')}. To name the column of units, give {option('unit')}."
-            )
+    if reading.units and not reading.up_state:
+        raise InputError(
+            f"{option('units')} adds units that were up throughout, so it needs "
+            f"{option('up_state')}. To name the column of units, give {option('unit')}."
+        )
 
 
 def _bare_time_is_a_length(rows: Rows) -> bool:
