@@ -11,7 +11,8 @@ from bayes_smp.effects.contract import Effect, EffectFit, EffectTask, Variables
 from bayes_smp.effects.fleet import average
 from bayes_smp.effects.fleet.covariates import Design, design_of
 from bayes_smp.effects.fleet.pooling import choose_pooling
-from bayes_smp.effects.fleet.population import Fleet, Population
+from bayes_smp.effects.fleet.population import Fleet, Population, PopulationSample
+from bayes_smp.effects.fleet.population_sampler import PoorApproximation, sample_population
 from bayes_smp.errors import Caution
 from bayes_smp.history.log import Log
 from bayes_smp.history.totals import Totals
@@ -49,12 +50,9 @@ class FleetEffect(Effect):
     @classmethod
     def fit(cls, task: EffectTask) -> EffectFit:
         """Draw the population, and from it the fleet's average."""
-        from bayes_smp.effects.fleet.population_model import sample_population
-
         totals = Totals.of(task.log)
         design = design_of(task.log, task.study.model)
-        task.progress("Fitting the population of units with PyMC", 0, 1)
-        drawn = sample_population(task.model, totals, design.matrix, task.study)
+        drawn = _draw_population(task, totals, design.matrix)
         effect = cls(drawn.population, totals, design)
         jumps, means = average.fleet_average(effect.fleet, task)
         return EffectFit(effect, jumps, means, drawn.stats, drawn.cautions)
@@ -85,3 +83,24 @@ class FleetEffect(Effect):
     ) -> UnitProcesses:
         """Draw each unit's own process, which takes the place of the fleet's average."""
         return self.fleet.at_draws(draws).draw_units(rng)
+
+
+def _draw_population(task: EffectTask, totals: Totals, covariates: Floats) -> PopulationSample:
+    """Use the fast sampler, unless NUTS is asked for or the fast one fails its own check."""
+    notes = []
+    if task.study.model.sampler != "nuts":
+        task.progress("Fitting the population of units", 0, 1)
+        try:
+            population = sample_population(task.model, totals, covariates, task.study)
+        except PoorApproximation as failure:
+            message = (
+                f"The fast fit of the units was not good enough ({failure}), so NUTS was used."
+            )
+            notes.append(Caution("nuts-fallback", message))
+        else:
+            return PopulationSample(population, stats={}, cautions=())
+    from bayes_smp.effects.fleet.population_model import sample_with_nuts
+
+    task.progress("Fitting the population of units with PyMC", 0, 1)
+    drawn = sample_with_nuts(task.model, totals, covariates, task.study)
+    return drawn._replace(cautions=(*notes, *drawn.cautions))

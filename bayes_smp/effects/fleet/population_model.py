@@ -122,7 +122,7 @@ def add_typical_unit(built: pm.Model, totals: Totals, study: Study) -> None:
             pm.Deterministic("index", (members * shares).sum(axis=1), dims="index_name")
 
 
-def sample_population(
+def sample_with_nuts(
     model: Model,
     totals: Totals,
     covariates: Floats,

@@ -1,7 +1,6 @@
 """Runs the chains of many states on all cores, each state until it has converged."""
 
 import math
-import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
@@ -10,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_smp.arrays import Floats
+from bayes_smp.cores import usable_cores
 from bayes_smp.engines.convergence import enough_draws
 from bayes_smp.engines.problem import StayDraws, StayProblem
 from bayes_smp.engines.reversible_jump.memory import (
@@ -46,10 +46,6 @@ def ladder(spells: float) -> Floats:
     """
     rungs = 1 + max(0, round(math.log(max(spells, 1.0) / _HOTTEST_SIZE) / -math.log(_RUNG_RATIO)))
     return _RUNG_RATIO ** np.arange(rungs, dtype=float)
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class _ChainRun:
@@ -159,7 +155,7 @@ def sample_stays(
         cap = min(cap, _TRIAL_SWEEPS)
     found: dict[int, StayDraws] = {}
     wanted = sorted(range(len(runs)), key=lambda i: -len(problems[i].spells))
-    with _Workers(runs, sampling.cores or available_cores()) as workers:
+    with _Workers(runs, usable_cores(sampling.cores)) as workers:
         while wanted:
             for i in wanted:
                 workers.extend(i)
