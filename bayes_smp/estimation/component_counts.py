@@ -82,6 +82,8 @@ def _with_counts_left_free(prepared: Prepared) -> Prepared:
         }
     )
     states = {name: state.model_copy(update=free) for name, state in study.states.items()}
-    sampling = study.sampling.model_copy(update={"shape_spells": sys.maxsize})
+    # With the cap on sweeps stated, no state gets a cheaper fit.
+    full_effort = {"shape_spells": sys.maxsize, "max_sweeps": study.sampling.max_sweeps}
+    sampling = study.sampling.model_copy(update=full_effort)
     study = study.model_copy(update={"model": model, "states": states, "sampling": sampling})
     return replace(prepared, study=study)

@@ -14,7 +14,6 @@ from bayes_smp.effects.contract import EffectFit, EffectTask
 from bayes_smp.engines.contract import Baseline, Progress, silent
 from bayes_smp.engines.problem import Problem
 from bayes_smp.engines.selection import fit_baseline
-from bayes_smp.engines.unconverged import unconverged_states
 from bayes_smp.errors import Caution
 from bayes_smp.history.log import Log
 from bayes_smp.inputs import Prepared
@@ -132,7 +131,6 @@ def _cautions_of_log_fit(
 ) -> list[Caution]:
     problem = Problem.of(baseline.model, log)
     cautions = [
-        *unconverged_states(baseline.process, baseline.sweeps, baseline.chains),
         *of_fit.stay_cautions(problem, baseline.process, study.time_unit),
         *of_fit.prior_cautions(problem, baseline.process, study),
         *state_mismatches(log, dynamics.baseline),

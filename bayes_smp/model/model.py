@@ -27,6 +27,7 @@ class EffectChoice:
 
     included: bool
     reason: str
+    sets_means: bool = False  # the effect replaces the mean stays, so the laws give only shapes
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,11 @@ class Model:
     def includes(self, effect: str) -> bool:
         """Return whether the effect of this name is part of the model."""
         return effect in self.effects and self.effects[effect].included
+
+    @property
+    def means_come_from_effect(self) -> bool:
+        """Whether the laws of the stays give only their shapes."""
+        return any(choice.sets_means for choice in self.effects.values())
 
     def scaled(self, factor: float) -> "Model":
         """Return the same model in a unit of time whose numbers are `factor` times as large."""

@@ -52,7 +52,7 @@ def choose_pooling(
         cure = f"Compare {option('pooling', 'hierarchical')}."
         pooled_because = "that was asked for" if asked_to_pool else _reason_to_pool(log)
     if not pooled_because:
-        return EffectChoice(True, finding), []
+        return EffectChoice(True, finding, sets_means=True), []
     caution = Caution(
         "units-differ",
         f"{finding.capitalize()}, but they were pooled, as {pooled_because}. The intervals "
@@ -78,7 +78,7 @@ def _hierarchical_as_asked(log: Log, study: Study) -> tuple[EffectChoice, list[C
             )
         )
     reason = "asked for" if study.model.pooling == "hierarchical" else "there are covariates"
-    return EffectChoice(True, reason), cautions
+    return EffectChoice(True, reason, sets_means=True), cautions
 
 
 def _obstacle(log: Log) -> str | None:

@@ -58,13 +58,18 @@ def baseline_from(trace: Any, pilot: Pilot) -> Baseline:
     """Read any trace of the pooled model as draws of the process."""
     process = _process_from(trace, pilot)
     stats = sampling.statistics_from(trace)
+    chains = trace["posterior"].sizes["chain"]
     return Baseline(
         model=pilot.model,
         process=process,
         sampler="nuts",
-        chains=trace["posterior"].sizes["chain"],
+        chains=chains,
         stats=stats,
-        cautions=(*pilot.cautions, *sampling.divergence_cautions(stats)),
+        cautions=(
+            *pilot.cautions,
+            *sampling.divergence_cautions(stats),
+            *unconverged_states(process, {}, chains),
+        ),
     )
 
 

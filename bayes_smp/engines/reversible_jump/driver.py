@@ -162,7 +162,8 @@ def sample_stays(
             for i in workers.completed():
                 found[i] = runs[i].draws(sampling.draws)
                 reached = found[i].convergence(sampling.chains)
-                converged = reached.mean_met() and reached.count_met()
+                count_suffices = reached.count_met() or not problems[i].settles_count
+                converged = reached.mean_met() and count_suffices
                 last = converged or 2 * found[i].sweeps > cap
                 if not last:
                     workers.extend(i)
