@@ -1,10 +1,11 @@
-from benchmarks import peers, scaling
+from benchmarks import beside_release, peers, scaling
 from validation.common import run_parts
 
 PARTS = {
+    "release": beside_release.run,
     "peers": peers.run,
     "spells": scaling.spells,
-    "states": scaling.states,
+    "units": scaling.units,
     "commands": scaling.commands,
 }
 

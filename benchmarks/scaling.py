@@ -9,7 +9,6 @@ import pandas as pd
 
 from benchmarks.timing import OURS, timed
 from validation.common import table
-from validation.fleets import ESCALATORS
 from validation.police_logs import READY, random_log, true_readiness
 
 
@@ -41,40 +40,51 @@ def spells(repeats: int = 1) -> str:
         [f"{n:,}", *_fit(random_log(np.random.default_rng(n), n), READY, repeats)]
         for n in (10**4, 10**5, 10**6)
     ]
-    return f"{table(['spells', *_HEADER], rows)}\n\nThe true readiness is {true_readiness():.4f}."
+    return f"{table(['stays', *_HEADER], rows)}\n\nThe true readiness is {true_readiness():.4f}."
 
 
-def states(repeats: int = 1) -> str:
+def many_states_log(size: int) -> tuple[pd.DataFrame, list[str]]:
+    """Return a simulated log with 500 stays in each of so many states, and its ready states."""
+    rng = np.random.default_rng(size)
+    path = rng.choice([1, 2, 3], 500 * size, p=[0.7, 0.2, 0.1]).cumsum() % size
+    scale = 600 * 2.0 ** (path % 5) * rng.choice([1, 8], path.size, p=[0.7, 0.3])
+    log = pd.DataFrame({"state": [f"s{i}" for i in path], "duration": rng.gamma(3, scale)})
+    return log, [f"s{i}" for i in range(size) if i % 5 > 1]
+
+
+def many_units_log(units: int) -> pd.DataFrame:
+    """Return a simulated, dated log of units that differ, with about 100 stays each."""
+    rng = np.random.default_rng(units)
+    means = 3600 * np.array([100, 8, 3]) * rng.lognormal(0, 0.3, (units, 3))
+    outages = 1 + (rng.random((units, 150)) < 0.4)
+    state = np.stack([0 * outages, outages], axis=2).reshape(units, -1)
+    stays = np.take_along_axis(means, state, axis=1) * rng.lognormal(-0.32, 0.8, state.shape)
+    entered = stays.cumsum(axis=1) - stays
+    watched = entered < 5200 * 3600
+    return pd.DataFrame(
+        {
+            "unit": np.nonzero(watched)[0],
+            "state": np.array(["up", "repair", "service"])[state[watched]],
+            "time": entered[watched].round(),
+        }
+    )
+
+
+def units(repeats: int = 1) -> str:
     rows = []
-    for size in (5, 10, 25, 50):
-        rng = np.random.default_rng(size)
-        path = rng.choice([1, 2, 3], 500 * size, p=[0.7, 0.2, 0.1]).cumsum() % size
-        seconds = rng.gamma(
-            3, 600 * 2.0 ** (path % 5) * rng.choice([1, 8], path.size, p=[0.7, 0.3])
-        )
-        log = pd.DataFrame({"state": [f"s{i}" for i in path], "duration": seconds})
-        ready = [f"s{i}" for i in range(size) if i % 5 > 1]
-        rows.append([size, *_fit(log, ready, repeats)[:-1]])
-    return table(["states", *_HEADER[:-1]], rows)
+    for size in (1000, 10_000):
+        log = many_units_log(size)
+        rows.append([f"{size:,}", f"{len(log):,}", *_fit(log, ["up"], repeats)[:-1]])
+    return table(["units", "stays", *_HEADER[:-1]], rows)
 
 
-def commands(repeats: int = 3) -> str:
-    quick = ["--help", "fit police-car --no-report --out RESULTS", "fit police-car --out RESULTS"]
-    quick += ["what-if RESULTS --scale-time Rp=0.5", "forecast RESULTS"]
-    slow = ["compare police-car --max-components 5"]
-    if ESCALATORS.is_file():
-        slow += [
-            f"fit escalators.csv --ready ON{flag} --out RESULTS"
-            for flag in (" --pooling pooled", "")
-        ]
+def commands(repeats: int = 1) -> str:
+    lines = ["--help", "fit police-car --no-report --out RESULTS", "forecast RESULTS"]
+    lines.append("compare police-car --max-components 5")
     rows = []
     with tempfile.TemporaryDirectory() as folder:
-        places = {"RESULTS": folder, "escalators.csv": ESCALATORS}
-        for line in (*quick, *slow):
-            cost = timed(
-                *OURS,
-                *(places.get(w, w) for w in line.split()),
-                repeats=repeats if line in quick else 1,
-            )
+        for line in lines:
+            words = [folder if word == "RESULTS" else word for word in line.split()]
+            cost = timed(*OURS, *words, repeats=repeats)
             rows.append([f"`{line.removesuffix(' --out RESULTS')}`", *cost.cells])
     return table(["command", "s", "MB"], rows)

@@ -30,12 +30,13 @@ class Cost(NamedTuple):
         return [f"{self.seconds:.{decimals}f}", f"{self.megabytes:,.0f}"]
 
 
-def _once(command: list[str], environment: dict[str, str]) -> Cost:
+def _once(command: list[str], environment: dict[str, str], tree: Path | None) -> Cost:
     run = subprocess.run(
         [sys.executable, "-c", _STOPWATCH, *command],
         capture_output=True,
         text=True,
         env=os.environ | environment,
+        cwd=tree,
     )
     if run.returncode:
         raise SystemExit(f"{' '.join(command)} failed:\n{run.stdout}{run.stderr}")
@@ -43,10 +44,13 @@ def _once(command: list[str], environment: dict[str, str]) -> Cost:
     return Cost(seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e6)
 
 
-def timed(*command: object, repeats: int = 1, caches: Path | None = None) -> Cost:
+def timed(
+    *command: object, repeats: int = 1, caches: Path | None = None, tree: Path | None = None
+) -> Cost:
     """Run the command, and return its median time and its highest peak of memory.
 
-    With `caches`, compiled code is kept in that folder alone.
+    With `caches`, compiled code is kept in that folder alone. With `tree`, the package is
+    taken from that checkout.
     """
     environment = {}
     if caches:
@@ -56,7 +60,7 @@ def timed(*command: object, repeats: int = 1, caches: Path | None = None) -> Cos
             "PYTENSOR_FLAGS": f"base_compiledir={caches / 'pytensor'}",
         }
     words = [str(word) for word in command]
-    costs = [_once(words, environment) for _ in range(repeats)]
+    costs = [_once(words, environment, tree) for _ in range(repeats)]
     return Cost(
         seconds=median(cost.seconds for cost in costs),
         megabytes=max(cost.megabytes for cost in costs),

@@ -1,4 +1,4 @@
-from validation import coverage, fleets, questions, ranks, samplers
+from validation import coverage, fleets, populations, questions, ranks, samplers
 from validation.common import run_parts
 
 PARTS = {
@@ -9,6 +9,7 @@ PARTS = {
     "readiness": coverage.readiness,
     "renewal": questions.renewal,
     "markov": questions.markov,
+    "populations": populations.agreement,
     "samples": fleets.samples,
     "recovery": fleets.recovery,
     "rare": fleets.rare,

@@ -28,8 +28,8 @@ def _writing(folder: Path) -> Iterator[Path]:
             yield Path(scratch)
     except OSError as error:
         raise InputError(
-            f"{folder}: cannot write there ({error.strerror or error}). Earlier results are unchanged. "
-            "Free some space, or choose another place with --out."
+            f"{folder}: cannot write there ({error.strerror or error}). Earlier results are "
+            "unchanged. Free some space, or choose another place with --out."
         ) from None
 
 
@@ -44,7 +44,10 @@ def require_writable(folder: Path) -> None:
 
 
 def replace_files(folder: Path, contents: Mapping[str, bytes | memoryview | None]) -> None:
-    """Write every file in full, and only then move them all into place. A content of None removes the file."""
+    """Write every file in full, and only then move them all into place.
+
+    A content of None removes the file.
+    """
     with _uninterrupted(), _writing(folder) as scratch:
         for name, content in contents.items():
             if (folder / name).is_dir():
