@@ -8,9 +8,8 @@ from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
-from numba import njit
-
 from bayes_smp.arrays import Floats
+from bayes_smp.compiling import cached_kernel
 from bayes_smp.engines.reversible_jump import moves
 from bayes_smp.engines.reversible_jump.memory import Chain, Data, Struct, StructArray
 from bayes_smp.engines.reversible_jump.moves import Proposal, Rng
@@ -174,7 +173,4 @@ def kernel() -> Callable[..., object]:
                 rows[draw, b] = chain.row[cold, b]
         return len(digest)
 
-    try:
-        return njit(cache=True, **OPTIONS)(advance)
-    except RuntimeError:  # there is no folder that the cache can be written to
-        return njit(**OPTIONS)(advance)
+    return cached_kernel(advance, **OPTIONS)
