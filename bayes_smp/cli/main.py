@@ -10,6 +10,7 @@ import typer
 
 from bayes_smp import __version__
 from bayes_smp.cli import evidence_commands, fit_commands, published_commands, question_commands
+from bayes_smp.cli.console_encoding import tolerate_any_encoding
 from bayes_smp.cli.flags import CommandWithPairs
 from bayes_smp.cli.rerun import offer_command, reads_a_log, running
 from bayes_smp.errors import InputError
@@ -52,6 +53,7 @@ def _root(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command, and end the process with its status."""
+    tolerate_any_encoding()
     with running(sys.argv[1:] if arguments is None else arguments):
         _run(arguments)
 
@@ -72,11 +74,7 @@ def _run(arguments: list[str] | None) -> None:
         if error.errno not in (errno.ENOSPC, errno.EDQUOT):
             raise
         sys.stdout = io.StringIO()  # or Python would try again to write what is left, as it ends
-        _fail(
-            "The disk is full. Earlier results are unchanged. Free some space, and run the "
-            "command again.",
-            2,
-        )
+        _fail("The disk is full. Free some space, and run the command again.", 2)
 
 
 def _fail(message: str, status: int) -> None:

@@ -273,7 +273,7 @@ def simulate(
         replace_files(out.parent, {out.name: text.encode()})
         terminal.tell(f"Wrote {len(log):,} simulated rows to {out}")
     else:
-        sys.stdout.write(text)
+        sys.stdout.buffer.write(text.encode())  # A log is UTF-8, whatever the console uses.
     bearing = [
         caution.to_dict()
         for caution in result.warnings
