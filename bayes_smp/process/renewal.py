@@ -5,7 +5,6 @@ of different magnitude get lattices of their own, and each is refined until the 
 changing.
 """
 
-import os
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ import numpy as np
 from scipy import linalg
 
 from bayes_smp.arrays import Bools, Floats
+from bayes_smp.cores import usable_cores
 from bayes_smp.errors import InputError
 from bayes_smp.process.lattice import NEVER, Start, probabilities_at
 from bayes_smp.process.process import ANY, Process, placeholder
@@ -41,7 +41,7 @@ def stopped(process: Process, target: Bools) -> Process:
     return Process(process.states, process.jumps * ~target[:, None], laws)
 
 
-def solve(process: Process, start: Start, times: Floats) -> Course:
+def solve(process: Process, start: Start, times: Floats, cores: int | None = None) -> Course:
     """Solve the Markov renewal equation for every draw, at these times after the start."""
     process.require_shapes()
     _require_possible(process, start)
@@ -53,7 +53,7 @@ def solve(process: Process, start: Start, times: Floats) -> Course:
     while unsolved.any():
         group = unsolved & (times > times[unsolved].max() / _SPAN)
         cells, error = _choose_cells(process, start, times[group])
-        solution[:, :, group] = _solve_in_chunks(process, start, times[group], cells)
+        solution[:, :, group] = _solve_in_chunks(process, start, times[group], cells, cores=cores)
         unsolved = unsolved & ~group
         worst_error = max(worst_error, error)
     at, average = solution.clip(0, 1)
@@ -73,12 +73,14 @@ def _require_possible(process: Process, start: Start) -> None:
             )
 
 
-def _solve_in_chunks(process: Process, start: Start, times: Floats, cells: int) -> Floats:
+def _solve_in_chunks(
+    process: Process, start: Start, times: Floats, cells: int, cores: int | None
+) -> Floats:
     """Share the draws among threads, in chunks that bound the memory."""
     draws = len(process)
     kernel_values = draws * cells * len(process.states) ** 2
     chunks = np.array_split(np.arange(draws), min(draws, 1 + kernel_values // _CHUNK_VALUES))
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
+    with ThreadPoolExecutor(usable_cores(cores)) as pool:
         parts = [
             pool.submit(probabilities_at, process[chunk], start.of_draws(chunk), times, cells)
             for chunk in chunks

@@ -91,7 +91,9 @@ class Curves:
         return self.posterior.process.thinned(CURVE_DRAWS)
 
     def _solve(self, process: Process, chances: Floats) -> renewal.Course:
-        course = renewal.solve(process, renewal.Start(chances, self.elapsed), self.times)
+        start = renewal.Start(chances, self.elapsed)
+        cores = self.posterior.study.sampling.cores
+        course = renewal.solve(process, start, self.times, cores=cores)
         if course.error > _NOTABLE_ERROR:
             message = (
                 f"These probabilities may be off by {course.error:.1g}, because the system keeps "
