@@ -7,7 +7,8 @@ components to it by least squares.
 from typing import Any
 
 import numpy as np
-from scipy import optimize, signal, special
+import scipy
+from scipy import special
 
 from bayes_smp.arrays import Floats
 from bayes_smp.stays.families import FAMILY_NAMES, WEIBULL_SPREAD
@@ -40,7 +41,7 @@ def peaks(x: Floats) -> Floats:
     """Return the places of the kernel density's peaks, highest first."""
     grid = np.linspace(x.min() - 3 * silverman(x), x.max() + 3 * silverman(x), _GRID)
     density = kernel_density(x, grid)
-    found = signal.find_peaks(density, height=_LEAST_PEAK * density.max())[0]
+    found = scipy.signal.find_peaks(density, height=_LEAST_PEAK * density.max())[0]
     return grid[found[np.argsort(-density[found])]]
 
 
@@ -67,7 +68,7 @@ def least_squares_mixture(x: Floats, family: str, centres: Floats) -> dict[str, 
             ]
         )
         bounds = np.repeat([[-30, -10, np.log(1e-3)], [30, 10, np.log(3)]], count, axis=1)
-        return optimize.least_squares(
+        return scipy.optimize.least_squares(
             lambda v: law(v).log_time_density(at)[0] / at - target,
             start,
             bounds=bounds,

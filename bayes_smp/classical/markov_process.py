@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
+import scipy
 
 from bayes_smp.arrays import Floats, Ints
 from bayes_smp.errors import DoesNotApply, require_known
@@ -111,7 +111,7 @@ class MarkovModel:
         first_stage = np.searchsorted(self._state_of, self.states.index(start))
         index = pd.Index(list(times), name="time")
         rows = [
-            np.bincount(self._state_of, linalg.expm(self._generator * time)[first_stage])
+            np.bincount(self._state_of, scipy.linalg.expm(self._generator * time)[first_stage])
             for time in index
         ]
         return pd.DataFrame(rows, index=index, columns=list(self.states))

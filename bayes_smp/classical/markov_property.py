@@ -5,7 +5,8 @@ cells are sparse, so the null law comes from random tables with the same margins
 """
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from bayes_smp.arrays import Floats
 from bayes_smp.errors import Caution
@@ -56,9 +57,9 @@ def markov_test(log: Log, seed: int = 0) -> dict[str, float | None]:
         "statistic": statistic,
         "degrees_of_freedom": freedom,
         "p_value": _simulated_p(tables, np.random.default_rng(seed)) if tables else None,
-        "chi2_p_value": float(stats.chi2.sf(statistic, freedom)) if tables else None,
+        "chi2_p_value": float(scipy.stats.chi2.sf(statistic, freedom)) if tables else None,
         "paper_degrees_of_freedom": theirs,
-        "paper_p_value": float(stats.chi2.sf(statistic, theirs)) if tables else None,
+        "paper_p_value": float(scipy.stats.chi2.sf(statistic, theirs)) if tables else None,
     }
 
 
@@ -73,12 +74,12 @@ def _simulated_p(tables: list[Floats], rng: np.random.Generator) -> float:
     observed = sum(_deviance(table, _expected(table)) for table in tables)
     deviances = []
     for table in tables:
-        same_margins = stats.random_table(table.sum(axis=1), table.sum(axis=0))
+        same_margins = scipy.stats.random_table(table.sum(axis=1), table.sum(axis=0))
         deviances.append(_deviance(same_margins.rvs(count, random_state=rng), _expected(table)))
     null = np.sum(deviances, axis=0)
     if count < _SIMULATIONS:
         score = (observed - null.mean()) / (null.std(ddof=1) * np.sqrt(1 + 1 / count))
-        return float(stats.t.sf(score, count - 1))
+        return float(scipy.stats.t.sf(score, count - 1))
     return float((1 + (null >= observed - 1e-9).sum()) / (1 + count))
 
 

@@ -3,7 +3,8 @@
 from functools import cache
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from bayes_smp.arrays import Floats
 from bayes_smp.stays.compression import compress
@@ -152,7 +153,7 @@ def maximum_likelihood(spells: Observations, family: str) -> dict[str, float | N
     centre = np.log(np.maximum(spells.time, spells.slack / 2).sum() / spells.complete.sum())
     start = [centre, -0.2]  # the log mean and log σ
     bounds = [(centre - 15, centre + 15), (np.log(0.01), np.log(6.0))]
-    best = optimize.minimize(
+    best = scipy.optimize.minimize(
         loss,
         start[:parameters],
         method="Powell",
@@ -188,7 +189,7 @@ def erlang(times: Floats, most: int = 50) -> dict[str, float]:
 
         grid = np.linspace(-1, 6, 15)
         start = grid[np.argmin([squares(shift) for shift in grid])]
-        found = optimize.minimize_scalar(squares, bounds=(start - 0.5, start + 0.5))
+        found = scipy.optimize.minimize_scalar(squares, bounds=(start - 0.5, start + 0.5))
         return found.fun * times.size / picks.size, stages, stages / mean * np.exp(found.x)
 
     sse, stages, rate = min(map(best_rate, range(1, most + 1)))

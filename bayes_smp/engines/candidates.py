@@ -7,7 +7,6 @@ Gabry, 2017), as ArviZ computes it.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from arviz_stats.base import array_stats
 
 from bayes_smp.arrays import Floats
 from bayes_smp.engines import convergence
@@ -41,6 +40,8 @@ def leave_one_out(law: Mixture, points: Observations, chains: int) -> tuple[Floa
     Exact stays score the density of time, not of log time. A stay's score is as smooth in log time
     as its likelihood, so the compressed points sum it as well.
     """
+    from arviz_stats.base import array_stats
+
     log_jacobian = np.log(np.where(points.kind == Kind.EXACT, points.time, 1.0))
     values = log_likelihood(law, points) - log_jacobian
     elpd = values.mean(axis=0)

@@ -10,8 +10,8 @@ law.
 from dataclasses import replace
 
 import numpy as np
-from scipy import stats
 
+from bayes_smp.arrays import Floats
 from bayes_smp.engines.problem import StayDraws, StayProblem
 from bayes_smp.stays.observations import Kind
 
@@ -33,8 +33,14 @@ def applies(problem: StayProblem, shape_spells: int) -> bool:
         times.size >= (1 - _MOST_PARTIAL) * len(spells)
         and rounding <= _COARSEST_ROUNDING * times.mean()
         and times.std() > 1e-6 * times.mean()
-        and abs(stats.skew(times)) <= _MOST_SKEW * np.sqrt(times.size)
+        and abs(_skewness(times)) <= _MOST_SKEW * np.sqrt(times.size)
     )
+
+
+def _skewness(times: Floats) -> float:
+    """Return the third central moment over the cube of the standard deviation."""
+    scores = (times - times.mean()) / times.std()
+    return float(np.mean(scores * scores * scores))
 
 
 def with_full_mean(problem: StayProblem, drawn: StayDraws, rng: np.random.Generator) -> StayDraws:

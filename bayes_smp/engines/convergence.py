@@ -1,4 +1,4 @@
-"""Convergence diagnostics of draws with shape (chain, draw), through ArviZ.
+"""Convergence diagnostics of draws with shape (chain, draw).
 
 R-hat and the effective sample size (ESS) are those of Vehtari, Gelman, Simpson, Carpenter and
 Bürkner (2021).
@@ -7,8 +7,9 @@ Bürkner (2021).
 from dataclasses import dataclass
 
 import numpy as np
-from arviz_stats.base import array_stats
 from numpy.typing import NDArray
+
+from bayes_smp.engines import diagnostics
 
 MEAN_R_HAT = 1.01
 MEAN_ESS = 400
@@ -32,23 +33,39 @@ def ess(draws: NDArray) -> float:
     """Return the bulk effective sample size. A constant has no error, so every draw counts."""
     if _constant(draws):
         return float(draws.size)
-    return float(array_stats.ess(draws.astype(float)))
+    if not diagnostics.can_be_judged(draws):
+        return np.nan
+    halves = diagnostics.split_chains(draws)
+    return diagnostics.effective_size(diagnostics.normal_scores(halves))
 
 
 def r_hat(draws: NDArray) -> float:
-    """Return the rank-normalised split R-hat, held finite for chains that never meet."""
+    """Return the rank-normalised split R-hat, held finite for chains that never meet.
+
+    It is the worse of that of the draws, and that of their distances from the median.
+    """
     if _constant(draws):
         return 1.0
+    if not diagnostics.can_be_judged(draws, least_chains=2):
+        return np.nan
+    halves = diagnostics.split_chains(draws.astype(float))
     with np.errstate(divide="ignore", invalid="ignore"):
-        value = float(array_stats.rhat(draws.astype(float)))
-        if np.isnan(value):  # two values, equally far from the median, leave nothing to fold
-            value = float(array_stats.rhat(draws.astype(float), method="z_scale"))
-    return min(value, 99.0)
+        folded = np.abs(halves - np.median(halves))
+        bulk = diagnostics.scale_reduction(diagnostics.normal_scores(halves))
+        tail = diagnostics.scale_reduction(diagnostics.normal_scores(folded))
+    worst = np.fmax(bulk, tail)  # Two values, equally far from the median, leave the tail NaN.
+    return min(float(worst), 99.0)
 
 
 def mean_error(draws: NDArray) -> float:
     """Return the Monte Carlo standard error (MCSE) of the mean."""
-    return 0.0 if _constant(draws) else float(array_stats.mcse(draws.astype(float)))
+    if _constant(draws):
+        return 0.0
+    if not diagnostics.can_be_judged(draws):
+        return np.nan
+    values = draws.astype(float)
+    size = diagnostics.effective_size(diagnostics.split_chains(values))
+    return float(values.std(ddof=1) / np.sqrt(size))
 
 
 @dataclass(frozen=True)

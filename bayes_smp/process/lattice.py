@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from bayes_smp.arrays import Floats
 from bayes_smp.process.process import ANY, Process
@@ -66,11 +66,11 @@ def _interpolate(series: Floats, position: Floats) -> Floats:
 def _cell_probabilities(process: Process, start: Start, step: float, cells: int) -> Floats:
     """Return the mean state probabilities over each cell, with shape (draws, cells, states)."""
     size = len(process.states)
-    length = fft.next_fast_len(2 * cells, real=True)
+    length = scipy.fft.next_fast_len(2 * cells, real=True)
     damping = _WRAP ** (np.arange(cells) / length)
 
     def transform(series: Floats) -> Floats:
-        return fft.rfft(series * damping, length, axis=1)
+        return scipy.fft.rfft(series * damping, length, axis=1)
 
     def exits(i: int, stay: _LatticeStay) -> Floats:
         """Transform row i of the kernel, to shape (draws, frequencies, states)."""
@@ -95,7 +95,7 @@ def _cell_probabilities(process: Process, start: Start, step: float, cells: int)
 
     entered = np.linalg.solve(np.eye(size) - kernel, first_exit[..., None])[..., 0]
     staying = np.stack([transform(stay.survival) for stay in stays], axis=2)
-    later_stays = fft.irfft(entered * staying, length, axis=1)[:, :cells] / damping[:, None]
+    later_stays = scipy.fft.irfft(entered * staying, length, axis=1)[:, :cells] / damping[:, None]
     return first_stay + later_stays
 
 

@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from bayes_smp.arrays import Bools, Floats
 from bayes_smp.cores import usable_cores
@@ -154,7 +154,7 @@ def _smeared_oscillation(process: Process, times: Floats, cells: int) -> float:
 
     moduli = np.array([_characteristic_modulus(process.law(i), frequency) for i in live.tolist()])
     damped_jumps = moduli[:, None] * process.jumps[0][np.ix_(live, live)]
-    eigenvalues, left, right = linalg.eig(damped_jumps, left=True)
+    eigenvalues, left, right = scipy.linalg.eig(damped_jumps, left=True)
     leading = np.argmax(eigenvalues.real)
     kept_per_stay = min(abs(eigenvalues[leading]), 1.0)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from bayes_smp.arrays import Floats
 from bayes_smp.errors import InputError
@@ -97,7 +97,7 @@ class FleetCounts:
         ready = self._ready
         thinned = ready[:: max(1, ready.size * counts.size // 20_000_000)]
         return pd.Series(
-            np.mean([stats.binom.pmf(counts, self.size, p) for p in thinned], axis=0),
+            np.mean([scipy.stats.binom.pmf(counts, self.size, p) for p in thinned], axis=0),
             pd.Index(counts, name="ready"),
             name="probability",
         )
@@ -146,7 +146,8 @@ class FleetCounts:
                 f"A fleet of {self.size} cannot have {ready} ready. Ask for 0 to {self.size}."
             )
         return self._posterior.summariser.table(
-            stats.binom.sf(ready - 1, self.size, self._ready), pd.Index([ready], name="at_least")
+            scipy.stats.binom.sf(ready - 1, self.size, self._ready),
+            pd.Index([ready], name="at_least"),
         )
 
     def needed(self, ready: int, chance: float = 0.95) -> pd.DataFrame:
@@ -175,18 +176,18 @@ class FleetCounts:
         if ready < 1 or not 0 < chance < 1:
             raise InputError("Ask for one ready unit at least, with a chance between 0 and 1.")
         p = np.maximum(self._ready, 1e-12)
-        by_draw = ready + stats.nbinom.ppf(chance, ready, p)
+        by_draw = ready + scipy.stats.nbinom.ppf(chance, ready, p)
         # Bisect for the least size whose chance, averaged over the draws, is enough.
         low = ready - 1
         high = 100 * MOST_UNITS
-        if stats.binom.sf(ready - 1, high, p).mean() < chance:
+        if scipy.stats.binom.sf(ready - 1, high, p).mean() < chance:
             raise InputError(
                 f"No fleet of up to {high:,} units has {ready} ready with that chance. Lower the "
                 "target."
             )
         while high - low > 1:
             middle = (low + high) // 2
-            if stats.binom.sf(ready - 1, middle, p).mean() >= chance:
+            if scipy.stats.binom.sf(ready - 1, middle, p).mean() >= chance:
                 high = middle
             else:
                 low = middle

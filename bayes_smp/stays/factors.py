@@ -1,8 +1,7 @@
 """A mixture's components as hidden factors: relabelled, so that each can be described."""
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
-from scipy.signal import find_peaks
+import scipy
 
 from bayes_smp.arrays import Floats, Ints
 from bayes_smp.stays.compression import distinct
@@ -41,7 +40,8 @@ def relabel(law: Mixture, spells: Observations) -> Mixture:
         claims = _responsibilities(law, anchors)
         for _ in range(_ROUNDS):
             gain = np.einsum("ls,dks->dlk", np.log(claims.mean(axis=0) + 1e-12), claims)
-            order = np.array([linear_sum_assignment(matrix, maximize=True)[1] for matrix in gain])
+            matches = [scipy.optimize.linear_sum_assignment(each, maximize=True) for each in gain]
+            order = np.array([components for _, components in matches])
             law = _permuted(law, order)
             claims = np.take_along_axis(claims, order[:, :, None], axis=1)
     return law[:, np.argsort(np.median(law.log_mean, axis=0))]
@@ -64,4 +64,5 @@ def peak_counts(law: Mixture, spells: Observations) -> Ints:
     density = law.log_time_density(np.geomspace(seen.min() / 2, seen.max() * 2, 400))
     relative = density / np.maximum(density.max(axis=1, keepdims=True), 1e-300)
     padded = np.pad(relative, ((0, 0), (1, 1)))  # so that a peak at either end counts
-    return np.array([max(1, find_peaks(curve, prominence=_PROMINENCE)[0].size) for curve in padded])
+    peaks = [scipy.signal.find_peaks(curve, prominence=_PROMINENCE)[0] for curve in padded]
+    return np.array([max(1, found.size) for found in peaks])

@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from bayes_smp.arrays import Floats
 from bayes_smp.errors import Caution, InputError, listing
@@ -144,7 +145,7 @@ def _component(stay: Stay, unit: str, place: str) -> tuple[float, float, int]:
             raise InputError(f"{place}: `sd` is {spread:.3g} times the mean. Check its unit.")
         return (
             size,
-            optimize.brentq(
+            scipy.optimize.brentq(
                 lambda s: FAMILIES[code].second_moment(np.array(s)) - 1 - spread**2,
                 0,
                 101 if code == GAMMA else 15,
