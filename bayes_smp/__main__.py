@@ -1,7 +1,10 @@
 """The command as a process: what Ctrl-C does, and a quick start and end."""
 
 import gc
+import os
 import signal
+import sys
+from typing import Any
 
 
 def run() -> None:
@@ -11,13 +14,28 @@ def run() -> None:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
     # The libraries make a great many lasting objects as they load, which the collector would
     # search again and again.
-    gc.set_threshold(200_000, 20, 20)
+    gc.set_threshold(1_000_000, 20, 20)
+    # OpenBLAS's idle threads would spin for a tenth of a second after each use, and after loading.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
+    _hide_unused_dask()
     from bayes_smp.cli.main import main
+    from bayes_smp.forking import forking_allowed
 
     try:
-        main()
+        with forking_allowed():
+            main()
     finally:
         gc.freeze()
+
+
+def _hide_unused_dask() -> None:
+    """Keep xarray from importing Dask, which takes longer than saving or opening a result does.
+
+    Python treats a module that is listed as None as one that is not installed.
+    """
+    if not any(word.startswith("--scheduler") for word in sys.argv):
+        modules: dict[str, Any] = sys.modules
+        modules.setdefault("dask", None)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 """The questions about the evidence behind an answer."""
 
+from functools import cached_property
+
 import pandas as pd
 
 from bayes_smp.answers.fitted import Fitted
@@ -8,6 +10,11 @@ from bayes_smp.questions import evidence, hidden
 
 class EvidenceAnswers(Fitted):
     """The methods of a result about the evidence behind an answer."""
+
+    @cached_property
+    def _uncertainties(self) -> dict[str | None, pd.DataFrame]:
+        """The splits of uncertainty that have been found, by index. Each is slow to find."""
+        return {}
 
     def prior_check(self) -> pd.DataFrame:
         """Give each mean stay before and after the log, and how far other priors would move it.
@@ -42,7 +49,9 @@ class EvidenceAnswers(Fitted):
         >>> print(round(result.uncertainty()["total"].sum(), 6))
         1.0
         """
-        return evidence.uncertainty(self._posterior, index)
+        if index not in self._uncertainties:
+            self._uncertainties[index] = evidence.uncertainty(self._posterior, index)
+        return self._uncertainties[index].copy()
 
     def narrowing(
         self, index: str | None = None, *, visits: int = 30, time: float | str = "6 mo"
@@ -68,7 +77,8 @@ class EvidenceAnswers(Fitted):
         >>> print(round(result.narrowing().loc["now", "ratio"], 6))
         1.0
         """
-        return evidence.narrowing(self._posterior, index, visits, time)
+        parts = self.uncertainty(index)
+        return evidence.narrowing(self._posterior, index, parts=parts, visits=visits, time=time)
 
     def factors(
         self, state: str, components: int | None = None, *, to: str | None = None

@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from bayes_smp.arrays import Floats
+from bayes_smp.arrays import Floats, normalised
 from bayes_smp.cautions.sensitivity import sensitivities
 from bayes_smp.effects.fleet.effect import FleetEffect
 from bayes_smp.engines.stay_sampling import prior_process
 from bayes_smp.errors import InputError
+from bayes_smp.process.process import Process
 from bayes_smp.results.posterior import Posterior
 from bayes_smp.timeunits import human, to_duration
 
@@ -49,13 +50,22 @@ def uncertainty(posterior: Posterior, index: str | None) -> pd.DataFrame:
     size = len(posterior.model.states)
     process = posterior.process.thinned(max(200, 2e7 / size**3))
     other = process[np.roll(np.arange(len(process)), len(process) // 2)]
+    inside = process.mask(states)
     base = process.index(states)
+
+    def squared_move(state: int, changed: Process, visit_shares: Floats) -> float:
+        """Only this state's mean stay can have changed, so the others' are not found again."""
+        means = process.means.copy()
+        means[:, state] = changed.law(state).mean
+        index = normalised(visit_shares * means)[:, inside].sum(axis=1)
+        return np.mean((np.minimum(index, 1.0) - base) ** 2)
+
     effects = np.empty((size, 2))
     for i in range(size):
         other_stays = process.with_stays(i, other.stays[i])
         other_row = process.with_row(i, other.jumps[:, i])
-        effects[i, 0] = np.mean((other_stays.index(states) - base) ** 2)
-        effects[i, 1] = np.mean((other_row.index(states) - base) ** 2)
+        effects[i, 0] = squared_move(i, other_stays, process.visit_shares)
+        effects[i, 1] = squared_move(i, other_row, other_row.visit_shares)
     effects /= max(effects.sum(), 1e-300)
     table = pd.DataFrame(effects, posterior.by_state, ["sojourn", "transitions"])
     return table.assign(total=table.sum(axis=1)).sort_values("total", ascending=False)
@@ -64,19 +74,20 @@ def uncertainty(posterior: Posterior, index: str | None) -> pd.DataFrame:
 def narrowing(
     posterior: Posterior,
     index: str | None,
+    parts: pd.DataFrame,
     visits: int,
     time: float | str,
 ) -> pd.DataFrame:
     """Return the expected width of an index's interval under several plans for more data.
 
-    Each part's variance is taken to fall as n / (n + more), where n counts its stays and its prior.
+    `parts` is the index's table from `uncertainty`. Each part's variance is taken to fall as
+    n / (n + more), where n counts its stays and its prior.
     """
     if visits < 0 or to_duration(time, posterior.study.time_unit) < 0:
         raise InputError(
             "More stays and more time cannot be negative. Give amounts of zero or more."
         )
-    parts = uncertainty(posterior, index).loc[list(posterior.model.states)]
-    variance = parts[["sojourn", "transitions"]].to_numpy()
+    variance = parts.loc[list(posterior.model.states), ["sojourn", "transitions"]].to_numpy()
     seen = _stays_seen(posterior)
     worth = np.column_stack([seen + 1, seen + posterior.model.concentration.sum(axis=1)])
     plans = _plans(posterior, seen, visits, time)

@@ -50,7 +50,7 @@ def _netcdf(posterior: Posterior) -> memoryview:
 
 def _without_cluster() -> AbstractContextManager[Any]:
     """Keep xarray from asking a Dask cluster for a lock on a file that exists only in memory."""
-    if "dask" in sys.modules:
+    if sys.modules.get("dask"):
         return sys.modules["dask"].config.set(scheduler="synchronous")
     return nullcontext()
 

@@ -7,6 +7,7 @@ from markupsafe import Markup
 
 from bayes_smp import plots
 from bayes_smp.errors import counted
+from bayes_smp.forking import shared_map
 from bayes_smp.model.small_samples import FEW_VISITS
 from bayes_smp.plots.stay_laws import component_bars
 from bayes_smp.report import text
@@ -30,10 +31,13 @@ class StateArticle:
 
 def states_section(source: PageSource) -> list[StateArticle]:
     """Describe every state, and draw the stays of the first sixty."""
-    return [
-        _article(source, name, is_drawn=position < _MOST_DRAWN_STATES)
-        for position, name in enumerate(source.content["states"])
-    ]
+    names = list(source.content["states"])
+    drawn = names[:_MOST_DRAWN_STATES]
+    return shared_map(
+        lambda name: _article(source, name, is_drawn=name in drawn),
+        names,
+        cores=source.posterior.study.sampling.cores,
+    )
 
 
 def _article(source: PageSource, name: str, is_drawn: bool) -> StateArticle:
