@@ -34,6 +34,7 @@ class Account:
     simulated: bool = False
     cautions: list[Caution] = field(default_factory=list)
     layout_description: str = ""
+    timezone: str | None = None  # in which a date without an offset is meant
 
     def with_cautions(self, *cautions: Caution) -> Self:
         """Return a copy with these cautions after its own."""

@@ -45,7 +45,7 @@ class Log:
     attributes: Mapping[str, Attribute] = field(default_factory=dict)
 
     def __repr__(self) -> str:
-        size = f"{len(self.spells):,} spells, {len(self.units):,} units"
+        size = f"{len(self.spells):,} stays, {len(self.units):,} units"
         return f"<Log: {size}, states {list(self.states)}>"
 
     def _repr_html_(self) -> str:

@@ -1,1 +1,1 @@
-"""Files and DataFrames in, one validated table of spells out."""
+"""Files and DataFrames in, one validated table of stays out."""

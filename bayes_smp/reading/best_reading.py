@@ -8,7 +8,7 @@ from bayes_smp.history.log import Log
 from bayes_smp.reading.containers import STANDARD_INPUT
 from bayes_smp.reading.reader import read
 from bayes_smp.reading.roles.likely_roles import likely_roles
-from bayes_smp.reading.table_steps import table_of
+from bayes_smp.reading.table_steps import table_as_filed
 from bayes_smp.reading.tables import Source
 from bayes_smp.spelling import options
 from bayes_smp.studies.options import with_options
@@ -90,7 +90,7 @@ def _add_advice(error: InputError, source: Source, study: Study) -> None:
 
 def _add_roles(error: InputError, source: Source, study: Study) -> None:
     try:
-        roles = likely_roles(table_of(source, study), study.log)
+        roles = likely_roles(table_as_filed(source, study), study.log)
     except InputError:  # The file has no table, which is what the error is about.
         return
     listed = [f"{header!r} ({role})" for header, role in roles.items()]

@@ -15,16 +15,27 @@ class ArrowFrame(Protocol):
     def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
 
 
-Frame: TypeAlias = pd.DataFrame | ArrowFrame
+@runtime_checkable
+class DeferredFrame(Protocol):
+    """A query that gives a frame when it is run, such as a LazyFrame of Polars."""
+
+    def collect(self) -> Any: ...
+
+    def collect_schema(self) -> Any: ...
+
+
+Frame: TypeAlias = pd.DataFrame | ArrowFrame | DeferredFrame
 
 
 def is_frame(source: object) -> bool:
     """Tell whether a source is a frame, of whichever library."""
-    return isinstance(source, pd.DataFrame | ArrowFrame)
+    return isinstance(source, pd.DataFrame | ArrowFrame | DeferredFrame)
 
 
 def as_pandas(frame: Any) -> pd.DataFrame:
     """Return a frame with its index among the columns, and its times in NumPy's types."""
+    if not isinstance(frame, pd.DataFrame | ArrowFrame):
+        frame = frame.collect()
     if not isinstance(frame, pd.DataFrame):
         frame = _from_arrow(frame)
     frame = _with_named_index(frame)

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import pyarrow as pa
 
+from bayes_smp.errors import InputError
 from bayes_smp.history.account import Account
 from bayes_smp.history.log import Log
 from bayes_smp.reading import names
@@ -19,7 +20,7 @@ from bayes_smp.reading.layouts.layout_registry import choose_layout
 from bayes_smp.reading.rows.row_reading import rows_of
 from bayes_smp.reading.rows.typed_rows import Rows
 from bayes_smp.reading.table_steps import table_of
-from bayes_smp.reading.tables import Source
+from bayes_smp.reading.tables import Source, Table
 from bayes_smp.reading.timelines.watching import Placed, watched_stretches
 from bayes_smp.studies.schema import Study
 from bayes_smp.timeunits import SECONDS
@@ -27,9 +28,21 @@ from bayes_smp.timeunits import SECONDS
 
 def read(source: Source, study: Study) -> Log:
     """Read files or a DataFrame as the study's settings say."""
-    log = log_of(rows_of(table_of(source, study), study))
+    log = _log_or_first_doubt(table_of(source, study), study)
     pa.default_memory_pool().release_unused()  # Arrow would keep the text's memory for itself.
     return log
+
+
+def _log_or_first_doubt(table: Table, study: Study) -> Log:
+    """Read a table. An error that has no cure takes that of an earlier doubt, its likely cause."""
+    try:
+        return log_of(rows_of(table, study))
+    except InputError as error:
+        doubts = [doubt for doubt in table.notes.as_account().cautions if doubt.likely]
+        if doubts and not error.cure:
+            error.add_note(f"This may be the cause. {doubts[0].message}")
+            error.cure = doubts[0].cure
+        raise
 
 
 def log_of(rows: Rows) -> Log:
@@ -77,5 +90,6 @@ def _account_with_origin(rows: Rows, stretches: Stretches) -> Account:
         return account
     account = replace(account, zero_seconds=stretches.zero)
     if rows.times.axis.dated:
-        return replace(account, origin=rows.times.as_iso(stretches.zero))
+        origin = rows.times.as_iso(stretches.zero)
+        return replace(account, origin=origin, timezone=rows.times.axis.timezone)
     return replace(account, number_unit=rows.unit_of("start"))

@@ -12,11 +12,15 @@ from bayes_smp.studies.schema import Study
 
 def table_of(source: Source, study: Study) -> Table:
     """Load the rows of data under their headers, keep the wanted ones, and reshape wide tables."""
+    return _in_long_form(table_as_filed(source, study), study)
+
+
+def table_as_filed(source: Source, study: Study) -> Table:
+    """Load the wanted rows, with the file's own columns."""
     require_known_layout(study.log.layout)
     table = load_table(source, study.log)
     table = filled_down(table, study.log.fill_down)
-    table = matching_rows(table, study.log)
-    return _in_long_form(table, study)
+    return matching_rows(table, study.log)
 
 
 def _in_long_form(table: Table, study: Study) -> Table:

@@ -142,7 +142,8 @@ class ColumnOptions(TypedDict, total=False):
         Setting("In a table of totals, the columns of the time in each state.", metavar="A,B"),
     ]
     total_time: Annotated[
-        str | None, Setting("The whole time of which those are parts.", metavar="COLUMN")
+        str | None,
+        Setting("The whole time of which those are parts, or calendar.", metavar="COLUMN"),
     ]
     fill_down: Annotated[
         NameList | None,

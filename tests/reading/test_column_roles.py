@@ -66,7 +66,7 @@ def test_python_values_as_states_and_times():
     )
     result = smp.fit(log, ready=[True], components=1)
     assert result.availability([pd.Timedelta("1D")]).index.tolist() == [24]
-    with pytest.raises(smp.InputError, match="not a duration"):
+    with pytest.raises(smp.InputError, match="wrong type"):
         result.availability([None])
 
 

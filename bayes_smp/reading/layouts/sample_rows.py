@@ -9,10 +9,12 @@ from bayes_smp.reading.rows.ordering import sampling_step
 from bayes_smp.reading.rows.typed_rows import Rows
 from bayes_smp.reading.timelines.timeline import Timeline
 from bayes_smp.reading.timelines.watching import Placed
-from bayes_smp.spelling import option
-from bayes_smp.timeunits import human
+from bayes_smp.spelling import options
+from bayes_smp.timeunits import SECONDS, human
 
 _LONG_SILENCE = 10  # sampling steps
+_LONGEST_HOLD = 3  # sampling steps, so that a lost sample or two does not break a stay
+_MUCH_SILENCE = 0.02  # of all the time
 
 
 def fits(rows: Rows) -> bool:
@@ -45,14 +47,26 @@ def _step(rows: Rows) -> float | None:
 def _warn_of_silences(rows: Rows, line: Timeline, step: float) -> None:
     held = line.end - line.start
     silent = held > _LONG_SILENCE * step
-    if silent.any():
-        rows.notes.warn(
-            "long-silence",
-            f"The samples come every {human(step, 's')}, but {counted(silent.sum(), 'silence')} "
-            f"lasted far longer, {human(held[silent].sum(), 's')} in all, first after "
-            f"{rows.table.place(line.row[silent.argmax()])}. The last state was taken to hold. "
-            f"Give {option('max_gap')} to leave that time out.",
-        )
+    if not silent.any():
+        return
+    cure = {"max_gap": _as_setting(_LONGEST_HOLD * step)}
+    silent_share = float(held[silent].sum() / held.sum())
+    rows.notes.warn(
+        "long-silence",
+        f"The samples come every {human(step, 's')}, but {counted(silent.sum(), 'silence')} "
+        f"lasted far longer, {human(held[silent].sum(), 's')} in all, first after "
+        f"{rows.table.place(line.row[silent.argmax()])}. The last state was taken to hold. "
+        f"Give {options(cure)} to leave that time out.",
+        cure=cure,
+        likely=silent_share > _MUCH_SILENCE,
+        effect=silent_share,
+    )
+
+
+def _as_setting(seconds: float) -> str:
+    """Write a length in the largest unit that makes it whole."""
+    unit = next((unit for unit in ("d", "h", "min") if seconds % SECONDS[unit] == 0), "s")
+    return f"{seconds / SECONDS[unit]:.9g}{unit}"
 
 
 LAYOUT = Layout(

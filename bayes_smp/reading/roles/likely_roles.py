@@ -7,6 +7,7 @@ from bayes_smp.reading.roles.event_flags import is_event_flag
 from bayes_smp.reading.roles.recognition import find_columns
 from bayes_smp.reading.roles.samples import ColumnSamples
 from bayes_smp.reading.tables import Table
+from bayes_smp.reading.wide.unit_columns import WIDE
 from bayes_smp.studies.schema import Reading
 
 _IN_WORDS = {"duration": "length", "censored": "event flag", "ended": "event flag"}
@@ -15,6 +16,8 @@ _IN_WORDS = {"duration": "length", "censored": "event flag", "ended": "event fla
 def likely_roles(table: Table, reading: Reading) -> dict[str, str]:
     """Describe each header's likely role in a word or two. No table is refused."""
     samples = ColumnSamples(table, reading)
+    if reading.time_in or reading.layout == WIDE:
+        return _roles_in_a_wide_table(samples)
     roles = _recognised(table, reading)
 
     def spare() -> list[str]:
@@ -34,6 +37,17 @@ def likely_roles(table: Table, reading: Reading) -> dict[str, str]:
         header: _IN_WORDS.get(role, role.replace("_", " ")) for role, header in roles.items()
     }
     return {header: described.get(header) or _kind(samples, header) for header in samples.headers}
+
+
+def _roles_in_a_wide_table(samples: ColumnSamples) -> dict[str, str]:
+    """Describe a table of totals, or one with a column for each unit."""
+    reading = samples.reading
+    given = {folded(name): "time in a state" for name in reading.time_in}
+    given[folded(reading.total_time or "")] = "whole time"
+    given[folded(reading.unit or "")] = "unit"
+    return {
+        header: given.get(folded(header)) or _kind(samples, header) for header in samples.headers
+    }
 
 
 def _recognised(table: Table, reading: Reading) -> dict[str, str]:

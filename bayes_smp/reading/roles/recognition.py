@@ -84,11 +84,22 @@ def _recognise(table: Table, role: str, found: Columns, reading: Reading) -> str
         if len(matches) > 1 and role != "duration":
             raise InputError(
                 f"{table.source}: the columns {listing(matches)} could each be the "
-                f"{role.replace('_', ' ')}. Choose with {option(role)}."
+                f"{role.replace('_', ' ')}. Choose with {option(role)}.",
+                cure=_either_twin(table, role, matches),
             )
         if matches:
             return matches[0]
     return None
+
+
+def _either_twin(table: Table, role: str, headers: list[str]) -> dict[str, str] | None:
+    """Choose among columns of states that differ only in spelling, as a name and its code do."""
+    if role not in ("state", "next_state"):
+        return None
+    kinds = table.cells[headers].drop_duplicates()
+    if (kinds.nunique(dropna=False) < len(kinds)).any():
+        return None
+    return {role: max(headers, key=lambda header: table.sample(header).str.len().mean())}
 
 
 def _name_tiers(table: Table, role: str, found: Columns, reading: Reading) -> list[set[str]]:

@@ -12,6 +12,9 @@ _OF_A_KIND = "reason cause fault impact severity job preventive planned kind cat
 _OF_A_LENGTH = "duration length elapsed downtime life lifetime time futime ttf"
 _COUNTS = {"count", "counts", "n", "freq", "frequency", "weight", "qty", "quantity", "number"}
 _AGES = {"age", "entry", "entry age", "age at entry", "start age", "age at start", "initial age"}
+# These suggest a column of units, but are too vague to be taken as one unasked.
+_MORE_THINGS = "resource generator facility plant component service feeder circuit reactor"
+_OF_A_NAME = ("id", "no", "nr", "num", "number", "name", "code", "tag")
 FIXED_SITES = "site plant station farm factory facility building"
 SITES = f"{FIXED_SITES} depot location fleet"
 
@@ -63,7 +66,16 @@ def unit_columns(samples: ColumnSamples, headers: list[str]) -> list[str]:
         and (samples.holds_names(header) or has_word(header, "id no nr number"))
         and not has_word(header, f"{_OF_A_KIND} description title comment note")
     ]
-    return sorted(found, key=lambda header: not has_word(header, THINGS))
+    return sorted(found, key=lambda header: not has_word(header, f"{THINGS} {_MORE_THINGS}"))
+
+
+def names_things(header: str) -> bool:
+    """Tell whether a header is like 'Resource ID' or 'Generator', and unlike 'Generator type'."""
+    things = f"{THINGS} {_MORE_THINGS}".split()
+    words = plain(header).split()
+    if len(words) > 1 and words[-1] in _OF_A_NAME:
+        words.pop()
+    return bool(words) and words[-1] in things
 
 
 def is_count(samples: ColumnSamples, header: str) -> bool:

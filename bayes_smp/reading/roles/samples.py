@@ -15,7 +15,11 @@ from bayes_smp.reading.tables import Table
 from bayes_smp.studies.schema import Reading
 
 _SAMPLE_ROWS = 1000
-_DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d\d?[- ][a-z]{3,9}[- ,]+\d\d|[a-z]{3} \d\d?,? \d{4}"
+_DATE = (
+    r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}"
+    r"|\d\d?[- ](?!days?\b)[a-z]{3,9}[- ,]+\d\d"  # '2 days 10:00' is a length.
+    r"|[a-z]{3} \d\d?,? \d{4}"
+)
 _NUMBER = r"[-+]?[\d.,]*\d(e[-+]?\d+)?"
 _LONGEST_NAME = 60  # characters, on average; beyond it, cells are free text
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayes_smp.arrays import Floats
+from bayes_smp.arrays import Bools, Floats
 from bayes_smp.errors import InputError
 from bayes_smp.reading import names
 from bayes_smp.reading.cells.numbers import read_lengths
@@ -23,6 +23,7 @@ from bayes_smp.timeunits import SECONDS
 WORKING = "working"
 FAILED = "failed"
 _END_OF_WATCHING = CENSORED_WORDS | {"end", "end of observation", "end of study"}
+_MOST_ENDINGS = 3  # censored lives for each unit, on average
 _ENOUGH_AGES = 20  # above zero, to believe that no length is less by more than chance
 _ENOUGH_UNITS = 5  # with several rows, to believe that their lengths are ages
 
@@ -47,6 +48,8 @@ def as_lives(rows: Rows) -> Rows:
     has_units = "unit" in rows.columns or "count" in rows.columns
     if "state" in rows.columns and has_units and len(rows.unit.categories) == len(rows.table):
         return rows  # Each row is a whole stay already, of a state that the user knows by name.
+    if "unit" in rows.columns and not rows.reading.unit:
+        _doubt_units_of_lives(rows, rows.censored)
     (state,) = rows.states
     final = FAILED if state != FAILED else "ended"
     rows.notes.chose("states", f"each row is a stay in {state!r}; an event leads to {final!r}")
@@ -55,6 +58,22 @@ def as_lives(rows: Rows) -> Rows:
         unit=rows.unit if has_units else unit_for_each_row(rows.table),
         state=rows.state.add_categories(final),
         leads_to=np.where(rows.censored, -1, 1),
+    )
+
+
+def _doubt_units_of_lives(rows: Rows, censored: Bools) -> None:
+    """Doubt a column that was taken as the unit, if its units' records end many times over."""
+    if censored.sum() <= _MOST_ENDINGS * len(rows.unit.categories):
+        return
+    header = rows.columns["unit"]
+    cure = {"unit": NO_COLUMN}
+    rows.notes.warn(
+        "unit-guessed",
+        f"{header!r} was taken as the unit, but its {len(rows.unit.categories):,} values have "
+        f"{censored.sum():,} censored lives, so it seems to be a place or a group. If each row is "
+        f"a unit, give {options(cure)}; if not, {option('unit', header)} says so.",
+        cure=cure,
+        likely=True,
     )
 
 

@@ -65,8 +65,10 @@ def _as_life_table(rows: Rows, samples: ColumnSamples) -> dict[str, str]:
     if "start" not in columns or "age" in columns:
         return {}
     entry = columns["start"]
-    if "duration" in columns:
-        return {"age": entry} if role_guesses.is_age(samples, entry) else {}
+    if "duration" in columns and role_guesses.is_age(samples, entry):
+        return {"age": entry}
+    if "duration" in columns:  # Beside a flag and a length, a bare 'time' is the life once more.
+        return {"duration": columns["duration"]} if plain(entry) in BARE_TIMES else {}
     exits = [columns["end"]] if "end" in columns else [h for h in spare if plain(h) in BARE_TIMES]
     one_row_each = "unit" not in columns or rows.table.cells[columns["unit"]].is_unique
     if exits and one_row_each and (samples.numbers(exits[0]) >= samples.numbers(entry)).all():

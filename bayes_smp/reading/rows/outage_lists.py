@@ -7,12 +7,17 @@ import pandas as pd
 
 from bayes_smp.arrays import Bools, Floats, Ints
 from bayes_smp.errors import InputError
-from bayes_smp.reading.headers import plain
+from bayes_smp.reading.headers import has_word, plain
+from bayes_smp.reading.roles import role_guesses
+from bayes_smp.reading.roles.columns import NO_COLUMN
+from bayes_smp.reading.roles.samples import ColumnSamples
 from bayes_smp.reading.rows.ordering import continues
+from bayes_smp.reading.rows.tickets import tells_progress
 from bayes_smp.reading.rows.typed_rows import Rows
 from bayes_smp.spelling import option, options
 
 UP = "Up"
+_OF_OUTAGES = "outage downtime curtailment stoppage breakdown interruption unavailability incident"
 _UP_WORDS = {
     *("up", "run", "running", "ok", "on", "ready", "available", "working", "operating"),
     *("operational", "operation", "in operation", "in service", "production", "producing"),
@@ -93,9 +98,7 @@ def check_for_outages(rows: Rows) -> None:
     if has_up_state and start.size > 100_000:  # The account's unobserved time says enough.
         return
     found = spacing(rows.unit.codes, start, end)
-    cure = {"up_state": UP}
-    if "state" in rows.columns:
-        cure["state"] = rows.columns["state"]
+    cure = _as_outages(rows)
     otherwise = f"If nobody watched between the rows, {option('layout', 'intervals')} says so."
     if found.pairs > 2 and found.apart > 0.8 and (has_up_state or found.covered < 0.5):
         advice = option("up_state") if has_up_state else options(cure)
@@ -108,7 +111,8 @@ def check_for_outages(rows: Rows) -> None:
     if has_up_state:
         return
     sparse = found.apart > 0.3 and found.covered < 0.5
-    if found.pairs > 2 and (sparse or found.apart > 0.6):
+    said_to_be_outages = _headers_speak_of_outages(rows) and found.covered < 0.8
+    if found.pairs > 2 and (sparse or found.apart > 0.6 or said_to_be_outages):
         rows.notes.warn(
             "outage-list",
             f"The rows cover only {found.covered:.0%} of the time, and no state is named as up. "
@@ -126,6 +130,25 @@ def check_for_outages(rows: Rows) -> None:
             cure=cure,
             likely=rows.censored is None,
         )
+
+
+def _as_outages(rows: Rows) -> dict[str, str]:
+    """Return the settings that read the rows as outages, and keep their kinds."""
+    header = rows.columns.get("state")
+    if header is None:
+        return {"up_state": UP}
+    if tells_progress(rows.states):
+        samples = ColumnSamples(rows.table, rows.reading)
+        spare = rows.columns.spare(rows.table)
+        others = [each for each in spare if not has_word(each, "status state")]
+        header = role_guesses.state_column(samples, others, of_outages=True) or NO_COLUMN
+    return {"up_state": UP, "state": header}
+
+
+def _headers_speak_of_outages(rows: Rows) -> bool:
+    """Tell whether a header in use is like 'Outage type' or 'Downtime start'."""
+    headers = [rows.columns.get(role, "") for role in ("state", "start", "end", "duration")]
+    return any(has_word(header, _OF_OUTAGES) for header in headers)
 
 
 def _one_row_each_far_apart(start: Floats, end: Floats) -> bool:

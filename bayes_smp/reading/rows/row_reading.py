@@ -17,7 +17,7 @@ from bayes_smp.reading.roles.qualifiers import qualified
 from bayes_smp.reading.roles.recognition import find_columns
 from bayes_smp.reading.roles.samples import ColumnSamples
 from bayes_smp.reading.roles.unit_names import require_unit_names, with_unit_joined
-from bayes_smp.reading.rows import lifetimes, spare_columns, unit_doubts
+from bayes_smp.reading.rows import lifetimes, plain_numbers, spare_columns, tickets, unit_doubts
 from bayes_smp.reading.rows.counted_rows import repeated_by_count, unit_for_each_row
 from bayes_smp.reading.rows.missing_roles import refuse_without_states, refuse_without_times
 from bayes_smp.reading.rows.ordering import ENOUGH_ROWS, direction, repeat_share
@@ -78,11 +78,13 @@ def read_rows(table: Table, columns: Columns, study: Study) -> Rows:
         lifetimes.check_ages_at_events(rows)
         rows = lifetimes.as_lives(rows)
     spare_columns.name_spare_columns(rows)
+    plain_numbers.check_unit_of_time(rows)
     rows = one_row_for_each_stay(rows)
     unit_doubts.check_sites(rows)
     if len(rows.unit.categories) == 1:  # Otherwise a column or a count has told the units apart.
         rows = with_units_guessed(rows)
     unit_doubts.check_overlapping_units(rows)
+    tickets.check_cancelled(rows)
     check_for_outages(rows)
     return rows
 

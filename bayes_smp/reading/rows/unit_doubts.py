@@ -9,7 +9,8 @@ from bayes_smp.reading.headers import has_word
 from bayes_smp.reading.roles import role_guesses
 from bayes_smp.reading.roles.columns import NO_COLUMN
 from bayes_smp.reading.roles.samples import ColumnSamples
-from bayes_smp.reading.rows.outage_lists import ends_of, spacing
+from bayes_smp.reading.rows.outage_lists import Spacing, ends_of, spacing
+from bayes_smp.reading.rows.tickets import are_tickets
 from bayes_smp.reading.rows.typed_rows import Rows
 from bayes_smp.spelling import option, options
 
@@ -58,7 +59,7 @@ def _overlaps(unit: Ints, rows: Rows, end: Floats) -> int:
 
 
 def check_overlapping_units(rows: Rows) -> None:
-    """Refuse rows that often overlap, but hardly ever within the values of a spare column."""
+    """Doubt that rows with ends are all one unit's, where a spare column seems to name units."""
     if "unit" in rows.columns or rows.reading.unit or len(rows.unit.categories) > 1:
         return
     spare = rows.columns.spare(rows.table)
@@ -66,12 +67,33 @@ def check_overlapping_units(rows: Rows) -> None:
     if end is None:
         return
     pooled = spacing(rows.unit.codes, rows.times.start, end)
-    if pooled.overlapping <= 0.3 or pooled.pairs < 4:
-        return
     headers = role_guesses.unit_columns(ColumnSamples(rows.table, rows.reading), spare)
-    for header in headers[:_MOST_CANDIDATES]:
-        within = spacing(pd.factorize(rows.table.text(header))[0], rows.times.start, end)
-        if within.overlapping < pooled.overlapping / 2.5:
+    if pooled.overlapping > 0.3 and pooled.pairs >= 4:
+        _refuse_if_apart_within(rows, headers[:_MOST_CANDIDATES], end, pooled)
+    telling = list(filter(role_guesses.names_things, headers))
+    if telling and rows.reading.up_state:
+        _doubt_one_unit(rows, telling)
+
+
+def _doubt_one_unit(rows: Rows, telling: list[str]) -> None:
+    """Offer the finest of the columns whose headers name things, as the units of an outage list."""
+    header = max(telling, key=lambda header: rows.table.text(header).nunique())
+    cure = {"unit": header}
+    rows.notes.warn(
+        "unused-column",
+        f"All outages were taken as one unit's, but {header!r} seems to name units. If so, give "
+        f"{options(cure)}; if not, {option('unit', NO_COLUMN)} says so.",
+        cure=cure,
+        likely=not rows.reading.units,  # Whoever gave the fleet's size has thought about this.
+    )
+
+
+def _refuse_if_apart_within(rows: Rows, headers: list[str], end: Floats, pooled: Spacing) -> None:
+    for header in headers:
+        codes = pd.factorize(rows.table.text(header))[0]
+        within = spacing(codes, rows.times.start, end)
+        are_apart = within.overlapping < pooled.overlapping / 2.5
+        if are_apart and (role_guesses.names_things(header) or not are_tickets(rows, codes)):
             raise InputError(
                 f"{rows.source}: {pooled.overlapping:.0%} of the rows overlap another, but only "
                 f"{within.overlapping:.0%} do within one {header!r}. If that names the units, give "

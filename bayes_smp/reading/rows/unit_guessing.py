@@ -10,7 +10,9 @@ from bayes_smp.errors import listing
 from bayes_smp.reading import names
 from bayes_smp.reading.headers import is_usual_name
 from bayes_smp.reading.roles.columns import NO_COLUMN
+from bayes_smp.reading.roles.role_guesses import names_things
 from bayes_smp.reading.rows.ordering import continues, sampling_step
+from bayes_smp.reading.rows.tickets import are_tickets
 from bayes_smp.reading.rows.typed_rows import Rows
 from bayes_smp.reading.tables import Table
 from bayes_smp.spelling import option
@@ -76,11 +78,18 @@ def _column_of_units(rows: Rows, groupings: dict[str, Ints]) -> str | None:
     pooled = _clash_share(rows.unit.codes, state, time)
     if pooled <= 0.1:
         return None
-    clashes, _, best = min(
+    if rows.columns.keys() & {"end", "duration"}:
+        # Outages may well repeat their state, so any fine division would seem to explain them.
+        telling = {header: groupings[header] for header in filter(names_things, groupings)}
+        groupings = telling or groupings
+    ranked = sorted(
         (_clash_share(codes, state, time), codes.max(), header)
         for header, codes in groupings.items()
     )
-    return best if clashes < pooled / 4 else None
+    for clashes, _, header in ranked:
+        if clashes < pooled / 4 and not are_tickets(rows, groupings[header]):
+            return header
+    return None
 
 
 def with_namesakes_apart(rows: Rows) -> Rows:

@@ -10,6 +10,7 @@ from bayes_smp.reading.rows.typed_rows import Rows
 from bayes_smp.reading.timelines.timeline import Span, Timeline
 from bayes_smp.spelling import option
 
+_MANY_COPIES = 0.25  # of the rows
 _ROLES_OF_PLACE = ("unit", "state", "start", "end", "date", "end_date", "duration")
 
 
@@ -85,6 +86,8 @@ def from_start_to_end(rows: Rows, end: Floats, span: Span) -> Timeline:
     )
     copies = _copies(rows, line)
     rows.notes.count("duplicated", copies.sum())
+    if copies.mean() > _MANY_COPIES:
+        _doubt_copies(rows, copies)
     return line[~copies].sorted()
 
 
@@ -119,6 +122,18 @@ def _copies(rows: Rows, line: Timeline) -> Bools:
     for role in others:
         keys[role] = pd.factorize(rows.table.text(rows.columns[role]))[0]
     return keys.duplicated().to_numpy()
+
+
+def _doubt_copies(rows: Rows, copies: Bools) -> None:
+    """Warn if the many rows that were dropped as copies differ in columns that were not used."""
+    if rows.table.cells.duplicated().sum() < copies.sum() / 2:
+        rows.notes.warn(
+            "many-copies",
+            f"{copies.mean():.0%} of the rows were dropped as copies, though they differ in "
+            "columns that were not used. If they are of different units, name the column that "
+            f"tells those apart with {option('unit')}.",
+            effect=float(copies.mean()),
+        )
 
 
 def first_stays_cut(rows: Rows, line: Timeline) -> Bools:

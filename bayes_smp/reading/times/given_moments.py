@@ -19,7 +19,7 @@ def start_of(log: Log, moment: str, reading: Reading) -> float:
     if account.number_unit:
         axis = Axis(SECONDS[account.number_unit])
     else:
-        timezone = reading.timezone or account.choices.get("time zone")
+        timezone = reading.timezone or account.timezone
         axis = Axis(dated=True, order=reading.date_order, timezone=timezone)
     seconds = axis.moment(moment, option("split")) - account.zero_seconds
     return seconds / SECONDS[log.time_unit]

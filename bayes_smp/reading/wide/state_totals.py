@@ -15,6 +15,7 @@ from bayes_smp.errors import InputError, listing
 from bayes_smp.reading.cells.numbers import read_lengths, read_numbers
 from bayes_smp.reading.headers import ROLES, is_usual_name, plain
 from bayes_smp.reading.tables import Table, find_header
+from bayes_smp.reading.wide.calendar_periods import CALENDAR, period_seconds
 from bayes_smp.spelling import option, options
 from bayes_smp.studies.schema import Study
 from bayes_smp.timeunits import SECONDS, UNIT_OF
@@ -25,6 +26,7 @@ _PERIOD_CELL = r"\d{1,4}[-./]\w{1,9}(?:[-./]\d{1,4})?(?:[ t]00:00(?::00)?)?"
 _UP = r"\b(?:available|avail|up|uptime|operating|running|run|runtime|in service)\b"
 _DOWN = r"\b(?:unavailable|not available|down|downtime|outage|out of service)\b"
 _WHOLE = r"\b(?:total|period|calendar|scheduled|possible)\b"
+_DERIVED = r"\b(?:total|sum|scaled|weighted|mean|average|avg|max|longest|cumulative)\b"
 _PERIOD_HOURS = np.array([24, 168, 672, 696, 720, 744, 2160, 2184, 2208, 8760, 8784])
 _OF_STAYS = [role for role in ROLES if role != "unit"] + ["count", "age", "up_state"]
 _OF_A_CLOCK = ["window", "skip", "watch", "max_gap", "roster", "units", "layout"]
@@ -73,6 +75,7 @@ def refuse_if_totals(table: Table, study: Study) -> None:
         and head.all_match(header, _NUMBER)
     }
     cure = _filling_a_period(numbers) or _part_and_whole(numbers) or _up_and_down(numbers)
+    cure = cure or _down_time_alone(table, numbers, period, study)
     if cure:
         if reading.input_unit:
             cure.pop("input_unit", None)
@@ -143,6 +146,26 @@ def _up_and_down(numbers: dict[str, Floats]) -> dict[str, Any] | None:
     return {"time_in": timed} if has_both and len(timed) > 1 else None
 
 
+def _down_time_alone(
+    table: Table, numbers: dict[str, Floats], period: str, study: Study
+) -> dict[str, Any] | None:
+    """Find the down time in each day, week or month. Unlike a list of outages, it is often 0."""
+    down = [header for header in numbers if _unit_in(header) and re.search(_DOWN, _words(header))]
+    parts = [header for header in down if not re.search(_DERIVED, _words(header))] or down[:1]
+    if not parts or (np.nansum([numbers[header] for header in parts], axis=0) == 0).mean() < 0.1:
+        return None
+    if period_seconds(table, period, study.log) is None:
+        return None
+    cure = {"time_in": parts, "total_time": CALENDAR}
+    if table.cells[period].is_unique or study.log.unit:
+        return cure
+    labels = _label_headers(table, study, used=[*down, period])
+    units = [header for header in labels if not table.cells.duplicated([header, period]).any()]
+    if not units:
+        return None
+    return cure | {"unit": min(units, key=lambda header: table.cells[header].nunique())}
+
+
 def from_totals(table: Table, study: Study) -> Table:
     """Return a row for each state in each period, with its 'state' and its 'duration'."""
     reading = study.log
@@ -208,7 +231,10 @@ def _seconds_by_state(table: Table, parts: list[str], study: Study) -> pd.DataFr
         lengths = read_lengths(table, header, reading.decimal, may_be_blank=True)
         return lengths.in_seconds(SECONDS[unit])
 
-    whole = find_header(table, reading.total_time, "total_time") if reading.total_time else None
+    whole = reading.total_time
+    by_calendar = whole == CALENDAR and CALENDAR not in table.cells.columns
+    if whole and not by_calendar:
+        whole = find_header(table, whole, "total_time")
     usual = next(filter(None, map(_unit_in, [*parts, whole or ""])), None)
     states = [_state_name(header) for header in parts]
     if len(set(states)) < len(states):
@@ -219,24 +245,25 @@ def _seconds_by_state(table: Table, parts: list[str], study: Study) -> pd.DataFr
             f"{option('time_in')} names one column, which gives no share. Name one for each "
             f"state, or the whole time with {option('total_time')}."
         )
-    is_down_time = len(parts) == 1 and re.search(_DOWN, _words(parts[0]))
+    is_down_time = all(re.search(_DOWN, _words(header)) for header in parts)
     if len(parts) > 1 or is_down_time:  # An empty cell is then no time in that state.
         table.notes.count("with an empty cell taken as no time", seconds.isna().any(axis=1).sum())
         seconds = seconds.fillna(0.0)
     if whole is None:
         return seconds
 
-    total = seconds_in(whole, usual)
+    total = _calendar_seconds(table, study) if by_calendar else seconds_in(whole, usual)
     rest = total - seconds.sum(axis=1, skipna=False).to_numpy()
     if (over := rest < -0.001 * total).any():
         table.refuse(
             over,
-            whole,
+            str(_period_header(table)) if by_calendar else whole,
             f"is less than the time in {listing(parts)}",
             "Correct the one or the other.",
         )
     if is_down_time:
-        seconds.columns = pd.Index(["down"])
+        if len(parts) == 1:
+            seconds.columns = pd.Index(["down"])
         other = "up"
     elif len(parts) == 1 and re.search(_UP, _words(parts[0])):
         seconds.columns = pd.Index(["up"])
@@ -245,6 +272,18 @@ def _seconds_by_state(table: Table, parts: list[str], study: Study) -> pd.DataFr
         other = "(the rest)"
     table.notes.chose(f"state {other!r}", f"{whole!r} less {listing(parts)}")
     seconds[other] = np.maximum(rest, 0.0)
+    return seconds
+
+
+def _calendar_seconds(table: Table, study: Study) -> Floats:
+    period = _period_header(table)
+    seconds = period_seconds(table, period, study.log) if period else None
+    if seconds is None:
+        raise InputError(
+            f"{table.source}: {option('total_time', CALENDAR)} needs a column of dates that are "
+            f"plainly a day, a week or a month apart. Give {option('date_order')}, or name a "
+            "column that holds the whole time."
+        )
     return seconds
 
 
