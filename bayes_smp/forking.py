@@ -12,7 +12,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
-from multiprocessing.connection import Connection
+from functools import partial
 from typing import Any, TypeVar
 
 from bayes_smp.cores import usable_cores
@@ -26,7 +26,7 @@ Value = TypeVar("Value")
 
 @contextmanager
 def forking_allowed() -> Iterator[None]:
-    """Let `shared_map` fork. Only on Linux do the system's libraries work after a fork."""
+    """Let the functions below fork. Only on Linux do the system's libraries work after a fork."""
     token = _may_fork.set(sys.platform == "linux")
     try:
         yield
@@ -34,49 +34,60 @@ def forking_allowed() -> Iterator[None]:
         _may_fork.reset(token)
 
 
-def shared_map(
-    function: Callable[[Item], Value], items: Sequence[Item], cores: int | None
-) -> list[Value]:
-    """Return the function's value at each item, using several processes where that is allowed.
-
-    The function must have no side effects. Whatever a copy fails to deliver is computed here, so
-    errors are raised as they would be without it.
-    """
-    count = min(usable_cores(cores), _MOST_PROCESSES, len(items))
-    if count < 2 or not _may_fork.get() or threading.active_count() > 1:
-        return [function(item) for item in items]
-    values: list[Any] = [None] * len(items)
-    with ExitStack() as copies:
-        pipes = {
-            turn: copies.enter_context(_forked(function, items[turn::count]))
-            for turn in range(1, count)
-        }
-        values[::count] = [function(item) for item in items[::count]]
-        for turn, pipe in pipes.items():
-            try:
-                values[turn::count] = pipe.recv()
-            except (EOFError, OSError):
-                values[turn::count] = [function(item) for item in items[turn::count]]
-    return values
+def _can_fork(cores: int | None) -> bool:
+    return _may_fork.get() and usable_cores(cores) > 1 and threading.active_count() == 1
 
 
 @contextmanager
-def _forked(function: Callable[[Item], Value], items: Sequence[Item]) -> Iterator[Connection]:
-    """Give the pipe through which a copy of this process sends its values, or else nothing."""
+def in_background(work: Callable[[], Value], cores: int | None) -> Iterator[Callable[[], Value]]:
+    """Start the work in a copy of this process, and give a function that returns its value once.
+
+    The work must have no side effects. Where no copy can be made, or the copy fails, that function
+    does the work itself, so errors are raised as they would be without a copy.
+    """
+    if not _can_fork(cores):
+        yield work
+        return
     receiving, sending = multiprocessing.Pipe(duplex=False)
 
-    def work() -> None:
+    def deliver() -> None:
         receiving.close()  # so that sending fails, and the copy ends, if the original has gone
         with suppress(Exception):  # The original will meet the same error, and report it.
-            sending.send([function(item) for item in items])
+            sending.send(work())
 
-    copy = multiprocessing.get_context("fork").Process(target=work)
+    def collect() -> Value:
+        with suppress(EOFError, OSError):
+            return receiving.recv()
+        return work()
+
+    copy = multiprocessing.get_context("fork").Process(target=deliver)
     with sending, suppress(OSError):  # The system may have no room for another process.
         copy.start()
     try:
-        yield receiving
+        yield collect
     finally:
         receiving.close()
         if copy.pid is not None:
             copy.kill()
             copy.join()
+
+
+def shared_map(
+    function: Callable[[Item], Value], items: Sequence[Item], cores: int | None
+) -> list[Value]:
+    """Return the function's value at each item. This process and its copies take turns."""
+    count = max(1, min(usable_cores(cores), _MOST_PROCESSES, len(items)))
+
+    def values_of(turn: int) -> list[Value]:
+        return [function(item) for item in items[turn::count]]
+
+    values: list[Any] = [None] * len(items)
+    with ExitStack() as copies:
+        collectors = {
+            turn: copies.enter_context(in_background(partial(values_of, turn), cores))
+            for turn in range(1, count)
+        }
+        values[::count] = values_of(0)
+        for turn, collect in collectors.items():
+            values[turn::count] = collect()
+    return values

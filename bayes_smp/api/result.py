@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -17,6 +17,7 @@ from bayes_smp.api.forecasting import Forecasting
 from bayes_smp.api.printing import with_warnings
 from bayes_smp.dynamics.interventions import describe
 from bayes_smp.errors import DoesNotApply
+from bayes_smp.forking import in_background
 from bayes_smp.questions import what_if
 from bayes_smp.report import markup, spreadsheets, text
 from bayes_smp.report.fit_blocks import fit_blocks
@@ -233,6 +234,17 @@ class Result(Forecasting):
 
         return render(self).encode()
 
+    def _page_or_warning(self) -> bytes | None:
+        try:
+            return self._page()
+        except Exception as error:  # a fault in drawing must not cost the fit
+            warnings.warn(
+                f"The result is saved without its report, which could not be drawn: {error!r}",
+                RuntimeWarning,
+                stacklevel=4,
+            )
+            return None
+
     def save(self, folder: str | Path, *, report: bool = True) -> Path:
         """Write posterior.nc, summary.json and report.html.
 
@@ -255,16 +267,11 @@ class Result(Forecasting):
         >>> result.save("saved", report=False).name
         'saved'
         """
-        try:
-            page = self._page() if report else None
-        except Exception as error:  # a fault in drawing must not cost the fit
-            page = None
-            warnings.warn(
-                f"The result is saved without its report, which could not be drawn: {error!r}",
-                RuntimeWarning,
-                stacklevel=3,
-            )
-        storage.write(Path(folder), self._posterior, self._content, page)
+        encode = partial(storage.netcdf, self._posterior)
+        with in_background(encode, cores=self._posterior.study.sampling.cores) as encoded:
+            page = self._page_or_warning() if report else None
+            summary = self._content
+            storage.write(Path(folder), draws=encoded(), summary=summary, page=page)
         return Path(folder)
 
 

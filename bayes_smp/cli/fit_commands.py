@@ -24,6 +24,7 @@ from bayes_smp.errors import InputError, ResultWarning
 from bayes_smp.report import fit_blocks, terminal
 from bayes_smp.report.fleet_blocks import batch_blocks
 from bayes_smp.results.safe_writing import require_writable
+from bayes_smp.waiting import needed_later
 
 _BATCH = "Batches (several studies are one too)"
 
@@ -87,7 +88,10 @@ def fit(
         )
     prepared = prepare(source, options)
     require_writable(folder)
-    with shown_progress() as progress:
+    later = [] if no_report else ["bayes_smp.report.page"]
+    if prepared.log and len(prepared.log.states) > 2:  # Two states leave no Markov test to make.
+        later.append("scipy.stats")
+    with shown_progress() as progress, needed_later(later):
         result = fit_prepared(prepared, progress)
     result.save(folder, report=not no_report)
     closing = f"Saved in {folder}"

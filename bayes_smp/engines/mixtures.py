@@ -8,7 +8,7 @@ import numpy as np
 from bayes_smp.engines import coarsening
 from bayes_smp.engines.contract import Baseline, Progress
 from bayes_smp.engines.problem import Problem, StayProblem
-from bayes_smp.engines.stay_sampling import assemble, sample_states
+from bayes_smp.engines.stay_sampling import assemble, posterior_rows, sample_states
 from bayes_smp.engines.unconverged import unconverged_states
 from bayes_smp.errors import Caution, listing
 from bayes_smp.history.log import Log
@@ -37,13 +37,14 @@ def fit(model: Model, log: Log | None, study: Study, progress: Progress) -> Base
     ]
     # Where an effect replaces the means, the indices do not depend on these chains.
     judged = study.model_copy(update={"indices": {}}) if model.means_come_from_effect else study
-    draws = sample_states(replace(problem, stays=tuple(planned)), judged, progress)
+    rows = posterior_rows(problem, study.seed, size=study.sampling.chains * study.sampling.draws)
+    draws = sample_states(replace(problem, stays=tuple(planned)), judged, progress, rows=rows)
     for i, stay in enumerate(planned):
         if stay.power < 1:
             rng = generator(study.seed, "full mean", model.states[i])
             draws[i] = coarsening.with_full_mean(problem.stays[i], draws[i], rng)
 
-    process = assemble(problem, draws, study.seed)
+    process = assemble(problem, draws, study.seed, rows=rows)
     by_state = dict(zip(model.states, draws, strict=True))
     sweeps = {name: drawn.sweeps for name, drawn in by_state.items() if drawn.sweeps}
     unconverged = list(unconverged_states(process, sweeps, study.sampling.chains))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bayes_smp.arrays import Floats
 from bayes_smp.engines import convergence
 from bayes_smp.engines.contract import Progress, silent
 from bayes_smp.engines.discrete import sample_discrete
@@ -16,8 +17,13 @@ from bayes_smp.streams import generator, stream
 from bayes_smp.studies.schema import Study
 
 
-def sample_states(problem: Problem, study: Study, progress: Progress = silent) -> list[StayDraws]:
-    """Draw every state's law. Given the log, the states are independent."""
+def sample_states(
+    problem: Problem, study: Study, progress: Progress = silent, rows: Floats | None = None
+) -> list[StayDraws]:
+    """Draw every state's law. Given the log, the states are independent.
+
+    A caller that has the result of `posterior_rows` may give it, to save drawing it again.
+    """
     from bayes_smp.engines.reversible_jump.driver import sample_stays
 
     states = problem.states
@@ -42,7 +48,7 @@ def sample_states(problem: Problem, study: Study, progress: Progress = silent) -
         return [by_state[i] for i in range(len(states))]
 
     def needing_more(sampled: list[StayDraws]) -> list[int]:
-        process = assemble(problem, with_other_states(sampled), study.seed)
+        process = assemble(problem, with_other_states(sampled), study.seed, rows=rows)
         slow = _slow_states(process, study)
         return [place for place, i in enumerate(mixtures) if i in slow]
 
@@ -78,10 +84,16 @@ def _slow_states(process: Process, study: Study) -> set[int]:
     return slow
 
 
-def assemble(problem: Problem, draws: Sequence[StayDraws], seed: int) -> Process:
-    """Join the laws with draws of the rows, which are Dirichlet(concentration + counts)."""
-    size = len(draws[0].row)
-    jumps = draw_rows(generator(seed, "jumps"), problem.concentration + problem.counts, size)
+def posterior_rows(problem: Problem, seed: int, size: int) -> Floats:
+    """Draw the rows of jumps, which are Dirichlet(concentration + counts)."""
+    return draw_rows(generator(seed, "jumps"), problem.concentration + problem.counts, size)
+
+
+def assemble(
+    problem: Problem, draws: Sequence[StayDraws], seed: int, rows: Floats | None = None
+) -> Process:
+    """Join the laws with the rows of `posterior_rows`, which are drawn here if none are given."""
+    jumps = posterior_rows(problem, seed, len(draws[0].row)) if rows is None else rows.copy()
     laws = []
     for i, (stay, drawn) in enumerate(zip(problem.stays, draws, strict=True)):
         if stay.destinations:

@@ -5,6 +5,10 @@ from scipy.sparse.csgraph import connected_components
 
 from bayes_smp.arrays import Bools, Floats, Ints
 
+# Draws are solved in blocks that stay in the processor's cache.
+_CACHED_VALUES = 400_000
+_LEAST_BLOCK = 16
+
 
 def closed_classes(edges: Bools) -> list[Ints]:
     """Return the sets of states that reach each other and nothing else."""
@@ -22,16 +26,24 @@ def stationary(jumps: Floats) -> Floats:
     digits. The result has shape (draws, states).
     """
     (members,) = closed_classes(jumps.max(axis=0) > 0)
-    p = np.ascontiguousarray(jumps[:, members][:, :, members].transpose(1, 2, 0))
+    out = np.zeros(jumps.shape[:2])
+    step = max(_LEAST_BLOCK, _CACHED_VALUES // members.size**2)
+    for first in range(0, len(jumps), step):
+        block = slice(first, first + step)
+        out[block, members] = _by_state_reduction(jumps[block], members)
+    return out
+
+
+def _by_state_reduction(jumps: Floats, members: Ints) -> Floats:
+    """Return π within the closed class, with shape (draws, members)."""
+    p = np.ascontiguousarray(jumps.transpose(1, 2, 0)[np.ix_(members, members)])
     for n in range(members.size - 1, 0, -1):
         p[:n, n] /= p[n, :n].sum(axis=0)
         p[:n, :n] += p[:n, n, None] * p[None, n, :n]
     law = np.ones(p.shape[1:])
     for n in range(1, members.size):
         law[n] = (law[:n] * p[:n, n]).sum(axis=0)
-    out = np.zeros(jumps.shape[:2])
-    out[:, members] = (law / law.sum(axis=0)).T
-    return out
+    return (law / law.sum(axis=0)).T
 
 
 def draw_masses(rng: np.random.Generator, concentration: Floats, draws: int) -> Floats:

@@ -22,20 +22,21 @@ REPORT_FILE = "report.html"
 
 def write(
     folder: Path,
-    posterior: Posterior,
+    draws: bytes,
     summary: Mapping[str, Any],
     page: bytes | None,
 ) -> None:
     """Save a result. With no page, an earlier report is removed: it describes another result."""
     files = {
-        POSTERIOR_FILE: _netcdf(posterior),
+        POSTERIOR_FILE: draws,
         SUMMARY_FILE: strict_json(summary).encode(),
         REPORT_FILE: page,
     }
     replace_files(folder, files)
 
 
-def _netcdf(posterior: Posterior) -> memoryview:
+def netcdf(posterior: Posterior) -> bytes:
+    """Return the content of posterior.nc."""
     tree = to_tree(posterior, extra_groups(posterior))
     # With checksums, damage to the numbers is found when the file is read.
     encoding = {
@@ -45,7 +46,7 @@ def _netcdf(posterior: Posterior) -> memoryview:
         for node in tree.subtree
     }
     with _without_cluster():
-        return tree.to_netcdf(engine="h5netcdf", encoding=encoding)
+        return bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding))
 
 
 def _without_cluster() -> AbstractContextManager[Any]:

@@ -22,6 +22,7 @@ from bayes_smp.engines.reversible_jump.memory import (
 from bayes_smp.engines.reversible_jump.sweeps import kernel
 from bayes_smp.stays.priors import MixturePrior
 from bayes_smp.studies.schema import Sampling
+from bayes_smp.waiting import import_ahead
 
 _HOTTEST_SIZE = 40.0  # the hottest rung sees as much as this many spells
 _RUNG_RATIO = 0.5
@@ -159,6 +160,7 @@ def sample_stays(
         while wanted:
             for i in wanted:
                 workers.extend(i)
+            import_ahead()
             for i in workers.completed():
                 found[i] = runs[i].draws(sampling.draws)
                 reached = found[i].convergence(sampling.chains)

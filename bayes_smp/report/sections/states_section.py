@@ -14,6 +14,7 @@ from bayes_smp.report import text
 from bayes_smp.report.drawing import Frame
 from bayes_smp.report.sections.page_source import PageSource
 
+_LARGEST_STATES = 12
 _MOST_DRAWN_STATES = 60
 _LAW_FRAME = Frame(height=1.9, left=0.66, bottom=0.26, width=3.6)
 _COMPONENTS_FRAME = Frame(height=1.9, left=0.56, width=3.6)
@@ -29,15 +30,45 @@ class StateArticle:
     figures: list[Markup]
 
 
-def states_section(source: PageSource) -> list[StateArticle]:
-    """Describe every state, and draw the stays of the first sixty."""
+@dataclass(frozen=True)
+class StatesSection:
+    articles: list[StateArticle]
+    note: str  # which states are drawn, if not all are
+
+
+def states_section(source: PageSource) -> StatesSection:
+    """Describe every state, and draw the stays of those that matter most."""
     names = list(source.content["states"])
-    drawn = names[:_MOST_DRAWN_STATES]
-    return shared_map(
+    drawn = _drawn_states(source)
+    # With the drawn states first, the processes that take turns get equal work.
+    in_turn = sorted(names, key=lambda name: name not in drawn)
+    articles = shared_map(
         lambda name: _article(source, name, is_drawn=name in drawn),
-        names,
+        in_turn,
         cores=source.posterior.study.sampling.cores,
     )
+    by_name = dict(zip(in_turn, articles, strict=True))
+    note = ""
+    if len(drawn) < len(names):
+        note = (
+            f"Of the {len(names)} states, {len(drawn)} have figures: the {_LARGEST_STATES} that "
+            "hold the most time, and then those with a warning. In Python, plots.density and "
+            "plots.predictive_check draw any state."
+        )
+    return StatesSection(articles=[by_name[name] for name in names], note=note)
+
+
+def _drawn_states(source: PageSource) -> list[str]:
+    """Return the states that hold the most time, and then any that a warning is about."""
+    states = source.content["states"]
+
+    def share(name: str) -> float:
+        return states[name]["share"]["median"] or states[name]["observed_share"] or 0.0
+
+    ranked = sorted(states, key=share, reverse=True)
+    warned_of = {warning["state"] for warning in source.content["warnings"]}
+    doubtful = [name for name in ranked[_LARGEST_STATES:] if name in warned_of]
+    return [*ranked[:_LARGEST_STATES], *doubtful][:_MOST_DRAWN_STATES]
 
 
 def _article(source: PageSource, name: str, is_drawn: bool) -> StateArticle:
