@@ -6,10 +6,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas as pd
-import xarray as xr
 
 from bayes_smp.answers.asking import posterior_of
 from bayes_smp.answers.fitted import Transitions
@@ -22,12 +21,14 @@ from bayes_smp.questions import what_if
 from bayes_smp.report import markup, spreadsheets, text
 from bayes_smp.report.fit_blocks import fit_blocks
 from bayes_smp.report.question_blocks import what_if_blocks
-from bayes_smp.results import storage, tree
-from bayes_smp.results.groups import extra_groups
+from bayes_smp.results import storage
 from bayes_smp.results.safe_writing import replace_files
 from bayes_smp.studies.options import REVISABLE, check_names
 from bayes_smp.studies.settings import RevisableOptions
 from bayes_smp.studies.signatures import public
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,7 +50,7 @@ class Result(Forecasting):
         return markup.fragment(with_warnings(fit_blocks(self._content), self._content))
 
     @cached_property
-    def idata(self) -> xr.DataTree:
+    def idata(self) -> "xr.DataTree":
         """A copy of the draws and the data, as an xarray DataTree. See also `to_arviz`.
 
         Examples
@@ -57,6 +58,9 @@ class Result(Forecasting):
         >>> "share" in result.idata["posterior"]
         True
         """
+        from bayes_smp.results import tree
+        from bayes_smp.results.groups import extra_groups
+
         return tree.to_tree(self._posterior, extra_groups(self._posterior)).copy(deep=True)
 
     def to_arviz(self) -> Any:

@@ -29,6 +29,9 @@ _FONT = "DejaVu Sans"  # it comes with Matplotlib
 _NO_METADATA = dict.fromkeys(("Date", "Creator", "Format", "Type"))
 # Matplotlib is not thread-safe: its figures share caches of fonts and of text sizes.
 _ONE_AT_A_TIME = threading.Lock()
+# Matplotlib measures a text anew for each figure, and the page's figures repeat their labels.
+_text_sizes: dict[tuple[str, FontProperties, Any], tuple[float, float, float]] = {}
+_MOST_TEXT_SIZES = 2000
 
 
 @dataclass(frozen=True)
@@ -85,9 +88,14 @@ class _PageRenderer(RendererSVG):
 
         The browser draws it from its own fonts.
         """
-        font = get_font(findfont(prop))
-        measurable = "".join(letter if font.get_char_index(ord(letter)) else "□" for letter in s)
-        return super().get_text_width_height_descent(measurable, prop, ismath)
+        key = (s, prop.copy(), ismath)
+        if key not in _text_sizes:
+            font = get_font(findfont(prop))
+            letters = (letter if font.get_char_index(ord(letter)) else "□" for letter in s)
+            if len(_text_sizes) >= _MOST_TEXT_SIZES:
+                _text_sizes.clear()
+            _text_sizes[key] = super().get_text_width_height_descent("".join(letters), prop, ismath)
+        return _text_sizes[key]
 
     def _make_id(self, type: str, content: object) -> str:
         """Name a shape by its content alone, so that one result always gives the same page."""

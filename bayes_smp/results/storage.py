@@ -1,4 +1,7 @@
-"""Saving a fit in a folder, and opening it again."""
+"""Saving a fit in a folder, and opening it again.
+
+xarray is imported inside the functions, so that a command can load it while it draws the report.
+"""
 
 import sys
 from collections.abc import Mapping
@@ -6,14 +9,9 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
-import xarray as xr
-
 from bayes_smp.errors import InputError, listing
-from bayes_smp.results.groups import extra_groups
-from bayes_smp.results.migrations import RESULT_FORMAT
 from bayes_smp.results.posterior import Posterior
 from bayes_smp.results.safe_writing import replace_files, strict_json
-from bayes_smp.results.tree import from_tree, to_tree
 
 POSTERIOR_FILE = "posterior.nc"
 SUMMARY_FILE = "summary.json"
@@ -37,6 +35,9 @@ def write(
 
 def netcdf(posterior: Posterior) -> bytes:
     """Return the content of posterior.nc."""
+    from bayes_smp.results.groups import extra_groups
+    from bayes_smp.results.tree import to_tree
+
     tree = to_tree(posterior, extra_groups(posterior))
     # With checksums, damage to the numbers is found when the file is read.
     encoding = {
@@ -58,6 +59,11 @@ def _without_cluster() -> AbstractContextManager[Any]:
 
 def read(path: Path) -> Posterior:
     """Open a result. posterior.nc alone holds it; the other files are made from that."""
+    import xarray as xr
+
+    from bayes_smp.results.migrations import RESULT_FORMAT
+    from bayes_smp.results.tree import from_tree
+
     file = _posterior_file(path)
     try:
         with xr.open_datatree(file, engine="h5netcdf") as opened:
