@@ -14,7 +14,7 @@ import numpy as np
 import bayes_smp as smp
 from bayes_smp.engines import convergence
 from bayes_smp.published.police_car import LOG_SECONDS
-from benchmarks.timing import OURS, timed
+from benchmarks.timing import OURS, cost_header, timed
 from validation.common import table
 
 FAMILIES = {"gamma": "gamma", "weibull_min": "weibull", "lognorm": "lognormal"}
@@ -75,10 +75,8 @@ def run(repeats: int = 3) -> str:
             times.append(np.array([cold.seconds, warm.seconds]))
     header = [
         "",
-        "first run, s",
-        "MB",
-        "warm, s",
-        "MB",
+        *cost_header("first run"),
+        *cost_header("warm"),
         "ESS per s, worst state",
         "median state",
         "worst R-hat",

@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.timing import OURS, timed
+from benchmarks.timing import OURS, Cost, cost_header, load_sentence, timed
 from validation.common import table
 from validation.police_logs import READY, random_log, true_readiness
 
 
-def _fit(log: pd.DataFrame, ready: list[str], repeats: int) -> list[str]:
-    """Time `check` and `fit` on the log, and return the cells under `_HEADER`."""
+def _fit(log: pd.DataFrame, ready: list[str], repeats: int) -> tuple[Cost, list[str]]:
+    """Time `check` and `fit` on the log. Return the fit's cost, and the cells under `_HEADER`."""
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "log.csv")
         log.to_csv(file, index=False)
@@ -23,7 +23,7 @@ def _fit(log: pd.DataFrame, ready: list[str], repeats: int) -> list[str]:
         summary = json.loads(Path(folder, "summary.json").read_text())
     index = summary["indices"]["readiness"]
     converged = all(warning["code"] != "not-converged" for warning in summary["warnings"])
-    return [
+    return fit, [
         *check.cells,
         *fit.cells,
         "yes" if converged else "no",
@@ -31,16 +31,17 @@ def _fit(log: pd.DataFrame, ready: list[str], repeats: int) -> list[str]:
     ]
 
 
-_HEADER = ["`check`, s", "MB", "`fit`, s", "MB", "converged", "95% interval of readiness"]
+_HEADER = [*cost_header("`check`"), *cost_header("`fit`"), "converged", "95% interval of readiness"]
 
 
 def spells(repeats: int = 1) -> str:
     timed(*OURS, "what-if", "police-car")  # so that the sampler is compiled
-    rows = [
-        [f"{n:,}", *_fit(random_log(np.random.default_rng(n), n), READY, repeats)]
-        for n in (10**4, 10**5, 10**6)
-    ]
-    return f"{table(['stays', *_HEADER], rows)}\n\nThe true readiness is {true_readiness():.4f}."
+    rows = []
+    for size in (10**4, 10**5, 10**6):
+        _, cells = _fit(random_log(np.random.default_rng(size), size), READY, repeats)
+        rows.append([f"{size:,}", *cells])
+    truth = f"The true readiness is {true_readiness():.4f}."
+    return f"{table(['stays', *_HEADER], rows)}\n\n{truth} {load_sentence()}"
 
 
 def many_states_log(size: int) -> tuple[pd.DataFrame, list[str]]:
@@ -71,11 +72,19 @@ def many_units_log(units: int) -> pd.DataFrame:
 
 
 def units(repeats: int = 1) -> str:
+    timed(*OURS, "what-if", "police-car")  # so that the sampler is compiled
     rows = []
+    costs = []
     for size in (1000, 10_000):
         log = many_units_log(size)
-        rows.append([f"{size:,}", f"{len(log):,}", *_fit(log, ["up"], repeats)[:-1]])
-    return table(["units", "stays", *_HEADER[:-1]], rows)
+        cost, cells = _fit(log, ["up"], repeats)
+        costs.append(cost)
+        rows.append([f"{size:,}", f"{len(log):,}", *cells[:-1]])
+    by_clock, by_cpu = costs[1].over(costs[0])
+    return (
+        f"{table(['units', 'stays', *_HEADER[:-1]], rows)}\n\nThe larger fit takes {by_clock} "
+        f"times as long as the smaller, and {by_cpu} times the CPU. {load_sentence()}"
+    )
 
 
 def commands(repeats: int = 1) -> str:
@@ -87,4 +96,4 @@ def commands(repeats: int = 1) -> str:
             words = [folder if word == "RESULTS" else word for word in line.split()]
             cost = timed(*OURS, *words, repeats=repeats)
             rows.append([f"`{line.removesuffix(' --out RESULTS')}`", *cost.cells])
-    return table(["command", "s", "MB"], rows)
+    return f"{table(['command', *cost_header()], rows)}\n\n{load_sentence()}"

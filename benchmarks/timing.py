@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
@@ -15,19 +16,46 @@ _STOPWATCH = """
 import resource, subprocess, sys, time
 began = time.perf_counter()
 subprocess.run(sys.argv[1:], stdout=sys.stderr, check=True)
-print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - began, used.ru_utime + used.ru_stime, used.ru_maxrss)
 """
 
 
 class Cost(NamedTuple):
     seconds: float
+    cpu_seconds: float  # of all its threads and processes; other programs hardly change it
     megabytes: float  # at the peak of its largest process
+
+    @classmethod
+    def typical(cls, costs: Sequence["Cost"]) -> "Cost":
+        """Return the median times, and the highest peak of memory."""
+        return cls(
+            seconds=median(cost.seconds for cost in costs),
+            cpu_seconds=median(cost.cpu_seconds for cost in costs),
+            megabytes=max(cost.megabytes for cost in costs),
+        )
 
     @property
     def cells(self) -> list[str]:
-        """The seconds and the megabytes, as cells of a table."""
+        """The seconds, the CPU's seconds and the megabytes, as cells of a table."""
         decimals = 2 if self.seconds < 1 else 1
-        return [f"{self.seconds:.{decimals}f}", f"{self.megabytes:,.0f}"]
+        times = [f"{value:.{decimals}f}" for value in (self.seconds, self.cpu_seconds)]
+        return [*times, f"{self.megabytes:,.0f}"]
+
+    def over(self, other: "Cost") -> list[str]:
+        """Return the ratios of the seconds and of the CPU's seconds, as cells of a table."""
+        ratios = (self.seconds / other.seconds, self.cpu_seconds / other.cpu_seconds)
+        return [f"{ratio:.2f}" for ratio in ratios]
+
+
+def cost_header(name: str = "") -> list[str]:
+    """Return the headings of `Cost.cells`."""
+    return [f"{name}, s" if name else "s", "CPU s", "MB"]
+
+
+def load_sentence() -> str:
+    """Say how busy the machine has been, which the times by the clock depend on."""
+    return f"The load average over the last five minutes of this run was {os.getloadavg()[1]:.1f}."
 
 
 def _once(command: list[str], environment: dict[str, str], tree: Path | None) -> Cost:
@@ -35,13 +63,15 @@ def _once(command: list[str], environment: dict[str, str], tree: Path | None) ->
         [sys.executable, "-c", _STOPWATCH, *command],
         capture_output=True,
         text=True,
-        env=os.environ | environment,
+        # An installed package has its bytecode, so a checkout must be allowed to keep its own.
+        env=os.environ | environment | {"PYTHONDONTWRITEBYTECODE": ""},
         cwd=tree,
     )
     if run.returncode:
         raise SystemExit(f"{' '.join(command)} failed:\n{run.stdout}{run.stderr}")
-    seconds, peak = map(float, run.stdout.split())
-    return Cost(seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e6)
+    seconds, cpu_seconds, peak = map(float, run.stdout.split())
+    peak_bytes = peak if sys.platform == "darwin" else 1024 * peak
+    return Cost(seconds=seconds, cpu_seconds=cpu_seconds, megabytes=peak_bytes / 1e6)
 
 
 def timed(
@@ -60,8 +90,4 @@ def timed(
             "PYTENSOR_FLAGS": f"base_compiledir={caches / 'pytensor'}",
         }
     words = [str(word) for word in command]
-    costs = [_once(words, environment, tree) for _ in range(repeats)]
-    return Cost(
-        seconds=median(cost.seconds for cost in costs),
-        megabytes=max(cost.megabytes for cost in costs),
-    )
+    return Cost.typical([_once(words, environment, tree) for _ in range(repeats)])
