@@ -1,0 +1,43 @@
+"""What the commands load, and that their shortcuts change no result."""
+
+import subprocess
+import sys
+
+import pytest
+import xarray as xr
+
+import bayes_smp as smp
+
+pytestmark = pytest.mark.slow
+HEAVY = {"arviz_stats", "dask", "matplotlib", "numba", "pymc", "scipy.signal", "scipy.stats"}
+
+
+def loaded_by(*arguments):
+    script = """
+import atexit, sys
+atexit.register(lambda: print(*[name for name, module in sys.modules.items() if module]))
+from bayes_smp.__main__ import run
+run()
+"""
+    command = [sys.executable, "-c", script, *map(str, arguments)]
+    run = subprocess.run(command, capture_output=True, text=True, check=True)
+    return HEAVY & set(run.stdout.splitlines()[-1].split())
+
+
+def test_what_if_loads_no_heavy_library(police_car, tmp_path):
+    police_car.save(tmp_path, report=False)
+    assert loaded_by("what-if", tmp_path, "--scale-time", "Rp=0.5") == set()
+
+
+def test_check_loads_only_the_one_for_its_test():
+    assert loaded_by("check", "police-car") == {"scipy.stats"}
+
+
+def test_the_command_saves_what_python_does(tmp_path):
+    loaded = loaded_by("fit", "police-car", "--out", tmp_path / "shared", "--cores", 2)
+    assert loaded == {"matplotlib", "numba", "scipy.stats"}
+    loaded_by("fit", "police-car", "--out", tmp_path / "alone", "--cores", 1)
+    pages = [(tmp_path / name / "report.html").read_bytes() for name in ("shared", "alone")]
+    assert pages[0] == pages[1]
+    saved = smp.load(tmp_path / "shared").idata["components"]
+    xr.testing.assert_equal(saved, smp.fit("police-car").idata["components"])
