@@ -166,3 +166,52 @@ def test_a_lazy_frame_is_collected():
     polars = pytest.importorskip("polars")
     frame = polars.LazyFrame({"time": [0, 9, 10], "state": ["Up", "Down", "Up"]})
     assert hours(smp.read_log(frame)) == {"Up": 9, "Down": 1}
+
+
+def test_units_that_appear_at_their_first_fault_were_up_until_then(cured):
+    onsets = 100 * np.arange(6)
+    frame = pd.DataFrame(
+        {
+            "node": np.repeat(list("abcdef"), 2),
+            "time": at(np.column_stack([onsets, onsets + 10]).ravel()),
+            "event": ["alarm raised", "alarm cleared"] * 6,
+        }
+    )
+    log, _ = cured(frame)
+    assert hours(log) == {"alarm raised": 60, "alarm cleared": 6 * 510 - 60}
+    assert "outage-list" not in doubts(smp.read_log(frame, layout="changes"))
+
+
+@pytest.mark.parametrize("start", ["start", "phoned in"])
+def test_a_time_to_repair_is_the_length_of_an_outage(cured, start):
+    frame = pd.DataFrame(
+        {start: at(np.arange(6) * 50), "cause": ["Seal", "Motor"] * 3, "repair hours": [1, 3] * 3}
+    )
+    log, _ = cured(frame)
+    assert hours(log) == {"Seal": 3, "Motor": 9, "Up": 253 - 12}
+
+
+def test_a_cause_that_is_empty_for_survivors_is_no_state(cured):
+    days = np.arange(1, 9) * 10
+    frame = pd.DataFrame(
+        {
+            "start": at(np.arange(8) * 24),
+            "end": at((np.arange(8) + days) * 24),
+            "span_days": days,
+            "cause": ["Wear", "", "Crack", ""] * 2,
+            "observed": [1, 0] * 4,
+        }
+    )
+    log, _ = cured(frame)
+    assert hours(log)["working"] == 24 * days.sum()
+    assert np.isfinite(log.spells["upper"]).sum() == 4
+
+
+def test_numbered_times_and_a_censor_column_that_marks_events(cured):
+    rows = []
+    for unit in range(15):
+        rows.append((unit, "first", 0, 5 + unit, 1))
+        rows.append((unit, "second", 5 + unit, 30 + unit, unit % 2))
+    log, _ = cured(pd.DataFrame(rows, columns=["id", "phase", "time0", "time1", "censor"]))
+    assert hours(log) == {"first": 180, "second": 375}
+    assert np.isfinite(log.spells["upper"]).sum() == 15 + 7

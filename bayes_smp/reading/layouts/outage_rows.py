@@ -11,7 +11,7 @@ from bayes_smp.reading.headers import header_unit
 from bayes_smp.reading.layouts.layout_contract import Layout
 from bayes_smp.reading.rows.typed_rows import Rows
 from bayes_smp.reading.timelines.overlaps import without_overlaps
-from bayes_smp.reading.timelines.placing import from_start_to_end, row_ends
+from bayes_smp.reading.timelines.placing import from_start_to_end, row_ends, until_the_next_row
 from bayes_smp.reading.timelines.roster import absent_units
 from bayes_smp.reading.timelines.timeline import IMPLIED, Span, Timeline
 from bayes_smp.reading.timelines.watching import Placed, observed_span
@@ -31,17 +31,13 @@ def arrange(rows: Rows) -> Placed:
             f"{rows.source}: {option('up_state')} is for rows that have an end or a length, which "
             f"{option('layout', reading.layout)} does not use. Leave one of them out."
         )
-    end = row_ends(rows)
-    if "duration" in rows.columns and rows.times.axis.dated:
-        _warn_of_assumed_unit(rows)
-    span = observed_span(rows, rows.times.start, end)
-    outages = from_start_to_end(rows, end, span)
+    (up,) = names.spelled_as([names.clean(reading.up_state)], rows.states)
+    outages, span = _placed_outages(rows, up)
     outages = outages.closed_up(outages.noise)
     if reading.window and reading.first_spell != "whole":
         outages = replace(outages, cut=outages.start <= span.first)
     outages = without_overlaps(outages, rows)
 
-    (up,) = names.spelled_as([names.clean(reading.up_state)], rows.states)
     states = rows.states if up in rows.states else [*rows.states, up]
     units = [*rows.unit.categories, *absent_units(rows)]
     if not reading.window and reading.watch != "own":
@@ -54,6 +50,20 @@ def arrange(rows: Rows) -> Placed:
     if reading.first_spell == "whole":
         line = replace(line, cut=line.cut & line.same_unit)
     return Placed(line, span, units=pd.CategoricalDtype(units), states=pd.CategoricalDtype(states))
+
+
+def _placed_outages(rows: Rows, up: str) -> tuple[Timeline, Span]:
+    """Place each outage by its own end or length, or else until the row that ends it."""
+    has_ends = rows.times.end is not None or "duration" in rows.columns
+    if not has_ends and up in rows.states and rows.reading.max_gap is None:
+        span = observed_span(rows, rows.times.start)
+        line = until_the_next_row(rows, span)
+        return line[line.state != rows.states.index(up)], span
+    end = row_ends(rows)
+    if "duration" in rows.columns and rows.times.axis.dated:
+        _warn_of_assumed_unit(rows)
+    span = observed_span(rows, rows.times.start, end)
+    return from_start_to_end(rows, end, span), span
 
 
 def _warn_of_assumed_unit(rows: Rows) -> None:

@@ -10,6 +10,8 @@ from bayes_smp.reading.roles.time_relations import dated_columns, find_period
 _OF_A_STATE = "state status mode condition activity phase"
 _OF_A_KIND = "reason cause fault impact severity job preventive planned kind category type class"
 _OF_A_LENGTH = "duration length elapsed downtime life lifetime time futime ttf"
+_OF_DOWN_TIME = "repair restoration restore outage down downtime stoppage delay duration"
+_NOT_ELAPSED = "labor labour man estimated expected planned cumulative average mean since start end"
 _COUNTS = {"count", "counts", "n", "freq", "frequency", "weight", "qty", "quantity", "number"}
 _AGES = {"age", "entry", "entry age", "age at entry", "start age", "age at start", "initial age"}
 # These suggest a column of units, but are too vague to be taken as one unasked.
@@ -25,13 +27,25 @@ def time_settings(samples: ColumnSamples, headers: list[str]) -> dict[str, str]:
         return period.settings
     if moments := dated_columns(samples, headers):
         finest = max(moments, key=lambda moment: np.unique(moment.seconds).size)
-        if finest.date:
-            return {"date": finest.date, "start": finest.header}
-        return {"start": finest.header}
+        settings = {"date": finest.date} if finest.date else {}
+        settings["start"] = finest.header
+        if length := down_time_column(samples, headers):
+            settings["duration"] = length
+        return settings
     for header in headers:
         if (header_unit(header) or has_word(header, _OF_A_LENGTH)) and samples.lengths(header):
             return {"duration": header}
     return {}
+
+
+def down_time_column(samples: ColumnSamples, headers: list[str]) -> str | None:
+    """Return a column such as 'Repair hours', which seems to say how long each outage lasted."""
+    for header in headers:
+        is_a_length = header_unit(header) or has_word(header, "time duration")
+        is_of_an_outage = has_word(header, _OF_DOWN_TIME) and not has_word(header, _NOT_ELAPSED)
+        if is_a_length and is_of_an_outage and samples.holds_numbers(header):
+            return header
+    return None
 
 
 def state_column(samples: ColumnSamples, headers: list[str], of_outages: bool) -> str | None:

@@ -1,12 +1,13 @@
 """Finding the start and the end from how columns relate, whatever their headers."""
 
+import re
 from itertools import combinations, permutations
 from typing import NamedTuple
 
 import numpy as np
 
 from bayes_smp.arrays import Floats
-from bayes_smp.reading.headers import has_word
+from bayes_smp.reading.headers import has_word, plain
 from bayes_smp.reading.roles.samples import ColumnSamples
 from bayes_smp.timeunits import SECONDS
 
@@ -127,6 +128,11 @@ def _agree(stated: Floats, elapsed: Floats, tolerance: float) -> bool:
     return bool(both.any() and np.isclose(stated[both], elapsed[both], rtol=tolerance).mean() > 0.8)
 
 
+def _are_numbered_times(first: str, second: str) -> bool:
+    """Tell whether two headers are like 'time0' and 'time1', or R's 'time' and 'time2'."""
+    return all(re.fullmatch(r"(t|time) ?[012]?", plain(header)) for header in (first, second))
+
+
 def _numeric_period(samples: ColumnSamples, headers: list[str]) -> Period | None:
     numeric = [header for header in headers if samples.holds_numbers(header)][:_MOST_COLUMNS]
     columns = [Moment(header, None, samples.numbers(header)) for header in numeric]
@@ -134,6 +140,8 @@ def _numeric_period(samples: ColumnSamples, headers: list[str]) -> Period | None
         if not _follows(start.seconds, end.seconds):
             continue
         if has_word(start.header, _OF_A_START) and has_word(end.header, _OF_AN_END):
+            return Period(start, end, None)
+        if _are_numbered_times(start.header, end.header):
             return Period(start, end, None)
         # Parts also add up to a total, but only moments lead on from one row to the next.
         if np.isin(end.seconds, start.seconds).mean() < 0.5:

@@ -17,7 +17,14 @@ from bayes_smp.reading.roles.qualifiers import qualified
 from bayes_smp.reading.roles.recognition import find_columns
 from bayes_smp.reading.roles.samples import ColumnSamples
 from bayes_smp.reading.roles.unit_names import require_unit_names, with_unit_joined
-from bayes_smp.reading.rows import lifetimes, plain_numbers, spare_columns, tickets, unit_doubts
+from bayes_smp.reading.rows import (
+    flag_doubts,
+    lifetimes,
+    plain_numbers,
+    spare_columns,
+    tickets,
+    unit_doubts,
+)
 from bayes_smp.reading.rows.counted_rows import repeated_by_count, unit_for_each_row
 from bayes_smp.reading.rows.missing_roles import refuse_without_states, refuse_without_times
 from bayes_smp.reading.rows.ordering import ENOUGH_ROWS, direction, repeat_share
@@ -53,6 +60,7 @@ def read_rows(table: Table, columns: Columns, study: Study) -> Rows:
         columns = columns.moved("start", "duration")
     nameless = _all_named("1", table)
     rows = Rows(table, study, columns, unit=nameless, state=nameless)
+    flag_doubts.check_cause_as_state(rows)
     rows = _with_states(rows) if "state" in columns else _with_implied_states(rows)
     rows = _with_censoring(rows)
     if "unit" in columns:
@@ -78,6 +86,7 @@ def read_rows(table: Table, columns: Columns, study: Study) -> Rows:
         lifetimes.check_ages_at_events(rows)
         rows = lifetimes.as_lives(rows)
     spare_columns.name_spare_columns(rows)
+    flag_doubts.check_reversed_flag(rows)
     plain_numbers.check_unit_of_time(rows)
     rows = one_row_for_each_stay(rows)
     unit_doubts.check_sites(rows)

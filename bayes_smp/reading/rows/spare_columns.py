@@ -66,9 +66,11 @@ def _name_other_times(rows: Rows, samples: ColumnSamples, spare: list[str]) -> N
     period = find_period(samples, [h for h in samples.headers if h in timed + spare])
     if "start" in columns:
         if period is None or period.start.header != columns["start"]:
+            _name_down_time(rows, samples, spare)
             return
         elapsed = np.nanmedian(period.end.seconds - period.start.seconds)
-        is_a_delay = has_word(period.end.header, _OF_RECORDING) or elapsed < 60
+        is_brief = rows.times.axis.dated and elapsed < 60
+        is_a_delay = has_word(period.end.header, _OF_RECORDING) or is_brief
         rows.notes.warn(
             "unused-column",
             f"Each row was taken to last until the next, but {period.end.header!r} always follows "
@@ -86,6 +88,21 @@ def _name_other_times(rows: Rows, samples: ColumnSamples, spare: list[str]) -> N
             cure=period.settings,
             likely=not up_states(rows).any() or bool(period.length and not reading.duration),
         )
+
+
+def _name_down_time(rows: Rows, samples: ColumnSamples, spare: list[str]) -> None:
+    header = role_guesses.down_time_column(samples, spare)
+    if header is None or rows.reading.duration:
+        return
+    cure = {role: rows.columns[role] for role in ("date", "start") if role in rows.columns}
+    cure["duration"] = header
+    rows.notes.warn(
+        "unused-column",
+        f"Each row was taken to last until the next, and {header!r} was not used. If it is the "
+        f"row's length, give {options(cure)}; if not, {option('duration', NO_COLUMN)} says so.",
+        cure=cure,
+        likely=not up_states(rows).any(),
+    )
 
 
 def name_unused_end(rows: Rows) -> None:
