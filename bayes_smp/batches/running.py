@@ -3,9 +3,9 @@
 import hashlib
 import json
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,16 +15,16 @@ from bayes_smp import __version__
 from bayes_smp.answers.asking import posterior_of
 from bayes_smp.api.fitting import fit_prepared
 from bayes_smp.api.result import Result, load
+from bayes_smp.batches.cluster import on_cluster
 from bayes_smp.batches.division import Parts
 from bayes_smp.engines.contract import Progress
 from bayes_smp.errors import InputError
 from bayes_smp.inputs import Prepared
 from bayes_smp.results.posterior import Posterior
-from bayes_smp.spelling import on_command_line, option, spelled_as_flags
+from bayes_smp.spelling import on_command_line, spelled_as_flags
 from bayes_smp.studies.options import with_options
 
 Outcome = Posterior | str  # or why it failed
-_CONNECT_SECONDS = 10
 _RESERVED = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 
 
@@ -62,56 +62,11 @@ def fit_part(
         study = with_options(prepared.study, {"cores": prepared.study.sampling.cores or cores})
         with spelled_as_flags(as_flags):
             result = fit_prepared(replace(prepared, study=study), weights_seed=weights_seed)
-        posterior = posterior_of(result)
+        return posterior_of(result)
     except InputError as error:
         return str(error)
     except Exception as error:  # a fault in one part must not cost the others
         return f"The fit failed unexpectedly ({type(error).__name__}: {error})."
-    return replace(
-        posterior, record=replace(posterior.record, fingerprint=fingerprint(prepared, weights_seed))
-    )
-
-
-def _on_cluster(
-    scheduler: Any, waiting: Mapping[str, Prepared], weights_seed: int | None
-) -> Iterator[tuple[str, Outcome]]:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError(
-            "A scheduler needs Dask, which is not installed. Install this package with its extra "
-            "'dask'."
-        ) from None
-    with ExitStack() as stack:
-        try:
-            client = (
-                stack.enter_context(
-                    distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-                )
-                if isinstance(scheduler, str)
-                else scheduler
-            )
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"{option('scheduler', scheduler)}: cannot reach it ({error}). Check the address, "
-                "such as tcp://host:8786."
-            ) from None
-        names = {
-            client.submit(
-                fit_part, part, weights_seed, as_flags=on_command_line(), cores=1, pure=False
-            ): name
-            for name, part in waiting.items()
-        }
-        stack.callback(lambda: client.status == "running" and client.cancel(list(names)))
-        for future in distributed.as_completed(list(names), loop=client.loop):
-            try:
-                outcome = future.result()
-            except Exception as error:  # Dask has already tried other workers
-                outcome = (
-                    f"The cluster lost this fit ({type(error).__name__}: {error}). "
-                    "Run the batch again to resume."
-                )
-            yield names.pop(future), outcome
 
 
 def _saved(folder: Path, expected: str) -> Result | None:
@@ -148,16 +103,20 @@ def run_parts(
         len(results) + len(failures),
         len(parts),
     )
-    here = (
-        (name, fit_part(part, weights_seed, as_flags=on_command_line()))
-        for name, part in waiting.items()
-    )
-    outcomes = here if scheduler is None else _on_cluster(scheduler, waiting, weights_seed)
+    fit = partial(fit_part, weights_seed=weights_seed, as_flags=on_command_line())
+    outcomes: Iterable[tuple[str, Outcome]]
+    if scheduler is None or not waiting:
+        outcomes = ((name, fit(part)) for name, part in waiting.items())
+    else:
+        jobs = {name: partial(fit, part, cores=1) for name, part in waiting.items()}
+        outcomes = on_cluster(scheduler, jobs)
     for name, outcome in outcomes:
         if isinstance(outcome, str):
             failures[name] = outcome
         else:
-            results[name] = Result(outcome)
+            # It is taken here, where it will be compared: a worker's libraries may hash otherwise.
+            record = replace(outcome.record, fingerprint=fingerprint(waiting[name], weights_seed))
+            results[name] = Result(replace(outcome, record=record))
             if out:
                 results[name].save(folders[name], report=report)
         progress(name, len(results) + len(failures), len(parts))
