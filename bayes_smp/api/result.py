@@ -15,6 +15,7 @@ from bayes_smp.answers.fitted import Transitions
 from bayes_smp.api.forecasting import Forecasting
 from bayes_smp.api.printing import with_warnings
 from bayes_smp.dynamics.interventions import describe
+from bayes_smp.engines.nuts.cache_folders import writable_caches
 from bayes_smp.errors import DoesNotApply
 from bayes_smp.forking import in_background
 from bayes_smp.questions import what_if
@@ -78,7 +79,8 @@ class Result(Forecasting):
         True
         """
         try:
-            import arviz
+            with writable_caches():
+                import arviz
         except ImportError:  # arviz-stats and arviz-plots take a DataTree
             return self.idata.copy(deep=True)
         if int(arviz.__version__.split(".")[0]) >= 1:

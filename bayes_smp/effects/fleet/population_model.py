@@ -4,14 +4,13 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import pymc as pm
-import pytensor.tensor as pt
 
 from bayes_smp.arrays import Floats
 from bayes_smp.effects.fleet import likelihood_terms as terms
 from bayes_smp.effects.fleet.population import AXES, Forks, Population, PopulationSample
 from bayes_smp.engines import convergence
 from bayes_smp.engines.nuts import sampling
+from bayes_smp.engines.nuts.libraries import pm, pt, using_pytensor
 from bayes_smp.engines.nuts.tensors import long_run_shares
 from bayes_smp.errors import Caution, InputError
 from bayes_smp.history.totals import Totals
@@ -24,6 +23,7 @@ from bayes_smp.studies.schema import Study
 _TUNING_STEPS = 400
 
 
+@using_pytensor()
 def build_population_model(model: Model, totals: Totals, covariates: Floats) -> pm.Model:
     """Return the model. Its named variables are the fields of `Population`."""
     coords = {
@@ -105,6 +105,7 @@ def _log_chances(logit: Tensor, source: Floats) -> Tensor:
     return logit - pt.log(same_row @ pt.exp(logit))
 
 
+@using_pytensor()
 def add_typical_unit(built: pm.Model, totals: Totals, study: Study) -> None:
     """Name the long run of the unit at the population's centre, as the pooled model names its."""
     states = built.coords["state"]

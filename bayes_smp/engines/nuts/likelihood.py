@@ -7,9 +7,9 @@ time to compile it, do not grow with the number of states.
 from dataclasses import dataclass
 
 import numpy as np
-import pytensor.tensor as pt
 
 from bayes_smp.arrays import Floats, Ints
+from bayes_smp.engines.nuts.libraries import pt
 from bayes_smp.engines.nuts.tensors import PYTENSOR
 from bayes_smp.stays.families import FAMILIES, Tensor
 from bayes_smp.stays.observations import LEAST_LIKELIHOOD, Kind, Observations, component_likelihood

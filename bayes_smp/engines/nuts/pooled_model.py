@@ -8,12 +8,11 @@ named deterministic.
 from dataclasses import dataclass
 
 import numpy as np
-import pymc as pm
-import pytensor.tensor as pt
 from scipy import special
 
 from bayes_smp.arrays import Bools, Floats, Ints
 from bayes_smp.engines import discrete
+from bayes_smp.engines.nuts.libraries import pm, pt, using_pytensor
 from bayes_smp.engines.nuts.likelihood import PointGroup, mixture_log_likelihood
 from bayes_smp.engines.nuts.pilot import Pilot
 from bayes_smp.engines.nuts.tensors import PYTENSOR, long_run_shares
@@ -67,6 +66,7 @@ def edges_of(problem: Problem) -> Bools:
     return problem.concentration + problem.counts > 0
 
 
+@using_pytensor()
 def build_model(pilot: Pilot, study: Study) -> pm.Model:
     """Build the model, with the numbers of components and the families of the pilot."""
     problem = pilot.problem

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayes_smp.arrays import Floats
+from bayes_smp.engines.nuts.libraries import nutpie, using_pytensor
 from bayes_smp.errors import Caution
 from bayes_smp.streams import stream
 from bayes_smp.studies.schema import Study
@@ -28,10 +29,9 @@ def _collecting_often() -> Iterator[None]:
         gc.set_threshold(*before)
 
 
+@using_pytensor()
 def compile_model(model: Any) -> Any:
     """Return the model as nutpie samples it."""
-    import nutpie
-
     # PyTensor and Numba give advice on speed that does not apply to matrices this small.
     with warnings.catch_warnings(), _collecting_often():
         warnings.filterwarnings("ignore", message="(?s).*(BLAS|contiguous arrays|object mode)")
@@ -43,8 +43,6 @@ def run_nutpie(compiled: Any, study: Study, thin: int = 1, **settings: Any) -> d
 
     A kept draw counts as divergent if any of those that it stands for was.
     """
-    import nutpie
-
     chains = study.sampling.chains
     draws = study.sampling.draws * thin
     trace = nutpie.sample(

@@ -3,8 +3,8 @@
 from types import SimpleNamespace
 
 import numpy as np
-import pytensor.tensor as pt
 
+from bayes_smp.engines.nuts.libraries import pt
 from bayes_smp.stays.families import NUMPY, Tensor
 
 PYTENSOR = SimpleNamespace(**{name: getattr(pt, name) for name in vars(NUMPY)})
