@@ -2,16 +2,27 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test quick lint calibrate benchmark notebooks
+# The other environments, and which tests run in them: `make versions TESTS=` runs them all.
+PYTHON_NEWEST ?= python3.13
+PYTHON_OLDEST ?= python3.11
+TESTS ?= not slow or versions
+PYTEST := pytest -n auto --dist loadfile
+
+.PHONY: demo test quick versions test-newest test-lowest lint calibrate benchmark notebooks
 
 demo: $(VENV)/installed
 	$(BIN)/bayes-smp fit police-car
 
 test: lint
-	$(BIN)/pytest -n auto --dist loadfile
+	$(BIN)/$(PYTEST)
 
 quick: $(VENV)/installed
-	$(BIN)/pytest -n auto --dist loadfile -m "not slow"
+	$(BIN)/$(PYTEST) -m "not slow"
+
+versions: test-newest test-lowest
+
+test-newest test-lowest: test-%: $(VENV)-%/installed
+	$(VENV)-$*/bin/$(PYTEST) -m "$(TESTS)"
 
 calibrate: $(VENV)/installed
 	$(BIN)/python -m validation
@@ -30,4 +41,16 @@ lint: $(VENV)/installed
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@
+
+# pyenv runs a Python that is not its current one only if it is named in PYENV_VERSION.
+$(VENV)-newest/installed: pyproject.toml | $(VENV)/installed
+	PYENV_VERSION=3.13 $(PYTHON_NEWEST) -m venv --clear --without-pip $(@D)
+	$(BIN)/uv pip install --quiet --python $(@D) --editable ".[dev]"
+	touch $@
+
+$(VENV)-lowest/installed: pyproject.toml tests/lowest_versions.py | $(VENV)/installed
+	PYENV_VERSION=3.11 $(PYTHON_OLDEST) -m venv --clear --without-pip $(@D)
+	$(BIN)/python tests/lowest_versions.py > $(@D)/lowest.txt
+	$(BIN)/uv pip install --quiet --python $(@D) --editable ".[dev]" --constraint $(@D)/lowest.txt
 	touch $@
