@@ -50,9 +50,9 @@ def as_pandas(frame: Any) -> pd.DataFrame:
 
 def _from_arrow(frame: Any) -> pd.DataFrame:
     try:
-        # Polars' own conversion gives types that every release of Arrow can pass to pandas.
+        # Polars' own conversion avoids the string views that older releases of Arrow refuse.
         table = pa.table(frame.to_arrow() if hasattr(frame, "to_arrow") else frame)
-        return table.to_pandas(integer_object_nulls=True)
+        return _with_signed_codes(table).to_pandas(integer_object_nulls=True)
     except (pa.ArrowException, TypeError, ValueError) as error:
         raise InputError(
             f"This {type(frame).__name__} cannot be read as a table ({error}). Give a DataFrame."
@@ -66,3 +66,12 @@ def _with_named_index(frame: pd.DataFrame) -> pd.DataFrame:
         frame = frame.rename_axis("timestamp")
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     return (frame.reset_index(levels) if levels else frame).reset_index(drop=True)
+
+
+def _with_signed_codes(table: pa.Table) -> pa.Table:
+    """Older releases of Arrow cannot pass categories with unsigned codes to pandas."""
+    for position, field in enumerate(table.schema):
+        if pa.types.is_dictionary(field.type):
+            signed = pa.dictionary(pa.int32(), field.type.value_type, field.type.ordered)
+            table = table.set_column(position, field.name, table[position].cast(signed))
+    return table

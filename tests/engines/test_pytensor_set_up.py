@@ -18,7 +18,7 @@ FIT = """
 from helpers import up_down_log
 import bayes_smp as smp
 
-options = {"components": 1, "family": "gamma", "sampler": "nuts", "chains": 2, "draws": 200}
+options = {"components": 1, "family": "lognormal", "sampler": "nuts", "chains": 2, "draws": 200}
 result = smp.fit(up_down_log(30), ready="up", **options)
 print(result.to_arviz()["posterior"]["index"].to_numpy().ravel().tolist())
 """
