@@ -17,7 +17,8 @@ from bayes_smp.studies.schema import Reading
 _SAMPLE_ROWS = 1000
 _DATE = (
     r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}"
-    r"|\d\d?[- ](?!days?\b)[a-z]{3,9}[- ,]+\d\d"  # '2 days 10:00' is a length.
+    # No month begins with 'da', and '2 days 10:00' is a length. Arrow's patterns cannot look ahead.
+    r"|\d\d?[- ](?:[a-ce-z][a-z]|d[b-z])[a-z]{1,7}[- ,]+\d\d"
     r"|[a-z]{3} \d\d?,? \d{4}"
 )
 _NUMBER = r"[-+]?[\d.,]*\d(e[-+]?\d+)?"
