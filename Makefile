@@ -7,6 +7,7 @@ PYTHON_NEWEST ?= python3.13
 PYTHON_OLDEST ?= python3.11
 TESTS ?= not slow or versions
 PYTEST := pytest -n auto --dist loadfile
+UV_INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --editable ".[dev]"
 
 .PHONY: demo test quick versions test-newest test-lowest lint calibrate benchmark notebooks
 
@@ -46,11 +47,11 @@ $(VENV)/installed: pyproject.toml
 # pyenv runs a Python that is not its current one only if it is named in PYENV_VERSION.
 $(VENV)-newest/installed: pyproject.toml | $(VENV)/installed
 	PYENV_VERSION=3.13 $(PYTHON_NEWEST) -m venv --clear --without-pip $(@D)
-	$(BIN)/uv pip install --quiet --python $(@D) --editable ".[dev]"
+	$(UV_INSTALL) --python $(@D)
 	touch $@
 
 $(VENV)-lowest/installed: pyproject.toml tests/lowest_versions.py | $(VENV)/installed
 	PYENV_VERSION=3.11 $(PYTHON_OLDEST) -m venv --clear --without-pip $(@D)
 	$(BIN)/python tests/lowest_versions.py > $(@D)/lowest.txt
-	$(BIN)/uv pip install --quiet --python $(@D) --editable ".[dev]" --constraint $(@D)/lowest.txt
+	$(UV_INSTALL) --python $(@D) --constraint $(@D)/lowest.txt
 	touch $@
