@@ -82,7 +82,7 @@ class Comparison:
 
     @property
     def families(self) -> pd.DataFrame:
-        """The probability that a spell comes from a component of each family.
+        """The probability that a stay comes from a component of each family.
 
         Examples
         --------

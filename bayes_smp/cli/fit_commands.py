@@ -10,6 +10,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from bayes_smp.cli.flags import (
+    ABSORBING,
     COMMON,
     INDICES,
     MODEL,
@@ -118,7 +119,7 @@ def _fit_batch(source: list[str], folder: Path, as_json: bool, **options: Any) -
         )
 
 
-@with_flags(COMMON, INDICES, READING)
+@with_flags(COMMON, INDICES, READING, ABSORBING)
 def check(
     source: InputArgument,
     save: Annotated[

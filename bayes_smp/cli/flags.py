@@ -90,6 +90,7 @@ MODEL = {
     **_panel("Model", settings.ModelOptions),
     **_panel("Sampling", settings.SamplingOptions, settings.GroupOptions),
 }
+ABSORBING = {"absorbing": MODEL["absorbing"]}
 SPREAD = {"spread": MODEL["spread"]}
 COMPARED = {name: flag for name, flag in MODEL.items() if settings.SETTINGS[name].compared}
 
