@@ -3,12 +3,13 @@
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import pyarrow as pa
+
 from bayes_smp.errors import Caution, InputError, Settings
 from bayes_smp.history.log import Log
-from bayes_smp.reading.containers import STANDARD_INPUT
 from bayes_smp.reading.reader import read
 from bayes_smp.reading.roles.likely_roles import likely_roles
-from bayes_smp.reading.table_steps import table_as_filed
+from bayes_smp.reading.table_steps import LoadedSource, table_as_filed
 from bayes_smp.reading.tables import Source
 from bayes_smp.spelling import options
 from bayes_smp.studies.options import with_options
@@ -25,8 +26,15 @@ class Advice(NamedTuple):
     obstacle: InputError | None
 
 
-def read_with_advice(source: Source, study: Study) -> Log:
+def read_with_advice(files: Source, study: Study) -> Log:
     """Read a log as the study says. An error, or a doubtful reading, names the best reading."""
+    try:
+        return _read_with_advice(LoadedSource(files), study)
+    finally:
+        pa.default_memory_pool().release_unused()  # Arrow would keep the text's memory for itself.
+
+
+def _read_with_advice(source: LoadedSource, study: Study) -> Log:
     try:
         log = read(source, study)
     except InputError as error:
@@ -43,10 +51,10 @@ def read_with_advice(source: Source, study: Study) -> Log:
     return replace(log, account=log.account.with_cautions(caution))
 
 
-def follow_cures(source: Source, study: Study, first_cure: Settings) -> Advice:
+def follow_cures(source: LoadedSource, study: Study, first_cure: Settings) -> Advice:
     """Apply a cure, read again, and go on until the log reads with no likely fault."""
     settings = dict(first_cure)
-    if _can_be_read_once(source):
+    if source.is_stream:
         return Advice(settings, None)
     for _ in range(_MOST_STEPS):
         try:
@@ -71,15 +79,10 @@ def _adds_to(settings: Settings, cure: Settings | None) -> bool:
     return any(settings.get(key) != value for key, value in (cure or {}).items())
 
 
-def _can_be_read_once(source: Source) -> bool:
-    parts = source if isinstance(source, list | tuple) else [source]
-    return any(isinstance(part, str) and part == STANDARD_INPUT for part in parts)
-
-
-def _add_advice(error: InputError, source: Source, study: Study) -> None:
+def _add_advice(error: InputError, source: LoadedSource, study: Study) -> None:
     """Add the columns' likely roles to an error, and make its cure a complete one."""
     advice = follow_cures(source, study, error.cure) if error.cure else Advice({}, None)
-    if not _can_be_read_once(source):
+    if not source.is_stream:
         _add_roles(error, source, with_options(study, advice.settings))
     if advice.obstacle:
         error.add_note(f"With the settings below, one thing remains. {advice.obstacle}")
@@ -88,7 +91,7 @@ def _add_advice(error: InputError, source: Source, study: Study) -> None:
         error.add_note(f"The best reading adds {options(advice.settings)}.")
 
 
-def _add_roles(error: InputError, source: Source, study: Study) -> None:
+def _add_roles(error: InputError, source: LoadedSource, study: Study) -> None:
     try:
         roles = likely_roles(table_as_filed(source, study), study.log)
     except InputError:  # The file has no table, which is what the error is about.

@@ -107,6 +107,13 @@ def header_unit(header: str) -> str | None:
     return UNIT_OF.get(words[-1])
 
 
+def unit_mentioned(header: str) -> str | None:
+    """Return the unit of time that a header has anywhere, as 'hours to repair' does."""
+    # In the singular, these words name parts of a moment, as in 'day of week'.
+    plurals = [word for word in _words(header) if len(word) > 2 and word.endswith("s")]
+    return next((UNIT_OF[word] for word in plurals if word in UNIT_OF), header_unit(header))
+
+
 def plain(header: str) -> str:
     """Return a header's words, without its unit or time zone."""
     words = _words(re.sub(r"(?i)\b(h+:mm(:ss)?|m+:ss)\b", "", header))
@@ -125,6 +132,12 @@ def recognised_count(row: Iterable[str], reading: Reading) -> int:
 def is_usual_name(header: str, role: str) -> bool:
     """Tell whether a header is one of the usual names of a role."""
     return any(plain(header) in tier for tier in USUAL_NAMES[role])
+
+
+def names_states(header: str) -> bool:
+    """Tell whether a header says that it holds states, which 'type' or 'reason' does not."""
+    sure_names = set().union(*USUAL_NAMES["state"][:-1], *USUAL_NAMES["next_state"])
+    return plain(header) in {"from", "to", *sure_names}
 
 
 def names_the_state_left(header: str) -> bool:

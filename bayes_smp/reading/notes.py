@@ -1,5 +1,6 @@
 """The record that the reader's steps leave for the user."""
 
+from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import SupportsInt
 
@@ -45,6 +46,10 @@ class Notes:
     ) -> None:
         """Record a doubt. The keywords are the fields of `Caution`."""
         self._cautions.append(Caution(code, message, cure=cure, likely=likely, effect=effect))
+
+    def copy(self) -> "Notes":
+        """Return notes that begin as these, and go their own way."""
+        return deepcopy(self)
 
     def for_part(self, name: str, rows: int) -> "Notes":
         """Start the notes of some of the rows, which share the file's choices and warnings."""

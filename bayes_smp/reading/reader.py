@@ -5,8 +5,6 @@ file -> Table -> Columns -> Rows -> Layout -> Placed -> Stretches -> Log
 
 from dataclasses import replace
 
-import pyarrow as pa
-
 from bayes_smp.errors import InputError
 from bayes_smp.history.account import Account
 from bayes_smp.history.log import Log
@@ -16,21 +14,20 @@ from bayes_smp.reading.assembly.attributes import attributes_of
 from bayes_smp.reading.assembly.findings import findings
 from bayes_smp.reading.assembly.spells import Stretches, build_spells
 from bayes_smp.reading.assembly.watching_doubts import watching_doubts
+from bayes_smp.reading.audit.outcome import audited
 from bayes_smp.reading.layouts.layout_registry import choose_layout
 from bayes_smp.reading.rows.row_reading import rows_of
 from bayes_smp.reading.rows.typed_rows import Rows
-from bayes_smp.reading.table_steps import table_of
+from bayes_smp.reading.table_steps import LoadedSource, table_of
 from bayes_smp.reading.tables import Source, Table
 from bayes_smp.reading.timelines.watching import Placed, watched_stretches
 from bayes_smp.studies.schema import Study
 from bayes_smp.timeunits import SECONDS
 
 
-def read(source: Source, study: Study) -> Log:
+def read(source: Source | LoadedSource, study: Study) -> Log:
     """Read files or a DataFrame as the study's settings say."""
-    log = _log_or_first_doubt(table_of(source, study), study)
-    pa.default_memory_pool().release_unused()  # Arrow would keep the text's memory for itself.
-    return log
+    return _log_or_first_doubt(table_of(source, study), study)
 
 
 def _log_or_first_doubt(table: Table, study: Study) -> Log:
@@ -78,9 +75,10 @@ def log_of(rows: Rows) -> Log:
     )
     attributes = attributes_of(rows, fleet=stretches.unit.categories)
     in_seconds = Log(spells, "s", account, attributes)
+    in_seconds = in_seconds.with_cautions(*watching_doubts(in_seconds, rows))
+    account = audited(in_seconds, rows, layout)
     log = in_seconds.in_unit(rows.study.time_unit)
-    cautions = [*watching_doubts(in_seconds, rows), *findings(log, rows.reading.rename)]
-    return replace(log, account=account.with_cautions(*cautions))
+    return replace(log, account=account.with_cautions(*findings(log, rows.reading.rename)))
 
 
 def _account_with_origin(rows: Rows, stretches: Stretches) -> Account:

@@ -36,11 +36,18 @@ def header_row(grid: pd.DataFrame, reading: Reading) -> tuple[int, int]:
         if 2 * len(row) > widest and not any(re.fullmatch(r"\d[\d\W]{5,}", c) for c in row)
     ]
     first_full = next((p for p, row in enumerate(rows) if len(row) == widest), 0)
+    # A word such as 'Censored' does not make a header of a row of numbers under a row of names.
+    if rows and not any(map(_is_number, rows[first_full])):
+        likely = [p for p in likely if p <= first_full or not any(map(_is_number, rows[p]))]
     known, position = max(
         ((recognised_count(rows[p], reading), -p) for p in likely if p <= first_full + 3),
         default=(0, 0),
     )
     return (-position if known else first_full), known
+
+
+def _is_number(cell: str) -> bool:
+    return bool(re.fullmatch(r"\d+([.,]\d+)?", cell))
 
 
 def body_of(sheet: Sheet, reading: Reading, notes: Notes) -> pd.DataFrame:

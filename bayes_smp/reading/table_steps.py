@@ -1,25 +1,50 @@
 """The steps from a source to the table that rows are read from."""
 
+from dataclasses import replace
+
 from bayes_smp.errors import InputError
 from bayes_smp.reading.conditions import matching_rows
+from bayes_smp.reading.containers import STANDARD_INPUT
 from bayes_smp.reading.layouts.layout_registry import require_known_layout
 from bayes_smp.reading.tables import Source, Table, filled_down, load_table
 from bayes_smp.reading.wide.state_totals import from_totals, refuse_if_totals
 from bayes_smp.reading.wide.unit_columns import WIDE, from_unit_columns, refuse_if_wide
 from bayes_smp.spelling import option
-from bayes_smp.studies.schema import Study
+from bayes_smp.studies.schema import Reading, Study
+
+# The settings that decide which cells a source yields, and under which headers.
+_OF_LOADING = ("sheet", "encoding", "separator", "columns")
 
 
-def table_of(source: Source, study: Study) -> Table:
+class LoadedSource:
+    """A source that is loaded once, however often it is read with other settings."""
+
+    def __init__(self, source: Source) -> None:
+        parts = source if isinstance(source, list | tuple) else [source]
+        self.is_stream = any(isinstance(part, str) and part == STANDARD_INPUT for part in parts)
+        self._source = source
+        self._settings: list[object] = []
+        self._table: Table | None = None
+
+    def table(self, reading: Reading) -> Table:
+        """Return the cells as filed, with notes of their own."""
+        settings = [getattr(reading, name) for name in _OF_LOADING]
+        if self._table is None or settings != self._settings:
+            self._table = load_table(self._source, reading)
+            self._settings = settings
+        return replace(self._table, notes=self._table.notes.copy())
+
+
+def table_of(source: Source | LoadedSource, study: Study) -> Table:
     """Load the rows of data under their headers, keep the wanted ones, and reshape wide tables."""
     return _in_long_form(table_as_filed(source, study), study)
 
 
-def table_as_filed(source: Source, study: Study) -> Table:
+def table_as_filed(source: Source | LoadedSource, study: Study) -> Table:
     """Load the wanted rows, with the file's own columns."""
     require_known_layout(study.log.layout)
-    table = load_table(source, study.log)
-    table = filled_down(table, study.log.fill_down)
+    loaded = source if isinstance(source, LoadedSource) else LoadedSource(source)
+    table = filled_down(loaded.table(study.log), study.log.fill_down)
     return matching_rows(table, study.log)
 
 

@@ -19,6 +19,19 @@ _NOTES = (
 )
 # These can void the whole answer, whichever state they name.
 _GRAVE = ("what-if", "no-long-run", "never-entered", "similar-names")
+# These say that the table may have been misunderstood, so they come before any figure.
+_OF_MEANING = (
+    "unused-column",
+    "unit-guessed",
+    "one-unit",
+    "doubtful-units",
+    "no-up-state",
+    "outage-list",
+    "mostly-unwatched",
+    "rows-merged",
+    "many-copies",
+    "time-format",
+)
 _UNKNOWN_REACH = 0.05  # of a doubt that names no state and states no effect
 _NEGLIGIBLE_SHARE = 0.001
 _MOST_UNFOLDED = 2
@@ -47,10 +60,13 @@ class WarningGroup:
 
 
 def doubts_first(content: Content) -> Iterator[str]:
-    """Yield the doubts that must be read before any figure, because it is probably wrong."""
+    """Yield the doubts that must be read before any figure, because it may well be wrong."""
     for warning in content["warnings"]:
         if warning.get("likely") or warning["code"] == "totals-only":
             yield f"Read this first. {warning['message']}"
+    for warning in content["warnings"]:
+        if warning["code"] in _OF_MEANING and not warning.get("likely"):
+            yield f"Check this first. {warning['message']}"
 
 
 def grouped(content: Content) -> list[WarningGroup]:

@@ -3,6 +3,7 @@
 from bayes_smp.errors import InputError
 from bayes_smp.reading.headers import ROLES, folded, has_word, is_usual_name
 from bayes_smp.reading.roles import role_guesses
+from bayes_smp.reading.roles.columns import NO_COLUMN
 from bayes_smp.reading.roles.event_flags import is_event_flag
 from bayes_smp.reading.roles.recognition import find_columns
 from bayes_smp.reading.roles.samples import ColumnSamples
@@ -29,7 +30,8 @@ def likely_roles(table: Table, reading: Reading) -> dict[str, str]:
         guessed = role_guesses.time_settings(samples, free)
         if "end" in guessed or not timed:
             roles = guessed | roles
-    if "state" not in roles:
+    are_lives = "duration" in roles and roles.keys() & {"ended", "censored"}
+    if "state" not in roles and not are_lives and reading.state != NO_COLUMN:
         unflagged = [header for header in spare() if not is_event_flag(table, header)]
         if state := role_guesses.state_column(samples, unflagged, of_outages=False):
             roles["state"] = state

@@ -2,10 +2,14 @@
 
 import numpy as np
 
+from bayes_smp.arrays import Floats
 from bayes_smp.reading import limits
-from bayes_smp.reading.headers import THINGS, has_word, header_unit, plain
+from bayes_smp.reading.headers import THINGS, has_word, plain, unit_mentioned
+from bayes_smp.reading.roles.column_kinds import ColumnKind, holds_codes, kind_of
+from bayes_smp.reading.roles.event_flags import is_event_flag
 from bayes_smp.reading.roles.samples import ColumnSamples
 from bayes_smp.reading.roles.time_relations import dated_columns, find_period
+from bayes_smp.reading.rows.ordering import ENOUGH_ROWS
 
 _OF_A_STATE = "state status mode condition activity phase"
 _OF_A_KIND = "reason cause fault impact severity job preventive planned kind category type class"
@@ -17,8 +21,10 @@ _AGES = {"age", "entry", "entry age", "age at entry", "start age", "age at start
 # These suggest a column of units, but are too vague to be taken as one unasked.
 _MORE_THINGS = "resource generator facility plant component service feeder circuit reactor"
 _OF_A_NAME = ("id", "no", "nr", "num", "number", "name", "code", "tag")
+OF_AN_ID = "id no nr number"
 FIXED_SITES = "site plant station farm factory facility building"
 SITES = f"{FIXED_SITES} depot location fleet"
+PLACES = f"{FIXED_SITES} location address"
 
 
 def time_settings(samples: ColumnSamples, headers: list[str]) -> dict[str, str]:
@@ -29,21 +35,48 @@ def time_settings(samples: ColumnSamples, headers: list[str]) -> dict[str, str]:
         finest = max(moments, key=lambda moment: np.unique(moment.seconds).size)
         settings = {"date": finest.date} if finest.date else {}
         settings["start"] = finest.header
-        if length := down_time_column(samples, headers):
+        if length := down_time_column(samples, headers) or _clock_lengths(samples, headers):
             settings["duration"] = length
         return settings
     for header in headers:
-        if (header_unit(header) or has_word(header, _OF_A_LENGTH)) and samples.lengths(header):
+        if (unit_mentioned(header) or has_word(header, _OF_A_LENGTH)) and samples.lengths(header):
             return {"duration": header}
     return {}
+
+
+def event_flag_column(samples: ColumnSamples, headers: list[str]) -> str | None:
+    """Return the column that is known to say which lives ended, or else the only one of flags."""
+    known = [header for header in headers if is_event_flag(samples.table, header)]
+    flags = [header for header in headers if kind_of(samples, header) == ColumnKind.FLAGS]
+    if known:
+        return known[0]
+    return flags[0] if len(flags) == 1 else None
+
+
+def could_be_entry_ages(ages: Floats, exits: Floats) -> bool:
+    """Tell whether numbers never pass their rows' ages at exit, though some pass most others."""
+    if ages.size < ENOUGH_ROWS or not ((ages >= 0) & (ages <= exits)).all():
+        return False
+    return bool((ages < exits).mean() > 0.5 and ages.max() > np.median(exits))
 
 
 def down_time_column(samples: ColumnSamples, headers: list[str]) -> str | None:
     """Return a column such as 'Repair hours', which seems to say how long each outage lasted."""
     for header in headers:
-        is_a_length = header_unit(header) or has_word(header, "time duration")
+        is_a_length = unit_mentioned(header) or has_word(header, "time duration")
         is_of_an_outage = has_word(header, _OF_DOWN_TIME) and not has_word(header, _NOT_ELAPSED)
         if is_a_length and is_of_an_outage and samples.holds_numbers(header):
+            return header
+    return None
+
+
+def _clock_lengths(samples: ColumnSamples, headers: list[str]) -> str | None:
+    """Return a column of readings such as 3:00, if the dates have their own times of day."""
+    dated = [header for header in samples.headers if samples.holds_dates(header)]
+    if not dated or not all(samples.filled(header).str.contains(":").all() for header in dated):
+        return None
+    for header in filter(samples.holds_clock_readings, headers):
+        if not has_word(header, _NOT_ELAPSED) and samples.lengths(header):
             return header
     return None
 
@@ -77,7 +110,11 @@ def unit_columns(samples: ColumnSamples, headers: list[str]) -> list[str]:
         header
         for header in headers
         if 2 <= samples.distinct(header) <= 0.7 * len(samples.table)
-        and (samples.holds_names(header) or has_word(header, "id no nr number"))
+        and (
+            samples.holds_names(header)
+            or has_word(header, OF_AN_ID)
+            or holds_codes(samples, header)
+        )
         and not has_word(header, f"{_OF_A_KIND} description title comment note")
     ]
     return sorted(found, key=lambda header: not has_word(header, f"{THINGS} {_MORE_THINGS}"))

@@ -31,6 +31,8 @@ class ColumnSamples:
     def __init__(self, table: Table, reading: Reading) -> None:
         stride = max(1, len(table) // _SAMPLE_ROWS)
         self.reading = reading
+        self.stride = stride
+        self._whole = table
         self.table = replace(
             table,
             cells=table.cells.iloc[::stride].reset_index(drop=True),
@@ -43,6 +45,12 @@ class ColumnSamples:
     @cached_property
     def headers(self) -> list[str]:
         return list(self.table.cells.columns)
+
+    @cached_property
+    def opening(self) -> "ColumnSamples":
+        """The first rows, none left out, to see how each row leads to the next."""
+        is_early = np.arange(len(self._whole)) < _SAMPLE_ROWS
+        return ColumnSamples(self._whole[is_early], self.reading)
 
     def filled(self, header: str) -> pd.Series:
         """Return the cells that hold something, in lower case."""

@@ -2,13 +2,17 @@
 
 from typing import NoReturn
 
+import numpy as np
+
 from bayes_smp.errors import InputError, listing
 from bayes_smp.reading.headers import BARE_TIMES, plain
 from bayes_smp.reading.roles import role_guesses
+from bayes_smp.reading.roles.column_kinds import ColumnKind, kind_of
 from bayes_smp.reading.roles.columns import Columns
 from bayes_smp.reading.roles.event_flags import is_event_flag
 from bayes_smp.reading.roles.samples import ColumnSamples
 from bayes_smp.reading.roles.time_relations import find_period
+from bayes_smp.reading.rows.ordering import ENOUGH_ROWS
 from bayes_smp.reading.rows.outage_lists import UP, says_up
 from bayes_smp.reading.rows.typed_rows import Rows
 from bayes_smp.reading.tables import Table
@@ -26,11 +30,30 @@ def refuse_without_times(table: Table, columns: Columns, reading: Reading) -> No
         for header in table.cells.columns
         if header not in columns.without("end", "end_date").values()
     ]
-    cure = role_guesses.time_settings(ColumnSamples(table, reading), free)
+    samples = ColumnSamples(table, reading)
+    cure = role_guesses.time_settings(samples, free) or _times_in_bare_numbers(samples, free)
     if cure.keys() == {"start"} and cure["start"] == columns.get("end"):
         cure = {}
     advice = f"Name it with {option('start')} or {option('duration')}."
     _refuse(table, f"no column of times was recognised. {advice}", cure)
+
+
+def _times_in_bare_numbers(samples: ColumnSamples, headers: list[str]) -> dict[str, str]:
+    """Take the numbers that vary most as lives beside an event flag, or as moments if they rise."""
+    varied = [
+        header
+        for header in headers
+        if kind_of(samples, header) == ColumnKind.NUMBERS
+        and (samples.numbers(header) >= 0).all()
+        and np.unique(np.diff(samples.numbers(header))).size > 2  # It does not number the rows.
+    ]
+    if not varied:
+        return {}
+    header = max(varied, key=samples.distinct)
+    if role_guesses.event_flag_column(samples, samples.headers):
+        return {"duration": header}
+    steps = np.diff(samples.numbers(header))
+    return {"start": header} if steps.size >= ENOUGH_ROWS and (steps >= 0).all() else {}
 
 
 def refuse_without_states(rows: Rows) -> NoReturn:
@@ -60,8 +83,14 @@ def _as_life_table(rows: Rows, samples: ColumnSamples) -> dict[str, str]:
     if "start" in columns and not samples.holds_numbers(columns["start"]):
         return {}
     if not columns.keys() & {"ended", "censored"}:
-        flags = [header for header in spare if is_event_flag(rows.table, header)]
-        return {"ended": flags[0]} if flags else {}
+        flag = role_guesses.event_flag_column(samples, spare)
+        if flag is None:
+            return {}
+        # Without a telling header, a flag beside a clock or beside states may mean anything.
+        is_all_there_is = "start" not in columns and not role_guesses.state_column(
+            samples, [header for header in spare if header != flag], of_outages=False
+        )
+        return {"ended": flag} if is_event_flag(rows.table, flag) or is_all_there_is else {}
     if "start" not in columns or "age" in columns:
         return {}
     entry = columns["start"]

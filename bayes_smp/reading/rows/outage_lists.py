@@ -76,6 +76,12 @@ def says_up(name: str) -> bool:
     return plain(name) in _UP_WORDS
 
 
+def mentions_up(name: str) -> bool:
+    """Tell whether a state's name has a word for up in it, as 'Turbine in operation' does."""
+    one_word = " ".join(word for word in _UP_WORDS - {"on"} if " " not in word)
+    return says_up(name) or has_word(name, one_word)
+
+
 def up_states(rows: Rows) -> Bools:
     """Tell which states have a name that says that the unit was up."""
     return np.array([says_up(name) for name in rows.states])

@@ -1,11 +1,22 @@
 """The unit of time of plain numbers whose own header names none."""
 
+from itertools import permutations
+from typing import NamedTuple
+
 import numpy as np
 
-from bayes_smp.reading.headers import header_unit
+from bayes_smp.arrays import Floats
+from bayes_smp.reading.headers import header_unit, unit_mentioned
 from bayes_smp.reading.roles.samples import ColumnSamples
+from bayes_smp.reading.roles.time_relations import dated_columns
 from bayes_smp.reading.rows.typed_rows import Rows
 from bayes_smp.spelling import option, options
+from bayes_smp.timeunits import SECONDS
+
+
+class _ShownUnit(NamedTuple):
+    unit: str
+    evidence: str
 
 
 def check_unit_of_time(rows: Rows) -> None:
@@ -14,24 +25,24 @@ def check_unit_of_time(rows: Rows) -> None:
     header = rows.columns.get(role)
     if header is None or rows.reading.input_unit or header_unit(header):
         return
-    if rows.has_times and rows.times.axis.dated:
+    if role == "end" and rows.has_times and rows.times.axis.dated:
         return
     samples = ColumnSamples(rows.table, rows.reading)
     if not samples.holds_numbers(header):
         return
     assumed = rows.unit_of(role)
     opening = f"The numbers in {header!r} name no unit, and were taken to be in {assumed}"
-    twin = _same_lengths_with_a_unit(rows, samples, role)
+    shown = _shown_unit(rows, samples, role)
     is_survival_table = rows.leads_to is not None and rows.columns.keys() & {"ended", "censored"}
-    if twin and header_unit(twin) != assumed:
-        cure = {"input_unit": header_unit(twin)}
+    if shown and shown.unit != assumed:
+        cure = {"input_unit": shown.unit}
         rows.notes.warn(
             "time-format",
-            f"{opening}, but the lengths equal those in {twin!r}. Give {options(cure)}.",
+            f"{opening}, but {shown.evidence}. Give {options(cure)}.",
             cure=cure,
             likely=True,
         )
-    elif not twin and is_survival_table and assumed == "h":  # Another unit was asked for.
+    elif not shown and is_survival_table and assumed == "h":  # Another unit was asked for.
         rows.notes.warn(
             "time-format",
             f"{opening}. Survival tables are often in days or years; say which with "
@@ -40,14 +51,25 @@ def check_unit_of_time(rows: Rows) -> None:
         )
 
 
-def _same_lengths_with_a_unit(rows: Rows, samples: ColumnSamples, role: str) -> str | None:
-    """Return a spare column, such as 'years', that holds the rows' lengths."""
+def _shown_unit(rows: Rows, samples: ColumnSamples, role: str) -> _ShownUnit | None:
+    """Find the unit in the header, in a twin such as 'years', or in two columns of dates."""
+    if unit := unit_mentioned(rows.columns[role]):
+        return _ShownUnit(unit, "the header mentions another")
     lengths = samples.numbers(rows.columns[role])
     if role == "end" and "start" in rows.columns:
         lengths = lengths - samples.numbers(rows.columns["start"])
     for header in rows.columns.spare(rows.table):
-        if not header_unit(header):
-            continue
-        if np.isclose(samples.numbers(header), lengths, rtol=0.01).mean() > 0.9:
-            return header
+        unit = header_unit(header)
+        if unit and _mostly_equal(samples.numbers(header), lengths):
+            return _ShownUnit(unit, f"the lengths equal those in {header!r}")
+    for start, end in permutations(dated_columns(samples, samples.headers), 2):
+        for unit, seconds in SECONDS.items():
+            if _mostly_equal((end.seconds - start.seconds) / seconds, lengths):
+                evidence = f"they are the time from {start.header!r} to {end.header!r} in {unit}"
+                return _ShownUnit(unit, evidence)
     return None
+
+
+def _mostly_equal(one: Floats, other: Floats) -> bool:
+    both = np.isfinite(one) & (other > 0)
+    return bool(both.mean() > 0.5 and np.isclose(one[both], other[both], rtol=0.01).mean() > 0.9)

@@ -9,13 +9,12 @@ from bayes_smp.reading.roles import role_guesses
 from bayes_smp.reading.roles.columns import NO_COLUMN
 from bayes_smp.reading.roles.event_flags import is_event_flag, says_censored
 from bayes_smp.reading.roles.samples import ColumnSamples
-from bayes_smp.reading.roles.time_relations import find_period
+from bayes_smp.reading.roles.time_relations import OF_RECORDING, find_period
 from bayes_smp.reading.rows.ordering import ENOUGH_ROWS, direction, repeat_share, sampling_step
 from bayes_smp.reading.rows.outage_lists import up_states
 from bayes_smp.reading.rows.typed_rows import Rows
 from bayes_smp.spelling import option, options
 
-_OF_RECORDING = "received recorded inserted ingested created server acknowledged ack"
 _OF_CAPACITY = "mw kw gw mva capacity power percent pct"
 
 
@@ -70,7 +69,7 @@ def _name_other_times(rows: Rows, samples: ColumnSamples, spare: list[str]) -> N
             return
         elapsed = np.nanmedian(period.end.seconds - period.start.seconds)
         is_brief = rows.times.axis.dated and elapsed < 60
-        is_a_delay = has_word(period.end.header, _OF_RECORDING) or is_brief
+        is_a_delay = has_word(period.end.header, OF_RECORDING) or is_brief
         rows.notes.warn(
             "unused-column",
             f"Each row was taken to last until the next, but {period.end.header!r} always follows "

@@ -1,5 +1,7 @@
 """Columns that seem to divide the rows among more units than were read."""
 
+from typing import NamedTuple, NoReturn
+
 import numpy as np
 import pandas as pd
 
@@ -14,7 +16,8 @@ from bayes_smp.reading.rows.tickets import are_tickets
 from bayes_smp.reading.rows.typed_rows import Rows
 from bayes_smp.spelling import option, options
 
-_MOST_CANDIDATES = 8
+_MOST_CANDIDATES = 12
+_FAR_BELOW_CHANCE = 0.2
 
 
 def check_sites(rows: Rows) -> None:
@@ -70,6 +73,7 @@ def check_overlapping_units(rows: Rows) -> None:
     headers = role_guesses.unit_columns(ColumnSamples(rows.table, rows.reading), spare)
     if pooled.overlapping > 0.3 and pooled.pairs >= 4:
         _refuse_if_apart_within(rows, headers[:_MOST_CANDIDATES], end, pooled)
+        _refuse_if_places_apart(rows, spare, end, pooled)
     telling = list(filter(role_guesses.names_things, headers))
     if telling and rows.reading.up_state:
         _doubt_one_unit(rows, telling)
@@ -89,15 +93,71 @@ def _doubt_one_unit(rows: Rows, telling: list[str]) -> None:
 
 
 def _refuse_if_apart_within(rows: Rows, headers: list[str], end: Floats, pooled: Spacing) -> None:
-    for header in headers:
-        codes = pd.factorize(rows.table.text(header))[0]
-        within = spacing(codes, rows.times.start, end)
-        are_apart = within.overlapping < pooled.overlapping / 2.5
-        if are_apart and (role_guesses.names_things(header) or not are_tickets(rows, codes)):
-            raise InputError(
-                f"{rows.source}: {pooled.overlapping:.0%} of the rows overlap another, but only "
-                f"{within.overlapping:.0%} do within one {header!r}. If that names the units, give "
-                f"{option('unit', header)}; if all rows are one unit's, "
-                f"{option('unit', NO_COLUMN)} says so.",
-                cure={"unit": header},
-            )
+    """Offer the column within whose values the rows overlap least, for the number of its values."""
+    divisions = [_division(rows, header, end) for header in headers]
+    fitting = [
+        division
+        for division in divisions
+        if division.overlapping < pooled.overlapping / 2.5 and _could_be_units(rows, division)
+    ]
+    if not fitting:
+        return
+    telling = [each for each in fitting if role_guesses.names_things(each.header)]
+    beating_chance = [each for each in fitting if each.ratio <= _FAR_BELOW_CHANCE]
+    by_ratio = sorted(beating_chance, key=lambda each: each.ratio)
+    _refuse_as_one_unit(rows, [*telling, *by_ratio, *fitting][0], pooled)
+
+
+class _Division(NamedTuple):
+    """The rows, divided by the values of a column."""
+
+    header: str
+    codes: Ints
+    overlapping: float  # the share of successive rows of one value that overlap
+    ratio: float  # of those overlaps to the ones that the same values give, dealt out at random
+
+
+def _division(rows: Rows, header: str, end: Floats) -> _Division:
+    """Compare a division with chance, since any fine division leaves few overlaps."""
+    codes = pd.factorize(rows.table.text(header))[0]
+    within = spacing(codes, rows.times.start, end)
+    by_chance = _overlaps(np.random.default_rng(0).permutation(codes), rows, end)
+    ratio = (within.overlapping * within.pairs + 1) / (by_chance + 1)
+    return _Division(header, codes, overlapping=within.overlapping, ratio=ratio)
+
+
+def _could_be_units(rows: Rows, division: _Division) -> bool:
+    """Tell whether a column's values last as units do. Bare numbers must also beat chance."""
+    header = division.header
+    if role_guesses.names_things(header):
+        return True
+    is_bare = rows.table.all_match(header, r"[\d.]+") and not has_word(
+        header, role_guesses.OF_AN_ID
+    )
+    if is_bare and division.ratio > _FAR_BELOW_CHANCE:
+        return False
+    return not are_tickets(rows, division.codes)
+
+
+def _refuse_if_places_apart(rows: Rows, spare: list[str], end: Floats, pooled: Spacing) -> None:
+    """Offer a column of things or places that hardly repeat, as in a list of what is down today."""
+    for header in spare:
+        is_a_place = has_word(header, role_guesses.PLACES) and rows.table.all_match(
+            header, r".*\D.*"
+        )
+        if not (is_a_place or role_guesses.names_things(header)):
+            continue
+        division = _division(rows, header, end)
+        if division.overlapping < pooled.overlapping / 2.5:
+            _refuse_as_one_unit(rows, division, pooled)
+
+
+def _refuse_as_one_unit(rows: Rows, division: _Division, pooled: Spacing) -> NoReturn:
+    header = division.header
+    raise InputError(
+        f"{rows.source}: {pooled.overlapping:.0%} of the rows overlap another, but only "
+        f"{division.overlapping:.0%} do within one {header!r}. If that names the units, give "
+        f"{option('unit', header)}; if all rows are one unit's, "
+        f"{option('unit', NO_COLUMN)} says so.",
+        cure={"unit": header},
+    )

@@ -75,6 +75,8 @@ def refuse_if_totals(table: Table, study: Study) -> None:
         and head.all_match(header, _NUMBER)
     }
     cure = _filling_a_period(numbers) or _part_and_whole(numbers) or _up_and_down(numbers)
+    if cure:
+        cure |= _unit_with_a_row_each_period(table, list(numbers), period, study)
     cure = cure or _down_time_alone(table, numbers, period, study)
     if cure:
         if reading.input_unit:
@@ -159,11 +161,27 @@ def _down_time_alone(
     cure = {"time_in": parts, "total_time": CALENDAR}
     if table.cells[period].is_unique or study.log.unit:
         return cure
-    labels = _label_headers(table, study, used=[*down, period])
+    units = _units_of_periods(table, down, period, study)
+    return cure | {"unit": units[0]} if units else None
+
+
+def _units_of_periods(table: Table, used: list[str], period: str, study: Study) -> list[str]:
+    """List the columns whose values have at most one row for each period, the coarsest first."""
+    labels = _label_headers(table, study, used=[*used, period])
     units = [header for header in labels if not table.cells.duplicated([header, period]).any()]
-    if not units:
-        return None
-    return cure | {"unit": min(units, key=lambda header: table.cells[header].nunique())}
+    return sorted(units, key=lambda header: table.cells[header].nunique())
+
+
+def _unit_with_a_row_each_period(
+    table: Table, used: list[str], period: str, study: Study
+) -> dict[str, str]:
+    """Name the column of units, where the values show one that no usual header does."""
+    if table.cells[period].is_unique or study.log.unit:
+        return {}
+    units = _units_of_periods(table, used, period, study)
+    if not units or any(is_usual_name(header, "unit") for header in units):
+        return {}
+    return {"unit": units[0]}
 
 
 def from_totals(table: Table, study: Study) -> Table:
