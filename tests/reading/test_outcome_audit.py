@@ -95,6 +95,9 @@ class TestDoubts:
         found = doubts(table, unit="dd", start="bb", end="cc", up_state="Up")
         assert "unit='aa'" in found["doubtful-units"]
 
+    def test_batches_that_follow_one_another_are_no_units(self):
+        assert doubts(history().assign(batch=np.arange(80) // 10)) == {}
+
     def test_time_between_rows_is_named(self):
         start = np.arange(30) * 10 + np.arange(30) // 3 * 60
         table = pd.DataFrame({"start": start, "end": start + 10, "state": ["up", "down"] * 15})
@@ -174,8 +177,9 @@ class TestInferenceFromValues:
                 "Total hours": [744] * 3 + [696] * 3,
             }
         )
-        log, _ = cured(table)
+        log, _ = cured(table.assign(Entrapments=2))
         assert list(log.units) == ["p", "q", "r"]
+        assert log.account.choices["not in the totals"] == "'Entrapments'"
 
 
 class TestAdvice:

@@ -1,5 +1,6 @@
 """The account of the columns that were not used, and the doubts that they raise."""
 
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -42,13 +43,15 @@ def unused_columns(rows: Rows, samples: ColumnSamples) -> list[Unused]:
 def _spare(rows: Rows) -> list[str]:
     reading = rows.reading
     named = [*rows.markers, *rows.study.model.covariates, *(reading.unit or "").split(",")]
+    named += [re.split("[!=<>]", condition)[0] for condition in reading.where]
     taken = set(map(folded, named))
+    # A column that qualifies another, as AM and PM do, is named where that one's reading is.
+    choices = rows.notes.as_account().choices
+    qualified = " ".join(how for what, how in choices.items() if what.startswith("column "))
     return [
         header
         for header in rows.columns.spare(rows.table)
-        if folded(header) not in taken
-        and not any(condition.startswith(header) for condition in reading.where)
-        and not any(repr(header) in how for how in rows.notes.as_account().choices.values())
+        if folded(header) not in taken and repr(header) not in qualified
     ]
 
 

@@ -22,7 +22,7 @@ from bayes_smp.reading.layouts.layout_contract import Layout
 from bayes_smp.reading.roles.column_kinds import ColumnKind, holds_codes
 from bayes_smp.reading.roles.role_guesses import names_things
 from bayes_smp.reading.roles.samples import ColumnSamples
-from bayes_smp.reading.rows.ordering import ENOUGH_ROWS
+from bayes_smp.reading.rows.ordering import ENOUGH_ROWS, continues
 from bayes_smp.reading.rows.outage_lists import UP, mentions_up
 from bayes_smp.reading.rows.typed_rows import Rows
 from bayes_smp.spelling import option
@@ -159,7 +159,16 @@ def _could_be_better_units(rows: Rows, samples: ColumnSamples, column: Unused) -
         return names_things(header)
     start = pd.Series(rows.times.start[:: samples.stride])
     spans = start.groupby(groups).agg(np.ptp)
-    return bool(spans.median() > 0.1 * np.ptp(start))  # A ticket's rows lie close together.
+    are_tickets = spans.median() <= 0.1 * np.ptp(start)  # A ticket's rows lie close together.
+    return not are_tickets and _take_turns(rows, header)
+
+
+def _take_turns(rows: Rows, header: str) -> bool:
+    """Tell whether a unit's rows keep switching among a column's values. Batches do not."""
+    codes = pd.factorize(rows.table.text(header))[0]
+    order = np.lexsort((rows.times.start, rows.unit.codes))
+    switches = continues(rows.unit.codes[order]) & ~continues(codes[order])
+    return bool(switches.mean() > 0.2)
 
 
 def _assumed_unit_of_time(

@@ -34,7 +34,7 @@ def kind_of(samples: ColumnSamples, header: str) -> ColumnKind:
         return ColumnKind.FLAGS
     if samples.holds_dates(header):
         return ColumnKind.MOMENTS
-    if samples.holds_clock_readings(header):
+    if samples.holds_clock_readings(header) and samples.lengths(header):
         return ColumnKind.LENGTHS
     if samples.holds_numbers(header):
         is_a_length = unit_mentioned(header) or has_word(header, _OF_A_LENGTH)

@@ -13,7 +13,7 @@ import pandas as pd
 from bayes_smp.arrays import Floats
 from bayes_smp.errors import InputError, listing
 from bayes_smp.reading.cells.numbers import read_lengths, read_numbers
-from bayes_smp.reading.headers import ROLES, is_usual_name, plain
+from bayes_smp.reading.headers import ROLES, folded, is_usual_name, plain
 from bayes_smp.reading.tables import Table, find_header
 from bayes_smp.reading.wide.calendar_periods import CALENDAR, period_seconds
 from bayes_smp.spelling import option, options
@@ -196,6 +196,9 @@ def from_totals(table: Table, study: Study) -> Table:
     parts = [find_header(table, name, "time_in") for name in _listed(table, reading.time_in)]
     period = _period_header(table)
     labels = _label_headers(table, study, used=[*parts, reading.total_time or "", period or ""])
+    used = {folded(name or "") for name in (*parts, *labels, reading.total_time, period)}
+    if others := [header for header in table.cells.columns if folded(header) not in used]:
+        table.notes.chose("not in the totals", listing(others, 20))
     if period and len(table.places) > 1 and labels:  # Two exports may share some periods.
         repeated = table.cells.duplicated().to_numpy()
         table.notes.count("duplicated", repeated.sum())
