@@ -47,7 +47,7 @@ def audited(log: Log, rows: Rows, layout: Layout) -> Account:
         return account
     doubts = [
         *_left_over(account, rows, samples, unused),
-        *_no_up_state(account, rows, unused),
+        *_no_up_state(account, rows),
         *_odd_units(rows, samples, unused),
         *_assumed_unit_of_time(account, rows, samples),
         *_mostly_unwatched(log, rows),
@@ -84,7 +84,7 @@ def _left_over(
         yield Caution("unused-column", f"Not every column was used: {'; '.join(uses)}.")
 
 
-def _no_up_state(account: Account, rows: Rows, unused: list[Unused]) -> Iterator[Caution]:
+def _no_up_state(account: Account, rows: Rows) -> Iterator[Caution]:
     """Doubt states for which neither their header nor their names vouch."""
     header = rows.columns.get("state")
     is_explained = rows.reading.up_state or rows.study.indices or rows.study.states
@@ -95,11 +95,10 @@ def _no_up_state(account: Account, rows: Rows, unused: list[Unused]) -> Iterator
     if _has_said(account, "outage-list", "event-flag"):
         return
     as_outages = option("up_state", UP)
-    numbers = [column.header for column in unused if column.kind == ColumnKind.NUMBERS]
     if not rows.has_times:
         as_outages += f" and their times with {option('start')}"
     elif not rows.columns.keys() & {"end", "duration"}:
-        as_outages += f" and their lengths with {option('duration', *numbers[:1])}"
+        as_outages += f" with {option('duration')} or {option('end')}"
     yield Caution(
         "no-up-state",
         f"{header!r} was taken as the state, but none of its values looks like an up state, so "
