@@ -208,5 +208,10 @@ def _term(
 
 
 def log_likelihood(mixture: Mixture, spells: Observations) -> Floats:
-    """Return the log-likelihood of one stay of each row, of shape (draws, rows)."""
-    return np.log(mixture_terms(mixture, spells)) - np.log(mixture.mean)[:, None] * spells.cut
+    """Return the log-likelihood of one stay of each row, of shape (draws, rows).
+
+    A stay that was met at an age is given that it had lasted so long.
+    """
+    values = np.log(mixture_terms(mixture, spells)) - np.log(mixture.mean)[:, None] * spells.cut
+    values[:, spells.entry > 0] -= np.log(mixture_terms(mixture, spells.entries()))
+    return values

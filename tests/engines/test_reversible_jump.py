@@ -86,13 +86,14 @@ def test_one_component_matches_quadrature(family, seen):
 
 def test_compiled_likelihood_matches_the_plain_one_for_every_kind():
     rng = np.random.default_rng(2)
-    kind = np.repeat(list(Kind), 8)
+    kind = np.repeat([each for each in Kind if each != Kind.ENTERED], 8)
     slack = np.isin(kind, (Kind.ROUNDED, Kind.STAMPED, Kind.CUT_ROUNDED)) * 1.0
     data = spells_of(
         kind,
         np.where(slack, rng.integers(0, 9, kind.size), rng.lognormal(0, 1.5, kind.size)),
         slack,
     )
+    data = replace(data, entry=np.where(kind == Kind.CENSORED, data.time / 2, 0.0))
     draws = sample(data, replace(PRIOR, log_mean=0.0), draws=300)
     assert draws.log_like == pytest.approx(
         log_likelihood(draws.laws[0], data).sum(axis=1), abs=1e-6
