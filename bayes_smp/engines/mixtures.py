@@ -70,13 +70,15 @@ def _with_effort(
 
     The number of components mixes far more slowly than the mean stay, and bears on no share. So it
     is not waited for where the state holds next to no time, or where its law gives only a shape.
+    The mean of such a shape is replaced, so it is not waited for long.
     """
     may_save = "max_sweeps" not in sampling.model_fields_set
     negligible = may_save and share < NEGLIGIBLE_SHARE
     most_stays = _SHAPE_STAYS_IF_NEGLIGIBLE if negligible else sampling.shape_spells
     if coarsening.applies(stay, most_stays):
         stay = replace(stay, power=most_stays / len(stay.spells))
-    return replace(stay, settles_count=not (negligible or (may_save and shape_only)))
+    settles_mean = not (may_save and shape_only)
+    return replace(stay, settles_mean=settles_mean, settles_count=settles_mean and not negligible)
 
 
 def _cautions(
@@ -91,7 +93,8 @@ def _cautions(
     cheaper = [name for name in tempered if name not in coarsened]
     for caution in unconverged:
         name = str(caution.state)
-        if caution.code == "not-converged" or plans[name].settles_count:
+        plan = plans[name]
+        if plan.settles_mean if caution.code == "not-converged" else plan.settles_count:
             yield caution
         elif name not in cheaper:
             cheaper.append(name)

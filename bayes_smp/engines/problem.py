@@ -31,6 +31,7 @@ class StayProblem:
     discrete: bool = False
     absorbing: bool = False
     power: float = 1.0  # of the likelihood
+    settles_mean: bool = True  # whether sampling waits long for the mean stay to converge
     settles_count: bool = True  # whether sampling waits for the number of components to converge
 
     @property

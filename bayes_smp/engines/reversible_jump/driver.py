@@ -30,6 +30,7 @@ _RUNG_RATIO = 0.5
 # few.
 _MOVES = (40, 12, 6, 4)
 _FIRST_THIN = 1
+_SWEEPS_FOR_SHAPE = 2500
 _TRIAL_SWEEPS = 2500  # the cap where too few draws are kept to meet the targets
 _SWEEPS_PER_CALL = 100  # short calls keep an interrupt quick
 
@@ -165,7 +166,8 @@ def sample_stays(
                 found[i] = runs[i].draws(sampling.draws)
                 reached = found[i].convergence(sampling.chains)
                 count_suffices = reached.count_met() or not problems[i].settles_count
-                converged = reached.mean_met() and count_suffices
+                has_shape = not problems[i].settles_mean and found[i].sweeps >= _SWEEPS_FOR_SHAPE
+                converged = (reached.mean_met() or has_shape) and count_suffices
                 last = converged or 2 * found[i].sweeps > cap
                 if not last:
                     workers.extend(i)
