@@ -22,7 +22,7 @@ def log():
     frame.loc[frame["state"] == "down", "duration"] = np.random.default_rng(0).lognormal(
         np.where(SLOW, 3, 0), 0.3
     )
-    return frame
+    return frame.assign(censored=False)
 
 
 @pytest.fixture(scope="module")

@@ -91,8 +91,12 @@ def test_an_interrupt_between_files_waits_for_the_last(tmp_path, monkeypatch):
         "replace",
         lambda *paths: (replace(*paths), signal.raise_signal(signal.SIGINT)),
     )
-    with pytest.raises(KeyboardInterrupt):
-        safe_writing.replace_files(tmp_path, {"a": b"1", "b": b"2"})
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job has none.
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            safe_writing.replace_files(tmp_path, {"a": b"1", "b": b"2"})
+    finally:
+        signal.signal(signal.SIGINT, handler)
     assert contents(tmp_path) == {"a": b"1", "b": b"2"}
 
 
