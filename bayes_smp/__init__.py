@@ -23,6 +23,9 @@ _HOMES = {
     "check": "api.checking",
     "LogCheck": "api.checking",
     "Forecast": "api.forecasting",
+    "History": "api.histories",
+    "Backtest": "backtests.backtest",
+    "backtest": "backtests.backtest",
     "load": "api.result",
     "read_log": "inputs",
 }
@@ -40,9 +43,12 @@ if TYPE_CHECKING:
     from bayes_smp.api.extending import pymc_model as pymc_model
     from bayes_smp.api.fitting import fit as fit
     from bayes_smp.api.forecasting import Forecast as Forecast
+    from bayes_smp.api.histories import History as History
     from bayes_smp.api.result import Result as Result
     from bayes_smp.api.result import WhatIf as WhatIf
     from bayes_smp.api.result import load as load
+    from bayes_smp.backtests.backtest import Backtest as Backtest
+    from bayes_smp.backtests.backtest import backtest as backtest
     from bayes_smp.batches.batch import Batch as Batch
     from bayes_smp.batches.batch import fit_batch as fit_batch
     from bayes_smp.errors import InputError as InputError

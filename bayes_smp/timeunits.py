@@ -17,6 +17,14 @@ SECONDS = {
     "mo": 365.25 / 12 * 86400.0,
     "y": 365.25 * 86400.0,
 }
+# The usual length of each period of the calendar, and pandas's code for it.
+CALENDAR_PERIODS = {
+    "day": ("1 d", "D"),
+    "week": ("1 w", "W"),
+    "month": ("1 mo", "M"),
+    "quarter": ("3 mo", "Q"),
+    "year": ("1 y", "Y"),
+}
 _SPELLINGS = {
     "ms": "msec millis millisecond milliseconds",
     "s": "sec secs second seconds",

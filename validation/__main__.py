@@ -1,4 +1,4 @@
-from validation import coverage, fleets, populations, questions, ranks, samplers
+from validation import coverage, fleets, periods, populations, questions, ranks, real_logs, samplers
 from validation.common import run_parts
 
 PARTS = {
@@ -13,7 +13,13 @@ PARTS = {
     "samples": fleets.samples,
     "recovery": fleets.recovery,
     "rare": fleets.rare,
-    "backtest": fleets.backtest,
+    "wandering": periods.wandering,
+    "steady": periods.steady,
+    "lasting": periods.lasting,
+    "takacs": periods.takacs,
+    "backtest": real_logs.shares,
+    "power": real_logs.power_units,
+    "today": real_logs.counts,
     "samplers": samplers.agreement,
 }
 

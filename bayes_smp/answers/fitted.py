@@ -1,9 +1,9 @@
 """What every topic of questions starts from: a posterior, and its summary."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import pandas as pd
@@ -11,6 +11,7 @@ import pandas as pd
 from bayes_smp.errors import Caution
 from bayes_smp.history.log import Log
 from bayes_smp.questions import summary
+from bayes_smp.questions.period_summary import dated_summary
 from bayes_smp.questions.units import UnitAnswers
 from bayes_smp.results.posterior import Posterior
 from bayes_smp.studies.signatures import public_methods
@@ -71,8 +72,24 @@ class Fitted:
         return self._posterior.cautions
 
     @cached_property
-    def _content(self) -> dict[str, Any]:
+    def _estimates(self) -> dict[str, Any]:
+        """The summary without its parts about periods, which need a simulation."""
         return summary.content_of(self._posterior, lambda: self._fleet)
+
+    @cached_property
+    def _dated(self) -> dict[str, Any]:
+        """The parts about periods, which are empty until they are first needed."""
+        return {}
+
+    @property
+    def _content(self) -> dict[str, Any]:
+        return self._content_with(partial(dated_summary, self._posterior))
+
+    def _content_with(self, dated: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+        """Return the whole summary. `dated` gives its parts about periods, if they are needed."""
+        if not self._dated:
+            self._dated.update(dated())
+        return self._estimates | self._dated
 
     @cached_property
     def _fleet(self) -> UnitAnswers:
@@ -102,4 +119,4 @@ class Fitted:
         >>> len(result.summary().loc["share"])
         9
         """
-        return summary.summary_table(self._content)
+        return summary.summary_table(self._estimates)

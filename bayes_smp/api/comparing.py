@@ -7,6 +7,7 @@ from typing import Any, Unpack
 
 import pandas as pd
 
+from bayes_smp.answers.asking import estimates_of
 from bayes_smp.api.fitting import raise_warnings
 from bayes_smp.api.result import Result
 from bayes_smp.engines.contract import Progress, silent
@@ -170,7 +171,7 @@ def compare_prepared(
 ) -> Comparison:
     fits = fit_component_counts(prepared, as_list(only) or (), progress)
     result = Result(fits.posterior)
-    summary = result.to_dict()
+    summary = estimates_of(result)
     content = heading_of(summary)
     content["indices"] = summary["indices"]
     content["states"] = {

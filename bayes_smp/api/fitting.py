@@ -3,6 +3,7 @@
 import warnings
 from typing import Unpack
 
+from bayes_smp.answers.asking import estimates_of
 from bayes_smp.api.result import Result
 from bayes_smp.engines.contract import Progress, silent
 from bayes_smp.errors import ResultWarning
@@ -52,7 +53,7 @@ def fit(
 
 def raise_warnings(result: Result) -> Result:
     """Raise each of a result's warnings at the line that called the public function."""
-    for group in grouped(result.to_dict()):
+    for group in grouped(estimates_of(result)):
         warnings.warn(group.line, ResultWarning, stacklevel=4)
     return result
 

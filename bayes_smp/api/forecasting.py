@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, cast
 
-from bayes_smp.answers.asking import Answers, posterior_of
+from bayes_smp.answers.asking import Answers, estimates_of, posterior_of
 from bayes_smp.answers.fitted import Transitions
 from bayes_smp.api.printing import as_text, with_warnings
 from bayes_smp.plain import heading_of
 from bayes_smp.questions import forecast as question
+from bayes_smp.questions.next_period import USUAL_CONFIDENCE
 from bayes_smp.questions.over_time import Times
 from bayes_smp.questions.starts import StartAt
 from bayes_smp.report.markup import fragment
@@ -53,6 +54,8 @@ class Forecasting(Answers):
         index: str | None = None,
         *,
         today: bool = False,
+        period: str | float | None = None,
+        confidence: float = USUAL_CONFIDENCE,
         start: StartAt = None,
         elapsed: float | str = 0,
         to: str | Sequence[str] | None = None,
@@ -74,6 +77,11 @@ class Forecasting(Answers):
             The index to ask about. Default: the first.
         today : bool
             Whether to insist on the count of ready units from the end of the log.
+        period : str or float
+            The coming period to forecast, as in `next_period`. With it, the curves and the long-run
+            tables are given only if some other argument asks for them.
+        confidence : float
+            How sure the promise for that period must be to be kept.
         start : str or dict
             The state to start in, or a mix such as {"A": 0.7, "B": 0.3}.
         elapsed : float or str
@@ -108,6 +116,8 @@ class Forecasting(Answers):
         request = question.Request(
             index=index,
             today=today,
+            period=period,
+            confidence=confidence,
             times=times,
             start=start,
             elapsed=elapsed,
@@ -121,6 +131,6 @@ class Forecasting(Answers):
             amounts={} if amounts is None else dict(amounts),
         )
         parts, cautions = question.forecast(posterior_of(self), request)
-        summary = self.to_dict()
+        summary = estimates_of(self)
         summary["warnings"] += [caution.to_dict() for caution in cautions]
         return Forecast({**heading_of(summary), "indices": summary["indices"], **parts})

@@ -13,12 +13,14 @@ import pandas as pd
 from bayes_smp.answers.asking import posterior_of
 from bayes_smp.answers.fitted import Transitions
 from bayes_smp.api.forecasting import Forecasting
+from bayes_smp.api.histories import Histories
 from bayes_smp.api.printing import with_warnings
 from bayes_smp.dynamics.interventions import describe
 from bayes_smp.engines.nuts.cache_folders import writable_caches
 from bayes_smp.errors import DoesNotApply
 from bayes_smp.forking import in_background
 from bayes_smp.questions import what_if
+from bayes_smp.questions.period_summary import dated_summary
 from bayes_smp.report import markup, spreadsheets, text
 from bayes_smp.report.fit_blocks import fit_blocks
 from bayes_smp.report.question_blocks import what_if_blocks
@@ -33,7 +35,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(Forecasting):
+class Result(Forecasting, Histories):
     """An immutable posterior. `fit` and `load` make one.
 
     In the examples of its methods, `result` is the one below, and `fleet` is a hierarchical fit,
@@ -45,7 +47,7 @@ class Result(Forecasting):
     """
 
     def __repr__(self) -> str:
-        return f"<Result: {self._content['title']}>\n{self.summary().to_string()}"
+        return f"<Result: {self._estimates['title']}>\n{self.summary().to_string()}"
 
     def _repr_html_(self) -> str:
         return markup.fragment(with_warnings(fit_blocks(self._content), self._content))
@@ -172,15 +174,15 @@ class Result(Forecasting):
             "covariate_effects": self.covariate_effects,
         }
         about = {
-            "title": text.title(self._content),
+            "title": text.title(self._estimates),
             "time_unit": self.time_unit,
-            "level": self._content["level"],
+            "level": self._estimates["level"],
         }
         found = {"about": pd.Series(about, name="value").rename_axis("key").to_frame()}
         for name, make in makers.items():
             with suppress(DoesNotApply):  # as units do not to a pooled fit
                 found[name] = make()
-        cautions = pd.DataFrame(self._content["warnings"], columns=["code", "state", "message"])
+        cautions = pd.DataFrame(self._estimates["warnings"], columns=["code", "state", "message"])
         found["warnings"] = cautions.set_index("code")
         return found
 
@@ -207,7 +209,7 @@ class Result(Forecasting):
         if path.suffix.lower() == ".xlsx":
             replace_files(path.parent, {path.name: spreadsheets.xlsx_bytes(tables)})
         elif path.suffix.lower() == ".csv":
-            summary = tables["summary"].assign(title=text.title(self._content))
+            summary = tables["summary"].assign(title=text.title(self._estimates))
             replace_files(path.parent, {path.name: spreadsheets.csv_bytes(summary)})
         else:
             files = {f"{name}.csv": spreadsheets.csv_bytes(table) for name, table in tables.items()}
@@ -232,17 +234,17 @@ class Result(Forecasting):
         >>> result.report("report.html").exists()
         True
         """
-        replace_files(Path(path).parent, {Path(path).name: self._page()})
+        replace_files(Path(path).parent, {Path(path).name: self._page(self.to_dict)})
         return Path(path)
 
-    def _page(self) -> bytes:
+    def _page(self, summary: Callable[[], dict[str, Any]]) -> bytes:
         from bayes_smp.report.page import render
 
-        return render(self).encode()
+        return render(self, summary).encode()
 
-    def _page_or_warning(self) -> bytes | None:
+    def _page_or_warning(self, summary: Callable[[], dict[str, Any]]) -> bytes | None:
         try:
-            return self._page()
+            return self._page(summary)
         except Exception as error:  # a fault in drawing must not cost the fit
             warnings.warn(
                 f"The result is saved without its report, which could not be drawn: {error!r}",
@@ -274,10 +276,12 @@ class Result(Forecasting):
         'saved'
         """
         encode = partial(storage.netcdf, self._posterior)
-        with in_background(encode, cores=self._posterior.study.sampling.cores) as encoded:
-            page = self._page_or_warning() if report else None
-            summary = self._content
-            storage.write(Path(folder), draws=encoded(), summary=summary, page=page)
+        simulate = self._dated.copy if self._dated else partial(dated_summary, self._posterior)
+        cores = self._posterior.study.sampling.cores
+        with in_background(encode, cores) as encoded, in_background(simulate, cores) as dated:
+            summary = partial(self._content_with, dated)
+            page = self._page_or_warning(summary) if report else None
+            storage.write(Path(folder), draws=encoded(), summary=summary(), page=page)
         return Path(folder)
 
 

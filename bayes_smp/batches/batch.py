@@ -10,11 +10,12 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from bayes_smp.answers.asking import posterior_of
+from bayes_smp.answers.asking import estimates_of, posterior_of
 from bayes_smp.api.fitting import raise_warnings
 from bayes_smp.api.result import Result
 from bayes_smp.arrays import Floats
 from bayes_smp.batches import division
+from bayes_smp.batches.cluster import require_scheduler
 from bayes_smp.batches.running import folder_name, run_parts
 from bayes_smp.errors import InputError
 from bayes_smp.inputs import Input, Prepared
@@ -155,7 +156,7 @@ class Batch:
         >>> list(batch.to_dict()["results"])
         ['a', 'b']
         """
-        summaries = {name: result.to_dict() for name, result in self.results.items()}
+        summaries = {name: estimates_of(result) for name, result in self.results.items()}
         return {
             "format": SUMMARY_FORMAT,
             "simulated": any(summary["simulated"] for summary in summaries.values()),
@@ -212,10 +213,7 @@ def fit_batch(
     >>> list(smp.fit_batch(["honker"]).results)
     ['honker']
     """
-    if not (scheduler is None or isinstance(scheduler, str) or hasattr(scheduler, "submit")):
-        raise InputError(
-            f"{option('scheduler')} has the wrong type. Give a Dask client or an address."
-        )
+    require_scheduler(scheduler)
     weights_seed = None
     if by is not None and split is not None:
         raise InputError(f"Give {option('by')} or {option('split')}, not both.")

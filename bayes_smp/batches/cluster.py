@@ -21,6 +21,14 @@ _HEADCOUNT_SECONDS = 5
 _RELEASE = "bayes_smp:__version__"
 
 
+def require_scheduler(scheduler: Any) -> None:
+    """Refuse what is neither None, an address nor a client."""
+    if not (scheduler is None or isinstance(scheduler, str) or hasattr(scheduler, "submit")):
+        raise InputError(
+            f"{option('scheduler')} has the wrong type. Give a Dask client or an address."
+        )
+
+
 def on_cluster(
     scheduler: Any, jobs: Mapping[str, Callable[[], Answer]]
 ) -> Iterator[tuple[str, Answer | str]]:

@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_smp.cautions.mismatch import mismatch
+from bayes_smp.dynamics.levels import LevelCourse
 from bayes_smp.dynamics.system import Dynamics
 from bayes_smp.engines.unconverged import unconverged_index
 from bayes_smp.errors import Caution
 from bayes_smp.history.log import Log
+from bayes_smp.history.reporting_periods import moment_label
 from bayes_smp.spelling import option
 from bayes_smp.studies.schema import Study
 from bayes_smp.timeunits import factor, human
@@ -31,8 +33,11 @@ def index_cautions(name: str, log: Log | None, dynamics: Dynamics, study: Study)
         *unconverged_index(name, draws, study),
         *mismatch(f"the index {name!r}", process.mask(states), log, process),
         *_only_brief_outages(name, states, log, width),
-        *_drift(name, states, log, width, pooled_sd),
     ]
+    if course := LevelCourse.of(replace(dynamics, interventions=()), process.mask(states)):
+        found += _lasting_change(name, course, log)
+    else:
+        found += _drift(name, states, log, width, pooled_sd)
     return [replace(caution, index=name) for caution in found]
 
 
@@ -56,6 +61,23 @@ def _only_brief_outages(
         )
 
 
+def _lasting_change(name: str, course: LevelCourse, log: Log) -> Iterator[Caution]:
+    """Warn if the index has a step or a trend, so that it has no one long run."""
+    if course.kind not in ("step", "trend"):
+        return
+    how = "as a trend"
+    if course.kind == "step":
+        how = f"in a step near {moment_label(log, course.step_dates([0.5])[0])}"
+    early = np.median(course.early.shares @ course.inside)
+    late = np.median(course.late.shares @ course.inside)
+    yield Caution(
+        "drift",
+        f"The level of {name!r} went from {early:.1%} to {late:.1%}, {how}. No single long run "
+        "describes this log: the long-run figures, and any what-if, are of its average rates. Go "
+        "by the present level and the coming period.",
+    )
+
+
 def _drift(
     name: str,
     states: tuple[str, ...],
@@ -65,7 +87,8 @@ def _drift(
 ) -> Iterator[Caution]:
     """Warn if the index changes so much over the log that one long-run figure misleads.
 
-    Each unit's own record is halved, so units that join or leave are not taken for a change.
+    This serves a model without a calendar. Each unit's own record is halved, so units that join or
+    leave are not taken for a change.
     """
     duration = log.spells["duration"]
     by_unit = duration.groupby(log.codes("unit"))

@@ -53,7 +53,7 @@ def explain(
     **flags: Any,
 ) -> None:
     """Show priors beside posteriors, the sources of uncertainty, and what more data would do."""
-    from bayes_smp.answers.asking import posterior_of
+    from bayes_smp.answers.asking import estimates_of, posterior_of
     from bayes_smp.cli.sources import result_from
 
     result = result_from(results, to_options(flags))
@@ -62,10 +62,10 @@ def explain(
             "uncertainty": records(result.uncertainty(name)),
             "narrowing": records(result.narrowing(name, visits=visits, time=time)),
         }
-        for name in result.to_dict()["indices"]
+        for name in estimates_of(result)["indices"]
     }
     content = {
-        **heading_of(result.to_dict()),
+        **heading_of(estimates_of(result)),
         "priors": records(result.prior_check()) if posterior_of(result).log else [],
         "indices": indices,
     }

@@ -14,6 +14,7 @@ from bayes_smp.cli.flags import (
     COMMON,
     INDICES,
     MODEL,
+    PERIOD,
     READING,
     InputArgument,
     JsonFlag,
@@ -30,7 +31,7 @@ from bayes_smp.waiting import needed_later
 _BATCH = "Batches (several studies are one too)"
 
 
-@with_flags(COMMON, INDICES, READING, MODEL)
+@with_flags(COMMON, PERIOD, INDICES, READING, MODEL)
 def fit(
     source: InputArgument,
     out: Annotated[
@@ -102,6 +103,7 @@ def fit(
 
 
 def _fit_batch(source: list[str], folder: Path, as_json: bool, **options: Any) -> None:
+    from bayes_smp.answers.asking import estimates_of
     from bayes_smp.batches.batch import fit_batch
 
     with warnings.catch_warnings():
@@ -109,7 +111,7 @@ def _fit_batch(source: list[str], folder: Path, as_json: bool, **options: Any) -
         batch = fit_batch(source, out=folder, progress=True, **options)
     answer(batch.to_dict(), batch_blocks, as_json)
     for name, result in batch.results.items():
-        terminal.warn(result.to_dict(), subject=name)
+        terminal.warn(estimates_of(result), subject=name)
     terminal.tell(f"Saved in {folder}")
     if batch.failures:
         raise InputError(

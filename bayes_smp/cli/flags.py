@@ -76,6 +76,7 @@ _TARGET = Setting(
 _COLUMNS = "Columns (usual names are recognised; 'none' says that there is no such column)"
 
 COMMON = _panel("Options", settings.StudyOptions, settings.OutputOptions, settings.TimeOptions)
+PERIOD = {"period": COMMON.pop("period")}
 INDICES = {
     **_panel("Indices", settings.IndexOptions),
     "index": _flag("index", _INDEX, "Indices"),

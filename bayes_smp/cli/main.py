@@ -9,7 +9,13 @@ from typing import Annotated
 import typer
 
 from bayes_smp import __version__
-from bayes_smp.cli import evidence_commands, fit_commands, published_commands, question_commands
+from bayes_smp.cli import (
+    evidence_commands,
+    fit_commands,
+    period_commands,
+    published_commands,
+    question_commands,
+)
 from bayes_smp.cli.console_encoding import tolerate_any_encoding
 from bayes_smp.cli.flags import CommandWithPairs
 from bayes_smp.cli.rerun import offer_command, reads_a_log, running
@@ -25,6 +31,8 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     evidence_commands.explain,
     question_commands.what_if,
     question_commands.forecast,
+    period_commands.history,
+    period_commands.backtest,
     question_commands.units,
     question_commands.simulate,
     published_commands.classical,

@@ -60,6 +60,18 @@ def forecast(
             "Default for a fleet's log.",
         ),
     ] = False,
+    period: Annotated[
+        str | None,
+        Option(
+            "--period",
+            metavar="PERIOD",
+            help="The share that will be achieved in the coming day, week, month, quarter or year, "
+            "or over a length such as '30 d'.",
+        ),
+    ] = None,
+    confidence: Annotated[
+        float, Option(metavar="P", help="How sure a promise for that period must be to be kept.")
+    ] = 0.9,
     times: Annotated[
         str | None,
         Option(metavar="T,T", help="Times such as 8h,1d,7d. Default: some that suit the system."),
@@ -95,13 +107,15 @@ def forecast(
     as_json: JsonFlag = False,
     **flags: Any,
 ) -> None:
-    """Availability and reliability over time, first passage, fleet counts and costs."""
+    """The coming period, availability over time, first passage, fleet counts and costs."""
     from bayes_smp.cli.sources import result_from
 
     result = result_from(results, to_options(flags))
     found = result.forecast(
         index=of,
         today=today,
+        period=period,
+        confidence=confidence,
         times=times,
         start=start_from(start, result.states),
         elapsed=elapsed,
@@ -120,11 +134,12 @@ def forecast(
 @with_flags(COMMON, INDICES)
 def units(results: ResultsArgument, as_json: JsonFlag = False, **flags: Any) -> None:
     """Rank the units, each with its own interval and its chance of being below the target."""
+    from bayes_smp.answers.asking import estimates_of
     from bayes_smp.cli.sources import result_from
 
     result = result_from(results, to_options(flags))
     result.unit_spread()  # refuses a result that has no units or no index
-    summary = result.to_dict()
+    summary = estimates_of(result)
     answer(
         {**heading_of(summary), "fleet": summary["fleet"]},
         lambda content: [Heading(wording.title(content)), *fleet_blocks(content, None)],
@@ -200,7 +215,7 @@ def what_if(
 
     With no change: its scenarios, and states ranked by effect.
     """
-    from bayes_smp.answers.asking import posterior_of
+    from bayes_smp.answers.asking import estimates_of, posterior_of
     from bayes_smp.cli.sources import result_from
 
     result = result_from(results, to_options(flags))
@@ -220,7 +235,7 @@ def what_if(
         content = changed.to_dict()
         result = changed.result
     else:
-        content = result.to_dict()
+        content = estimates_of(result)
     posterior = posterior_of(result)
     if sweep:
         content["sweep"] = _sweep(result, sweep, sweep_change, of)

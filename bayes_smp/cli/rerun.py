@@ -41,4 +41,4 @@ def offer_command(cure: Settings) -> None:
 
 def reads_a_log() -> bool:
     """Return whether the running command takes the reading flags."""
-    return next(iter(_ARGUMENTS.get()), "") in ("check", "fit", "compare", "classical")
+    return next(iter(_ARGUMENTS.get()), "") in ("check", "fit", "compare", "classical", "backtest")

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_smp.arrays import Floats, Ints
-from bayes_smp.history.present import Present
+from bayes_smp.arrays import Bools, Floats, Ints
+from bayes_smp.history.present import UNKNOWN, Present
 from bayes_smp.process.by_unit import UnitProcesses
 from bayes_smp.process.process import Process
+from bayes_smp.process.speeds import Speeds
 from bayes_smp.stays.mixture import FIELDS
 
 UNREACHED = -1  # the state at a time beyond a path's last stay
@@ -32,6 +33,23 @@ class Paths:
             states[self.path[running], column] = self.state[running]
         return states.reshape(*self.shape, times.size)
 
+    def time_in(self, rates: Floats | Bools, first: float, last: float) -> Floats:
+        """Return the time in some states between two times, with shape (futures, units).
+
+        With a rate for each state, this is the reward that they earn.
+        """
+        time = (np.minimum(self.end, last) - np.maximum(self.start, first)).clip(0)
+        return self._by_path(self.path, time * rates[self.state])
+
+    def jumps(self, amounts: Floats | Bools, first: float, last: float) -> Floats:
+        """Count some jumps between two times, or add up an amount for each, likewise."""
+        moment = self.start[1:]
+        counted = (self.path[1:] == self.path[:-1]) & (first <= moment) & (moment < last)
+        return self._by_path(self.path[1:], counted * amounts[self.state[:-1], self.state[1:]])
+
+    def _by_path(self, path: Ints, values: Floats) -> Floats:
+        return np.bincount(path, values, int(np.prod(self.shape))).reshape(self.shape)
+
 
 def simulate_paths(
     shapes: Process,
@@ -40,13 +58,16 @@ def simulate_paths(
     horizon: float,
     most_stays: int,
     rng: np.random.Generator,
+    speeds: Speeds | None = None,
 ) -> Paths:
     """Run every unit forward once under each draw.
 
     A unit has its own jumps and mean stays, and takes the shapes of its laws from `shapes`. Its
-    path stops at the horizon, in an absorbing state, or after `most_stays` stays.
+    path stops at the horizon, in an absorbing state, or after `most_stays` stays. The cells of
+    any `speeds` divide the horizon evenly.
     """
     from bayes_smp.dynamics import simulator
+    from bayes_smp.dynamics.clocks import Clocks
 
     shapes.require_shapes()
     laws = [(i, j, law) for i, own in enumerate(shapes.stays) for j, law in own.items()]
@@ -63,9 +84,17 @@ def simulate_paths(
     )
     # Fresh copies give the compiled code one type of array, and so one compilation.
     starts = simulator.Starts(
-        state=np.array(present.state, np.int64),
+        state=_first_states(present, units, rng),
         elapsed=np.array(present.elapsed, float),
         cut=np.array(present.cut, bool),
+    )
+    if speeds is None:
+        speeds = Speeds(np.zeros(shapes.edges.shape, int), np.ones((len(shapes), 0, 1)))
+    clocks = Clocks(
+        channel_of=np.array(speeds.channel_of, np.int64, order="C"),
+        speed=np.array(speeds.factors, float, order="C"),
+        run=np.array(speeds.factors.cumsum(axis=1), float, order="C"),
+        width=horizon / max(speeds.factors.shape[1], 1),
     )
     path, state, start, end = simulator.kernel()(
         rng,
@@ -73,7 +102,17 @@ def simulate_paths(
         np.array(units.jumps, float, order="C"),
         np.array(units.stretch(shapes), float, order="C"),
         starts,
+        clocks,
         float(horizon),
         int(most_stays),
     )
     return Paths(units, (len(shapes), len(present)), path, state, start, end)
+
+
+def _first_states(present: Present, units: UnitProcesses, rng: np.random.Generator) -> Ints:
+    """Return the first state by draw and unit. An unknown one follows the unit's long run."""
+    states = np.tile(present.state.astype(np.int64), (len(units.means), 1))
+    if (present.state != UNKNOWN).all():
+        return states
+    drawn = (rng.random((*states.shape, 1)) > units.shares().cumsum(axis=2)[..., :-1]).sum(axis=2)
+    return np.where(states == UNKNOWN, drawn, states)

@@ -15,6 +15,7 @@ from numba import njit
 
 from bayes_smp.arrays import Bools, Floats, Ints
 from bayes_smp.compiling import cached_kernel
+from bayes_smp.dynamics.clocks import Clocks, rates_at, time_when_run
 from bayes_smp.engines.reversible_jump.special import incomplete_gamma, log_gamma
 from bayes_smp.process.process import ANY
 from bayes_smp.stays.families import FIXED, GAMMA, LOGNORMAL, WEIBULL_SPREAD
@@ -38,7 +39,7 @@ class Components(NamedTuple):
 class Starts(NamedTuple):
     """Each unit's state at time zero, as in `Present`."""
 
-    state: Ints
+    state: Ints  # (draws, units)
     elapsed: Floats
     cut: Bools
 
@@ -183,6 +184,7 @@ def _simulate(
     jumps: Floats,
     stretch: Floats,
     starts: Starts,
+    clocks: Clocks,
     horizon: float,
     most_stays: int,
 ) -> tuple[Ints, Ints, Floats, Floats]:
@@ -191,28 +193,31 @@ def _simulate(
     states = []
     begins = []
     ends = []
-    units = starts.state.size
+    units = starts.state.shape[1]
     size = jumps.shape[2]
     weights = np.empty(laws.destination.size)
+    rates = np.empty(size)
+    by_channel = np.zeros(clocks.speed.shape[2])
     for draw in range(jumps.shape[0]):
         for unit in range(units):
             own = unit if jumps.shape[1] > 1 else 0
-            state = starts.state[unit]
+            state = starts.state[draw, unit]
             elapsed = starts.elapsed[unit]
             cut = starts.cut[unit]
             now = 0.0
             for _ in range(most_stays):
                 row = jumps[draw, own, state]
-                following = _pick(rng, row, 0, size)
+                following = ANY
                 end = math.inf
-                if following >= 0:
+                if rates_at(clocks, draw, state, row, now, rates) > 0:
                     factor = stretch[draw, own, state]
-                    rest, fixed = _rest_of_stay(
-                        rng, laws, draw, state, row, elapsed / factor, cut, weights
+                    rest, following = _rest_of_stay(
+                        rng, laws, draw, state, rates, elapsed / factor, cut, weights
                     )
-                    end = now + factor * rest
-                    if fixed != ANY:
-                        following = fixed
+                    end = time_when_run(clocks, draw, state, row, now, factor * rest, by_channel)
+                    if following == ANY:
+                        rates_at(clocks, draw, state, row, end, rates)
+                        following = _pick(rng, rates, 0, size)
                 paths.append(draw * units + unit)
                 states.append(state)
                 begins.append(now)

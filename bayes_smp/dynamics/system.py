@@ -1,6 +1,9 @@
 """The system as the posterior sees it: a baseline, its effects, and any interventions."""
 
-from collections.abc import Iterator
+import math
+import operator
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import TypeVar
@@ -14,12 +17,14 @@ from bayes_smp.effects.contract import Effect
 from bayes_smp.history.present import Present
 from bayes_smp.process.by_unit import UnitProcesses
 from bayes_smp.process.process import Process
+from bayes_smp.process.speeds import Speeds
 from bayes_smp.studies.base import converted
 from bayes_smp.studies.schema import Scenario
 from bayes_smp.timeunits import factor
 
 AnEffect = TypeVar("AnEffect", bound=Effect)
-_CHUNK_VALUES = 1_000_000
+_CHUNK_VALUES = 500_000
+_MOST_CELLS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +35,7 @@ class Dynamics:
     effects: tuple[Effect, ...] = ()
     interventions: tuple[Scenario, ...] = ()
     stretch: Floats | None = None  # (draws, states): what the effects multiplied the laws by
+    fitted_jumps: Floats | None = None  # the jumps as they were before the effects
 
     def __len__(self) -> int:
         return len(self.baseline)
@@ -44,11 +50,28 @@ class Dynamics:
         """The laws as they were fitted to all stays together, which is what checks must use."""
         if self.stretch is None:
             return self.baseline
-        return self.baseline.stretched(1 / self.stretch)
+        unstretched = self.baseline.stretched(1 / self.stretch)
+        if self.fitted_jumps is None:
+            return unstretched
+        return replace(unstretched, jumps=self.fitted_jumps)
 
     def effect(self, kind: type[AnEffect]) -> AnEffect | None:
         """Return the effect of this kind, if the model has one."""
         return next((effect for effect in self.effects if isinstance(effect, kind)), None)
+
+    def with_effect(self, effect: Effect) -> "Dynamics":
+        """Return the same draws with this effect, in place of any other of its kind."""
+        others = [each for each in self.effects if each.name != effect.name]
+        return replace(self, effects=(*others, effect))
+
+    def between(self, edges: Floats, draws: Ints) -> Iterator[UnitProcesses]:
+        """Yield the average unit at the underlying level of each stretch of the log."""
+        speeds = _product(effect.past_speeds(draws, edges) for effect in self.effects)
+        jumps = self.long_run.jumps[draws, None]
+        means = self.long_run.means[draws, None]
+        for cell in range(edges.size - 1):
+            at_level = speeds.applied(jumps, means, cell) if speeds else (jumps, means)
+            yield UnitProcesses(*at_level)
 
     def under(self, scenario: Scenario) -> "Dynamics":
         """Return the same draws under one more intervention."""
@@ -67,12 +90,24 @@ class Dynamics:
 
     def units(self, draws: Ints, rng: np.random.Generator) -> UnitProcesses:
         """Return each unit's own process under these draws."""
-        units = UnitProcesses.alike(self.baseline[draws])
-        for effect in self.effects:
-            units = effect.on_units(units, draws, rng)
-        return self.intervene(units, draws)
+        start = self.as_fitted if self.effects else self.baseline
+        units = UnitProcesses(start.jumps[draws, None], start.means[draws, None])
+        return self.continue_units(units, draws, rng, after=None)
 
-    def intervene(self, units: UnitProcesses, draws: Ints) -> UnitProcesses:
+    def continue_units(
+        self,
+        units: UnitProcesses,
+        draws: Ints,
+        rng: np.random.Generator,
+        after: Effect | None,
+    ) -> UnitProcesses:
+        """Apply the effects that follow one whose units are given, and then the interventions."""
+        names = [effect.name for effect in self.effects]
+        for effect in self.effects[names.index(after.name) + 1 if after else 0 :]:
+            units = effect.on_units(units, draws, rng)
+        return self._intervene(units, draws)
+
+    def _intervene(self, units: UnitProcesses, draws: Ints) -> UnitProcesses:
         """Return units of the observed system as the interventions would leave them."""
         if not self.interventions:
             return units
@@ -82,6 +117,20 @@ class Dynamics:
             average = changed(average, scenario)
         return units
 
+    def work_of_future(self, units: int, horizon: float, most_stays: float = np.inf) -> float:
+        """Return about how many numbers one future of so many units needs."""
+        process = self.long_run
+        stays = 1.0
+        if process.has_long_run:
+            stays += horizon * float(np.median((process.shares / process.means).sum(axis=1)))
+        transitions = int(process.edges.sum())
+        return units * (min(stays, most_stays) + transitions / 4) + self._cells(horizon)
+
+    def _cells(self, horizon: float) -> int:
+        """Return into how many cells of time the effects need a future to be cut."""
+        step = min((effect.finest_step for effect in self.effects), default=np.inf)
+        return math.ceil(min(horizon / step, _MOST_CELLS))
+
     def simulate(
         self,
         present: Present,
@@ -89,18 +138,33 @@ class Dynamics:
         futures: int,
         rng: np.random.Generator,
         most_stays: int,
+        cores: int = 1,
     ) -> Iterator[Paths]:
         """Yield futures of the units, a few at a time, each under its own draw.
 
-        A path stops at the horizon, or after `most_stays` stays.
+        A path stops at the horizon, or after `most_stays` stays. The cores change no number.
         """
-        draws = np.linspace(0, len(self) - 1, futures).astype(int)
+        draws = np.linspace(0, len(self) - 1, futures).round().astype(int)
         process = self.long_run
-        stays_each = 1.0
-        if process.has_long_run:
-            stays_each += horizon * float(np.median((process.shares / process.means).sum(axis=1)))
-        values = len(present) * max(min(stays_each, most_stays), len(process.states) ** 2)
-        chunks = min(futures, 1 + int(futures * values) // _CHUNK_VALUES)
-        for some in np.array_split(draws, chunks):
-            units = self.units(some, rng).of_units(present.unit)
-            yield simulate_paths(process[some], units, present, horizon, most_stays, rng)
+        work = self.work_of_future(len(present), horizon, most_stays)
+        values = max(work, len(present) * len(process.states) ** 2)
+        edges = np.linspace(0, horizon, self._cells(horizon) + 1)
+        moving = self.effects if edges.size > 1 else ()
+
+        def run(some: Ints, own_rng: np.random.Generator) -> Paths:
+            units = self.units(some, own_rng).of_units(present.unit)
+            speeds = _product(effect.future_speeds(some, edges, own_rng) for effect in moving)
+            return simulate_paths(
+                process[some], units, present, horizon, most_stays, own_rng, speeds
+            )
+
+        chunks = np.array_split(draws, min(futures, 1 + int(futures * values) // _CHUNK_VALUES))
+        with ThreadPoolExecutor(cores) as pool:
+            for first in range(0, len(chunks), cores):  # Only so many are held at once.
+                together = chunks[first : first + cores]
+                yield from pool.map(run, together, rng.spawn(len(together)))
+
+
+def _product(of_effects: Iterable[Speeds | None]) -> Speeds | None:
+    given = [speeds for speeds in of_effects if speeds is not None]
+    return reduce(operator.mul, given) if given else None

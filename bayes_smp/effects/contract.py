@@ -14,6 +14,7 @@ from bayes_smp.history.log import Log
 from bayes_smp.model.model import EffectChoice, Model
 from bayes_smp.process.by_unit import UnitProcesses
 from bayes_smp.process.process import Process
+from bayes_smp.process.speeds import Speeds
 from bayes_smp.studies.schema import Study
 
 # For each variable: the names of its axes after the draw, and its draws.
@@ -28,6 +29,7 @@ class EffectTask:
     log: Log
     study: Study
     process: Process  # the long run, as the engine and the effects before this one left it
+    as_fitted: Process  # as the engine left it
     pairing_seed: int  # fits that share it resample the same units alike
     progress: Progress = silent
 
@@ -52,11 +54,12 @@ class Effect(ABC):
     @abstractmethod
     def choose(
         cls,
+        model: Model,
         log: Log,
         study: Study,
         left_out_because: str | None = None,
     ) -> tuple[EffectChoice, list[Caution]]:
-        """Decide whether the model includes the effect.
+        """Decide whether the model, which has the effects before this one, includes it too.
 
         A caller that can fit no effect gives its reason, for the caution that may then be due.
         """
@@ -70,10 +73,14 @@ class Effect(ABC):
     def variables(self) -> Variables:
         """Return the draws that are to be saved."""
 
+    def constants(self) -> Mapping[str, Floats]:
+        """Return the arrays to be saved that have no axis of draws."""
+        return {}
+
     @classmethod
     @abstractmethod
     def restore(cls, draws: Mapping[str, Floats], log: Log, study: Study) -> Self:
-        """Rebuild the effect from its saved variables. An empty array is not saved."""
+        """Rebuild the effect from its variables and constants. An empty variable is not saved."""
 
     @abstractmethod
     def scaled(self, factor: float) -> Self:
@@ -87,3 +94,19 @@ class Effect(ABC):
     ) -> UnitProcesses:
         """Return each unit's process under these draws. By default no unit is shifted."""
         return units
+
+    @property
+    def finest_step(self) -> float:
+        """The shortest time over which the effect changes a rate. By default it changes none."""
+        return np.inf
+
+    def future_speeds(self, draws: Ints, edges: Floats, rng: np.random.Generator) -> Speeds | None:
+        """Draw the factors on the long run's rates between evenly spaced times after the log.
+
+        They are drawn once for all units.
+        """
+        return None
+
+    def past_speeds(self, draws: Ints, edges: Floats) -> Speeds | None:
+        """Return the underlying factors on the long run's rates between moments of the log."""
+        return None

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+from bayes_smp.effects.calendar.effect import CalendarEffect
 from bayes_smp.effects.contract import EffectFit, EffectTask
 from bayes_smp.effects.fleet import population_model
 from bayes_smp.effects.fleet.average import average_of_model
@@ -18,7 +19,7 @@ from bayes_smp.errors import Caution, InputError
 from bayes_smp.estimation.pipeline import choose_model, posterior_of_draws
 from bayes_smp.history.totals import Totals
 from bayes_smp.inputs import Prepared
-from bayes_smp.model.model import Model
+from bayes_smp.model.model import EffectChoice, Model
 from bayes_smp.results.posterior import Posterior
 from bayes_smp.studies.options import with_options
 
@@ -41,6 +42,8 @@ def build_pymc_model(prepared: Prepared) -> Any:
     study = prepared.study
     hierarchical = asks_for_hierarchy(study)
     model, cautions = choose_model(prepared, None if hierarchical else _POOLED_BECAUSE)
+    steady = EffectChoice(False, "the PyMC model is of a steady system")
+    model = replace(model, effects={**model.effects, CalendarEffect.name: steady})
     if reason := fixed_form.unsupported(model, log, study):
         raise InputError(reason)
     pilot = None
@@ -73,7 +76,14 @@ def posterior_from_trace(built: Any, trace: Any) -> Posterior:
     drawn = population_model.population_from(trace, built)
     effect = FleetEffect(drawn.population, Totals.of(log), design_of(log, study.model))
     shapes = mixtures.fit(origin.model, log, study, silent)
-    task = EffectTask(origin.model, log, study, shapes.process, pairing_seed=study.seed)
+    task = EffectTask(
+        model=origin.model,
+        log=log,
+        study=study,
+        process=shapes.process,
+        as_fitted=shapes.process,
+        pairing_seed=study.seed,
+    )
     # An average of the records would ignore whatever evidence the user added to the model.
     jumps, means = average_of_model(effect.fleet, task)
     fit = EffectFit(effect, jumps, means, drawn.stats, drawn.cautions)

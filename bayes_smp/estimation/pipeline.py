@@ -49,6 +49,7 @@ def fit_posterior(
                 log=log,
                 study=study,
                 process=process,
+                as_fitted=baseline.process,
                 pairing_seed=study.seed if pairing_seed is None else pairing_seed,
                 progress=progress,
             )
@@ -65,11 +66,11 @@ def choose_model(
     model, cautions = specify(prepared.log, prepared.study)
     if prepared.log is None:
         return model, cautions
-    choices = {}
     for kind in EFFECTS:
-        choices[kind.name], found = kind.choose(prepared.log, prepared.study, no_effects_because)
+        choice, found = kind.choose(model, prepared.log, prepared.study, no_effects_because)
+        model = replace(model, effects={**model.effects, kind.name: choice})
         cautions += found
-    return replace(model, effects=choices), cautions
+    return model, cautions
 
 
 def _allowing_for(fit: EffectFit, process: Process) -> Process:
@@ -120,6 +121,7 @@ def _dynamics_of(pooled: Process, fits: Sequence[EffectFit]) -> Dynamics:
         baseline=_allowing_for(last, pooled),
         effects=tuple(fit.effect for fit in fits),
         stretch=last.means / unstretched.means,
+        fitted_jumps=pooled.jumps,
     )
 
 

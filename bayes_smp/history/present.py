@@ -10,6 +10,8 @@ from bayes_smp.history.log import Log
 from bayes_smp.spelling import option
 from bayes_smp.timeunits import factor
 
+UNKNOWN = -1  # the state of a unit that is met at a random moment of its long run
+
 
 @dataclass(frozen=True)
 class Present:

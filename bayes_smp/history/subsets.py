@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_smp.errors import InputError
+from bayes_smp.history.calendar_time import TimeAxis
 from bayes_smp.history.log import Log
 
 
@@ -45,6 +46,13 @@ def between(log: Log, first: float, last: float, name: str) -> Log:
         kept["age"] = (stays["age"] + start - stays["start"]).where(aged, 0.0)
         kept["cut"] &= ~aged
     return _part(log, kept, name)
+
+
+def until(log: Log, date: float) -> Log:
+    """Return the log as it stood at a date. A change at that very moment is still to come."""
+    log = replace(log, spells=log.spells.assign(start=TimeAxis.of(log).start))
+    name = f"the time before {log.moment(date)}"
+    return between(log, -np.inf, np.nextafter(date, -np.inf), name)
 
 
 def _part(log: Log, stays: pd.DataFrame, name: str) -> Log:

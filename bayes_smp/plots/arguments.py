@@ -13,12 +13,17 @@ def check_arguments(result: object, ax: object, *, index: object = None) -> None
             f"A plot needs a fitted result, and `result` is of type {type(result).__name__}. "
             "Give it what `fit` or `load` returns, or the `result` of a what-if."
         )
+    check_axes(ax)
+    if index is not None:
+        check_name("index", index)
+
+
+def check_axes(ax: object) -> None:
+    """Refuse what is neither Matplotlib axes nor None."""
     if ax is not None and not isinstance(ax, Axes):
         raise InputError(
             f"`ax` is of type {type(ax).__name__}. Give one Matplotlib Axes, or leave it out."
         )
-    if index is not None:
-        check_name("index", index)
 
 
 def check_name(argument: str, name: object) -> None:

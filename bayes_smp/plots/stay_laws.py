@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayes_smp.answers.asking import Answers, posterior_of
+from bayes_smp.answers.asking import Answers, estimates_of, posterior_of
 from bayes_smp.arrays import Floats
 from bayes_smp.errors import DoesNotApply, require_known
 from bayes_smp.plots import style
@@ -126,7 +126,7 @@ def components(result: Answers, state: str, *, ax: Axes | None = None) -> Axes:
     check_arguments(result, ax)
     check_name("state", state)
     require_known([state], result.states, "Components plot")
-    summary = result.to_dict()["states"][state]
+    summary = estimates_of(result)["states"][state]
     if summary["law"] != "mixture":
         raise DoesNotApply(
             f"The law of {state!r} is not a fitted mixture, so it has no number of components. "

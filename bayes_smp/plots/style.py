@@ -32,6 +32,11 @@ _FINER_TICKS = "2 s, 5 s, 30 s, 2 min, 5 min, 30 min, 2 h, 12 h, 2 d, 14 d, 90 d
 
 def axes_for(result: Answers, ax: Axes | None, height: float = 3.4) -> Axes:
     """Style the given axes, or new ones, and mark them if the data are simulated."""
+    return styled_axes(ax, posterior_of(result).study.simulated, height)
+
+
+def styled_axes(ax: Axes | None, simulated: bool, height: float = 3.4) -> Axes:
+    """Do the same for a plot that is not of a result."""
     if ax is None:
         from matplotlib import pyplot
 
@@ -39,7 +44,7 @@ def axes_for(result: Answers, ax: Axes | None, height: float = 3.4) -> Axes:
     ax.spines[["top", "right"]].set_visible(False)
     ax.spines[["left", "bottom"]].set_color(GREY)
     ax.tick_params(color=GREY, labelcolor=INK, labelsize=SIZE, length=3)
-    if posterior_of(result).study.simulated:
+    if simulated:
         ax.text(
             x=1,
             y=1,

@@ -8,7 +8,9 @@ from bayes_smp.errors import Caution, DoesNotApply
 from bayes_smp.plain import records
 from bayes_smp.questions import long_run, today
 from bayes_smp.questions.counts import FleetCounts
+from bayes_smp.questions.next_period import USUAL_CONFIDENCE, ComingPeriod, PeriodRequest
 from bayes_smp.questions.over_time import Curves, Times, usual_times
+from bayes_smp.questions.period_summary import coming_content
 from bayes_smp.questions.starts import StartAt, usual_start
 from bayes_smp.results.posterior import Posterior
 
@@ -21,6 +23,8 @@ class Request:
 
     index: str | None = None
     today: bool = False
+    period: str | float | None = None
+    confidence: float = USUAL_CONFIDENCE
     times: Times | None = None
     start: StartAt = None
     elapsed: float | str = 0
@@ -74,6 +78,11 @@ class _ForecastWriter:
         request = self.request
         start = usual_start(posterior, self.up) if request.start is None else request.start
         parts: Content = {"index": self.index, "start": start, "elapsed": self.curves.elapsed}
+        if request.period is not None:
+            parts["next_period"] = self.next_period()
+            beyond_period = (request.times, request.to, request.steps, request.at_least)
+            if not request.today and all(asked is None for asked in beyond_period):
+                return parts
         if request.today or self.is_fleet_with_clock():
             parts |= self.part("today", self.from_today, asked=request.today)
         asked_for_curves = request.times is not None or self.curves.elapsed > 0
@@ -97,6 +106,21 @@ class _ForecastWriter:
         """Return whether there is a present to forecast from, without being asked."""
         log = self.posterior.log
         return bool(self.index and log and len(log.units) > 1 and log.account.stamped)
+
+    def next_period(self) -> Content:
+        request = self.request
+        asked = PeriodRequest(
+            period=request.period,
+            index=request.index,
+            confidence=request.confidence,
+            start=request.start,
+            elapsed=request.elapsed,
+            units=None if self.posterior.log else request.fleet,
+            income=request.income,
+            amounts=request.amounts,
+        )
+        coming = ComingPeriod(self.posterior, asked)
+        return coming_content(coming) | {"by_unit": records(coming.unit_table())}
 
     def from_today(self) -> list[Content]:
         times = today.USUAL_TIMES if self.request.times is None else self.request.times

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from bayes_smp.arrays import Bools
+from bayes_smp.arrays import Bools, Floats
 from bayes_smp.errors import DoesNotApply, InputError, listing
 from bayes_smp.process import chain, passage
 from bayes_smp.process.process import Process
@@ -138,12 +138,12 @@ def chance(posterior: Posterior, target: float | None, index: str | None) -> flo
     return float((posterior.process.index(posterior.index_states(name)) >= target).mean())
 
 
-def income(
+def income_rates(
     posterior: Posterior,
     rates: Mapping[str, float] | None,
     amounts: Mapping[str, Mapping[str, float]] | None,
-) -> pd.DataFrame:
-    """Return the long-run income of one unit. What is given here overrides the study's figures."""
+) -> tuple[Floats, Floats]:
+    """Return the income by state and by jump. What is given here overrides the study's figures."""
     process = posterior.process
     states = posterior.study.states
     all_rates = {name: state.income for name, state in states.items()}
@@ -158,7 +158,17 @@ def income(
     for source, row in rows:
         for target, amount in row.items():
             by_jump[process.position(source, "Amount"), process.position(target, "Amount")] = amount
+    return by_state, by_jump
 
+
+def income(
+    posterior: Posterior,
+    rates: Mapping[str, float] | None,
+    amounts: Mapping[str, Mapping[str, float]] | None,
+) -> pd.DataFrame:
+    """Return the long-run income of one unit."""
+    process = posterior.process
+    by_state, by_jump = income_rates(posterior, rates, amounts)
     if not (by_state.any() or by_jump.any()):
         raise DoesNotApply(
             "There is no income or cost to add up. Give a state's `income`, or `amounts` on its "

@@ -5,8 +5,8 @@ import pandas as pd
 
 from bayes_smp.arrays import Bools, Floats
 from bayes_smp.dynamics.paths import UNREACHED
-from bayes_smp.effects.fleet.swings import shared_variance
-from bayes_smp.history.present import Present, present_of
+from bayes_smp.effects.calendar.effect import CalendarEffect
+from bayes_smp.history.present import present_of
 from bayes_smp.questions.over_time import Times, parse_times
 from bayes_smp.results.posterior import Posterior
 
@@ -27,7 +27,7 @@ def from_today(
     ahead = parse_times(times, posterior.study.time_unit)
     present = present_of(log)
     inside = posterior.process.mask(posterior.index_states(index))
-    ready = _simulate_readiness(posterior, present, inside, ahead)
+    ready = ready_units(posterior, index, ahead)
     if by_unit:
         names = pd.Index(log.units, name="unit")[present.unit]
         table = pd.DataFrame(ready.mean(axis=0), names, ahead.tolist())
@@ -36,9 +36,8 @@ def from_today(
 
     counts = ready.sum(axis=1)
     expected = counts.mean(axis=0)
-    shared_sd = np.sqrt(shared_variance(log, inside, ahead))
-    swings = shared_sd * posterior.rng("shared").standard_normal(counts.shape)
-    counts = (counts + swings).round().clip(0, len(present)).astype(int)
+    # What units share, the course of the rates and the doubt about them, makes them covary.
+    shared_sd = np.sqrt((counts.var(axis=0) - ready.var(axis=0).sum(axis=0)).clip(0))
     levels = [0.5, *posterior.summariser.tails]
     median, lower, upper = np.quantile(counts, levels, axis=0, method="inverted_cdf")
     columns = {
@@ -56,17 +55,19 @@ def from_today(
     return pd.DataFrame(columns, pd.Index(ahead, name="time"))
 
 
-def _simulate_readiness(
-    posterior: Posterior,
-    present: Present,
-    inside: Bools,
-    times: Floats,
-) -> Bools:
-    """Return whether each unit is ready, with shape (futures, units, times)."""
+def ready_units(posterior: Posterior, index: str | None, times: Floats) -> Bools:
+    """Return whether each unit in service is ready, with shape (futures, units, times)."""
+    present = present_of(posterior.require_log("A forecast from today"))
+    inside = posterior.process.mask(posterior.index_states(index))
     rng = posterior.rng("today")
     futures = int(np.clip(_PATHS / len(present), 500, 4000))
     parts = []
-    for paths in posterior.dynamics.simulate(present, times.max(), futures, rng, _MOST_STAYS):
+    dynamics = posterior.changing
+    if calendar := dynamics.effect(CalendarEffect):
+        dynamics = dynamics.with_effect(calendar.at_instants())
+    for paths in dynamics.simulate(
+        present, times.max(), futures, rng, _MOST_STAYS, posterior.cores
+    ):
         states = paths.state_at(times)
         ready = inside[states]
         # After so many stays the present is forgotten, and a unit's long run holds.

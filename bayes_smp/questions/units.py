@@ -56,7 +56,8 @@ class UnitAnswers:
             yield some, fleet.at_draws(some).draw_units(rng)
 
     def _shares_of(self, units: UnitProcesses, draws: Ints) -> Floats:
-        return self.posterior.dynamics.intervene(units, draws).shares()
+        rng = self.posterior.rng("later effects")
+        return self.posterior.dynamics.continue_units(units, draws, rng, self.effect).shares()
 
     @cached_property
     def _shares(self) -> Floats:

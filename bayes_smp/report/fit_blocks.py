@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from bayes_smp.errors import counted
-from bayes_smp.report import text
+from bayes_smp.report import period_blocks, text
 from bayes_smp.report.blocks import Block, Content, Grid, Heading
 from bayes_smp.report.check_summary import timeline_picture, understanding
 from bayes_smp.report.classical_blocks import assumption_blocks, plain_grid
@@ -18,11 +18,14 @@ def fit_blocks(content: Content) -> Iterator[Block]:
     yield Heading(text.title(content))
     yield from doubts_first(content)
     yield extent(content)
+    yield from period_blocks.lasting_change_first(content)
     if content["indices"]:
         yield _index_grid(content)
     else:
         yield f"No index was asked for. Name the ready states with {option('ready', ['A', 'B'])}."
     yield from text.target_sentences(content)
+    yield from period_blocks.wandering_sentences(content)
+    yield from period_blocks.coming_sentences(content)
     yield from model_sentence(content)
     yield share_grid(content)
     yield stay_grid(content)

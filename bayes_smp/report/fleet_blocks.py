@@ -112,8 +112,6 @@ def today_blocks(rows: Sequence[Content], unit: str) -> Iterator[Block]:
         for row in rows
     ]
     yield Grid(["Later by", "Expected ready", "Predictive interval", "Chance of enough"], cells)
-    if any(row["shared_sd"] for row in rows):
-        yield "The intervals are widened, because the log shows units going up and down together."
 
 
 def batch_blocks(content: Content) -> Iterator[Block]:

@@ -4,24 +4,40 @@ Each section is a module of `sections`, which turns the result into a typed valu
 templates/page.html, which lays that value out.
 """
 
+from collections.abc import Callable
+
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from bayes_smp.answers.asking import Answers
+from bayes_smp.answers.asking import Answers, estimates_of
 from bayes_smp.errors import printable
 from bayes_smp.report import fit_blocks, text
+from bayes_smp.report.blocks import Content
 from bayes_smp.report.sections.answer_section import answer_section
 from bayes_smp.report.sections.improvement_section import improvement_section
 from bayes_smp.report.sections.method_section import method_section
 from bayes_smp.report.sections.page_source import PageSource
+from bayes_smp.report.sections.periods_section import periods_section
 from bayes_smp.report.sections.states_section import states_section
 from bayes_smp.report.sections.time_section import time_section
 from bayes_smp.report.sections.units_section import units_section
 
 
-def render(result: Answers) -> str:
-    """Return the whole report as HTML that needs no other file."""
-    source = PageSource(result=result, content=result.to_dict())
+def render(result: Answers, summary: Callable[[], Content] | None = None) -> str:
+    """Return the whole report as HTML that needs no other file.
+
+    `summary` gives the whole of summary.json. It is asked for last, so that its parts about periods
+    can be worked out elsewhere in the meantime.
+    """
+    source = PageSource(result=result, content=estimates_of(result))
+    sections = {
+        "time": time_section(source),
+        "improvement": improvement_section(source),
+        "states": states_section(source),
+        "units": units_section(source),
+        "method": method_section(source),
+    }
+    source = PageSource(result=result, content=(summary or result.to_dict)())
     environment = Environment(
         loader=PackageLoader("bayes_smp.report", "templates"),
         autoescape=True,
@@ -34,11 +50,8 @@ def render(result: Answers) -> str:
         extent=fit_blocks.extent(source.content),
         description=source.posterior.study.description,
         answer=answer_section(source),
-        time=time_section(source),
-        improvement=improvement_section(source),
-        states=states_section(source),
-        units=units_section(source),
-        method=method_section(source),
+        periods=periods_section(source),
+        **sections,
     )
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from bayes_smp.report import text
 from bayes_smp.report.blocks import Block, Content, Grid, Heading
 from bayes_smp.report.fleet_blocks import today_blocks
+from bayes_smp.report.period_blocks import coming_blocks
 from bayes_smp.timeunits import factor, human, human_unit
 
 _CURVES = {
@@ -24,6 +25,10 @@ def forecast_blocks(content: Content) -> Iterator[Block]:
     """Show every part of a forecast that was asked for."""
     yield Heading(text.title(content))
     yield _legend(content)
+    if "next_period" in content:
+        yield from coming_blocks(content)
+        if "recurrence" not in content:  # Nothing else was asked for.
+            return
     yield from text.target_sentences(content)
     if "today" in content:
         yield Heading("From today")

@@ -40,7 +40,9 @@ def interval(
     lower = estimate["lower"] * scale if has_limits else median
     upper = estimate["upper"] * scale if has_limits else median
 
-    decimals = _decimals(median, width=upper - lower)
+    # Where the limits have both signs, a median near zero has no digits worth showing.
+    size = max(-lower, upper) if lower < 0 < upper else median
+    decimals = _decimals(size, width=upper - lower)
     if suffix == "%":
         decimals = max(decimals, 1)
     form = f"{sign}z,.{decimals}f"

@@ -36,12 +36,23 @@ def draws_dataset(variables: Variables, chains: int, **coords: Iterable[str]) ->
     return dataset.assign_coords(chain=np.arange(chains), draw=np.arange(draws_in_chain), **labels)
 
 
+def with_constants(dataset: xr.Dataset, constants: Mapping[str, Floats]) -> xr.Dataset:
+    """Add arrays that have no axis of draws. Their axes are named after them, and numbered."""
+    return dataset.assign(
+        {
+            name: ([f"{name}_dim_{axis}" for axis in range(values.ndim)], values)
+            for name, values in constants.items()
+        }
+    )
+
+
 def draws_from(group: Any) -> dict[str, Floats]:
-    """Return the arrays that `draws_dataset` was given."""
-    return {
-        str(name): array.to_numpy().reshape(-1, *array.shape[2:])
-        for name, array in group.data_vars.items()
-    }
+    """Return the arrays that `draws_dataset` and `with_constants` were given."""
+    arrays = {}
+    for name, array in group.data_vars.items():
+        shape = (-1, *array.shape[2:]) if "draw" in array.dims else array.shape
+        arrays[str(name)] = array.to_numpy().reshape(shape)
+    return arrays
 
 
 def _laws(process: Process) -> list[tuple[int, int, Mixture]]:

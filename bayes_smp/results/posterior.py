@@ -13,16 +13,21 @@ import pandas as pd
 from bayes_smp import __version__
 from bayes_smp.arrays import Bools, Floats
 from bayes_smp.cautions.of_index import index_cautions
+from bayes_smp.cores import usable_cores
 from bayes_smp.dynamics.system import Dynamics
+from bayes_smp.effects.calendar.effect import CalendarEffect
+from bayes_smp.effects.contract import EffectTask
 from bayes_smp.engines.problem import Problem
 from bayes_smp.errors import Caution, DoesNotApply, require_known
 from bayes_smp.history.log import Log
+from bayes_smp.history.reporting_periods import ReportingPeriod
 from bayes_smp.inputs import Prepared
 from bayes_smp.model.model import Model
 from bayes_smp.process.process import Process
 from bayes_smp.results.estimates import Summariser
 from bayes_smp.spelling import option
 from bayes_smp.streams import generator
+from bayes_smp.studies.base import PeriodSetting, argument
 from bayes_smp.studies.options import check_references, with_options
 from bayes_smp.studies.schema import Study
 from bayes_smp.timeunits import canonical_unit, factor
@@ -76,6 +81,39 @@ class Posterior:
         return self.dynamics.as_fitted
 
     @cached_property
+    def changing(self) -> Dynamics:
+        """The dynamics for questions about dates, which need to know how rates change.
+
+        A result that was made without a calendar, by an earlier release or from a user's own PyMC
+        model, gets one here. Its long run stays as it was.
+        """
+        dynamics = self.dynamics
+        if self.log is None or not self.keeps_fit or dynamics.effect(CalendarEffect):
+            return dynamics
+        choice, _ = CalendarEffect.choose(self.model, self.log, self.study)
+        if not choice.included:
+            return dynamics
+        return dynamics.with_effect(self.calendar_of_log())
+
+    def calendar_of_log(self, with_trend: bool = False) -> CalendarEffect:
+        """Draw the course of the rates about the long run, perhaps given that they have a trend."""
+        task = EffectTask(
+            model=self.model,
+            log=self.require_log("A calendar"),
+            study=self.study,
+            process=self.dynamics.baseline,
+            as_fitted=self.dynamics.as_fitted,
+            pairing_seed=self.study.seed,
+        )
+        return CalendarEffect.about_long_run(task, with_trend)
+
+    def period(self, period: str | float | None) -> ReportingPeriod:
+        """Return the period that is meant: the one given, the study's, or one to suit the log."""
+        study = self.study
+        chosen = study.period if period is None else argument("period", period, PeriodSetting)
+        return ReportingPeriod.chosen(chosen, self.log, study.time_unit)
+
+    @cached_property
     def problem(self) -> Problem:
         """The model, joined with the log."""
         return Problem.of(self.model, self.require_log("This question"))
@@ -94,6 +132,11 @@ class Posterior:
     def summariser(self) -> Summariser:
         """What turns draws into estimates at the study's level."""
         return Summariser(self.record.chains, self.study.level)
+
+    @property
+    def cores(self) -> int:
+        """How many cores a question may use."""
+        return usable_cores(self.study.sampling.cores)
 
     def rng(self, *purpose: str) -> np.random.Generator:
         """Return the generator for one purpose. Asking again gives the same numbers."""

@@ -41,12 +41,15 @@ def _dynamics_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
     """Return the reported process, its effects, and the observed process if that is another."""
     dynamics = posterior.dynamics
     chains = posterior.record.chains
-    stretch = {}
+    before_effects = {}
     if dynamics.stretch is not None:
-        stretch["stretch"] = (("state",), dynamics.stretch)
+        before_effects["stretch"] = (("state",), dynamics.stretch)
+    if dynamics.fitted_jumps is not None:
+        fitted = dynamics.fitted_jumps[:, dynamics.baseline.edges]
+        before_effects["fitted_jump_probability"] = (("fitted_transition",), fitted)
     groups = {
         "posterior": datasets.process_dataset(dynamics.long_run, posterior.study, chains),
-        "components": datasets.components_dataset(dynamics.long_run, chains, stretch),
+        "components": datasets.components_dataset(dynamics.long_run, chains, before_effects),
     }
     if dynamics.interventions:
         baseline = dynamics.baseline
@@ -54,7 +57,8 @@ def _dynamics_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
         groups["unchanged"] = datasets.components_dataset(baseline, chains, jumps)
     states = posterior.model.states
     for effect in dynamics.effects:
-        groups[effect.name] = datasets.draws_dataset(effect.variables(), chains, state=states)
+        draws = datasets.draws_dataset(effect.variables(), chains, state=states)
+        groups[effect.name] = datasets.with_constants(draws, effect.constants())
     return groups
 
 
@@ -126,9 +130,15 @@ def _dynamics_from(
         for kind in EFFECTS
         if log and model.includes(kind.name)
     )
+    before_effects = datasets.draws_from(tree["components"])
+    fitted_jumps = None
+    if "fitted_jump_probability" in before_effects:
+        fitted_jumps = np.zeros_like(baseline.jumps)
+        fitted_jumps[:, baseline.edges] = before_effects["fitted_jump_probability"]
     return Dynamics(
         baseline=baseline,
         effects=effects,
         interventions=tuple(map(Scenario.model_validate, content["interventions"])),
-        stretch=datasets.draws_from(tree["components"]).get("stretch"),
+        stretch=before_effects.get("stretch"),
+        fitted_jumps=fitted_jumps,
     )

@@ -15,7 +15,14 @@ from pydantic import (
 )
 
 from bayes_smp.errors import InputError, suggest
-from bayes_smp.timeunits import DEFAULT_UNIT, as_timedelta, canonical_unit, factor, to_duration
+from bayes_smp.timeunits import (
+    CALENDAR_PERIODS,
+    DEFAULT_UNIT,
+    as_timedelta,
+    canonical_unit,
+    factor,
+    to_duration,
+)
 
 
 def as_plain(value: Any) -> Any:
@@ -57,6 +64,16 @@ def _is_positive(value: float | str) -> float | str:
     return value
 
 
+def _is_period(value: Any) -> Any:
+    if isinstance(value, str) and value.strip().lower() in CALENDAR_PERIODS:
+        return value.strip().lower()
+    try:
+        return _is_positive(_is_duration(value))
+    except (InputError, ValueError):
+        names = ", ".join(CALENDAR_PERIODS)
+        raise ValueError(f"it should be {names}, or a positive length such as '30 d'") from None
+
+
 Names = Annotated[
     tuple[str, ...],
     BeforeValidator(as_list),
@@ -65,6 +82,7 @@ Names = Annotated[
 TimeUnit = Annotated[str, AfterValidator(canonical_unit)]
 Duration = Annotated[float | str, BeforeValidator(_is_duration)]
 PositiveDuration = Annotated[Duration, AfterValidator(_is_positive)]
+PeriodSetting = Annotated[float | str, BeforeValidator(_is_period)]
 Finite = Annotated[float, Field(allow_inf_nan=False)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 NotNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
@@ -140,13 +158,17 @@ def converted(value: Any, old: str, new: str) -> Any:
     if isinstance(value, Section):
         content = {key: converted(getattr(value, key), old, new) for key in value.model_fields_set}
         for key in content.keys() & value.durations:
-            content[key] = _each(content[key], lambda time: f"{to_duration(time, old)!r} {old}")
+            content[key] = _each(content[key], lambda time: _with_unit(time, old))
         for key in content.keys() & value.per_time:
             content[key] = _each(content[key], lambda rate: rate * factor(new, old))
         return content
     if isinstance(value, Mapping):
         return {key: converted(item, old, new) for key, item in value.items()}
     return [converted(item, old, new) for item in value] if isinstance(value, tuple) else value
+
+
+def _with_unit(time: float | str, unit: str) -> str:
+    return str(time) if time in CALENDAR_PERIODS else f"{to_duration(time, unit)!r} {unit}"
 
 
 def _each(value: Any, change: Any) -> Any:

@@ -11,6 +11,7 @@ from bayes_smp.studies.base import (
     Finite,
     Names,
     NotNegative,
+    PeriodSetting,
     Positive,
     PositiveDuration,
     Probability,
@@ -136,6 +137,7 @@ class Sojourns(Section):
 class ModelSettings(Sojourns):
     sampler: Literal["rj", "nuts"] = "rj"
     pooling: Literal["auto", "pooled", "hierarchical"] = "auto"
+    calendar: Literal["auto", "steady"] = "auto"
     covariates: Names = ()
     categorical: Names = ()
     prior_mass: Positive = 1.0
@@ -271,12 +273,15 @@ class Sampling(Section):
 
 
 class Study(Section):
+    durations = ("period",)
+
     format: int = STUDY_FORMAT
     title: str | None = None
     description: str | None = None
     simulated: bool = False
     time_unit: TimeUnit = DEFAULT_UNIT
     level: Annotated[float, Field(gt=0, lt=1)] = 0.95
+    period: PeriodSetting | None = None
     seed: Annotated[int, Field(ge=0)] = 0
     log: Reading = Field(default_factory=Reading)
     indices: dict[str, Annotated[Names, Field(min_length=1)]] = {}

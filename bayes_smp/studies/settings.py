@@ -64,6 +64,15 @@ class OutputOptions(TypedDict, total=False):
         float | None,
         Setting("The probability that intervals hold. Default 0.95.", metavar="P", flag_type=float),
     ]
+    period: Annotated[
+        str | float | None,
+        Setting(
+            "The reporting period: day, week, month, quarter, year, or a length such as '30 d'. "
+            "Default: chosen from the log's length.",
+            metavar="PERIOD",
+            compared=False,
+        ),
+    ]
     title: Annotated[str | None, Setting("A heading for the output.", flag_type=None)]
     scenarios: Annotated[
         Mapping[str, Any] | None,
@@ -300,6 +309,15 @@ class ModelOptions(TypedDict, total=False):
         Setting(
             "Whether units may differ. Default: chosen from the data.",
             metavar="auto|pooled|hierarchical",
+            compared=False,
+            needs_log=True,
+        ),
+    ]
+    calendar: Annotated[
+        str | None,
+        Setting(
+            "Whether rates may change with time. By default they do as far as the log shows it.",
+            metavar="auto|steady",
             compared=False,
             needs_log=True,
         ),

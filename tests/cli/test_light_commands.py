@@ -39,5 +39,6 @@ def test_the_command_saves_what_python_does(tmp_path):
     loaded_by("fit", "police-car", "--out", tmp_path / "alone", "--cores", 1)
     pages = [(tmp_path / name / "report.html").read_bytes() for name in ("shared", "alone")]
     assert pages[0] == pages[1]
-    saved = smp.load(tmp_path / "shared").idata["components"]
-    xr.testing.assert_equal(saved, smp.fit("police-car").idata["components"])
+    saved = smp.load(tmp_path / "shared").idata["components"].to_dataset()
+    fitted = smp.fit("police-car").idata["components"].to_dataset()
+    xr.testing.assert_allclose(saved, fitted, rtol=1e-9)  # BLAS rounds by its number of threads.

@@ -77,6 +77,7 @@ def test_the_sampler_is_built_where_no_cache_can_be_written(tmp_path):
     )
     blocked = package / "engines" / "reversible_jump" / "__pycache__"
     blocked.touch()
+    (package / "dynamics" / "__pycache__").touch()
     (tmp_path / "log.csv").write_text(
         "state,duration\n" + "".join(f"up,{n}\ndown,{n / 7}\n" for n in range(1, 40))
     )

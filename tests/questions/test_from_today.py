@@ -64,7 +64,7 @@ def test_units_that_fail_together_widen_the_forecast():
         )
         for log in (rows, copies)
     )
-    assert alone["shared_sd"].tolist() == [0, 0]
+    assert alone["shared_sd"].max() < 0.3 * (12 * 0.8 * 0.2) ** 0.5
     assert together["shared_sd"].tolist() == pytest.approx(
         [0, (4 * 60 * 0.8 * 0.2) ** 0.5], rel=0.15
     )

@@ -16,7 +16,7 @@ from bayes_smp.effects.fleet.population_sampler import PoorApproximation, sample
 from bayes_smp.errors import Caution
 from bayes_smp.history.log import Log
 from bayes_smp.history.totals import Totals
-from bayes_smp.model.model import EffectChoice
+from bayes_smp.model.model import EffectChoice, Model
 from bayes_smp.process.by_unit import UnitProcesses
 from bayes_smp.studies.schema import Study
 
@@ -39,6 +39,7 @@ class FleetEffect(Effect):
     @classmethod
     def choose(
         cls,
+        model: Model,
         log: Log,
         study: Study,
         left_out_because: str | None = None,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from markupsafe import Markup
 
-from bayes_smp.report import fleet_blocks, text, warning_groups
+from bayes_smp.report import fleet_blocks, period_blocks, text, warning_groups
 from bayes_smp.report.sections.page_source import PageSource, as_markup
 from bayes_smp.spelling import option
 
@@ -26,6 +26,8 @@ class AnswerSection:
     interval_name: str
     has_long_run: bool
     ready_option: str  # how to ask for an index, where there is none
+    lasting_change: Markup  # to be read before the long run
+    coming: Markup
     model: Markup
     cautions: list[warning_groups.WarningGroup]
 
@@ -40,6 +42,11 @@ def answer_section(source: PageSource) -> AnswerSection:
         interval_name=source.interval_name,
         has_long_run=source.has_long_run,
         ready_option=option("ready", ["A", "B"]),
+        lasting_change=as_markup(*period_blocks.lasting_change_first(source.content)),
+        coming=as_markup(
+            *period_blocks.wandering_sentences(source.content),
+            *period_blocks.coming_sentences(source.content),
+        ),
         model=as_markup(*fleet_blocks.model_sentence(source.content)),
         cautions=[group for group in warning_groups.grouped(source.content) if not group.is_note],
     )

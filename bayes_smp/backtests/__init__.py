@@ -1,0 +1,1 @@
+"""Forecasts made from past dates, and scored against what happened."""

@@ -1,0 +1,139 @@
+"""Reporting periods, and what a log shows in each of them."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayes_smp.arrays import Bools, Floats
+from bayes_smp.errors import InputError
+from bayes_smp.history.calendar_time import TimeAxis
+from bayes_smp.history.log import Log
+from bayes_smp.timeunits import CALENDAR_PERIODS, factor, human, human_unit, to_duration
+
+_MOST_PERIODS = 5000
+_LEAST_USUAL_PERIODS = 5
+_USUAL_PERIODS = ("month", "week", "day", "1 h", "1 min")
+_YEARS_FOR_YEARS = 15
+_AS_GOOD_AS_OVER = 0.02  # of a period. A log's last row seldom falls on the stroke of midnight.
+
+
+class Stretch(NamedTuple):
+    """One period, on the log's axis of time."""
+
+    label: str
+    first: float
+    last: float
+
+
+@dataclass(frozen=True)
+class ReportingPeriod:
+    """A period of the calendar, or a length. Without dates, a month is just a month's length."""
+
+    name: str
+    length: float  # in the log's unit; for a month, a quarter or a year it is their average
+
+    @classmethod
+    def named(cls, period: str | float, time_unit: str) -> "ReportingPeriod":
+        """Return the period of a setting that has been checked."""
+        if period in CALENDAR_PERIODS:
+            length, _ = CALENDAR_PERIODS[str(period)]
+            return cls(str(period), to_duration(length, time_unit))
+        duration = to_duration(period, time_unit)
+        return cls(human(duration, time_unit), duration)
+
+    @classmethod
+    def chosen(
+        cls, period: str | float | None, log: Log | None, time_unit: str
+    ) -> "ReportingPeriod":
+        """Return the period given, or else a month, unless the log holds too few or very many."""
+        if period is not None:
+            return cls.named(period, time_unit)
+        if log is None:
+            return cls.named("month", time_unit)
+        axis = TimeAxis.of(log)
+        span = axis.span if axis.has_clock else axis.span / len(log.units)
+        if span * factor(time_unit, "y") > _YEARS_FOR_YEARS:
+            return cls.named("year", time_unit)
+        periods = [cls.named(name, time_unit) for name in _USUAL_PERIODS]
+        held = (each for each in periods if span >= _LEAST_USUAL_PERIODS * each.length)
+        return next(held, periods[-1])
+
+    def _follows_calendar(self, log: Log) -> bool:
+        return self.name in CALENDAR_PERIODS and log.account.origin is not None
+
+    def past(self, log: Log) -> list[Stretch]:
+        """Return the periods that the log touches. The first and the last may reach beyond it."""
+        axis = TimeAxis.of(log)
+        count = math.ceil(axis.span / self.length * (1 - 1e-9))
+        if count > _MOST_PERIODS:
+            raise InputError(
+                f"The log holds {count:,} periods of one {self.name}, and the limit is "
+                f"{_MOST_PERIODS:,}. Give a longer period."
+            )
+        if self._follows_calendar(log):
+            found = self._of_calendar(log, axis.first, axis.last)
+            return [each for each in found if each.first < axis.last - 1e-9 * self.length]
+        edges = axis.first + self.length * np.arange(count + 1)
+        labels = [moment_label(log, first) for first in edges[:-1]]
+        return list(map(Stretch, labels, edges[:-1].tolist(), edges[1:].tolist()))
+
+    def coming(self, log: Log | None) -> Stretch:
+        """Return the calendar's period in which the log ends, or the length that follows it."""
+        now = TimeAxis.of(log).last if log else 0.0
+        if log is None or not self._follows_calendar(log):
+            return Stretch(f"the next {self.name}", now, now + self.length)
+        moment = now + _AS_GOOD_AS_OVER * self.length
+        return self._of_calendar(log, moment, moment)[0]
+
+    def _of_calendar(self, log: Log, first: float, last: float) -> list[Stretch]:
+        """Return the calendar's periods from the one that holds `first` to that of `last`."""
+        origin = pd.Timestamp(log.account.origin)
+        if origin.tz and log.account.timezone:
+            origin = origin.tz_convert(log.account.timezone)
+        seconds = factor(log.time_unit, "s")
+        ends = origin + pd.to_timedelta(np.round([first * seconds, last * seconds], 3), "s")
+        _, code = CALENDAR_PERIODS[self.name]
+        opening, closing = ends.tz_localize(None).to_period(code)
+        periods = pd.period_range(opening, closing + 1)
+        starts = periods.start_time
+        if origin.tz:
+            earlier = np.ones(len(starts), bool)
+            starts = starts.tz_localize(origin.tz, ambiguous=earlier, nonexistent="shift_forward")
+        edges = ((starts - origin).total_seconds() / seconds).tolist()
+        labels = periods.astype(str) if code != "W" else starts.strftime("the week of %Y-%m-%d")
+        return list(map(Stretch, labels, edges[:-1], edges[1:]))
+
+
+def moment_label(log: Log, moment: float) -> str:
+    """Write a moment as a date, or else as a time on the log's own axis."""
+    account = log.account
+    if account.origin:
+        return log.moment(moment).removesuffix(" 00:00")
+    unit = human_unit(TimeAxis.of(log).span / 10, log.time_unit)
+    seconds = account.zero_seconds + moment * factor(log.time_unit, "s")
+    return f"{round(seconds * factor('s', unit), 1):,.10g} {unit}"
+
+
+def time_by_period(log: Log, edges: Floats, states: Bools | None = None) -> Floats:
+    """Return the time that all units were seen to spend in some states, or in any, by period."""
+    chosen = None if states is None else states[log.codes("state")]
+    return np.diff(TimeAxis.of(log).time_until(edges, chosen)).clip(0)
+
+
+def time_by_unit(log: Log, rates: Floats | Bools, first: float, last: float) -> Floats:
+    """Return each unit's time in some states between two moments, or what it earned there."""
+    axis = TimeAxis.of(log)
+    time = (np.minimum(axis.end, last) - np.maximum(axis.start, first)).clip(0)
+    return np.bincount(log.codes("unit"), time * rates[log.codes("state")], len(log.units))
+
+
+def jumps_by_unit(log: Log, amounts: Floats | Bools, first: float, last: float) -> Floats:
+    """Count each unit's jumps of some kinds between two moments, or add up an amount for each."""
+    moment = TimeAxis.of(log).end
+    following = log.codes("next_state")
+    counted = (following >= 0) & (first <= moment) & (moment < last)
+    each = counted * amounts[log.codes("state"), following]
+    return np.bincount(log.codes("unit"), each, len(log.units))

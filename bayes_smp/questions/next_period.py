@@ -1,0 +1,231 @@
+"""The share that the units will in fact achieve over the coming period."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, PositiveInt
+
+from bayes_smp.arrays import Bools, Floats, Ints
+from bayes_smp.errors import Caution, DoesNotApply
+from bayes_smp.history import reporting_periods as periods
+from bayes_smp.history.calendar_time import TimeAxis
+from bayes_smp.history.present import UNKNOWN, Present, present_of
+from bayes_smp.history.reporting_periods import Stretch
+from bayes_smp.questions.futures import MOST_STAYS, MOST_WORK, affordable_futures
+from bayes_smp.questions.long_run import income_rates
+from bayes_smp.questions.starts import StartAt, start_chances
+from bayes_smp.results.posterior import Posterior
+from bayes_smp.spelling import option
+from bayes_smp.studies.base import Duration, Probability, argument
+from bayes_smp.timeunits import human, to_duration
+
+USUAL_CONFIDENCE = 0.9
+_LEAST_PERIODS_SEEN = 3
+_Confidence = Annotated[float, Field(gt=0, lt=1)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class PeriodRequest:
+    """What is asked about the coming period. The fields are the arguments of `next_period`."""
+
+    period: str | float | None = None
+    index: str | None = None
+    target: float | None = None
+    confidence: float = USUAL_CONFIDENCE
+    start: StartAt = None
+    elapsed: float | str = 0
+    units: int | None = None
+    income: Mapping[str, float] = field(default_factory=dict)
+    amounts: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+
+
+class _Tally(NamedTuple):
+    """Totals over a stretch of time. The last axis is the unit."""
+
+    time: Floats
+    up_time: Floats
+    outages: Floats
+    income: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class ComingPeriod:
+    """Futures of the units through one period, with the part of it that is over already."""
+
+    posterior: Posterior
+    request: PeriodRequest
+    most_work: float = MOST_WORK
+    futures: int | None = None  # by default, as many as can be afforded
+
+    @cached_property
+    def stretch(self) -> Stretch:
+        """The period, on the log's axis."""
+        return self.posterior.period(self.request.period).coming(self.posterior.log)
+
+    @cached_property
+    def _now(self) -> float:
+        log = self.posterior.log
+        return TimeAxis.of(log).last if log else 0.0
+
+    @cached_property
+    def _up(self) -> Bools:
+        return self.posterior.up_states(self.request.index)
+
+    @cached_property
+    def _income(self) -> tuple[Floats, Floats]:
+        return income_rates(self.posterior, self.request.income, self.request.amounts)
+
+    @cached_property
+    def _names(self) -> tuple[str, ...]:
+        """The log's units, or so many like units of a study."""
+        log = self.posterior.log
+        if log is None:
+            count = 1 if self.request.units is None else self.request.units
+            return tuple(str(unit + 1) for unit in range(argument("units", count, PositiveInt)))
+        if self.request.units is not None:
+            raise DoesNotApply("The coming period is that of the log's own units. Give no `units`.")
+        return log.units
+
+    @cached_property
+    def _present(self) -> Present:
+        """Where the units start: as stated, as the log leaves them, or else at a random moment."""
+        log = self.posterior.log
+        count = len(self._names)
+        if log is None or self.request.start is not None:
+            chances = start_chances(self.posterior, self.request.start, self._up)
+            stated = Present.starting_in(_apportioned(chances, count))
+            elapsed = argument("elapsed", self.request.elapsed, Duration)
+            elapsed = to_duration(elapsed, self.posterior.study.time_unit)
+            return replace(stated, elapsed=np.full(count, elapsed))
+        try:
+            return present_of(log)
+        except DoesNotApply:
+            if not self.posterior.process.has_long_run:
+                raise
+            return Present.starting_in(np.full(count, UNKNOWN), partway=True)
+
+    @cached_property
+    def _so_far(self) -> _Tally:
+        log = self.posterior.log
+        if log is None:
+            return _Tally(*np.zeros((4, len(self._names))))
+        ends = (self.stretch.first, self._now)
+        by_state, by_jump = self._income
+        income = periods.time_by_unit(log, by_state, *ends)
+        return _Tally(
+            time=periods.time_by_unit(log, np.ones_like(self._up), *ends),
+            up_time=periods.time_by_unit(log, self._up, *ends),
+            outages=periods.jumps_by_unit(log, np.outer(self._up, ~self._up), *ends),
+            income=income + periods.jumps_by_unit(log, by_jump, *ends),
+        )
+
+    @cached_property
+    def _whole(self) -> _Tally:
+        """The whole period. Its up time is by future, and its outages and income are means."""
+        dynamics = self.posterior.changing
+        present = self._present
+        first = max(self.stretch.first - self._now, 0.0)
+        last = self.stretch.last - self._now
+        futures = self.futures or affordable_futures(dynamics, len(present), last, self.most_work)
+        by_state, by_jump = self._income
+        time, up_time, outages, income = (np.array(each, float) for each in self._so_far)
+        time[present.unit] += last - first
+        up_time = np.tile(up_time, (futures, 1))
+        done = 0
+        rng = self.posterior.rng("next period")
+        for paths in dynamics.simulate(
+            present, last, futures, rng, MOST_STAYS, self.posterior.cores
+        ):
+            rows = slice(done, done + paths.shape[0])
+            done = rows.stop
+            up_time[rows, present.unit] += paths.time_in(self._up, first, last)
+            failures = paths.jumps(np.outer(self._up, ~self._up), first, last)
+            outages[present.unit] += failures.sum(axis=0) / futures
+            if self._has_income:
+                earned = paths.time_in(by_state, first, last) + paths.jumps(by_jump, first, last)
+                income[present.unit] += earned.sum(axis=0) / futures
+        return _Tally(time, up_time, outages, income)
+
+    @property
+    def _has_income(self) -> bool:
+        return any(rates.any() for rates in self._income)
+
+    @cached_property
+    def target(self) -> float | None:
+        """The share that is to be met: the one given, or else the study's."""
+        if self.request.target is not None:
+            return float(argument("target", self.request.target, Probability))
+        return self.posterior.study.targets.get(self.posterior.index_name(self.request.index))
+
+    @property
+    def shares(self) -> Floats:
+        """The share that the fleet achieves in each future."""
+        return self._whole.up_time.sum(axis=1) / self._whole.time.sum()
+
+    def table(self) -> pd.DataFrame:
+        """Return one row, for all units together."""
+        so_far = _Tally(*(values.sum(axis=-1, keepdims=True) for values in self._so_far))
+        whole = _Tally(*(values.sum(axis=-1, keepdims=True) for values in self._whole))
+        table = self._table(so_far, whole, pd.Index([self.stretch.label], name="period"))
+        length = self.stretch.last - self.stretch.first
+        over = max(self._now - self.stretch.first, 0.0) / length
+        return table.assign(units=len(self._present), length=length, part_over=over)
+
+    def unit_table(self) -> pd.DataFrame:
+        """Return a row for each unit that is in service."""
+        present = self._present
+        so_far = _Tally(*(values[..., present.unit] for values in self._so_far))
+        whole = _Tally(*(values[..., present.unit] for values in self._whole))
+        table = self._table(so_far, whole, pd.Index(self._names, name="unit")[present.unit])
+        states = np.array([*self.posterior.model.states, None])  # The last stands for unknown.
+        return table.assign(state=states[present.state], elapsed=present.elapsed)
+
+    def _table(self, so_far: _Tally, whole: _Tally, labels: pd.Index) -> pd.DataFrame:
+        confidence = argument("confidence", self.request.confidence, _Confidence)
+        target = np.nan if self.target is None else self.target
+        shares = (whole.up_time / whole.time).clip(0, 1)
+        met = (shares >= target - 1e-12).mean(axis=0)
+        columns: dict[str, Any] = {
+            "target": target,
+            "chance": np.nan if self.target is None else met,
+            "confidence": confidence,
+            "promise": np.quantile(shares, 1 - confidence, axis=0, method="lower"),
+            "outages": whole.outages,
+            "down_time": whole.time - whole.up_time.mean(axis=0),
+            "cost": -whole.income if self._has_income else np.nan,
+            "so_far": so_far.up_time / np.where(so_far.time > 0, so_far.time, np.nan),
+            "down_time_left": (1 - target) * whole.time - (so_far.time - so_far.up_time),
+        }
+        return self.posterior.summariser.table(shares, labels).assign(**columns)
+
+    def cautions(self) -> list[Caution]:
+        """Say where the forecast rests on less than the units' present states and a long log."""
+        log = self.posterior.log
+        found: list[Caution] = []
+        if log is None:
+            return found
+        if (self._present.state == UNKNOWN).all():
+            message = (
+                "The log does not show which state the units are in now, so the coming period "
+                f"starts from a random moment. {option('start')} states it."
+            )
+            found.append(Caution("unknown-present", message))
+        span = TimeAxis.of(log).span
+        ahead = self.stretch.last - self._now
+        if span < _LEAST_PERIODS_SEEN * ahead:
+            message = (
+                f"The log spans {human(span, log.time_unit)}, and this forecast looks "
+                f"{human(ahead, log.time_unit)} ahead. So short a log cannot show how far one such "
+                "period differs from the next, and the interval may be too narrow."
+            )
+            found.append(Caution("short-log", message))
+        return found
+
+
+def _apportioned(chances: Floats, units: int) -> Ints:
+    """Give each state its part of the units, as nearly as whole units allow."""
+    return np.searchsorted(chances.cumsum(), (np.arange(units) + 0.5) / units)

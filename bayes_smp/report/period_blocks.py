@@ -1,0 +1,189 @@
+"""Past periods, the change through them, and the coming one, from their JSON to blocks.
+
+Three things keep three names: the *long run*, the *level* at a date, and the share *achieved*.
+"""
+
+from collections.abc import Iterator, Sequence
+
+from bayes_smp.errors import counted, listing
+from bayes_smp.report import text
+from bayes_smp.report.blocks import Block, Content, Grid, Heading
+from bayes_smp.timeunits import human
+
+_WORST_UNITS = 10
+_NO_SEASONS = (
+    "The log cannot show a cycle of the year, for which it needs dates and nearly two years. "
+    "A season would look like a trend or like wandering."
+)
+
+
+def lasting_change_first(content: Content) -> Iterator[str]:
+    """Lead with the present level, where a step or a trend leaves no one long run."""
+    for name, change in _changes(content):
+        if change["kind"] in ("step", "trend"):
+            yield (
+                f"No single long run describes this log. The level of {name} is now "
+                f"{text.percent_with_interval(change['now'])}. {_change_sentence(change)} The long "
+                "run below is that of the log's average rates."
+            )
+
+
+def wandering_sentences(content: Content) -> Iterator[str]:
+    """Say so where the rates wander about their long run."""
+    levels = [
+        f"{name} is now {text.percent_with_interval(change['now'])}"
+        for name, change in _changes(content)
+        if change["kind"] == "wandering"
+    ]
+    if levels:
+        yield (
+            "The log has good and bad patches, and the intervals allow for them. The level of "
+            f"{', and that of '.join(levels)}."
+        )
+
+
+def _changes(content: Content) -> Iterator[tuple[str, Content]]:
+    yield from (content.get("calendar") or {}).get("indices", {}).items()
+
+
+def _change_sentence(change: Content) -> str:
+    sentence = (
+        f"From the first tenth of the log to the last, it changed by "
+        f"{text.points(change['change'])} points"
+    )
+    if step := change["step"]:
+        return f"{sentence}, in a step near {step['median']} ({step['lower']} to {step['upper']})."
+    return f"{sentence}, as a trend." if change["kind"] == "trend" else f"{sentence}."
+
+
+def coming_sentences(content: Content) -> Iterator[str]:
+    """Say what one period will bring, in words that do not fit the long run."""
+    coming = content.get("next_period")
+    if not coming:
+        return
+    if "left_out" in coming:
+        yield f"The coming period is left out. {coming['left_out']}"
+        return
+    unit = content["time_unit"]
+    value, limits = text.percent_interval(coming)
+    who = "the unit" if coming["units"] == 1 else f"the {counted(coming['units'], 'unit')}"
+    sentences = [
+        f"In {coming['period']} alone, {who} will achieve a {coming['index']} of about {value}. "
+        f"With the luck of that one period, its {text.level_name(content['level'])} is "
+        f"{limits or value}."
+    ]
+    if coming["so_far"] is not None:
+        sentences.append(
+            f"The {coming['part_over']:.0%} of it that is over achieved "
+            f"{text.percent(coming['so_far'])}."
+        )
+    if coming["target"] is not None:
+        sentences.append(
+            f"The chance of achieving {100 * coming['target']:g}% in that period is "
+            f"{text.chance(coming['chance'])}."
+        )
+        left = coming["down_time_left"]
+        if left >= 0:
+            sentences.append(f"That target leaves {who} {human(left, unit)} of down time to spend.")
+        else:
+            sentences.append(f"The down time is already {human(-left, unit)} over what it allows.")
+    sentences.append(
+        f"{text.percent(coming['promise'])} can be promised with "
+        f"{100 * coming['confidence']:g}% confidence."
+    )
+    yield " ".join(sentences)
+    yield from coming["doubts"]
+
+
+def coming_blocks(content: Content) -> Iterator[Block]:
+    """Show the coming period in full: for the fleet, and for the units that will do worst."""
+    coming = content["next_period"]
+    unit = content["time_unit"]
+    yield Heading("The coming period")
+    yield from coming_sentences(content)
+    rows = [["all units", "", *_outcome_cells(coming, unit)]]
+    units = sorted(coming["by_unit"], key=lambda row: row["mean"])
+    if len(units) > 1:
+        for row in units[:_WORST_UNITS]:
+            rows.append([row["unit"], row["state"] or "", *_outcome_cells(row, unit)])
+    outcomes = ["Achieved", "Chance of target", "Outages", "Down time", "Cost"]
+    yield Grid(["Unit", "State now", *outcomes], rows, labels=2)
+    shown = "Outages, down time and cost are expected totals over the whole period."
+    if len(units) > _WORST_UNITS:
+        shown += f" These are the {_WORST_UNITS} units that will do worst; the JSON has them all."
+    yield shown
+
+
+def _outcome_cells(row: Content, unit: str) -> list[str]:
+    return [
+        text.percent_with_interval(row),
+        text.chance(row["chance"]),
+        f"{row['outages']:,.1f}",
+        human(row["down_time"], unit),
+        "" if row["cost"] is None else f"{row['cost']:,.6g}",
+    ]
+
+
+def history_blocks(content: Content) -> Iterator[Block]:
+    """Show the past periods, and then the change through them."""
+    yield Heading(text.title(content))
+    yield period_grid(content["periods"], content["index"])
+    yield (
+        "The level is the share that each period's underlying rates would give. The range of "
+        "chance is what periods would achieve had the rates never changed; "
+        f"{1 - content['level']:.0%} of such periods fall outside it."
+    )
+    if "change" in content:
+        yield Heading("Is it getting worse?")
+        yield from change_blocks(content)
+
+
+def period_grid(periods: Sequence[Content], index: str) -> Grid:
+    """Tabulate each period's achieved share, its level, and how it stands against chance."""
+    rows = []
+    for row in periods:
+        by_chance = ""
+        if row.get("chance_lower") is not None:
+            by_chance = (
+                f"{text.percent(row['chance_lower'])} to {text.percent(row['chance_upper'])}"
+            )
+        label = row["period"] + (" (part)" if row["part_seen"] < 0.95 else "")
+        achieved = text.percent(row["observed"])
+        verdict = row.get("verdict", "").replace("within chance", "")
+        rows.append([label, achieved, text.percent_with_interval(row), by_chance, verdict])
+    return Grid(["Period", f"Achieved {index}", "Level", "Range of chance", "Verdict"], rows)
+
+
+def change_blocks(content: Content) -> Iterator[Block]:
+    """Show whether an index has changed, and through which states."""
+    change = content["change"]
+    verdicts = {
+        "step": "The level has made a lasting step.",
+        "trend": "The level follows a trend. Forecasts allow for its stopping or going on.",
+        "wandering": "The level wanders, and the log shows no clear lasting change.",
+        "steady": "The log shows no change. The figures are for a trend, were there one.",
+    }
+    yield (
+        f"{verdicts[change['kind']]} The level of {content['index']} is now "
+        f"{text.percent_with_interval(change['now'])}. {_change_sentence(change)} The chance that "
+        f"it fell is {text.chance(change['chance_worse'])}."
+    )
+    rows = [
+        [
+            name,
+            text.points(state["from_more_outages"]),
+            text.points(state["from_longer_outages"]),
+            text.with_interval(state["entries_ratio"]),
+            text.with_interval(state["stay_ratio"]),
+        ]
+        for name, state in change["states"].items()
+    ]
+    points = ["Points from its frequency", "Points from its length"]
+    yield Grid(["Down state", *points, "Times as frequent", "Times as long"], rows)
+    if change["taken_as_steady"]:
+        yield (
+            f"The stays in {listing(change['taken_as_steady'])} are too few, or too alike, to show "
+            "a change, and are taken as steady. The intervals leave out any change in them."
+        )
+    if change["kind"] != "steady" and not content["calendar"]["long_enough_for_seasons"]:
+        yield _NO_SEASONS

@@ -1,0 +1,55 @@
+"""The section "Period by period": what was achieved, the level behind it, and its change."""
+
+from dataclasses import dataclass
+
+from markupsafe import Markup
+
+from bayes_smp import plots
+from bayes_smp.errors import InputError
+from bayes_smp.plain import records
+from bayes_smp.questions.past_periods import levels_by_period
+from bayes_smp.report import period_blocks
+from bayes_smp.report.drawing import Frame
+from bayes_smp.report.sections.page_source import PageSource, as_markup
+
+_FRAME = Frame(height=2.6, bottom=0.3, right=0.35)
+_LEAST_PERIODS = 2
+
+
+@dataclass(frozen=True)
+class PeriodsSection:
+    figure: Markup
+    verdict: Markup
+    causes: Markup
+    table: Markup
+
+
+def periods_section(source: PageSource) -> PeriodsSection | None:
+    """Draw and tabulate the first index by period, if the result has a past of several."""
+    index = source.first_index
+    calendar = source.content["calendar"]
+    if not (index and calendar):
+        return None
+    try:
+        rows = records(levels_by_period(source.posterior, None, index))
+    except InputError:  # There is no long run, or the period is far too short for the log.
+        return None
+    if len(rows) < _LEAST_PERIODS:
+        return None
+    if index in calendar["indices"]:
+        about = {"index": index, "change": calendar["indices"][index], "calendar": calendar}
+        blocks = list(period_blocks.change_blocks(about))
+    elif calendar["model"] == "steady":
+        blocks = [f"The rates were taken as steady, because {calendar['reason']}."]
+    else:
+        blocks = ["The log shows no lasting change in the level."]
+    caption = (
+        f"The {index} achieved in each period, and the underlying level with its "
+        f"{source.interval_name}. The level is the share that the rates of the day would give."
+    )
+    return PeriodsSection(
+        figure=source.figure(plots.periods, frame=_FRAME, caption=caption),
+        verdict=as_markup(blocks[0]),
+        causes=as_markup(*blocks[1:]),
+        table=as_markup(period_blocks.period_grid(rows, index)),
+    )
