@@ -7,6 +7,7 @@ import pytest
 from interface import FIXTURES
 
 import bayes_smp as smp
+from bayes_smp.results.migrations import RESULT_FORMAT
 
 STORED = sorted(file.parent for file in FIXTURES.glob("format-*/*/posterior.nc"))
 QUESTIONS = {
@@ -16,6 +17,7 @@ QUESTIONS = {
     "ranking": lambda result: result.ranking(),
     "jump_probabilities": lambda result: result.jump_probabilities(),
     "prior_check": lambda result: result.prior_check(),
+    "by_period": lambda result: result.by_period("month"),
 }
 each_stored = pytest.mark.parametrize(
     "folder", STORED, ids=lambda folder: f"{folder.parent.name}-{folder.name}"
@@ -41,12 +43,19 @@ def assert_holds(new, old, place="summary"):
 
 def test_there_are_stored_results():
     assert {"pooled", "hierarchical", "tabulated", "changed"} <= {each.name for each in STORED}
+    assert {each.parent.name for each in STORED} == {
+        f"format-{n + 1}" for n in range(RESULT_FORMAT)
+    }
 
 
 @each_stored
 def test_a_stored_result_opens_whole(folder):
     old = read_json(folder / "summary.json")
     result = smp.load(folder)
+    if coming := old.pop("next_period", None):  # It is simulated afresh.
+        width = coming["upper"] - coming["lower"]
+        found = result.to_dict()["next_period"]["median"]
+        assert found == pytest.approx(coming["median"], abs=width / 10)
     fleet = old.get("fleet", {})
     if fleet.get("indices"):  # Units are drawn afresh, and NumPy does not promise its streams.
         medians = result.units()["median"]
