@@ -6,6 +6,7 @@ BIN := $(VENV)/bin
 PYTHON_NEWEST ?= python3.13
 PYTHON_OLDEST ?= python3.11
 TESTS ?= not slow or versions
+FILES ?= tests
 PYTEST := pytest -n auto --dist loadfile
 UV_INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --editable ".[dev]"
 
@@ -23,7 +24,7 @@ quick: $(VENV)/installed
 versions: test-newest test-lowest
 
 test-newest test-lowest: test-%: $(VENV)-%/installed
-	$(VENV)-$*/bin/$(PYTEST) -m "$(TESTS)"
+	$(VENV)-$*/bin/$(PYTEST) -m "$(TESTS)" $(FILES)
 
 calibrate: $(VENV)/installed
 	$(BIN)/python -m validation

@@ -58,6 +58,7 @@ def no_home(tmp_path):
 @posix
 @pytest.mark.slow
 @pytest.mark.versions
+@pytest.mark.skipif(sys.version_info < (3, 12), reason="the fault is of the PyTensor of PyMC 6")
 def test_a_seed_gives_the_same_draws_fresh_and_cached(tmp_path, useless_compiler, no_home):
     machine = {
         "PATH": useless_compiler,
