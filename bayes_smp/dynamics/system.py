@@ -120,9 +120,11 @@ class Dynamics:
     def work_of_future(self, units: int, horizon: float, most_stays: float = np.inf) -> float:
         """Return about how many numbers one future of so many units needs."""
         process = self.long_run
-        stays = 1.0
         if process.has_long_run:
-            stays += horizon * float(np.median((process.shares / process.means).sum(axis=1)))
+            mean_stay = (process.visit_shares * process.means).sum(axis=1)
+        else:
+            mean_stay = process.means[:, ~process.absorbing].mean(axis=1)
+        stays = 1 + horizon / max(float(np.median(mean_stay)), 1e-100)
         transitions = int(process.edges.sum())
         return units * (min(stays, most_stays) + transitions / 4) + self._cells(horizon)
 

@@ -156,3 +156,22 @@ def test_the_commands_agree_with_python(dated, cli):
     periods = cli("history", "saved", "--period", "quarter", "--json").json["periods"]
     assert [row["observed"] for row in periods] == list(dated.by_period("quarter")["observed"])
     assert "worse than chance" in cli("history", "saved").out
+
+
+def test_outages_that_take_no_time_cost_none(dated):
+    row = dated.what_if(scale_time={"down": 0}).result.next_period("30 d").iloc[0]
+    assert row["lower"] == pytest.approx(1)
+    assert row["outages"] == pytest.approx(UNITS * 30 / 5, rel=0.2)
+
+
+def test_a_system_that_ends_has_a_coming_period(fit_study):
+    result = fit_study(
+        """
+        [states.U]
+        rates = { Scrapped = 0.01 }
+        [states.Scrapped]
+        absorbing = true
+        """
+    )
+    found = result.next_period(100)["mean"].item()
+    assert found == pytest.approx(1 - np.exp(-1), abs=4 * 0.36 / FUTURES**0.5)
