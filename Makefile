@@ -7,7 +7,7 @@ PYTHON_NEWEST ?= python3.13
 PYTHON_OLDEST ?= python3.11
 TESTS ?= not slow or versions
 FILES ?= tests
-PYTEST := pytest -n auto --dist loadfile
+PYTEST := pytest -n auto --dist loadfile --no-loadscope-reorder
 UV_INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --editable ".[dev]"
 
 .PHONY: demo test quick versions test-newest test-lowest lint calibrate benchmark notebooks

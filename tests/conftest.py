@@ -1,4 +1,5 @@
 import json
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +13,15 @@ from bayes_smp.cli.main import main
 ROOT = Path(__file__).parents[1]
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """Start with the file that compiles for minutes, or one core would end with it alone.
+
+    The others follow from the largest to the smallest.
+    """
+    sizes = Counter(item.path for item in items)
+    items.sort(key=lambda item: (item.path.name != "test_nuts.py", -sizes[item.path]))
 
 
 @dataclass

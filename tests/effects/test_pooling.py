@@ -6,8 +6,10 @@ from scipy import stats
 from small_studies import QUICK
 
 import bayes_smp as smp
+from bayes_smp.effects.fleet import average
 from bayes_smp.effects.fleet.homogeneity import homogeneity_p_value
 from bayes_smp.history.totals import Totals
+from bayes_smp.inputs import prepare
 from validation.fleets import simulated_fleet
 
 
@@ -63,3 +65,13 @@ def test_a_comparison_says_why_it_pools_and_that_it_leaves_covariates_out():
     assert "covariates are left out" in messages["left-out"]
     assert "a comparison of components" in messages["units-differ"]
     assert "asked for" not in messages["units-differ"]
+
+
+@pytest.mark.slow
+def test_records_that_stop_after_a_count_of_stays_are_averaged_by_the_model():
+    """Bare durations must not pass for records that were watched until a date."""
+    log, _ = simulated_fleet(np.random.default_rng(0))
+    bare = prepare(log, {})
+    assert not average._records_suffice(bare.log, bare.study)
+    stopped = prepare(log.assign(censored=~log.duplicated("unit", keep="last")), {})
+    assert average._records_suffice(stopped.log, stopped.study)

@@ -17,6 +17,7 @@ import numpy as np
 from bayes_smp.arrays import Floats, normalised
 from bayes_smp.effects.contract import EffectTask
 from bayes_smp.effects.fleet.population import Fleet
+from bayes_smp.history.calendar_time import TimeAxis
 from bayes_smp.history.log import Log
 from bayes_smp.process.chain import draw_masses, stationary
 from bayes_smp.streams import generator
@@ -45,10 +46,14 @@ def _records_suffice(log: Log, study: Study) -> bool:
     """Return whether the records alone can stand for the fleet.
 
     There must be many, and no stated prior that they would ignore. They must also have been
-    watched until a date: records that stop after a count of stays give biased shares.
+    watched until a date: records that stop after a count of stays give biased shares. Bare
+    durations do not say how they were stopped, though each unit's last is taken as running.
     """
     priors = [state.prior for state in study.states.values()]
     if study.model.prior_mass != 1 or any(prior.mean or prior.strength for prior in priors):
+        return False
+    says_how_stays_ended = bool({"censored", "ended", "next_state"} & log.account.columns.keys())
+    if not (says_how_stays_ended or TimeAxis.of(log).has_clock):
         return False
     still_running = np.isinf(log.spells.groupby("unit", observed=True)["upper"].last())
     return len(log.units) >= _LEAST_RECORDS and bool(still_running.mean() > 0.5)
