@@ -16,7 +16,7 @@ demo: $(VENV)/installed
 	$(BIN)/bayes-smp fit police-car
 
 test: lint
-	$(BIN)/$(PYTEST)
+	$(BIN)/$(PYTEST) -m "not long"
 
 quick: $(VENV)/installed
 	$(BIN)/$(PYTEST) -m "not slow"
@@ -27,6 +27,7 @@ test-newest test-lowest: test-%: $(VENV)-%/installed
 	$(VENV)-$*/bin/$(PYTEST) -m "$(TESTS)" $(FILES)
 
 calibrate: $(VENV)/installed
+	$(BIN)/pytest -m long
 	$(BIN)/python -m validation
 
 benchmark: $(VENV)/installed

@@ -44,6 +44,7 @@ def rounded_fleet():
     return smp.read_log(pd.DataFrame(rows, columns=["unit", "state", "time"]))
 
 
+@pytest.mark.long
 def test_both_samplers_fit_one_model():
     options = {"ready": "A", "states": {**STATES, "B": {**STATES["B"], "to": "A,C"}}}
     ours, theirs = (
