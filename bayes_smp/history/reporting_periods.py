@@ -112,9 +112,9 @@ def moment_label(log: Log, moment: float) -> str:
     account = log.account
     if account.origin:
         return log.moment(moment).removesuffix(" 00:00")
-    unit = human_unit(TimeAxis.of(log).span / 10, log.time_unit)
+    unit = human_unit(TimeAxis.of(log).span / 10, log.time_unit).replace("y", "d")
     seconds = account.zero_seconds + moment * factor(log.time_unit, "s")
-    return f"{round(seconds * factor('s', unit), 1):,.10g} {unit}"
+    return f"{round(seconds * factor('s', unit), 2):,.10g} {unit}"
 
 
 def time_by_period(log: Log, edges: Floats, states: Bools | None = None) -> Floats:

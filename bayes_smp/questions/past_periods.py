@@ -43,8 +43,8 @@ def levels_by_period(
     lengths = np.diff(edges)[seen]
 
     labels = pd.Index([stretch.label for stretch in stretches], name="period")[seen]
-    level = posterior.summariser.table(level_draws(posterior.changing, up, edges)[:, seen], labels)
-    table = pd.DataFrame({"observed": observed}, labels).join(level)
+    table = posterior.summariser.table(level_draws(posterior.changing, up, edges)[:, seen], labels)
+    table.insert(0, "observed", observed)
     table["start"] = edges[:-1][seen]
     table["length"] = lengths
     table["part_seen"] = lengths / np.diff(bounds)[seen]

@@ -74,6 +74,7 @@ def test_the_three_answers_and_the_questions_agree(fleet):
 def test_a_hierarchical_result_is_saved_whole(fleet, tmp_path, cli):
     result, _ = fleet
     assert smp.load(result.save(tmp_path)).to_dict() == result.to_dict()
+    assert (tmp_path / "report.html").exists()
     assert "u79" in cli("units", tmp_path).out
     assert result.with_options(time_unit="d").units()["mean"].to_numpy() == pytest.approx(
         result.units()["mean"].to_numpy()

@@ -175,3 +175,11 @@ def test_a_system_that_ends_has_a_coming_period(fit_study):
     )
     found = result.next_period(100)["mean"].item()
     assert found == pytest.approx(1 - np.exp(-1), abs=4 * 0.36 / FUTURES**0.5)
+
+
+def test_a_long_log_of_durations_has_a_label_for_each_period():
+    stays = np.random.default_rng(0).exponential(np.tile([3000, 100], 100))
+    log = pd.DataFrame({"state": ["Up", "Down"] * 100, "duration": stays})
+    table = smp.fit(log, ready="Up", draws=250, components=1).by_period("week")
+    assert table.index.is_unique
+    assert table["length"].sum() == pytest.approx(stays.sum())

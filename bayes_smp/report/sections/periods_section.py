@@ -6,6 +6,7 @@ from markupsafe import Markup
 
 from bayes_smp import plots
 from bayes_smp.errors import InputError
+from bayes_smp.history.calendar_time import TimeAxis
 from bayes_smp.plain import records
 from bayes_smp.questions.past_periods import levels_by_period
 from bayes_smp.report import period_blocks
@@ -29,6 +30,9 @@ def periods_section(source: PageSource) -> PeriodsSection | None:
     index = source.first_index
     calendar = source.content["calendar"]
     if not (index and calendar):
+        return None
+    log = source.posterior.require_log("This section")
+    if len(log.units) > 1 and not TimeAxis.of(log).has_clock:  # The units share no periods.
         return None
     try:
         rows = records(levels_by_period(source.posterior, None, index))
