@@ -15,11 +15,7 @@ Content = dict[str, Any]
 
 def course_of(posterior: Posterior, index: str | None) -> LevelCourse:
     """Return the course of an index, or say why the result has none."""
-    log = posterior.require_log("A change over time")
-    if posterior.dynamics.interventions or not posterior.keeps_fit:
-        raise DoesNotApply("A changed system has no past. Ask the unchanged result.")
-    if not posterior.process.has_long_run:
-        raise DoesNotApply(posterior.process.why_no_long_run())
+    log = posterior.require_past("A change over time")
     course = LevelCourse.of(posterior.changing, posterior.up_states(index))
     if course is None:
         choice, _ = CalendarEffect.choose(posterior.model, log, posterior.study)
@@ -35,10 +31,9 @@ def course_of(posterior: Posterior, index: str | None) -> LevelCourse:
     return course
 
 
-def change_of(posterior: Posterior, index: str | None) -> Content:
+def change_of(posterior: Posterior, course: LevelCourse) -> Content:
     """Return the kind and size of the change, the date of any step, and each state's part."""
     log = posterior.require_log("A change over time")
-    course = course_of(posterior, index)
     kind = course.kind
     now = course.now
     if kind == "steady":  # Nearly all draws then have no change at all, which says nothing of size.

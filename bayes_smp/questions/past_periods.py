@@ -9,7 +9,6 @@ from scipy import special
 from bayes_smp.arrays import Bools, Floats
 from bayes_smp.dynamics.levels import level_draws
 from bayes_smp.effects.calendar.effect import CalendarEffect
-from bayes_smp.errors import DoesNotApply
 from bayes_smp.history.calendar_time import TimeAxis
 from bayes_smp.history.present import UNKNOWN, Present
 from bayes_smp.history.reporting_periods import time_by_period
@@ -26,11 +25,7 @@ def levels_by_period(
     index: str | None,
 ) -> pd.DataFrame:
     """Return a row for each period in which some unit was watched."""
-    log = posterior.require_log("A table by period")
-    if posterior.dynamics.interventions or not posterior.keeps_fit:
-        raise DoesNotApply("A changed system has no past. Ask the unchanged result.")
-    if not posterior.process.has_long_run:
-        raise DoesNotApply(posterior.process.why_no_long_run())
+    log = posterior.require_past("A table by period")
     up = posterior.up_states(index)
     chosen = posterior.period(period)
     stretches = chosen.past(log)

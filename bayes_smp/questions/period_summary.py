@@ -18,7 +18,7 @@ _MOST_WORK_UNASKED = 6e6  # a few seconds
 def dated_summary(posterior: Posterior) -> Content:
     """Return `calendar` and `next_period`, each of which is None where it does not apply."""
     found: Content = {"calendar": None, "next_period": None}
-    if posterior.dynamics.interventions or not posterior.keeps_fit:
+    if posterior.is_changed:
         return found
     if posterior.log:
         found["calendar"] = calendar_of(posterior) | {"indices": _changes(posterior)}
@@ -41,10 +41,11 @@ def _changes(posterior: Posterior) -> Content:
     changes = {}
     for name in posterior.study.indices:
         try:
-            if course_of(posterior, name).kind != "steady":
-                changes[name] = change_of(posterior, name)
+            course = course_of(posterior, name)
         except DoesNotApply:  # `calendar_of` gives the reason.
             continue
+        if course.kind != "steady":
+            changes[name] = change_of(posterior, course)
     return changes
 
 
@@ -67,6 +68,6 @@ def history(
         "calendar": calendar_of(posterior),
     }
     try:
-        return found | {"change": change_of(posterior, index)}, []
+        return found | {"change": change_of(posterior, course_of(posterior, index))}, []
     except DoesNotApply as reason:
         return found, [Caution("left-out", f"The change over time is left out. {reason}")]

@@ -119,6 +119,11 @@ class Posterior:
         return Problem.of(self.model, self.require_log("This question"))
 
     @property
+    def is_changed(self) -> bool:
+        """Whether the draws are of a what-if, and not of the system that was observed."""
+        return bool(self.dynamics.interventions) or not self.keeps_fit
+
+    @property
     def is_point(self) -> bool:
         """Whether there is one draw, and so no interval."""
         return len(self.dynamics) == 1
@@ -145,6 +150,15 @@ class Posterior:
     def require_log(self, what: str) -> Log:
         """Return the log, or refuse `what` if the study has none."""
         return Prepared(self.study, self.log).require_log(what)
+
+    def require_past(self, what: str) -> Log:
+        """Return the log, or refuse `what` if the result has no level to follow through it."""
+        log = self.require_log(what)
+        if self.is_changed:
+            raise DoesNotApply("A changed system has no past. Ask the unchanged result.")
+        if not self.process.has_long_run:
+            raise DoesNotApply(self.process.why_no_long_run())
+        return log
 
     def require_posterior(self, what: str) -> None:
         """Refuse `what` if the result has only point values."""
