@@ -33,6 +33,11 @@ def backtest_dates(
             "A backtest needs to know when each stay began, and this log has only the durations of "
             f"several units. Name a column of times with {option('start')}."
         )
+    if not axis.has_clock and log.is_counted:
+        raise DoesNotApply(
+            "A backtest needs the stays in order of time, and counted rows without times have "
+            f"none. Name a column of times with {option('start')}."
+        )
     unit = log.time_unit
     before = max(_PERIODS_BEFORE * length, _PART_BEFORE * axis.span)
     if after is not None:

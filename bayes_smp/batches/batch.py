@@ -90,7 +90,7 @@ class Batch:
         for name, result in self.results.items():
             posterior = posterior_of(result)
             about = {
-                "units": len(posterior.log.units) if posterior.log else None,
+                "units": posterior.log.unit_total if posterior.log else None,
                 "model": pooling_of(posterior) if posterior.log else None,
                 "warnings": len(result.warnings),
             }

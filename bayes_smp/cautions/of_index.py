@@ -10,6 +10,7 @@ from bayes_smp.dynamics.levels import LevelCourse
 from bayes_smp.dynamics.system import Dynamics
 from bayes_smp.engines.unconverged import unconverged_index
 from bayes_smp.errors import Caution
+from bayes_smp.history.calendar_time import TimeAxis
 from bayes_smp.history.log import Log
 from bayes_smp.history.reporting_periods import moment_label
 from bayes_smp.spelling import option
@@ -36,7 +37,7 @@ def index_cautions(name: str, log: Log | None, dynamics: Dynamics, study: Study)
     ]
     if course := LevelCourse.of(replace(dynamics, interventions=()), process.mask(states)):
         found += _lasting_change(name, course, log)
-    else:
+    elif TimeAxis.of(log).has_clock or not log.is_counted:  # Bare counted rows have no order.
         found += _drift(name, states, log, width, pooled_sd)
     return [replace(caution, index=name) for caution in found]
 
@@ -90,7 +91,7 @@ def _drift(
     This serves a model without a calendar. Each unit's own record is halved, so units that join or
     leave are not taken for a change.
     """
-    duration = log.spells["duration"]
+    duration = log.spells["duration"] * log.stay_counts
     by_unit = duration.groupby(log.codes("unit"))
     watched_before = by_unit.cumsum() - duration
     early = (by_unit.transform("sum") / 2 - watched_before).clip(0, duration)

@@ -11,6 +11,7 @@ from bayes_smp.classical import kernel_mixtures, markov_property, single_laws
 from bayes_smp.classical.markov_process import MarkovModel, markov_from
 from bayes_smp.classical.point_estimates import point_estimate, transition_counts
 from bayes_smp.errors import DoesNotApply
+from bayes_smp.history.copies import MOST_COPIES, single_stays
 from bayes_smp.history.log import Log
 from bayes_smp.history.seen import log_observations
 from bayes_smp.inputs import Input, Prepared, prepare
@@ -31,7 +32,7 @@ def _by_state(
     state_of = log.codes("state")
     for i, name in enumerate(log.states):
         own = spells[state_of == i]
-        if own.complete.sum() >= least:
+        if own.count @ own.complete >= least:
             yield name, own
 
 
@@ -215,7 +216,7 @@ def density_fits(data: Input, **options: Unpack[FitOptions]) -> pd.DataFrame:
     log = prepare(data, options).require_log("A kernel density")
     rows = []
     for name, spells in _by_state(log):
-        seconds = spells.time[spells.complete] * SECONDS[log.time_unit]
+        seconds = single_stays(spells[spells.complete]).time * SECONDS[log.time_unit]
         log_seconds = np.log(seconds[seconds > 1])
         if np.unique(log_seconds.round(9)).size < single_laws.LEAST_SPELLS:
             continue
@@ -259,7 +260,7 @@ def erlang_fits(data: Input, **options: Unpack[FitOptions]) -> pd.DataFrame:
     log = prepare(data, options).require_log("An Erlang fit")
     rows = []
     for name, spells in _by_state(log):
-        times = spells.time[spells.complete]
+        times = single_stays(spells[spells.complete]).time
         if times.any():
             rows.append({"state": name, **single_laws.erlang(times)})
     return _table(rows, "state")
@@ -345,4 +346,15 @@ def shares(data: Input, **options: Unpack[FitOptions]) -> pd.DataFrame:
 
 def assumption_tests(prepared: Prepared) -> dict[str, Any]:
     """Return the tests of the model's assumptions that `check` and the report show."""
-    return {"markov": markov_test(prepared), "exponentiality": records(exponentiality(prepared))}
+    tests: dict[str, Any] = {
+        "markov": markov_test(prepared),
+        "exponentiality": records(exponentiality(prepared)),
+    }
+    log = prepared.log
+    if log and log.is_counted and log.summary()["completed"].max() > MOST_COPIES:
+        tests["sampled"] = (
+            f"The counted rows stand for over {MOST_COPIES:,} completed stays in a state. Tests of "
+            "fit and least-squares fits then use an even sample of them, with at least that many. "
+            "Counts, means and likelihoods use all."
+        )
+    return tests

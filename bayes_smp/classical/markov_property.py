@@ -25,7 +25,8 @@ def triple_tables(log: Log) -> list[Floats]:
     same_unit = np.diff(log.codes("unit")) == 0
     linked = same_unit & (following[:-1] == state[1:]) & (following[1:] >= 0)
     codes = ((state[1:] * size + state[:-1]) * size + following[1:])[linked]
-    tables = np.bincount(codes, minlength=size**3).reshape(size, size, size)
+    copies = log.unit_counts[log.codes("unit")[1:][linked]]
+    tables = np.bincount(codes, copies, size**3).astype(np.int64).reshape(size, size, size)
     return [table[table.any(axis=1)][:, table.any(axis=0)] for table in tables]
 
 

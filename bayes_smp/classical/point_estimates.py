@@ -34,11 +34,12 @@ def point_estimate(prepared: Prepared, by_destination: bool = False) -> Process:
     log = prepared.log
     if log is None:
         return tabulate(prepared.study).process
+    spells = log.spells.assign(count=log.stay_counts, time=log.spells["duration"] * log.stay_counts)
     exits = log.counts.sum(axis=1)
     stays: list[dict[int, Mixture]] = []
     for i in range(exits.size):
         if exits[i]:
-            means = _mean_stays(log.spells[log.codes("state") == i], by_destination)
+            means = _mean_stays(spells[log.codes("state") == i], by_destination)
             stays.append({j: _known_by_mean(mean) for j, mean in means.items()})
         else:
             stays.append({ANY: placeholder(1)})
@@ -48,10 +49,11 @@ def point_estimate(prepared: Prepared, by_destination: bool = False) -> Process:
 
 def _mean_stays(spells: pd.DataFrame, by_destination: bool) -> dict[int, float]:
     if by_destination:
-        means = spells.groupby(spells["next_state"].cat.codes)["duration"].mean()
+        totals = spells.groupby(spells["next_state"].cat.codes)[["time", "count"]].sum()
+        means = totals["time"] / totals["count"]
         return {int(j): mean for j, mean in means.drop(-1, errors="ignore").items()}
-    ended = np.isfinite(spells["upper"]).sum()
-    return {ANY: spells["duration"].sum() / max(ended, 1)}
+    ended = spells["count"][np.isfinite(spells["upper"])].sum()
+    return {ANY: spells["time"].sum() / max(ended, 1)}
 
 
 def _known_by_mean(mean: float) -> Mixture:

@@ -7,6 +7,7 @@ import scipy
 from scipy import special
 
 from bayes_smp.arrays import Floats
+from bayes_smp.history.copies import single_stays
 from bayes_smp.stays.compression import compress
 from bayes_smp.stays.families import FAMILIES, GAMMA, LOGNORMAL, WEIBULL, WEIBULL_SPREAD
 from bayes_smp.stays.mixture import Mixture, log_time
@@ -35,9 +36,9 @@ def testable_times(spells: Observations) -> Floats | None:
     Return None if they are too few, or if so many stays are unfinished that the rest are biased.
     """
     whole = spells[spells.complete & (spells.entry == 0)]
-    if len(whole) < max(LEAST_SPELLS, (1 - _MOST_UNFINISHED) * (len(spells) - 2)):
+    if whole.count.sum() < max(LEAST_SPELLS, (1 - _MOST_UNFINISHED) * (spells.count.sum() - 2)):
         return None
-    return np.sort(whole.unrounded())
+    return np.sort(single_stays(whole).unrounded())
 
 
 def _distance(cdf: Floats) -> Floats:
@@ -130,7 +131,7 @@ def exponentiality(spells: Observations) -> dict[str, float | None]:
         bins = round(np.sqrt(n))
         found["chi2"] = statistic = float(_binned(_fitted_cdf(times[None], EXPONENTIAL), bins)[0])
         found["chi2_p"] = _p_value(_binned(_null_cdf(EXPONENTIAL, n, 1.0), bins), statistic)
-    return {"n": int(spells.complete.sum()), **found}
+    return {"n": int(spells.count @ spells.complete), **found}
 
 
 def maximum_likelihood(spells: Observations, family: str) -> dict[str, float | None]:
@@ -150,7 +151,8 @@ def maximum_likelihood(spells: Observations, family: str) -> dict[str, float | N
         law = Mixture.of(1, np.exp(values[0]), sigma_at(values), CODES[family])
         return jacobian - float(log_likelihood(law, points)[0] @ points.count)
 
-    centre = np.log(np.maximum(spells.time, spells.slack / 2).sum() / spells.complete.sum())
+    total_time = spells.count @ np.maximum(spells.time, spells.slack / 2)
+    centre = np.log(total_time / (spells.count @ spells.complete))
     start = [centre, -0.2]  # the log mean and log σ
     bounds = [(centre - 15, centre + 15), (np.log(0.01), np.log(6.0))]
     best = scipy.optimize.minimize(

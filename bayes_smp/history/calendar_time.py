@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_smp.arrays import Bools, Floats
+from bayes_smp.arrays import Bools, Floats, Ints
 from bayes_smp.history.log import Log
 
 
@@ -15,6 +15,7 @@ class TimeAxis:
     start: Floats
     end: Floats
     has_clock: bool
+    abreast: Ints  # how many like stays run side by side
 
     @classmethod
     def of(cls, log: Log) -> "TimeAxis":
@@ -22,9 +23,11 @@ class TimeAxis:
         duration = log.spells["duration"].to_numpy()
         start = log.spells["start"].to_numpy()
         has_clock = not np.isnan(start).any()
-        if not has_clock:
-            start = duration.cumsum() - duration
-        return cls(start, start + duration, has_clock)
+        if has_clock:
+            return cls(start, start + duration, has_clock, abreast=log.stay_counts)
+        duration = duration * log.stay_counts
+        start = duration.cumsum() - duration
+        return cls(start, start + duration, has_clock, abreast=np.ones(start.size, np.int64))
 
     @property
     def first(self) -> float:
@@ -47,16 +50,24 @@ class TimeAxis:
         That is Σ (t − start)⁺ − Σ (t − end)⁺.
         """
         kept = slice(None) if chosen is None else chosen
-        return _time_since(self.start[kept], moments) - _time_since(self.end[kept], moments)
+        abreast = self.abreast[kept]
+        since_starts = _time_since(self.start[kept], abreast, moments)
+        return since_starts - _time_since(self.end[kept], abreast, moments)
 
     def running_at(self, moments: Floats, chosen: Bools | None = None) -> Floats:
         """Return how many stays, or how many of the chosen ones, run up to each moment."""
         kept = slice(None) if chosen is None else chosen
-        begun = np.searchsorted(np.sort(self.start[kept]), moments)
-        return begun - np.searchsorted(np.sort(self.end[kept]), moments)
+        abreast = self.abreast[kept]
+        begun = _sum_before(self.start[kept], abreast, moments)
+        return begun - _sum_before(self.end[kept], abreast, moments)
 
 
-def _time_since(events: Floats, moments: Floats) -> Floats:
-    events = np.sort(events)
-    passed = np.searchsorted(events, moments)
-    return passed * moments - np.append(0, events.cumsum())[passed]
+def _sum_before(events: Floats, amounts: Floats | Ints, moments: Floats) -> Floats:
+    """Add up the amounts of the events that come before each moment."""
+    order = np.argsort(events)
+    return np.append(0, amounts[order].cumsum())[np.searchsorted(events[order], moments)]
+
+
+def _time_since(events: Floats, counts: Ints, moments: Floats) -> Floats:
+    passed = _sum_before(events, counts, moments)
+    return passed * moments - _sum_before(events, counts * events, moments)

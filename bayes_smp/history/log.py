@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bayes_smp.arrays import Floats, Ints
+from bayes_smp.arrays import Bools, Floats, Ints
 from bayes_smp.errors import Caution
 from bayes_smp.history.account import Account
 from bayes_smp.timeunits import factor
@@ -37,6 +37,9 @@ class Log:
     - lower, upper: bounds of that time after rounding; upper is infinite for a running stay
     - cut: the stay was already running when observation began
     - row: where it began in the input; −1 for up time between outages
+    - age, if the input gives it: the time already spent in the state when observation began
+    - count, if some row stands for several: how many like stays this one stands for. Unless a
+      column names the units, its unit then stands for as many like units
     """
 
     spells: pd.DataFrame
@@ -45,7 +48,7 @@ class Log:
     attributes: Mapping[str, Attribute] = field(default_factory=dict)
 
     def __repr__(self) -> str:
-        size = f"{len(self.spells):,} stays, {len(self.units):,} units"
+        size = f"{self.stay_counts.sum():,} stays, {self.unit_total:,} units"
         return f"<Log: {size}, states {list(self.states)}>"
 
     def _repr_html_(self) -> str:
@@ -72,18 +75,46 @@ class Log:
     def codes(self, column: str) -> Ints:
         return self.spells[column].cat.codes.to_numpy(dtype=np.int64)
 
+    @property
+    def is_counted(self) -> bool:
+        """Whether some rows stand for several stays."""
+        return "count" in self.spells
+
+    @cached_property
+    def stay_counts(self) -> Ints:
+        """How many stays each row of `spells` stands for."""
+        if not self.is_counted:
+            return np.ones(len(self.spells), np.int64)
+        return self.spells["count"].to_numpy(np.int64)
+
+    @cached_property
+    def unit_counts(self) -> Ints:
+        """How many like units each of `units` stands for."""
+        counts = np.ones(len(self.units), np.int64)
+        if self.is_counted and "unit" not in self.account.columns:
+            counts[self.codes("unit")] = self.stay_counts
+        return counts
+
+    @property
+    def unit_total(self) -> int:
+        """The number of units, with each counted one as many times as it stands for."""
+        return int(self.unit_counts.sum())
+
+    def tally(self, cells: Ints, size: int, chosen: Bools) -> Ints:
+        """Count the chosen stays that fall in each of `size` cells."""
+        return np.bincount(cells[chosen], self.stay_counts[chosen], size).astype(np.int64)
+
     @cached_property
     def counts(self) -> Ints:
         size = len(self.states)
         following = self.codes("next_state")
-        pairs = (self.codes("state") * size + following)[following >= 0]
-        return np.bincount(pairs, minlength=size**2).reshape(size, size)
+        pairs = self.codes("state") * size + following
+        return self.tally(pairs, size**2, following >= 0).reshape(size, size)
 
     @cached_property
     def time_by_state(self) -> Floats:
-        return np.bincount(self.codes("state"), self.spells["duration"], len(self.states)).astype(
-            float
-        )
+        time = self.spells["duration"].to_numpy() * self.stay_counts
+        return np.bincount(self.codes("state"), time, len(self.states)).astype(float)
 
     def transitions(self) -> pd.DataFrame:
         """Count how often each state (row) was followed by each other (column)."""
@@ -103,10 +134,7 @@ class Log:
         }
         state = self.codes("state")
         table = pd.DataFrame(
-            {
-                name: np.bincount(state[chosen], minlength=len(self.states))
-                for name, chosen in kinds.items()
-            },
+            {name: self.tally(state, len(self.states), chosen) for name, chosen in kinds.items()},
             pd.Index(self.states, name="state"),
         )
         return table.assign(

@@ -54,7 +54,7 @@ class ReportingPeriod:
         if log is None:
             return cls.named("month", time_unit)
         axis = TimeAxis.of(log)
-        span = axis.span if axis.has_clock else axis.span / len(log.units)
+        span = axis.span if axis.has_clock else axis.span / log.unit_total
         if span * factor(time_unit, "y") > _YEARS_FOR_YEARS:
             return cls.named("year", time_unit)
         periods = [cls.named(name, time_unit) for name in _USUAL_PERIODS]
@@ -126,7 +126,7 @@ def time_by_period(log: Log, edges: Floats, states: Bools | None = None) -> Floa
 def time_by_unit(log: Log, rates: Floats | Bools, first: float, last: float) -> Floats:
     """Return each unit's time in some states between two moments, or what it earned there."""
     axis = TimeAxis.of(log)
-    time = (np.minimum(axis.end, last) - np.maximum(axis.start, first)).clip(0)
+    time = (np.minimum(axis.end, last) - np.maximum(axis.start, first)).clip(0) * axis.abreast
     return np.bincount(log.codes("unit"), time * rates[log.codes("state")], len(log.units))
 
 
@@ -135,5 +135,5 @@ def jumps_by_unit(log: Log, amounts: Floats | Bools, first: float, last: float) 
     moment = TimeAxis.of(log).end
     following = log.codes("next_state")
     counted = (following >= 0) & (first <= moment) & (moment < last)
-    each = counted * amounts[log.codes("state"), following]
+    each = counted * log.stay_counts * amounts[log.codes("state"), following]
     return np.bincount(log.codes("unit"), each, len(log.units))

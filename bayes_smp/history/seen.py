@@ -15,6 +15,7 @@ def log_observations(log: Log) -> Observations:
         destination=log.codes("next_state"),
         stamped=log.account.stamped,
     )
+    seen = replace(seen, count=log.stay_counts.astype(float))
     if "age" not in log.spells:
         return seen
     age = log.spells["age"].to_numpy()

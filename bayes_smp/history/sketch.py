@@ -28,6 +28,7 @@ def sketch(log: Log) -> dict[str, Any]:
         first = float(log.spells["start"].min())
         last = float((log.spells["start"] + log.spells["duration"]).max())
     else:
+        duration = duration * (log.stay_counts // log.unit_counts[unit])[stays.index]
         start = duration.groupby(stays["unit"], observed=True).cumsum() - duration
         first = 0.0
         last = float((start + duration).max())
@@ -67,7 +68,7 @@ def _time_in_cells(
 
 
 def _state_shown(time: Floats, commonest: int, log: Log) -> str | None:
-    if time.sum() <= 1e-9 * log.time_by_state.sum() / len(log.units):
+    if time.sum() <= 1e-9 * log.time_by_state.sum() / log.unit_total:
         return None
     others = np.where(np.arange(time.size) == commonest, 0.0, time)
     if others.sum() >= _SHOWN_SHARE * time.sum():

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayes_smp.arrays import Floats
+from bayes_smp.arrays import Floats, Ints
 from bayes_smp.history.log import Log
 
 _PRIOR_PAIRS = 5.0  # the weight of the guess at a dispersion, in degrees of freedom
@@ -13,7 +13,10 @@ _LEAST_DISPERSION = 1e-4
 
 @dataclass(frozen=True)
 class Totals:
-    """The time, the ended stays and the jumps of each unit."""
+    """The time, the ended stays and the jumps of each unit.
+
+    A unit that stands for several has the totals of them all.
+    """
 
     time: Floats  # (units, states), with unfinished stays
     ended: Floats  # (units, states): stays that were seen to end
@@ -32,14 +35,15 @@ class Totals:
         whole = ended & ~log.spells["cut"].to_numpy()
 
         def total(values: Floats) -> Floats:
-            return np.bincount(cell, values, units * states).reshape(units, states)
+            counted = values * log.stay_counts
+            return np.bincount(cell, counted, units * states).reshape(units, states)
 
-        jump_cell = (cell * states + following)[following >= 0]
-        jumps = np.bincount(jump_cell, minlength=units * states**2)
+        jumps = log.tally(cell * states + following, units * states**2, following >= 0)
         dispersion = _dispersion(
             count=total(whole),
             sums=total(whole * duration),
             sums_of_squares=total(whole * duration**2),
+            copies=log.unit_counts[:, None],
         )
         # Where watching stops partway through a stay, even clockwork gives a count that varies.
         # Each such end adds the variance of a uniform fraction of a stay, which is 1/12.
@@ -76,17 +80,18 @@ class Totals:
         )
 
 
-def _dispersion(count: Floats, sums: Floats, sums_of_squares: Floats) -> Floats:
+def _dispersion(count: Floats, sums: Floats, sums_of_squares: Floats, copies: Ints) -> Floats:
     """Estimate c² = E τ² / (E τ)² − 1 within units. The arguments have shape (units, states).
 
     For a unit with n whole stays, Σ τ² / n estimates E τ², and the mean product of two different
     stays, ((Σ τ)² − Σ τ²) / (n (n − 1)), estimates (E τ)² without bias. Both are added up over
-    the units with the weight n − 1.
+    the units with the weight n − 1. The arguments are totals over a unit's `copies`.
     """
-    freedom = np.maximum(count - 1, 0)
+    freedom = np.maximum(count - copies, 0)
     divisor = np.maximum(count, 1)
     squares = (freedom * sums_of_squares / divisor).sum(axis=0)
-    products = ((sums**2 - sums_of_squares) / divisor * (freedom > 0)).sum(axis=0)
+    of_pairs = sums**2 - copies * sums_of_squares
+    products = (of_pairs / divisor * (freedom > 0)).sum(axis=0)
 
     # All units together vary at least as much as one does. Their c², moved toward the
     # exponential law's 1 by the weight of one stay, is the guess where few units repeat a state.

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from bayes_smp.answers.asking import Answers, estimates_of, posterior_of
 from bayes_smp.arrays import Floats
 from bayes_smp.errors import DoesNotApply, require_known
+from bayes_smp.history.copies import in_pieces
 from bayes_smp.plots import style
 from bayes_smp.plots.arguments import check_arguments, check_name
 from bayes_smp.questions import shapes
@@ -195,10 +196,11 @@ def _draw_band(ax: Axes, stays: shapes.StayShape, draws: Floats, middle: Floats)
 
 def _draw_histogram(ax: Axes, observed: Observations, grid: Floats) -> float:
     """Draw the completed stays, each spread over its rounding, and return the tallest bar."""
-    times = observed[observed.complete].unrounded().clip(grid[0], grid[-1])
-    edge_count = int(np.clip(2 * np.sqrt(times.size), 12, 48))
+    whole = in_pieces(observed[observed.complete])
+    times = whole.unrounded().clip(grid[0], grid[-1])
+    edge_count = int(np.clip(2 * np.sqrt(whole.count.sum()), 12, 48))
     edges = np.geomspace(grid[0], grid[-1], edge_count)
-    counts, _ = np.histogram(times, edges)
-    heights = counts / times.size / np.diff(np.log(edges))
+    counts, _ = np.histogram(times, edges, weights=whole.count)
+    heights = counts / whole.count.sum() / np.diff(np.log(edges))
     ax.stairs(heights, edges, fill=True, color=style.FAINT, label="log")
     return float(heights.max())

@@ -117,7 +117,7 @@ def _plans(posterior: Posterior, seen: Floats, visits: int, time: float | str) -
     span = time if has_own_unit else human(period, posterior.study.time_unit)
     stays_of_one_unit = period * np.median(process.shares / process.means, axis=0)
     if posterior.log:
-        plans[f"{span} more of logging"] = stays_of_one_unit * len(posterior.log.units)
+        plans[f"{span} more of logging"] = stays_of_one_unit * posterior.log.unit_total
     else:
         plans[f"{span} more of logging one unit"] = stays_of_one_unit
     for name in process.states:

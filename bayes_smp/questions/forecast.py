@@ -105,7 +105,7 @@ class _ForecastWriter:
     def is_fleet_with_clock(self) -> bool:
         """Return whether there is a present to forecast from, without being asked."""
         log = self.posterior.log
-        return bool(self.index and log and len(log.units) > 1 and log.account.stamped)
+        return bool(self.index and log and log.unit_total > 1 and log.account.stamped)
 
     def next_period(self) -> Content:
         request = self.request

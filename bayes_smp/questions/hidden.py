@@ -46,7 +46,10 @@ def membership_table(
     log = posterior.require_log("Membership")
     chances = factors.membership(law, log_observations(log)[described])
     columns = {f"component_{k + 1}": column for k, column in enumerate(chances.T)}
-    return log.spells.loc[described, ["unit", "row", "start", "duration"]].assign(**columns)
+    shown = ["unit", "row", "start", "duration"]
+    if log.is_counted:
+        shown.append("count")
+    return log.spells.loc[described, shown].assign(**columns)
 
 
 def _relabelled(

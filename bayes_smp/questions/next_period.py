@@ -13,6 +13,8 @@ from bayes_smp.arrays import Bools, Floats, Ints
 from bayes_smp.errors import Caution, DoesNotApply
 from bayes_smp.history import reporting_periods as periods
 from bayes_smp.history.calendar_time import TimeAxis
+from bayes_smp.history.copies import unit_by_unit
+from bayes_smp.history.log import Log
 from bayes_smp.history.present import UNKNOWN, Present, present_of
 from bayes_smp.history.reporting_periods import Stretch
 from bayes_smp.questions.futures import MOST_STAYS, MOST_WORK, affordable_futures
@@ -62,13 +64,18 @@ class ComingPeriod:
     futures: int | None = None  # by default, as many as can be afforded
 
     @cached_property
+    def _log(self) -> Log | None:
+        log = self.posterior.log
+        return log and unit_by_unit(log, "A forecast of the coming period")
+
+    @cached_property
     def stretch(self) -> Stretch:
         """The period, on the log's axis."""
-        return self.posterior.period(self.request.period).coming(self.posterior.log)
+        return self.posterior.period(self.request.period).coming(self._log)
 
     @cached_property
     def _now(self) -> float:
-        log = self.posterior.log
+        log = self._log
         return TimeAxis.of(log).last if log else 0.0
 
     @cached_property
@@ -82,7 +89,7 @@ class ComingPeriod:
     @cached_property
     def _names(self) -> tuple[str, ...]:
         """The log's units, or so many like units of a study."""
-        log = self.posterior.log
+        log = self._log
         if log is None:
             count = 1 if self.request.units is None else self.request.units
             return tuple(str(unit + 1) for unit in range(argument("units", count, PositiveInt)))
@@ -93,7 +100,7 @@ class ComingPeriod:
     @cached_property
     def _present(self) -> Present:
         """Where the units start: as stated, as the log leaves them, or else at a random moment."""
-        log = self.posterior.log
+        log = self._log
         count = len(self._names)
         if log is None or self.request.start is not None:
             chances = start_chances(self.posterior, self.request.start, self._up)
@@ -110,7 +117,7 @@ class ComingPeriod:
 
     @cached_property
     def _so_far(self) -> _Tally:
-        log = self.posterior.log
+        log = self._log
         if log is None:
             return _Tally(*np.zeros((4, len(self._names))))
         ends = (self.stretch.first, self._now)
@@ -204,7 +211,7 @@ class ComingPeriod:
 
     def cautions(self) -> list[Caution]:
         """Say where the forecast rests on less than the units' present states and a long log."""
-        log = self.posterior.log
+        log = self._log
         found: list[Caution] = []
         if log is None:
             return found

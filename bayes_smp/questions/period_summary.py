@@ -3,6 +3,7 @@
 from typing import Any
 
 from bayes_smp.errors import Caution, DoesNotApply
+from bayes_smp.history.copies import TooManyCopies
 from bayes_smp.plain import records
 from bayes_smp.questions.change import calendar_of, change_of, course_of
 from bayes_smp.questions.futures import TooMuchWork
@@ -31,7 +32,7 @@ def dated_summary(posterior: Posterior) -> Content:
             reason = f"It holds so many stays that it is simulated only on request, by {how}."
             found["next_period"] = {"left_out": reason}
         except DoesNotApply as reason:
-            if posterior.study.period:
+            if posterior.study.period or isinstance(reason, TooManyCopies):
                 found["next_period"] = {"left_out": str(reason)}
     return found
 

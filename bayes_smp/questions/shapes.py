@@ -6,6 +6,7 @@ import numpy as np
 
 from bayes_smp.arrays import Floats, normalised
 from bayes_smp.errors import DoesNotApply
+from bayes_smp.history.copies import in_pieces
 from bayes_smp.results.posterior import Posterior
 from bayes_smp.stays.factors import relabel
 from bayes_smp.stays.mixture import Mixture
@@ -60,19 +61,23 @@ class StayShape:
 
     def observed_survival(self) -> Floats:
         """Return Kaplan and Meier's estimate, Π (1 − ended / at risk). It is NaN past the stays."""
-        seen = self._uncut()
+        seen = in_pieces(self._uncut())
         times = seen.time if self.law.is_discrete else seen.unrounded()
         order = np.lexsort((~seen.complete, times))
-        not_yet_entered = len(seen) - np.searchsorted(np.sort(seen.entry), times[order], "right")
-        at_risk = np.maximum(np.arange(len(seen), 0, -1) - not_yet_entered, 1)
-        curve = np.append(1.0, np.cumprod(1 - seen.complete[order] / at_risk))
+        count = seen.count[order]
+        by_entry = np.argsort(seen.entry)
+        entries = np.searchsorted(seen.entry[by_entry], times[order], "right")
+        entered = np.append(0, seen.count[by_entry].cumsum())[entries]
+        at_risk = np.maximum(entered - (count.cumsum() - count), count)
+        curve = np.append(1.0, np.cumprod(1 - seen.complete[order] * count / at_risk))
         passed = np.searchsorted(times[order], self.grid, side="right")
         unknown = (passed == len(seen)) & (curve[-1] > 0)
         return np.where(unknown, np.nan, curve[passed])
 
     def replicated_survival(self) -> Floats:
         """Return, by draw, the same estimate from a new log with as many completed stays."""
-        size = max(int(self._uncut().complete.sum()), 1)
+        seen = self._uncut()
+        size = max(int(seen.count @ seen.complete), 1)
         falls = -np.diff(self.law.survival(self.grid), axis=1, prepend=1, append=0)
         chances = normalised(np.maximum(falls, 0))
         ended = self.posterior.rng("replicates").multinomial(size, chances)
@@ -84,6 +89,7 @@ def _grid(law: Mixture, seen: Observations | None, rng: np.random.Generator) -> 
     typical = np.median(law.mean)
     times = np.empty(0)
     if seen is not None:
+        seen = in_pieces(seen)
         telling = seen.complete | (seen.time > typical)
         times = np.maximum(seen.time, seen.slack / 4)[telling]
         times = times[times > 0]

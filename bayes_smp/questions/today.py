@@ -6,6 +6,8 @@ import pandas as pd
 from bayes_smp.arrays import Bools, Floats
 from bayes_smp.dynamics.paths import UNREACHED
 from bayes_smp.effects.calendar.effect import CalendarEffect
+from bayes_smp.history.copies import unit_by_unit
+from bayes_smp.history.log import Log
 from bayes_smp.history.present import present_of
 from bayes_smp.questions.over_time import Times, parse_times
 from bayes_smp.results.posterior import Posterior
@@ -23,7 +25,7 @@ def from_today(
     by_unit: bool,
 ) -> pd.DataFrame:
     """Return the count of ready units at each time, or each unit's chance of being ready."""
-    log = posterior.require_log("A forecast from today")
+    log = _log_of_single_units(posterior)
     ahead = parse_times(times, posterior.study.time_unit)
     present = present_of(log)
     inside = posterior.process.mask(posterior.index_states(index))
@@ -55,9 +57,14 @@ def from_today(
     return pd.DataFrame(columns, pd.Index(ahead, name="time"))
 
 
+def _log_of_single_units(posterior: Posterior) -> Log:
+    what = "A forecast from today"
+    return unit_by_unit(posterior.require_log(what), what)
+
+
 def ready_units(posterior: Posterior, index: str | None, times: Floats) -> Bools:
     """Return whether each unit in service is ready, with shape (futures, units, times)."""
-    present = present_of(posterior.require_log("A forecast from today"))
+    present = present_of(_log_of_single_units(posterior))
     inside = posterior.process.mask(posterior.index_states(index))
     rng = posterior.rng("today")
     futures = int(np.clip(_PATHS / len(present), 500, 4000))

@@ -99,7 +99,7 @@ class UnitAnswers:
         table = posterior.summariser.table(draws, pd.Index(log.units, name="unit"))
         was_watched = totals.time.any(axis=1)
         table["observed"] = np.where(was_watched, totals.observed_shares @ inside, np.nan)
-        table["spells"] = np.bincount(log.codes("unit"))
+        table["spells"] = np.bincount(log.codes("unit"), log.stay_counts).astype(int)
         table["rank"] = table["median"].rank(method="first").astype(int)
         table["rank_lower"] = rank_limits[0]
         table["rank_upper"] = rank_limits[1]

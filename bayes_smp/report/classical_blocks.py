@@ -119,6 +119,8 @@ def assumption_blocks(tests: Content) -> Iterator[Block]:
             "need it. The least p-value that can be simulated is 0.001."
         )
         yield plain_grid(tests["exponentiality"], _EXPONENTIALITY_COLUMNS)
+    if "sampled" in tests:
+        yield tests["sampled"]
 
 
 def reproduction_blocks(content: Content) -> Iterator[Block]:

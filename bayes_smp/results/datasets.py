@@ -16,7 +16,8 @@ from bayes_smp.stays.mixture import FIELDS, Mixture
 from bayes_smp.studies.schema import Study
 
 _CODED_COLUMNS = ("unit", "state", "next_state")
-_PLAIN_COLUMNS = ("start", "duration", "lower", "upper", "cut", "row", "age")  # `age` is optional
+_PLAIN_COLUMNS = ("start", "duration", "lower", "upper", "cut", "row")
+_OPTIONAL_COLUMNS = ("age", "count")
 
 
 def _labels(names: Iterable[str]) -> Any:
@@ -122,12 +123,15 @@ def process_from(
 def log_datasets(log: Log) -> dict[str, xr.Dataset]:
     """Return the completed stays, which predictive draws can be set against, and all the stays."""
     whole = np.flatnonzero(log_observations(log).complete)
-    durations = log.spells["duration"].to_numpy()[whole]
+    observed = {"duration": ("spell", log.spells["duration"].to_numpy()[whole])}
+    if log.is_counted:
+        observed["count"] = ("spell", log.stay_counts[whole])
     columns = {name: log.codes(name).astype(np.int32) for name in _CODED_COLUMNS}
-    columns |= {name: log.spells[name].to_numpy() for name in _PLAIN_COLUMNS if name in log.spells}
+    plain = [name for name in _PLAIN_COLUMNS + _OPTIONAL_COLUMNS if name in log.spells]
+    columns |= {name: log.spells[name].to_numpy() for name in plain}
     every_stay = {f"spell_{name}": ("spell", values) for name, values in columns.items()}
     return {
-        "observed_data": xr.Dataset({"duration": ("spell", durations)}, {"spell": whole}),
+        "observed_data": xr.Dataset(observed, {"spell": whole}),
         "constant_data": xr.Dataset(every_stay, {"unit": _labels(log.units)}),
     }
 
@@ -140,7 +144,7 @@ def stays_from(constant_data: Any, states: tuple[str, ...]) -> pd.DataFrame:
     for name in _CODED_COLUMNS:
         codes = constant_data[f"spell_{name}"].to_numpy()
         columns[name] = pd.Categorical.from_codes(codes, pd.Index(categories[name]))
-    for name in _PLAIN_COLUMNS:
+    for name in _PLAIN_COLUMNS + _OPTIONAL_COLUMNS:
         if f"spell_{name}" in constant_data:
             columns[name] = constant_data[f"spell_{name}"].to_numpy()
     return pd.DataFrame(columns)

@@ -5,7 +5,7 @@ import xarray as xr
 
 from bayes_smp.engines import pointwise
 from bayes_smp.engines.stay_sampling import prior_process
-from bayes_smp.errors import InputError
+from bayes_smp.errors import DoesNotApply, InputError
 from bayes_smp.history.seen import log_observations
 from bayes_smp.results.datasets import draws_dataset, process_dataset
 from bayes_smp.results.posterior import Posterior
@@ -30,6 +30,12 @@ def extra_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
 def _by_stay(posterior: Posterior, group: str) -> xr.Dataset:
     process = posterior.as_fitted
     log = posterior.require_log(f"The group {group!r}")
+    if log.is_counted:
+        raise DoesNotApply(
+            f"The group {group!r} has a value for each row, and ArviZ would take a counted row for "
+            f"one stay. Leave it out of {option('groups')}, and use `compare`, which weighs the "
+            "rows."
+        )
     if len(process) * len(log.spells) > _MOST_VALUES:
         raise InputError(
             f"The group {group!r} would hold {len(process):,} draws of {len(log.spells):,} stays, "

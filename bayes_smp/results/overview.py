@@ -68,8 +68,8 @@ def _log_entry(log: Log) -> dict[str, Any]:
     reading = log.account.to_dict()
     del reading["cautions"], reading["simulated"]
     return {
-        "units": len(log.units),
-        "spells": len(log.spells),
+        "units": log.unit_total,
+        "spells": int(log.stay_counts.sum()),
         "time": float(log.time_by_state.sum()),
         **reading,
     }

@@ -19,6 +19,7 @@ from bayes_smp.effects.calendar.effect import CalendarEffect
 from bayes_smp.effects.contract import EffectTask
 from bayes_smp.engines.problem import Problem
 from bayes_smp.errors import Caution, DoesNotApply, require_known
+from bayes_smp.history.calendar_time import TimeAxis
 from bayes_smp.history.log import Log
 from bayes_smp.history.reporting_periods import ReportingPeriod
 from bayes_smp.inputs import Prepared
@@ -156,6 +157,11 @@ class Posterior:
         log = self.require_log(what)
         if self.is_changed:
             raise DoesNotApply("A changed system has no past. Ask the unchanged result.")
+        if log.is_counted and not TimeAxis.of(log).has_clock:
+            raise DoesNotApply(
+                f"{what} needs the stays in order of time, and counted rows without times have "
+                f"none. Name a column of times with {option('start')}."
+            )
         if not self.process.has_long_run:
             raise DoesNotApply(self.process.why_no_long_run())
         return log

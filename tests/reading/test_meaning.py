@@ -97,8 +97,8 @@ def test_states_of_one_and_zero_that_alternate_stay_states(cured):
 
 def test_a_count_stands_for_that_many_units(cured, write):
     log, _ = cured(write("from,to,duration,count\nUp,Up,1000,490\nUp,Down,400,10\nUp,Down,5,0"))
-    assert len(log.units) == 500
-    assert censored(log) == 490
+    assert log.unit_total == 500
+    assert log.summary()["censored"].sum() == 490
 
 
 @pytest.mark.parametrize("count", ["-1", "1.5", "many", "1e12"])

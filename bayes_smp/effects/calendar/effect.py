@@ -76,6 +76,13 @@ class CalendarEffect(Effect):
             return EffectChoice(False, f"no state is left {LEAST_JUMPS} times"), []
         if model.means_come_from_effect and not TimeAxis.of(log).has_clock:
             return EffectChoice(False, "the units' records share no clock"), []
+        if log.is_counted:
+            reason = "counted rows do not show how their stays follow one another"
+            message = (
+                f"The rates were taken as steady, because {reason}. If they wander with time, the "
+                "intervals are too narrow; a row for each stay, with its start, would show that."
+            )
+            return EffectChoice(False, reason), [Caution("counted-rows", message)]
         return EffectChoice(True, "rates may change with time"), []
 
     @classmethod

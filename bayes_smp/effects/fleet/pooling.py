@@ -36,7 +36,7 @@ def choose_pooling(
         )
     if asks_for_hierarchy(study) and not pooled_because:
         return _hierarchical_as_asked(log, study)
-    if len(log.units) < 2:
+    if log.unit_total < 2:
         return EffectChoice(False, "one unit"), []
 
     p_value = homogeneity_p_value(log, Totals.of(log))
@@ -83,8 +83,10 @@ def _hierarchical_as_asked(log: Log, study: Study) -> tuple[EffectChoice, list[C
 
 def _obstacle(log: Log) -> str | None:
     """Return why the hierarchical model cannot be fitted at all, if it cannot."""
-    if len(log.units) < 2:
+    if log.unit_total < 2:
         return "the log has one unit"
+    if log.unit_total > len(log.units):
+        return "each counted row stands for several units, which have no records of their own"
     never_left = [name for name, row in zip(log.states, log.counts, strict=True) if not row.any()]
     if never_left:
         return f"no unit is seen leaving {listing(never_left)}"
@@ -95,7 +97,7 @@ def _reason_to_pool(log: Log) -> str | None:
     """Return why units that differ are pooled all the same, unless the user says otherwise."""
     if obstacle := _obstacle(log):
         return obstacle
-    if len(log.units) < LEAST_UNITS:
+    if log.unit_total < LEAST_UNITS:
         return f"there are fewer than {LEAST_UNITS} of them"
     if _has_short_histories(log):
         return _SHORT_HISTORIES

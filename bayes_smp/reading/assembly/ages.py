@@ -18,7 +18,7 @@ def with_ages(stays: pd.DataFrame, rows: Rows) -> pd.DataFrame:
     given = given[~given.index.duplicated()]
     wanted = pd.MultiIndex.from_arrays([np.asarray(stays["unit"]), stays["row"]])
     age = given.reindex(wanted).to_numpy()
-    led_into = stays["next_state"].notna().shift(fill_value=False).to_numpy()
+    led_into = (stays["next_state"].shift() == stays["state"]).to_numpy()
     same_unit = (stays["unit"] == stays["unit"].shift()).to_numpy()
     known = np.isfinite(age) & ~(led_into & same_unit)
     return stays.assign(age=np.where(known, age, 0.0), cut=stays["cut"] & ~known)

@@ -21,6 +21,7 @@ class Coverage:
     cut: Bools
     ended: Bools
     implied: Bools  # it is up time between outages
+    count: Ints  # how many like stays it stands for
 
     @classmethod
     def of(cls, log: Log) -> "Coverage":
@@ -34,6 +35,7 @@ class Coverage:
             cut=stays["cut"].to_numpy(),
             ended=np.isfinite(stays["upper"].to_numpy()),
             implied=stays["row"].to_numpy() < 0,
+            count=log.stay_counts,
         )
 
     @cached_property
@@ -56,7 +58,7 @@ class Coverage:
 
     def shares(self, kept: Floats) -> Floats:
         """Return the states' shares, if only so much of each stay is kept."""
-        time = np.bincount(self.state, kept)
+        time = np.bincount(self.state, kept * self.count)
         return time / (time.sum() or 1.0)
 
     def effect(self, kept: Floats, against: Floats | None = None) -> float:
@@ -82,6 +84,6 @@ class Coverage:
         opens = self.first | (self.start - np.roll(self.end, 1) > noise)
         edges = np.append(self.start[opens], self.end[np.roll(opens, -1)])
         order = np.argsort(edges, kind="stable")
-        units_watched = np.repeat([1, -1], opens.sum())[order].cumsum()
+        units_watched = np.append(self.count[opens], -self.count[opens])[order].cumsum()
         total = np.append(0, np.cumsum(units_watched[:-1] * np.diff(edges[order])))
         return np.interp(times, edges[order], total)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_smp.errors import Caution, counted
+from bayes_smp.history.copies import picked_by_count
 from bayes_smp.history.log import Log
 from bayes_smp.spelling import options
 from bayes_smp.timeunits import SECONDS, human
@@ -31,12 +32,12 @@ def _row(spell: pd.Series) -> str:
 
 
 def _zero_lengths(log: Log) -> Iterator[Caution]:
-    ended = log.spells[np.isfinite(log.spells["upper"])]
+    ended = log.spells.assign(count=log.stay_counts)[np.isfinite(log.spells["upper"])]
     if len(zero := ended[ended["duration"] == 0]):
         yield Caution(
             "zero-length",
-            f"{counted(len(zero), 'stay')} of no length, first at {_row(zero.iloc[0])}. Each "
-            "counts as a stay shorter than the log can show.",
+            f"{counted(zero['count'].sum(), 'stay')} of no length, first at {_row(zero.iloc[0])}. "
+            "Each counts as a stay shorter than the log can show.",
         )
     if log.account.layout != "samples":
         return
@@ -87,20 +88,23 @@ def _near_duplicates(states: tuple[str, ...], renamed: Mapping[str, str]) -> Ite
 
 
 def _stuck(log: Log) -> Iterator[Caution]:
-    for state, spells in log.spells.groupby("state", observed=True):
+    for state, spells in log.spells.assign(count=log.stay_counts).groupby("state", observed=True):
         duration = spells["duration"].to_numpy()
-        if duration.size < _ENOUGH or not np.isfinite(spells["upper"]).any():
+        count = spells["count"].to_numpy()
+        if count.sum() < _ENOUGH or not np.isfinite(spells["upper"]).any():
             continue
-        ranked = np.sort(duration)[::-1][: 2 + duration.size // 20]
+        singly = duration[picked_by_count(count)]
+        ranked = np.sort(singly)[::-1][: 2 + singly.size // 20]
         breaks = np.flatnonzero((ranked[:-1] > _STUCK_FACTOR * ranked[1:]) & (ranked[1:] > 0))
         stuck = duration >= (ranked[breaks[-1]] if breaks.size else np.inf)
-        effect = float(duration[stuck].sum() / log.time_by_state.sum())
-        if effect > _NEGLIGIBLE and (weight := duration[stuck].sum() / duration.sum()) > 0.02:
+        time = duration * count
+        effect = float(time[stuck].sum() / log.time_by_state.sum())
+        if effect > _NEGLIGIBLE and (weight := time[stuck].sum() / time.sum()) > 0.02:
             longest = spells.iloc[duration.argmax()]
             yield Caution(
                 "stuck-spell",
-                f"{state!r} has {counted(stuck.sum(), 'stay')} far longer than the rest, holding "
-                f"{weight:.0%} of its time; the longest, at {_row(longest)}, lasts "
+                f"{state!r} has {counted(count[stuck].sum(), 'stay')} far longer than the rest, "
+                f"holding {weight:.0%} of its time; the longest, at {_row(longest)}, lasts "
                 f"{human(longest['duration'], log.time_unit)}. Check for a change that was never "
                 "recorded.",
                 str(state),

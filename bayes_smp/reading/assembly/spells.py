@@ -26,6 +26,7 @@ class Stretches:
     leads_to: Ints  # if none follows it: the code of the next state, or −1 where none is named
     zero: float | None = None  # the moment from which `start` counts, where there is a clock
     sampling_step: float | None = None
+    count: Ints | None = None  # how many like stretches each stands for
 
     def taken(self, positions: Ints) -> "Stretches":
         """Return the stretches at these positions. None follows one that was left out."""
@@ -79,6 +80,8 @@ def build_spells(
             "row": rows.row[first],
         }
     )
+    if rows.count is not None and rows.count.max() > 1:
+        spells["count"] = rows.count[first]
     return spells, step
 
 

@@ -8,6 +8,7 @@ from scipy.special import bdtr
 
 from bayes_smp.arrays import Bools, Floats
 from bayes_smp.errors import Caution, Settings, counted, listing
+from bayes_smp.history.copies import picked_by_count
 from bayes_smp.history.log import Log
 from bayes_smp.reading.assembly.coverage import Coverage
 from bayes_smp.reading.rows.ordering import continues
@@ -141,7 +142,7 @@ def _incomplete_export(stays: Coverage, log: Log, rows: Rows) -> Iterator[Cautio
 def _silences(stays: Coverage, log: Log, rows: Rows) -> Iterator[Caution]:
     """Find times without changes that neither chance nor nights and weekends explain."""
     times = np.unique(np.append(stays.start, stays.end.max()))
-    if len(log.units) < 3 or times.size < _ENOUGH_CHANGES:
+    if log.unit_total < 3 or times.size < _ENOUGH_CHANGES:
         return
     if not stays.cut[stays.start == 0].any():
         times = times[1:]  # New units may well run for long before the first of them fails.
@@ -174,7 +175,7 @@ def _silences(stays: Coverage, log: Log, rows: Rows) -> Iterator[Caution]:
 def _comings_and_goings(stays: Coverage, log: Log, rows: Rows) -> Iterator[Caution]:
     """Name the units that are silent for too long before their first row or after their last."""
     layout = log.account.layout
-    if rows.reading.watch or len(log.units) < 2 or layout not in ("changes", "outages"):
+    if rows.reading.watch or log.unit_total < 2 or layout not in ("changes", "outages"):
         return
     is_assumed = stays.implied | (layout == "changes")
     late = _too_quiet(stays, stays.first & ~stays.last & stays.implied)
@@ -194,15 +195,16 @@ def _comings_and_goings(stays: Coverage, log: Log, rows: Rows) -> Iterator[Cauti
         if not quiet.any():
             continue
         names = [log.units[unit] for unit in stays.unit[quiet]]
+        units = int(stays.count[quiet].sum())
         yield Caution(
             code,
             f"Some units are silent {when} for longer than any stay that was seen whole: "
-            f"{listing(names, 5)} ({counted(len(names), 'unit')} of {len(log.units):,}). If they "
+            f"{listing(names, 5)} ({counted(units, 'unit')} of {log.unit_total:,}). If they "
             f"{cause}, that is not time in service. Give their dates in a {option('roster')}, or "
             f"watch every unit from its first row to its last with {options(cure)}. "
             f"{stays.effect_in_words(own, log.states)}",
             cure=cure,
-            likely=cure_is_near and len(names) >= 3 and not rows.reading.roster,
+            likely=cure_is_near and units >= 3 and not rows.reading.roster,
             effect=stays.effect(own),
         )
 
@@ -239,9 +241,11 @@ def _new_units(stays: Coverage, log: Log, rows: Rows) -> Iterator[Caution]:
     if rows.reading.first_spell != "auto" or np.unique(stays.state[opening]).size != 1:
         return
     # Where units go on to fail often, a quiet start says that the list begins after the window.
-    if log.account.layout == "outages" and (~stays.implied).sum() > 2 * opening.sum():
+    units = stays.count[opening].sum()
+    if log.account.layout == "outages" and stays.count[~stays.implied].sum() > 2 * units:
         return
-    lengths = np.sort(stays.length[opening & stays.ended])
+    ended = opening & stays.ended
+    lengths = np.sort(stays.length[ended][picked_by_count(stays.count[ended])])
     lengths = lengths[: max(lengths.size // 2, 20)]
     if lengths.size < 12:
         return
@@ -251,7 +255,7 @@ def _new_units(stays: Coverage, log: Log, rows: Rows) -> Iterator[Caution]:
     cure = {"first_spell": "whole"}
     yield Caution(
         "new-units",
-        f"All {opening.sum():,} units that open the log start in one state, and few leave it soon, "
+        f"All {units:,} units that open the log start in one state, and few leave it soon, "
         "as if they were new. Their first stays were taken to be running already, which makes "
         f"them seem longer. If the units were new, give {options(cure)}. The observed shares stay "
         "as they are.",

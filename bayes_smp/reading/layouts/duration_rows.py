@@ -47,6 +47,8 @@ def arrange(rows: Rows) -> Stretches:
     unobserved = rows.unobserved_codes(rows.states)
     dropped = np.isin(state, unobserved)
     follows = same_unit & ~np.roll(censored | dropped, 1)
+    count = rows.counts[order]
+    follows &= (count == 1) & (np.roll(count, 1) == 1)  # Several like stays are in no sequence.
 
     leads_to = np.full(size, -1)
     if rows.leads_to is not None:
@@ -86,12 +88,13 @@ def arrange(rows: Rows) -> Stretches:
         cut=cut,
         censored=censored,
         leads_to=leads_to,
+        count=count,
     )
     if rows.reading.window or rows.reading.skip:
         stretches = _watched(stretches, rows)
     dropped = np.isin(stretches.state.codes, unobserved)
     rows.notes.count("unobserved", dropped.sum())
-    rows.notes.add_time("unobserved", stretches.duration[dropped].sum())
+    rows.notes.add_time("unobserved", (stretches.duration * stretches.count)[dropped].sum())
     return stretches.taken(np.flatnonzero(~dropped))
 
 
@@ -114,14 +117,15 @@ def _watched(whole: Stretches, rows: Rows) -> Stretches:
     end = pd.Series(whole.duration).groupby(whole.unit.codes).cumsum().to_numpy()
     start = np.where(continues(whole.unit.codes), np.roll(end, 1), 0.0)
     pieces = Pieces(np.arange(end.size), start, end)
+    copies = rows.copies_of(whole.unit.categories)[whole.unit.codes]
     if reading.window:
         span = span_given(reading.window, axis, "window", otherwise=Span(0.0, np.inf))
         inside = _in_span(start, end, span)
         left = Pieces(inside, start[inside].clip(min=span.first), end[inside].clip(max=span.last))
-        pieces = _counted(pieces, left, "outside the window", rows)
+        pieces = _counted(pieces, left, "outside the window", rows, copies)
     if reading.skip:
         left = outside_skips(reading, axis, pieces.start, pieces.end)
-        pieces = _counted(pieces, left, "skipped", rows)
+        pieces = _counted(pieces, left, "skipped", rows, copies)
 
     kept = whole.taken(pieces.source)
     lost_start = pieces.start > start[pieces.source]
@@ -145,7 +149,7 @@ def _in_span(start: Floats, end: Floats, span: Span) -> Ints:
     return np.flatnonzero((shared > 0) | ((shared == 0) & (start == end)))
 
 
-def _counted(before: Pieces, left: Pieces, cause: str, rows: Rows) -> Pieces:
+def _counted(before: Pieces, left: Pieces, cause: str, rows: Rows, copies: Ints) -> Pieces:
     """Count what a step took from the pieces, and trace those that are left to their rows."""
     if not left.source.size:
         raise InputError(
@@ -153,8 +157,10 @@ def _counted(before: Pieces, left: Pieces, cause: str, rows: Rows) -> Pieces:
             f"{option('skip')}, which count from each unit's first row."
         )
     rows.notes.count(cause, before.source.size - np.unique(left.source).size)
-    rows.notes.add_time(cause, (before.end - before.start).sum() - (left.end - left.start).sum())
-    return left._replace(source=before.source[left.source])
+    traced = left._replace(source=before.source[left.source])
+    time_before = (before.end - before.start) @ copies[before.source]
+    rows.notes.add_time(cause, time_before - (traced.end - traced.start) @ copies[traced.source])
+    return traced
 
 
 def _refuse_settings_of_a_clock(rows: Rows) -> None:

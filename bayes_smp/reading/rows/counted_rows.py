@@ -15,19 +15,11 @@ from bayes_smp.spelling import option
 from bayes_smp.studies.schema import Reading
 
 
-def repeated_by_count(table: Table, columns: Columns, reading: Reading) -> Table:
-    """Repeat each row as often as its count says."""
+def without_empty_counts(table: Table, columns: Columns, reading: Reading) -> Table:
+    """Check the counts, and leave out the rows that stand for nothing."""
     header = columns["count"]
-    counts = read_numbers(table, header, reading.decimal)
-    if (odd := ~(np.isfinite(counts) & (counts >= 0) & (counts == np.floor(counts)))).any():
-        table.refuse(odd, header, "is not a count", "Write a whole number, 0 or more.")
-    most = limits.MOST_ROWS if "unit" in columns else limits.MOST_UNITS
-    if not 0 < counts.sum() <= most:
-        raise InputError(
-            f"{table.source}: the counts in {header!r} add up to {counts.sum():,.0f}, and should "
-            f"come to between 1 and {most:,}. Name the right column with {option('count')}."
-        )
-    limits.require_rows(int(counts.sum()), table.source, len(table.cells.columns))
+    counts = read_counts(table, header, reading)
+    total = int(counts.sum())
     in_sequence = "state" in columns and "next_state" not in columns
     has_a_clock = "start" in columns and ("state" in columns or reading.up_state)
     if "unit" in columns and (in_sequence or has_a_clock):
@@ -36,13 +28,42 @@ def repeated_by_count(table: Table, columns: Columns, reading: Reading) -> Table
             f"{option('count')} does not go with the units in {columns['unit']!r}. To take each "
             f"counted row as a unit of its own, give {option('unit', 'none')}."
         )
+    if "unit" in columns and counts.max() > 1:
+        _refuse_settings_of_a_sequence(table, columns, reading)
     table.notes.count("with a count of 0", (counts == 0).sum())
-    table.notes.chose(f"column {header!r}", f"the rows stand for {counts.sum():,.0f} in all")
-    return rows_at(table, np.repeat(np.arange(len(table)), counts.astype(int)))
+    table.notes.chose(f"column {header!r}", f"the rows stand for {total:,} in all")
+    return rows_at(table, np.flatnonzero(counts))
+
+
+def read_counts(table: Table, header: str, reading: Reading) -> Ints:
+    """Read how many like rows each row stands for."""
+    counts = read_numbers(table, header, reading.decimal)
+    if (odd := ~(np.isfinite(counts) & (counts >= 0) & (counts == np.floor(counts)))).any():
+        table.refuse(odd, header, "is not a count", "Write a whole number, 0 or more.")
+    if not 0 < counts.sum() <= limits.MOST_COUNTED:
+        raise InputError(
+            f"{table.source}: the counts in {header!r} add up to {counts.sum():,.0f}, and should "
+            f"come to between 1 and {limits.MOST_COUNTED:,}. Name the right column with "
+            f"{option('count')}."
+        )
+    return counts.astype(np.int64)
+
+
+def _refuse_settings_of_a_sequence(table: Table, columns: Columns, reading: Reading) -> None:
+    """Refuse what would treat some copies of a unit's row otherwise than the rest."""
+    given = [name for name in ("window", "skip", "unobserved") if getattr(reading, name)]
+    if reading.first_spell == "cut":
+        given.append("first_spell")
+    if given:
+        raise InputError(
+            f"{table.source}: {option(given[0])} needs each unit's stays in order, and counted "
+            f"rows of the units in {columns['unit']!r} have none. Leave it out, or take each "
+            f"counted row as a unit of its own with {option('unit', 'none')}."
+        )
 
 
 def rows_at(table: Table, positions: Ints) -> Table:
-    """Return the table's rows at these positions, which may repeat."""
+    """Return the table's rows at these positions."""
     return replace(
         table,
         cells=table.cells.iloc[positions].reset_index(drop=True),

@@ -46,7 +46,8 @@ def as_lives(rows: Rows) -> Rows:
     if rows.censored is None or rows.leads_to is not None or len(rows.states) > 1:
         return rows
     has_units = "unit" in rows.columns or "count" in rows.columns
-    if "state" in rows.columns and has_units and len(rows.unit.categories) == len(rows.table):
+    units = rows.copies_of(rows.unit.categories).sum()
+    if "state" in rows.columns and has_units and units == rows.counts.sum():
         return rows  # Each row is a whole stay already, of a state that the user knows by name.
     if "unit" in rows.columns and not rows.reading.unit:
         _doubt_units_of_lives(rows, rows.censored)
@@ -63,14 +64,15 @@ def as_lives(rows: Rows) -> Rows:
 
 def _doubt_units_of_lives(rows: Rows, censored: Bools) -> None:
     """Doubt a column that was taken as the unit, if its units' records end many times over."""
-    if censored.sum() <= _MOST_ENDINGS * len(rows.unit.categories):
+    endings = rows.counts[censored].sum()
+    if endings <= _MOST_ENDINGS * len(rows.unit.categories):
         return
     header = rows.columns["unit"]
     cure = {"unit": NO_COLUMN}
     rows.notes.warn(
         "unit-guessed",
         f"{header!r} was taken as the unit, but its {len(rows.unit.categories):,} values have "
-        f"{censored.sum():,} censored lives, so it seems to be a place or a group. If each row is "
+        f"{endings:,} censored lives, so it seems to be a place or a group. If each row is "
         f"a unit, give {options(cure)}; if not, {option('unit', header)} says so.",
         cure=cure,
         likely=True,
@@ -120,7 +122,7 @@ def with_ages(rows: Rows) -> Rows:
             f"{header!r} was taken as the time watched, but is never less than the age at "
             f"entry. If it is the age at exit, give {options(cure)}.",
             cure=cure,
-            likely=bool((age > 0).sum() >= _ENOUGH_AGES),
+            likely=bool(rows.counts[age > 0].sum() >= _ENOUGH_AGES),
         )
     return replace(rows, age=age)
 

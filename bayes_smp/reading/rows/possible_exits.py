@@ -20,13 +20,14 @@ def one_row_for_each_stay(rows: Rows) -> Rows:
         length = rows.times.end - start
     else:
         length = rows.durations(may_be_blank=True)
-    keys = ["unit", "start", "length", "state"]
+    keys = ["unit", "start", "length", "state", "count"]
     exits = pd.DataFrame(
         {
             "unit": rows.unit.codes,
             "start": start,
             "length": length,
             "state": rows.state.codes,
+            "count": rows.counts,
             "to": rows.leads_to,
             "taken": ~rows.censored,
         }
@@ -60,6 +61,7 @@ def one_row_for_each_stay(rows: Rows) -> Rows:
         leads_to=rows.leads_to[kept],
         censored=rows.censored[kept],
         age=None if rows.age is None else rows.age[kept],
+        count=None if rows.count is None else rows.count[kept],
         clock=None,
     )
     if "end" not in rows.columns:

@@ -25,7 +25,7 @@ from bayes_smp.reading.rows import (
     tickets,
     unit_doubts,
 )
-from bayes_smp.reading.rows.counted_rows import repeated_by_count, unit_for_each_row
+from bayes_smp.reading.rows.counted_rows import read_counts, unit_for_each_row, without_empty_counts
 from bayes_smp.reading.rows.missing_roles import refuse_without_states, refuse_without_times
 from bayes_smp.reading.rows.ordering import ENOUGH_ROWS, direction, repeat_share
 from bayes_smp.reading.rows.outage_lists import check_for_outages
@@ -46,7 +46,7 @@ def rows_of(table: Table, study: Study) -> Rows:
     columns = find_columns(table, study.log)
     table, columns = qualified(table, columns, study.log)
     if "count" in columns:
-        table = repeated_by_count(table, columns, study.log)
+        table = without_empty_counts(table, columns, study.log)
     if "age" in columns:
         table, columns = lifetimes.with_lengths_from_ages(table, columns, study)
     return read_rows(table, columns, study)
@@ -69,6 +69,8 @@ def read_rows(table: Table, columns: Columns, study: Study) -> Rows:
         rows = replace(rows, unit=unit)
     elif "count" in columns:
         rows = replace(rows, unit=unit_for_each_row(table))
+    if "count" in columns:
+        rows = replace(rows, count=read_counts(table, columns["count"], study.log))
     if "age" in columns:
         rows = lifetimes.with_ages(rows)
     _require_up_state(study.log)
@@ -90,7 +92,8 @@ def read_rows(table: Table, columns: Columns, study: Study) -> Rows:
     plain_numbers.check_unit_of_time(rows)
     rows = one_row_for_each_stay(rows)
     unit_doubts.check_sites(rows)
-    if len(rows.unit.categories) == 1:  # Otherwise a column or a count has told the units apart.
+    # Otherwise a column or a count has told the units apart.
+    if len(rows.unit.categories) == 1 and rows.count is None:
         rows = with_units_guessed(rows)
     unit_doubts.check_overlapping_units(rows)
     tickets.check_cancelled(rows)

@@ -34,6 +34,7 @@ class Rows:
     leads_to: Ints | None = None  # codes of states; −1 where the row names none
     censored: Bools | None = None  # where the rows say
     age: Floats | None = None  # seconds already spent in the state when the row's watching began
+    count: Ints | None = None  # how many like rows each stands for
     markers: tuple[str, ...] = ()  # the headers of a sheet that has a column for each state
     clock: RowTimes | None = None  # None where the rows have only lengths
 
@@ -91,6 +92,20 @@ class Rows:
     def priority(self) -> list[str]:
         """The states that win where rows clash, the strongest first."""
         return self._known(self.reading.priority, self.states, "priority")
+
+    @property
+    def counts(self) -> Ints:
+        """How many like rows each stands for, which is 1 where no column says."""
+        return np.ones(len(self.table), np.int64) if self.count is None else self.count
+
+    def copies_of(self, units: pd.Index) -> Ints:
+        """Return how many like units each of these stands for.
+
+        They may include some with no row.
+        """
+        if self.count is None or "unit" in self.columns:
+            return np.ones(len(units), np.int64)
+        return pd.Series(self.count, np.asarray(self.unit)).reindex(units, fill_value=1).to_numpy()
 
     def unit_of(self, role: str) -> str:
         """Return the unit of time of a column's plain numbers."""

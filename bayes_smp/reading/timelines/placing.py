@@ -24,8 +24,9 @@ def until_the_next_row(rows: Rows, span: Span) -> Timeline:
     longest = rows.seconds(rows.reading.max_gap)
     if longest is not None:
         held_until = np.where(end - start > longest * (1 + 1e-9), start + longest, end)
+        unseen = (end - held_until) * rows.counts[order]
         # The gaps between a unit's rows are counted later, with all other gaps.
-        rows.notes.add_time("unobserved", (end - held_until)[~has_next].sum())
+        rows.notes.add_time("unobserved", unseen[~has_next].sum())
         end = held_until
     return Timeline(
         unit=unit,
@@ -146,4 +147,5 @@ def first_stays_cut(rows: Rows, line: Timeline) -> Bools:
     if rows.reading.first_spell != "auto":
         return first & (rows.reading.first_spell == "cut")
     together = first & (line.start == line.start.min())
-    return together & (together.sum() > 1)
+    units = rows.copies_of(rows.unit.categories)[line.unit[together]].sum()
+    return together & (units > 1)

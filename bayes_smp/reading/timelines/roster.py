@@ -17,11 +17,12 @@ def absent_units(rows: Rows) -> list[str]:
     """Name the units that the roster or the fleet's size adds to those that have rows."""
     reading = rows.reading
     seen = list(rows.unit.categories)
+    with_rows = int(rows.copies_of(rows.unit.categories).sum())
     absent = []
     if reading.roster:
         absent = _from_roster(seen, Path(reading.roster), rows.columns.get("unit"))
     if reading.units is None:
-        if not reading.roster and len(seen) > 1:
+        if not reading.roster and with_rows > 1:
             rows.notes.warn(
                 "no-roster",
                 "Units that never failed are not in a list of outages, and without them the up "
@@ -29,10 +30,10 @@ def absent_units(rows: Rows) -> list[str]:
                 f"with {option('roster')}.",
             )
         return absent
-    missing = reading.units - len(seen) - len(absent)
+    missing = reading.units - with_rows - len(absent)
     if missing < 0 or reading.units > limits.MOST_UNITS:
         raise InputError(
-            f"{option('units')} is {reading.units:,}, but {len(seen) + len(absent):,} units are "
+            f"{option('units')} is {reading.units:,}, but {with_rows + len(absent):,} units are "
             f"named. Give the size of the whole fleet, up to {limits.MOST_UNITS:,}."
         )
     return absent + [f"(never failed {n + 1:0{len(str(missing))}})" for n in range(missing)]

@@ -49,16 +49,17 @@ def watched_stretches(placed: Placed, rows: Rows) -> Stretches:
     """Keep the time in which each unit was watched, and count the rest by its cause."""
     span = placed.span
     notes = rows.notes
-    line = _within(placed.line, span, notes)
+    copies = rows.copies_of(placed.units.categories)
+    line = _within(placed.line, span, notes, copies)
     notes.add_time("unobserved", np.nansum(line.gap_before))
     if (periods := _own_periods(placed, rows)) is not None:
-        line = _in_own_periods(line, periods, placed.units.categories, notes)
+        line = _in_own_periods(line, periods, placed.units.categories, notes, copies)
     if rows.reading.skip:
         pieces = outside_skips(rows.reading, rows.times.axis, line.start, line.end)
-        line = _cut_to(line, pieces, "skipped", notes)
+        line = _cut_to(line, pieces, "skipped", notes, copies)
     unobserved = rows.unobserved_codes(list(placed.states.categories))
-    line, follows = _with_gaps_marked(line, np.isin(line.state, unobserved), rows)
-    line = _with_new_units_whole(line, rows)
+    line, follows = _with_gaps_marked(line, np.isin(line.state, unobserved), rows, copies)
+    line = _with_new_units_whole(line, rows, copies)
     leads_to = _named_exits(line, rows, unobserved)
     return Stretches(
         unit=pd.Categorical.from_codes(line.unit, dtype=placed.units),
@@ -72,10 +73,16 @@ def watched_stretches(placed: Placed, rows: Rows) -> Stretches:
         leads_to=leads_to,
         zero=span.first,
         sampling_step=placed.sampling_step,
+        count=copies[line.unit],
     )
 
 
-def _within(line: Timeline, span: Span, notes: Notes) -> Timeline:
+def _time_of(line: Timeline, copies: Ints) -> float:
+    """Add up a timeline. `copies` says how many like units each unit stands for."""
+    return float(((line.end - line.start) * copies[line.unit]).sum())
+
+
+def _within(line: Timeline, span: Span, notes: Notes, copies: Ints) -> Timeline:
     inside = np.where(
         line.start == line.end,
         (line.start >= span.first) & (line.start <= span.last),
@@ -98,7 +105,7 @@ def _within(line: Timeline, span: Span, notes: Notes) -> Timeline:
     )
     notes.count("outside the window", (line.row[~inside] != IMPLIED).sum())
     notes.count("cut by the window", ((early | late) & (kept.row != IMPLIED)).sum())
-    lost = (line.end - line.start).sum() - (trimmed.end - trimmed.start).sum()
+    lost = _time_of(line, copies) - _time_of(trimmed, copies)
     notes.add_time("outside the window", lost)
     return trimmed
 
@@ -131,14 +138,16 @@ def _own_periods(placed: Placed, rows: Rows) -> Periods | None:
     )
 
 
-def _in_own_periods(line: Timeline, periods: Periods, fleet: pd.Index, notes: Notes) -> Timeline:
+def _in_own_periods(
+    line: Timeline, periods: Periods, fleet: pd.Index, notes: Notes, copies: Ints
+) -> Timeline:
     """Keep each unit's own periods. A row that starts as one closes still shows its change."""
     pieces = periods.pieces(line.unit, line.start, line.end)
     whole = line[pieces.source]
     shows_a_change = (whole.row != IMPLIED) & (pieces.start == whole.start)
     kept = (pieces.end > pieces.start) | shows_a_change
     pieces = Pieces(pieces.source[kept], pieces.start[kept], pieces.end[kept])
-    watched = _cut_to(line, pieces, "outside the unit's watching", notes)
+    watched = _cut_to(line, pieces, "outside the unit's watching", notes, copies)
     if (lost := np.setdiff1d(line.unit, watched.unit)).size:
         notes.warn(
             "never-watched",
@@ -149,7 +158,7 @@ def _in_own_periods(line: Timeline, periods: Periods, fleet: pd.Index, notes: No
     return watched
 
 
-def _cut_to(line: Timeline, pieces: Pieces, cause: str, notes: Notes) -> Timeline:
+def _cut_to(line: Timeline, pieces: Pieces, cause: str, notes: Notes, copies: Ints) -> Timeline:
     """Keep these pieces. One that lost its start is cut, and one that lost its end is censored."""
     if not pieces.source.size:
         raise InputError(
@@ -159,17 +168,20 @@ def _cut_to(line: Timeline, pieces: Pieces, cause: str, notes: Notes) -> Timelin
     whole = line[pieces.source]
     is_lost = np.bincount(pieces.source, minlength=len(line)) == 0
     notes.count(cause, (is_lost & (line.row != IMPLIED)).sum())
-    notes.add_time(cause, (line.end - line.start).sum() - (pieces.end - pieces.start).sum())
-    return replace(
+    kept = replace(
         whole,
         start=pieces.start,
         end=pieces.end,
         cut=whole.cut | (pieces.start > whole.start),
         censored=whole.censored | (pieces.end < whole.end),
     )
+    notes.add_time(cause, _time_of(line, copies) - _time_of(kept, copies))
+    return kept
 
 
-def _with_gaps_marked(line: Timeline, dropped: Bools, rows: Rows) -> tuple[Timeline, Bools]:
+def _with_gaps_marked(
+    line: Timeline, dropped: Bools, rows: Rows, copies: Ints
+) -> tuple[Timeline, Bools]:
     """Remove the dropped stretches, and tell whether each of the rest follows the one before.
 
     Nobody knows what happened in a gap, so the stay after it is cut. The stay before it is
@@ -180,17 +192,18 @@ def _with_gaps_marked(line: Timeline, dropped: Bools, rows: Rows) -> tuple[Timel
     hides_an_end = dropped | ~follows if rows.censored is None else dropped
     before_gap = np.roll(line.same_unit & hides_an_end, -1)
     rows.notes.count("unobserved", (dropped & (line.row != IMPLIED)).sum())
-    rows.notes.add_time("unobserved", (line.end - line.start)[dropped].sum())
+    rows.notes.add_time("unobserved", _time_of(line[dropped], copies))
     marked = replace(line, cut=line.cut | after_gap, censored=line.censored | before_gap)
     return marked[~dropped], (follows & ~after_gap)[~dropped]
 
 
-def _with_new_units_whole(line: Timeline, rows: Rows) -> Timeline:
+def _with_new_units_whole(line: Timeline, rows: Rows, copies: Ints) -> Timeline:
     """Take units as new if they all start at time 0, in a state that none ever comes back to."""
     if rows.reading.first_spell != "auto" or rows.times.axis.dated:
         return line
     first = ~line.same_unit
-    if first.sum() < _NEW_FLEET or not line.cut[first].all() or line.start[first].any():
+    units = copies[line.unit[first]].sum()
+    if units < _NEW_FLEET or not line.cut[first].all() or line.start[first].any():
         return line
     in_first_state = line.state == line.state[0]
     comes_back = in_first_state & ~first & ~np.roll(in_first_state, 1)
@@ -199,7 +212,7 @@ def _with_new_units_whole(line: Timeline, rows: Rows) -> Timeline:
     cure = {"first_spell": "cut"}
     rows.notes.warn(
         "new-units",
-        f"All {first.sum():,} units start at time 0 in a state that none comes back to, so they "
+        f"All {units:,} units start at time 0 in a state that none comes back to, so they "
         f"were taken to be new then. If they were already in use, give {options(cure)}.",
         cure=cure,
     )

@@ -32,7 +32,7 @@ def periods_section(source: PageSource) -> PeriodsSection | None:
     if not (index and calendar):
         return None
     log = source.posterior.require_log("This section")
-    if len(log.units) > 1 and not TimeAxis.of(log).has_clock:  # The units share no periods.
+    if log.unit_total > 1 and not TimeAxis.of(log).has_clock:  # The units share no periods.
         return None
     try:
         rows = records(levels_by_period(source.posterior, None, index))
