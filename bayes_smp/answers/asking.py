@@ -12,12 +12,19 @@ from bayes_smp.answers.about_evidence import EvidenceAnswers
 from bayes_smp.answers.about_fleets import FleetAnswers
 from bayes_smp.answers.about_long_run import LongRunAnswers
 from bayes_smp.answers.about_periods import PeriodAnswers
+from bayes_smp.answers.about_quantiles import QuantileAnswers
 from bayes_smp.answers.about_time import TimeAnswers
 from bayes_smp.results.posterior import Posterior
 
 
 class Answers(
-    LongRunAnswers, TimeAnswers, PeriodAnswers, ChangeAnswers, FleetAnswers, EvidenceAnswers
+    LongRunAnswers,
+    TimeAnswers,
+    QuantileAnswers,
+    PeriodAnswers,
+    ChangeAnswers,
+    FleetAnswers,
+    EvidenceAnswers,
 ):
     """A posterior with the questions that it answers."""
 

@@ -13,6 +13,7 @@ from bayes_smp.questions import forecast as question
 from bayes_smp.questions.next_period import USUAL_CONFIDENCE
 from bayes_smp.questions.over_time import Times
 from bayes_smp.questions.starts import StartAt
+from bayes_smp.questions.time_quantiles import Quantiles
 from bayes_smp.report.markup import fragment
 from bayes_smp.report.question_blocks import forecast_blocks
 
@@ -60,6 +61,7 @@ class Forecasting(Answers):
         elapsed: float | str = 0,
         to: str | Sequence[str] | None = None,
         conditional: bool = False,
+        quantiles: Quantiles | None = None,
         steps: int | None = None,
         fleet: int | None = None,
         at_least: int | None = None,
@@ -90,6 +92,8 @@ class Forecasting(Answers):
             The states to reach.
         conditional : bool
             Whether mean passage times are given that the states are reached.
+        quantiles : float or list of float
+            Chances, for which to give quantiles of each stay, of the passage and of an outage.
         steps : int
             The number of jumps to follow.
         fleet : int
@@ -123,6 +127,7 @@ class Forecasting(Answers):
             elapsed=elapsed,
             to=cast(Any, to),
             conditional=conditional,
+            quantiles=quantiles,
             steps=steps,
             fleet=fleet,
             at_least=at_least,

@@ -87,6 +87,14 @@ def forecast(
     conditional: Annotated[
         bool, Option("--conditional", help="Mean passage times given that the target is reached.")
     ] = False,
+    quantiles: Annotated[
+        str | None,
+        Option(
+            metavar="P,P",
+            help="The times within which stays, the passage and outages end with these chances. "
+            "0.1 gives the B10 life.",
+        ),
+    ] = None,
     steps: Annotated[
         int | None, Option(metavar="N", help="Follow the chain of jumps for N steps.")
     ] = None,
@@ -121,6 +129,7 @@ def forecast(
         elapsed=elapsed,
         to=to,
         conditional=conditional,
+        quantiles=quantiles,
         steps=steps,
         fleet=fleet,
         at_least=at_least,

@@ -18,7 +18,7 @@ from bayes_smp.process.lattice import NEVER, Start, probabilities_at
 from bayes_smp.process.process import ANY, Process, placeholder
 from bayes_smp.stays.mixture import Mixture
 
-__all__ = ["NEVER", "Course", "Start", "solve", "stopped"]
+__all__ = ["NEVER", "Course", "Start", "require_possible", "solve", "stopped"]
 
 _SPAN = 8  # one lattice serves times within this factor of its horizon
 _CHUNK_VALUES = 1_000_000  # about how many entries of the kernel a thread holds at once
@@ -44,7 +44,7 @@ def stopped(process: Process, target: Bools) -> Process:
 def solve(process: Process, start: Start, times: Floats, cores: int | None = None) -> Course:
     """Solve the Markov renewal equation for every draw, at these times after the start."""
     process.require_shapes()
-    _require_possible(process, start)
+    require_possible(process, start)
     size = len(process.states)
     at_zero = np.reshape(start.chances, (-1, 1, size))
     solution = np.broadcast_to(at_zero, (2, len(process), times.size, size)).copy()
@@ -60,7 +60,7 @@ def solve(process: Process, start: Start, times: Floats, cores: int | None = Non
     return Course(at, average, worst_error)
 
 
-def _require_possible(process: Process, start: Start) -> None:
+def require_possible(process: Process, start: Start) -> None:
     """Refuse an elapsed time that the first stay cannot reach under most draws."""
     if not start.elapsed:
         return

@@ -4,14 +4,16 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from bayes_smp.arrays import Bools
 from bayes_smp.errors import Caution, DoesNotApply
 from bayes_smp.plain import records
-from bayes_smp.questions import long_run, today
+from bayes_smp.questions import long_run, time_quantiles, today
 from bayes_smp.questions.counts import FleetCounts
 from bayes_smp.questions.next_period import USUAL_CONFIDENCE, ComingPeriod, PeriodRequest
 from bayes_smp.questions.over_time import Curves, Times, usual_times
 from bayes_smp.questions.period_summary import coming_content
 from bayes_smp.questions.starts import StartAt, usual_start
+from bayes_smp.questions.time_quantiles import Quantiles
 from bayes_smp.results.posterior import Posterior
 
 Content = dict[str, Any]
@@ -30,6 +32,7 @@ class Request:
     elapsed: float | str = 0
     to: str | None = None
     conditional: bool = False
+    quantiles: Quantiles | None = None
     steps: int | None = None
     fleet: int | None = None
     at_least: int | None = None
@@ -80,7 +83,13 @@ class _ForecastWriter:
         parts: Content = {"index": self.index, "start": start, "elapsed": self.curves.elapsed}
         if request.period is not None:
             parts["next_period"] = self.next_period()
-            beyond_period = (request.times, request.to, request.steps, request.at_least)
+            beyond_period = (
+                request.times,
+                request.to,
+                request.quantiles,
+                request.steps,
+                request.at_least,
+            )
             if not request.today and all(asked is None for asked in beyond_period):
                 return parts
         if request.today or self.is_fleet_with_clock():
@@ -89,6 +98,8 @@ class _ForecastWriter:
         parts |= self.part("over_time", self.over_time, asked=asked_for_curves)
         parts |= self.part("up_down", self.up_down)
         parts |= self.part("first_passage", self.first_passage, asked=bool(request.to))
+        if request.quantiles is not None:
+            parts["quantiles"] = self.quantiles(request.quantiles)
         parts["recurrence"] = records(long_run.recurrence(posterior))
         if posterior.process.has_long_run:
             parts["embedded"] = records(long_run.embedded(posterior, steps=None, start=None))
@@ -148,13 +159,42 @@ class _ForecastWriter:
                 found["fleet"].append({"time": time, **self.ready_units(fleet)})
         return found
 
-    def maintainability(self) -> list[Content]:
+    def outage_curves(self) -> Curves:
         """Follow the outage that the request starts in, or else a usual one from its beginning."""
         start = self.request.start
         up_states = self.posterior.index_states(self.index)
         starts_down = isinstance(start, str) and start not in up_states
-        curves = self.curves if starts_down else replace(self.curves, start=None, elapsed=0.0)
-        return records(curves.maintainability(self.index))
+        return self.curves if starts_down else replace(self.curves, start=None, elapsed=0.0)
+
+    def maintainability(self) -> list[Content]:
+        return records(self.outage_curves().maintainability(self.index))
+
+    def quantiles(self, asked: Quantiles) -> Content:
+        """Give quantiles of every law of stays, of the passage, and of an outage."""
+        chances = time_quantiles.parse_quantiles(asked)
+        found: Content = {"stays": time_quantiles.of_every_law(self.posterior, chances)}
+
+        def passage() -> Content:
+            target = self.target()
+            table = time_quantiles.of_passage(self.curves, target, chances)
+            start = self.request.start or usual_start(self.posterior, ~target)
+            names = list(self.posterior.by_state[target])
+            return {"start": start, "to": names, "times": records(table)}
+
+        def outage() -> list[Content]:
+            return records(time_quantiles.of_outage(self.outage_curves(), self.index, chances))
+
+        if self.request.to or self.index:
+            found |= self.part("passage", passage, asked=bool(self.request.to))
+        if self.index:
+            found |= self.part("outage", outage)
+        return found
+
+    def target(self) -> Bools:
+        """Return the states that a passage leads to, which by default are the down states."""
+        if self.request.to:
+            return long_run.target_of(self.posterior.process, self.request.to)
+        return ~self.posterior.up_states(self.index)
 
     def ready_units(self, fleet: FleetCounts) -> Content:
         median, lower, upper = fleet.ready_interval()
@@ -185,11 +225,7 @@ class _ForecastWriter:
     def first_passage(self) -> Content:
         posterior = self.posterior
         conditional = self.request.conditional
-        if self.request.to:
-            target = long_run.target_of(posterior.process, self.request.to)
-        else:
-            target = ~posterior.up_states(self.index)
-        names = list(posterior.by_state[target])
+        names = list(posterior.by_state[self.target()])
         table = long_run.first_passage(posterior, names, start=None, conditional=conditional)
         return {"to": names, "conditional": conditional, "from": records(table)}
 

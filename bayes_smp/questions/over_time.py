@@ -123,10 +123,18 @@ class Curves:
         by_state = course.average if average else course.at
         return self.table(by_state[:, :, up].sum(axis=2))
 
-    def reached(self, target: Bools, chances: Floats | None = None) -> Floats:
-        """Return the chance of having been in the target by each time, by making it absorbing."""
-        if chances is None:
-            chances = start_chances(self.posterior, self.start, ~target)
+    def start_towards(self, target: Bools) -> Floats:
+        """Return the chance of starting in each state, for a passage to the target."""
+        return self._leading_to(target, start_chances(self.posterior, self.start, ~target))
+
+    def start_of_outage(self, up: Bools) -> Floats:
+        """Return the same for the end of an outage, which by default begins as they usually do."""
+        if self.start is not None:
+            return self.start_towards(up)
+        return self._leading_to(up, self._usual_outage(up))
+
+    def _leading_to(self, target: Bools, chances: Floats) -> Floats:
+        """Return the chances of a start, unless no passage to the target can begin there."""
         origins = np.atleast_2d(chances).max(axis=0) > 0
         if not (origins & ~target).any():
             raise DoesNotApply(
@@ -134,6 +142,12 @@ class Curves:
                 "states to be reached. Start from another."
             )
         require_reachable(self.process, origins, target)
+        return chances
+
+    def reached(self, target: Bools, chances: Floats | None = None) -> Floats:
+        """Return the chance of having been in the target by each time, by making it absorbing."""
+        if chances is None:
+            chances = self.start_towards(target)
         course = self._solve(renewal.stopped(self.process, target), chances)
         return course.at[:, :, target].sum(axis=2)
 
@@ -144,9 +158,7 @@ class Curves:
     def maintainability(self, index: str | None) -> pd.DataFrame:
         """Return M(t), the chance that an up state has been reached."""
         up = self.posterior.up_states(index)
-        if self.start is not None:
-            return self.table(self.reached(up))
-        return self.table(self.reached(up, self._usual_outage(up)))
+        return self.table(self.reached(up, self.start_of_outage(up)))
 
     def _usual_outage(self, up: Bools) -> Floats:
         """Return the chance that an outage began in each state, given that it lasted `elapsed`."""

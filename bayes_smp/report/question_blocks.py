@@ -7,6 +7,7 @@ from bayes_smp.report import text
 from bayes_smp.report.blocks import Block, Content, Grid, Heading
 from bayes_smp.report.fleet_blocks import today_blocks
 from bayes_smp.report.period_blocks import coming_blocks
+from bayes_smp.report.quantile_tables import quantile_blocks
 from bayes_smp.timeunits import factor, human, human_unit
 
 _CURVES = {
@@ -38,6 +39,8 @@ def forecast_blocks(content: Content) -> Iterator[Block]:
     if "up_down" in content:
         yield from _up_and_down_blocks(content)
     yield from _passage_blocks(content)
+    if "quantiles" in content:
+        yield from quantile_blocks(content)
     if "steps" in content:
         yield from _step_blocks(content["steps"])
     yield from _fleet_count_blocks(content.get("fleet", {}))
