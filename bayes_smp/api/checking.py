@@ -12,6 +12,7 @@ from bayes_smp.classical.markov_property import markov_cautions
 from bayes_smp.errors import Caution, InputError
 from bayes_smp.history.sketch import sketch
 from bayes_smp.inputs import Input, Prepared, prepare
+from bayes_smp.model.inspected_model import inspected_cautions
 from bayes_smp.model.transitions import ChainEvidence, require_allowed, transition_prior
 from bayes_smp.report.fit_blocks import check_blocks
 from bayes_smp.report.markup import fragment
@@ -93,6 +94,9 @@ def check_prepared(prepared: Prepared) -> dict[str, Any]:
     log = prepared.log
     if log is None:
         return overview(study, None, tabulate(study).cautions)
+    if log.inspections is not None:  # The tests are of stays.
+        cautions = [*log.account.cautions, *inspected_cautions(log, study)]
+        return overview(study, log, cautions) | {"sketch": sketch(log), "tests": None}
     require_allowed(log, study)
     try:
         _, cautions = transition_prior(ChainEvidence.of(log), study)

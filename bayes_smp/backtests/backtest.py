@@ -17,6 +17,7 @@ from bayes_smp.backtests.schedule import backtest_dates
 from bayes_smp.batches.cluster import on_cluster, require_scheduler
 from bayes_smp.cores import usable_cores
 from bayes_smp.errors import Caution, DoesNotApply, InputError, ResultWarning, require_known
+from bayes_smp.history.inspected import require_exact_changes
 from bayes_smp.history.reporting_periods import ReportingPeriod, moment_label
 from bayes_smp.inputs import Input, Prepared, prepare
 from bayes_smp.plain import heading_of
@@ -167,6 +168,7 @@ def backtest(
     require_scheduler(scheduler)
     prepared = prepare(data, options)
     log = prepared.require_log("A backtest")
+    require_exact_changes(log, "a backtest")
     study = prepared.study
     index = _index_meant(prepared, index)
     length = ReportingPeriod.chosen(study.period, log, study.time_unit).length

@@ -47,6 +47,8 @@ def fingerprint(prepared: Prepared, weights_seed: int | None) -> str:
     digest = hashlib.sha256(json.dumps([__version__, study, weights_seed], sort_keys=True).encode())
     if log := prepared.log:
         digest.update(pd.util.hash_pandas_object(log.spells).to_numpy().tobytes())
+        if log.inspections is not None:
+            digest.update(pd.util.hash_pandas_object(log.inspections).to_numpy().tobytes())
         # A warning's wording differs between the command and Python, so only its code counts.
         cautions = [replace(caution, message="") for caution in log.account.cautions]
         account = replace(log.account, cautions=cautions)

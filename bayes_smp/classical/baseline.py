@@ -12,6 +12,7 @@ from bayes_smp.classical.markov_process import MarkovModel, markov_from
 from bayes_smp.classical.point_estimates import point_estimate, transition_counts
 from bayes_smp.errors import DoesNotApply
 from bayes_smp.history.copies import MOST_COPIES, single_stays
+from bayes_smp.history.inspected import require_exact_changes
 from bayes_smp.history.log import Log
 from bayes_smp.history.seen import log_observations
 from bayes_smp.inputs import Input, Prepared, prepare
@@ -104,6 +105,7 @@ def markov_test(data: Input, **options: Unpack[FitOptions]) -> dict[str, float |
     """
     prepared = prepare(data, options)
     log = prepared.require_log("The Markov test")
+    require_exact_changes(log, "each classical test")
     return markov_property.markov_test(log, prepared.study.seed)
 
 

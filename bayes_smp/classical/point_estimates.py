@@ -5,6 +5,7 @@ import pandas as pd
 
 from bayes_smp.arrays import Floats
 from bayes_smp.errors import DoesNotApply
+from bayes_smp.history.inspected import require_exact_changes
 from bayes_smp.inputs import Prepared
 from bayes_smp.process.process import ANY, Process, placeholder
 from bayes_smp.stays.families import UNKNOWN
@@ -14,6 +15,7 @@ from bayes_smp.studies.tabulation import tabulate
 
 def transition_counts(prepared: Prepared) -> tuple[tuple[str, ...], Floats]:
     """Return the states, and the number of jumps from each (row) to each (column)."""
+    require_exact_changes(prepared.log, "counting transitions")
     if prepared.log:
         return prepared.log.states, prepared.log.counts
     given = tabulate(prepared.study)
@@ -35,6 +37,7 @@ def point_estimate(prepared: Prepared, by_destination: bool = False) -> Process:
     if log is None:
         return tabulate(prepared.study).process
     spells = log.spells.assign(count=log.stay_counts, time=log.spells["duration"] * log.stay_counts)
+    require_exact_changes(log, "a classical estimate")
     exits = log.counts.sum(axis=1)
     stays: list[dict[int, Mixture]] = []
     for i in range(exits.size):

@@ -63,12 +63,17 @@ def explain(
             "narrowing": records(result.narrowing(name, visits=visits, time=time)),
         }
         for name in estimates_of(result)["indices"]
+        if not posterior_of(result).is_inspected
     }
     content = {
         **heading_of(estimates_of(result)),
         "priors": records(result.prior_check()) if posterior_of(result).log else [],
         "indices": indices,
     }
+    if posterior_of(result).is_inspected:
+        message = "The sources of uncertainty are left out: inspections tie the states together."
+        left_out = {"code": "left-out", "state": None, "message": message}
+        content["warnings"] = [*content["warnings"], left_out]
     answer(content, evidence_blocks.explanation_blocks, as_json)
 
 

@@ -10,6 +10,7 @@ from bayes_smp.engines.candidates import Candidate, fit_candidates
 from bayes_smp.engines.contract import Progress, silent
 from bayes_smp.errors import Caution, counted, listing, require_known
 from bayes_smp.estimation.pipeline import fit_posterior
+from bayes_smp.history.inspected import require_exact_changes
 from bayes_smp.inputs import Prepared
 from bayes_smp.results.posterior import Posterior
 from bayes_smp.spelling import option
@@ -34,6 +35,7 @@ def fit_component_counts(
 ) -> CandidateFits:
     """Fit the candidates of every state, or of `only` some."""
     log = prepared.require_log("Comparing component counts")
+    require_exact_changes(log, "comparing component counts")
     study = prepared.study
     names = list(only) or [name for name in log.states if not study.state(name).absorbing]
     require_known(names, log.states, option("only"))

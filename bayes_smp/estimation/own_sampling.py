@@ -17,6 +17,7 @@ from bayes_smp.engines.nuts.pilot import Pilot, run_pilot
 from bayes_smp.engines.nuts.pooled_model import build_model
 from bayes_smp.errors import Caution, InputError
 from bayes_smp.estimation.pipeline import choose_model, posterior_of_draws
+from bayes_smp.history.inspected import require_exact_changes
 from bayes_smp.history.totals import Totals
 from bayes_smp.inputs import Prepared
 from bayes_smp.model.model import EffectChoice, Model
@@ -39,6 +40,7 @@ class Origin:
 def build_pymc_model(prepared: Prepared) -> Any:
     """Return the population's model if the study asks for one, and otherwise the pooled model."""
     log = prepared.require_log("The PyMC model")
+    require_exact_changes(log, "the PyMC model")
     study = prepared.study
     hierarchical = asks_for_hierarchy(study)
     model, cautions = choose_model(prepared, None if hierarchical else _POOLED_BECAUSE)

@@ -17,6 +17,7 @@ from bayes_smp.engines.selection import fit_baseline
 from bayes_smp.errors import Caution
 from bayes_smp.history.log import Log
 from bayes_smp.inputs import Prepared
+from bayes_smp.model.inspected_model import specify_inspected
 from bayes_smp.model.model import Model
 from bayes_smp.model.specification import specify
 from bayes_smp.process.process import Process
@@ -63,7 +64,10 @@ def choose_model(
     no_effects_because: str | None = None,
 ) -> tuple[Model, list[Caution]]:
     """Return the model with its choice of effects, and the cautions that go with them."""
-    model, cautions = specify(prepared.log, prepared.study)
+    if prepared.log and prepared.log.inspections is not None:
+        model, cautions = specify_inspected(prepared.log, prepared.study)
+    else:
+        model, cautions = specify(prepared.log, prepared.study)
     if prepared.log is None:
         return model, cautions
     for kind in EFFECTS:
@@ -98,7 +102,11 @@ def posterior_of_draws(
     for fit in fits:
         cautions += fit.cautions
         stats |= fit.stats
-    if log:
+    if log and log.inspections is not None:  # Its engine has judged the stays.
+        cautions += state_mismatches(log, dynamics.baseline)
+        for name in study.indices:
+            cautions += index_cautions(name, log, dynamics, study)
+    elif log:
         cautions += _cautions_of_log_fit(log, study, baseline, dynamics)
     cautions += of_fit.shape_cautions(dynamics.baseline, study)
     return Posterior(

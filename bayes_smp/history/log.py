@@ -40,15 +40,25 @@ class Log:
     - age, if the input gives it: the time already spent in the state when observation began
     - count, if some row stands for several: how many like stays this one stands for. Unless a
       column names the units, its unit then stands for as many like units
+
+    A log of inspections also has `inspections`, with a row for each. Its `spells` are then only
+    the runs of one state, each held until the inspection that found another.
+
+    - unit, state, time: what was seen, and when
+    - follows: the unit was in the record ever since the row before
+    - entered: it follows no row, and the state is known to have begun at that moment
     """
 
     spells: pd.DataFrame
     time_unit: str
     account: Account
     attributes: Mapping[str, Attribute] = field(default_factory=dict)
+    inspections: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         size = f"{self.stay_counts.sum():,} stays, {self.unit_total:,} units"
+        if self.inspections is not None:
+            size = f"{len(self.inspections):,} inspections, {len(self.units):,} units"
         return f"<Log: {size}, states {list(self.states)}>"
 
     def _repr_html_(self) -> str:
@@ -146,8 +156,12 @@ class Log:
             return self
         scale = factor(self.time_unit, time_unit)
         times = [name for name in [*TIME_COLUMNS, "age"] if name in self.spells]
+        inspections = self.inspections
+        if inspections is not None:
+            inspections = inspections.assign(time=inspections["time"] * scale)
         return replace(
             self,
+            inspections=inspections,
             spells=self.spells.assign(**{name: self.spells[name] * scale for name in times}),
             time_unit=time_unit,
         )
@@ -164,4 +178,8 @@ class Log:
             .cat.set_categories(list(states))
             for c in ("state", "next_state")
         }
-        return replace(self, spells=self.spells.assign(**recoded))
+        inspections = self.inspections
+        if inspections is not None:
+            respelled = inspections["state"].cat.rename_categories(dict(spellings))
+            inspections = inspections.assign(state=respelled.cat.set_categories(list(states)))
+        return replace(self, spells=self.spells.assign(**recoded), inspections=inspections)

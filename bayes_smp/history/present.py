@@ -6,6 +6,7 @@ import numpy as np
 
 from bayes_smp.arrays import Bools, Floats, Ints
 from bayes_smp.errors import DoesNotApply
+from bayes_smp.history.inspected import require_exact_changes
 from bayes_smp.history.log import Log
 from bayes_smp.spelling import option
 from bayes_smp.timeunits import factor
@@ -51,6 +52,7 @@ def _leeway(log: Log, length: float) -> float:
 
 def present_of(log: Log) -> Present:
     """Return the units whose last stay is still running when the log ends: not retired ones."""
+    require_exact_changes(log, "a forecast from today")
     last = log.spells.groupby("unit", observed=False).tail(1).sort_values("unit")
     end = (last["start"] + last["duration"]).to_numpy()
     # A log of durations has no clock. Its ends are NaN, so no record counts as ending early.

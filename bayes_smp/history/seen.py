@@ -2,12 +2,14 @@
 
 from dataclasses import replace
 
+from bayes_smp.history.inspected import require_exact_changes
 from bayes_smp.history.log import Log
 from bayes_smp.stays.observations import Observations
 
 
 def log_observations(log: Log) -> Observations:
     """Return how every stay of the log was seen, in the log's order."""
+    require_exact_changes(log, "a question about single stays")
     seen = Observations.from_bounds(
         log.spells["duration"].to_numpy(),
         upper=log.spells["upper"].to_numpy(),

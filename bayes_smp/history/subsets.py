@@ -45,7 +45,16 @@ def between(log: Log, first: float, last: float, name: str) -> Log:
         aged = stays["age"] > 0
         kept["age"] = (stays["age"] + start - stays["start"]).where(aged, 0.0)
         kept["cut"] &= ~aged
-    return _part(log, kept, name)
+    return _part(_inspected_between(log, first, last), kept, name)
+
+
+def _inspected_between(log: Log, first: float, last: float) -> Log:
+    """Keep the inspections of this time. One whose forerunner is left out follows none."""
+    if log.inspections is None:
+        return log
+    inside = log.inspections["time"].between(first, last)
+    follows = log.inspections["follows"] & inside.shift(fill_value=False)
+    return replace(log, inspections=log.inspections.assign(follows=follows)[inside])
 
 
 def until(log: Log, date: float) -> Log:
@@ -65,4 +74,8 @@ def _part(log: Log, stays: pd.DataFrame, name: str) -> Log:
     stays = stays.assign(unit=units).reset_index(drop=True)
     seen = {*stays["state"].unique(), *stays["next_state"].dropna().unique()}
     states = tuple(state for state in log.states if state in seen)
+    if log.inspections is not None:
+        own_units = log.inspections["unit"].cat.set_categories(units.cat.categories)
+        inspections = log.inspections.assign(unit=own_units).dropna(subset="unit")
+        log = replace(log, inspections=inspections.reset_index(drop=True))
     return replace(log, spells=stays, account=account).with_states(states, {})

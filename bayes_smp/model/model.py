@@ -9,7 +9,7 @@ import numpy as np
 from bayes_smp.arrays import Floats
 from bayes_smp.stays.priors import MixturePrior
 
-StayForm = Literal["mixture", "discrete", "absorbing"]
+StayForm = Literal["mixture", "discrete", "absorbing", "stages"]
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from bayes_smp.answers.asking import Answers, estimates_of, posterior_of
 from bayes_smp.arrays import Floats
 from bayes_smp.errors import DoesNotApply, require_known
 from bayes_smp.history.copies import in_pieces
+from bayes_smp.history.inspected import require_exact_changes
 from bayes_smp.plots import style
 from bayes_smp.plots.arguments import check_arguments, check_name
 from bayes_smp.questions import shapes
@@ -86,7 +87,7 @@ def predictive_check(result: Answers, state: str, *, ax: Axes | None = None) -> 
     check_arguments(result, ax)
     check_name("state", state)
     posterior = posterior_of(result)
-    posterior.require_log("A predictive check")
+    require_exact_changes(posterior.require_log("A predictive check"), "a predictive check")
     stays = shapes.StayShape.of(posterior, state)
     ax = style.axes_for(result, ax)
     mean_survival = stays.law.survival(stays.grid).mean(axis=0)

@@ -8,7 +8,9 @@ from bayes_smp.cautions.sensitivity import sensitivities
 from bayes_smp.effects.fleet.effect import FleetEffect
 from bayes_smp.engines.stay_sampling import prior_process
 from bayes_smp.errors import InputError
+from bayes_smp.history.inspected import require_exact_changes
 from bayes_smp.process.process import Process
+from bayes_smp.questions.inspected_stays import inspected_prior_check
 from bayes_smp.results.posterior import Posterior
 from bayes_smp.timeunits import human, to_duration
 
@@ -18,6 +20,8 @@ _SHOWN = ("median", "lower", "upper")
 
 def prior_check(posterior: Posterior) -> pd.DataFrame:
     """Return each mean stay before and after the log, as fitted and under no intervention."""
+    if posterior.is_inspected:
+        return inspected_prior_check(posterior)
     problem = posterior.problem
     process = posterior.as_fitted
     limits = posterior.summariser.limits
@@ -46,6 +50,8 @@ def uncertainty(posterior: Posterior, index: str | None) -> pd.DataFrame:
     move of the index when that one part is taken from another draw.
     """
     posterior.require_posterior("The source of uncertainty")
+    # Inspections tie the states' stays together, so no part can be changed alone.
+    require_exact_changes(posterior.log, "dividing the uncertainty among the states")
     states = posterior.index_states(index)
     size = len(posterior.model.states)
     process = posterior.process.thinned(max(200, 2e7 / size**3))

@@ -5,6 +5,7 @@ import pandas as pd
 
 from bayes_smp.arrays import Bools
 from bayes_smp.errors import DoesNotApply, InputError, listing, require_known
+from bayes_smp.history.inspected import require_exact_changes
 from bayes_smp.history.seen import log_observations
 from bayes_smp.process.process import ANY
 from bayes_smp.results.posterior import Posterior
@@ -60,6 +61,7 @@ def _relabelled(
 ) -> tuple[Mixture, Bools]:
     """Return the draws that have so many components, and the stays that they describe."""
     log = posterior.require_log("Finding hidden factors")
+    require_exact_changes(log, "finding hidden factors")
     law, described = _law_and_its_stays(posterior, state, to)
     if law.is_discrete:
         raise DoesNotApply(

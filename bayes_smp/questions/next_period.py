@@ -14,6 +14,7 @@ from bayes_smp.errors import Caution, DoesNotApply
 from bayes_smp.history import reporting_periods as periods
 from bayes_smp.history.calendar_time import TimeAxis
 from bayes_smp.history.copies import unit_by_unit
+from bayes_smp.history.inspected import require_exact_changes
 from bayes_smp.history.log import Log
 from bayes_smp.history.present import UNKNOWN, Present, present_of
 from bayes_smp.history.reporting_periods import Stretch
@@ -62,6 +63,9 @@ class ComingPeriod:
     request: PeriodRequest
     most_work: float = MOST_WORK
     futures: int | None = None  # by default, as many as can be afforded
+
+    def __post_init__(self) -> None:
+        require_exact_changes(self.posterior.log, "a forecast of the coming period")
 
     @cached_property
     def _log(self) -> Log | None:

@@ -37,7 +37,8 @@ class StayShape:
             )
         process.require_shapes(process.mask([state]))
         law = process.law(i)[:: max(1, len(process) // _DRAWS)]
-        seen = posterior.problem.stays[i].spells if posterior.log else None
+        has_stays = posterior.log and not posterior.is_inspected
+        seen = posterior.problem.stays[i].spells if has_stays else None
         return cls(posterior, law, seen, _grid(law, seen, posterior.rng("grid")))
 
     def limits(self, draws: Floats) -> Floats:

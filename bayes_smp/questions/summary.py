@@ -10,6 +10,7 @@ from bayes_smp.classical.log_seconds import NOT_A_SHARE, log_seconds_shares
 from bayes_smp.effects.fleet.effect import FleetEffect
 from bayes_smp.plain import records
 from bayes_smp.process.process import ANY
+from bayes_smp.questions.inspected_stays import bounded_above, form_probabilities
 from bayes_smp.questions.units import UnitAnswers
 from bayes_smp.results.estimates import ESTIMATE_KEYS, Summariser
 from bayes_smp.results.overview import overview
@@ -87,12 +88,15 @@ def _state_estimates(posterior: Posterior, i: int) -> Content:
         form = "given"
     else:
         form = posterior.model.stays[i].form
-    found = {
+    found: Content = {
         "share": summariser.estimate(process.shares[:, i] if process.has_long_run else None),
         "mean_sojourn": summariser.estimate(None if form == "absorbing" else process.means[:, i]),
         "law": form,
         "components": _components(process.law(i), form, summariser),
     }
+    if form == "stages":
+        found["mean_sojourn"] = bounded_above(posterior, i, found["mean_sojourn"])
+        found["forms"] = form_probabilities(posterior, i)
     if ANY not in process.stays[i]:
         found["destinations"] = {
             process.states[j]: {
@@ -107,7 +111,7 @@ def _state_estimates(posterior: Posterior, i: int) -> Content:
 
 def _components(law: Mixture, form: str, summariser: Summariser) -> Content:
     """Return the posterior of the number of components. Of a given law nothing is inferred."""
-    if form in ("absorbing", "given"):
+    if form in ("absorbing", "given", "stages"):
         return {"probabilities": {}, "ess": None, "r_hat": None}
     count = law.count
     if form == "discrete":  # Its last value stands for any that was not seen.

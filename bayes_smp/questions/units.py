@@ -11,6 +11,7 @@ from bayes_smp.arrays import Floats, Ints
 from bayes_smp.effects.fleet.effect import FleetEffect
 from bayes_smp.effects.fleet.population import Forks
 from bayes_smp.errors import DoesNotApply, InputError
+from bayes_smp.history.inspected import require_exact_changes
 from bayes_smp.process.by_unit import UnitProcesses
 from bayes_smp.results.posterior import Posterior
 from bayes_smp.spelling import option
@@ -30,6 +31,7 @@ class UnitAnswers:
     @classmethod
     def of(cls, posterior: Posterior) -> "UnitAnswers":
         """Return the answers, or refuse if the result has no long run for each unit."""
+        require_exact_changes(posterior.log, "a model of each unit")
         effect = posterior.dynamics.effect(FleetEffect)
         if effect is None:
             raise DoesNotApply(

@@ -7,11 +7,13 @@ from dataclasses import replace
 
 from bayes_smp.errors import InputError
 from bayes_smp.history.account import Account
+from bayes_smp.history.inspected import INSPECTIONS
 from bayes_smp.history.log import Log
 from bayes_smp.reading import names
 from bayes_smp.reading.assembly.ages import with_ages
 from bayes_smp.reading.assembly.attributes import attributes_of
 from bayes_smp.reading.assembly.findings import findings
+from bayes_smp.reading.assembly.sightings import inspections_of
 from bayes_smp.reading.assembly.spells import Stretches, build_spells
 from bayes_smp.reading.assembly.watching_doubts import watching_doubts
 from bayes_smp.reading.audit.outcome import audited
@@ -75,6 +77,8 @@ def log_of(rows: Rows) -> Log:
     )
     attributes = attributes_of(rows, fleet=stretches.unit.categories)
     in_seconds = Log(spells, "s", account, attributes)
+    if isinstance(arranged, Placed) and layout.name == INSPECTIONS:
+        in_seconds = replace(in_seconds, inspections=inspections_of(arranged, stretches, spells))
     in_seconds = in_seconds.with_cautions(*watching_doubts(in_seconds, rows))
     account = audited(in_seconds, rows, layout)
     log = in_seconds.in_unit(rows.study.time_unit)

@@ -50,7 +50,7 @@ def prior_grid(rows: Sequence[Content], unit: str) -> Grid:
         before = text.MISSING
         if row["prior_median"] is not None:
             before = f"{human(row['prior_lower'], unit)} to {human(row['prior_upper'], unit)}"
-        shift = max(row["sojourn_shift"], row["transition_shift"])
+        shift = max(row["sojourn_shift"], row["transition_shift"] or 0.0)
         cells.append(
             [
                 row["state"],

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from bayes_smp.errors import counted
-from bayes_smp.report import period_blocks, text
+from bayes_smp.report import inspection_blocks, period_blocks, text
 from bayes_smp.report.blocks import Block, Content, Grid, Heading
 from bayes_smp.report.check_summary import timeline_picture, understanding
 from bayes_smp.report.classical_blocks import assumption_blocks, plain_grid
@@ -49,6 +49,11 @@ def check_blocks(content: Content) -> Iterator[Block]:
         return
     yield from timeline_picture(content)
     yield reading_grid(content)
+    if inspection_blocks.is_inspected(content):
+        yield inspection_blocks.findings_grid(content)
+        if content["indices"]:
+            yield _observed_index_grid(content)
+        return
     yield _observed_stay_grid(content)
     yield _observed_transition_grid(content)
     if content["indices"]:
@@ -63,6 +68,8 @@ def extent(content: Content) -> str:
     if log is None:
         return f"A study of {states}, with no log."
     stays = counted(log["spells"], "stay")
+    if inspection_blocks.is_inspected(content):
+        stays = counted(log["inspections"], "inspection")
     units = counted(log["units"], "unit")
     return f"{stays} of {units} in {states}, {human(log['time'], content['time_unit'])} in all."
 
@@ -84,6 +91,8 @@ def share_grid(content: Content) -> Grid:
 
 def stay_grid(content: Content) -> Grid:
     """Tabulate each state's mean stay."""
+    if inspection_blocks.is_inspected(content):
+        return inspection_blocks.inspected_stay_grid(content)
     rows = [
         [
             name,

@@ -9,6 +9,7 @@ import xarray as xr
 
 from bayes_smp.arrays import Floats
 from bayes_smp.effects.contract import Variables
+from bayes_smp.history.inspected import Panel
 from bayes_smp.history.log import Log
 from bayes_smp.history.seen import log_observations
 from bayes_smp.process.process import Process, law_name, transition_names
@@ -18,6 +19,7 @@ from bayes_smp.studies.schema import Study
 _CODED_COLUMNS = ("unit", "state", "next_state")
 _PLAIN_COLUMNS = ("start", "duration", "lower", "upper", "cut", "row")
 _OPTIONAL_COLUMNS = ("age", "count")
+_INSPECTION_COLUMNS = ("unit", "state", "time", "follows", "entered")
 
 
 def _labels(names: Iterable[str]) -> Any:
@@ -122,18 +124,39 @@ def process_from(
 
 def log_datasets(log: Log) -> dict[str, xr.Dataset]:
     """Return the completed stays, which predictive draws can be set against, and all the stays."""
-    whole = np.flatnonzero(log_observations(log).complete)
-    observed = {"duration": ("spell", log.spells["duration"].to_numpy()[whole])}
-    if log.is_counted:
-        observed["count"] = ("spell", log.stay_counts[whole])
     columns = {name: log.codes(name).astype(np.int32) for name in _CODED_COLUMNS}
     plain = [name for name in _PLAIN_COLUMNS + _OPTIONAL_COLUMNS if name in log.spells]
     columns |= {name: log.spells[name].to_numpy() for name in plain}
     every_stay = {f"spell_{name}": ("spell", values) for name, values in columns.items()}
+    constant_data = xr.Dataset(every_stay, {"unit": _labels(log.units)})
+    if log.inspections is not None:  # No stay was seen whole.
+        return {"constant_data": constant_data.assign(_inspection_variables(log))}
+    whole = np.flatnonzero(log_observations(log).complete)
+    observed = {"duration": ("spell", log.spells["duration"].to_numpy()[whole])}
+    if log.is_counted:
+        observed["count"] = ("spell", log.stay_counts[whole])
     return {
         "observed_data": xr.Dataset(observed, {"spell": whole}),
-        "constant_data": xr.Dataset(every_stay, {"unit": _labels(log.units)}),
+        "constant_data": constant_data,
     }
+
+
+def _inspection_variables(log: Log) -> dict[str, tuple[str, Floats]]:
+    panel = Panel.of(log)
+    return {
+        f"inspection_{name}": ("inspection", getattr(panel, name)) for name in _INSPECTION_COLUMNS
+    }
+
+
+def inspections_from(constant_data: Any, states: tuple[str, ...]) -> pd.DataFrame | None:
+    """Rebuild a log's table of inspections, if it had one."""
+    if "inspection_time" not in constant_data:
+        return None
+    columns = {name: constant_data[f"inspection_{name}"].to_numpy() for name in _INSPECTION_COLUMNS}
+    units = constant_data["unit"].to_numpy().tolist()
+    columns["unit"] = pd.Categorical.from_codes(columns["unit"], pd.Index(units))
+    columns["state"] = pd.Categorical.from_codes(columns["state"], pd.Index(states))
+    return pd.DataFrame(columns)
 
 
 def stays_from(constant_data: Any, states: tuple[str, ...]) -> pd.DataFrame:

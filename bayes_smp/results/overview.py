@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from bayes_smp.errors import Caution
+from bayes_smp.history.inspected import Panel
 from bayes_smp.history.log import Log
 from bayes_smp.studies.schema import Study
 from bayes_smp.studies.tabulation import tabulate
@@ -43,6 +44,13 @@ def _logged_states(log: Log) -> ByState:
     states = log.summary().to_dict("index")
     for name, exits in log.transitions().to_dict("index").items():
         states[name]["transitions"] = {to: count for to, count in exits.items() if count}
+    if log.inspections is not None:
+        found = log.inspections["state"].value_counts()
+        for name, row in zip(log.states, Panel.of(log).pairs.tolist(), strict=True):
+            following = zip(log.states, row, strict=True)
+            states[name]["inspections"] = int(found[name])
+            states[name]["next_found"] = {to: count for to, count in following if count}
+            states[name]["completed"] = 0
     return states
 
 
@@ -67,6 +75,8 @@ def _tabulated_states(study: Study) -> ByState:
 def _log_entry(log: Log) -> dict[str, Any]:
     reading = log.account.to_dict()
     del reading["cautions"], reading["simulated"]
+    if log.inspections is not None:
+        reading["inspections"] = len(log.inspections)
     return {
         "units": log.unit_total,
         "spells": int(log.stay_counts.sum()),

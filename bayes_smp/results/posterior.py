@@ -20,6 +20,7 @@ from bayes_smp.effects.contract import EffectTask
 from bayes_smp.engines.problem import Problem
 from bayes_smp.errors import Caution, DoesNotApply, require_known
 from bayes_smp.history.calendar_time import TimeAxis
+from bayes_smp.history.inspected import require_exact_changes
 from bayes_smp.history.log import Log
 from bayes_smp.history.reporting_periods import ReportingPeriod
 from bayes_smp.inputs import Prepared
@@ -125,6 +126,11 @@ class Posterior:
         return bool(self.dynamics.interventions) or not self.keeps_fit
 
     @property
+    def is_inspected(self) -> bool:
+        """Whether the log shows the states only at inspections."""
+        return self.log is not None and self.log.inspections is not None
+
+    @property
     def is_point(self) -> bool:
         """Whether there is one draw, and so no interval."""
         return len(self.dynamics) == 1
@@ -155,6 +161,7 @@ class Posterior:
     def require_past(self, what: str) -> Log:
         """Return the log, or refuse `what` if the result has no level to follow through it."""
         log = self.require_log(what)
+        require_exact_changes(log, what.lower())
         if self.is_changed:
             raise DoesNotApply("A changed system has no past. Ask the unchanged result.")
         if log.is_counted and not TimeAxis.of(log).has_clock:

@@ -94,6 +94,7 @@ def from_tree(tree: xr.DataTree) -> Posterior:
             study.time_unit,
             Account.from_dict(content["account"]),
             {name: Attribute(values) for name, values in content["attributes"].items()},
+            inspections=datasets.inspections_from(tree["constant_data"], model.states),
         )
     return Posterior(
         study=study,

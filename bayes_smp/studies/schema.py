@@ -132,6 +132,7 @@ class Sojourns(Section):
     max_components: ComponentCount | None = None
     family: FamilyName | None = None
     by_destination: bool | None = None
+    stages: ComponentCount | None = None
 
 
 class ModelSettings(Sojourns):

@@ -166,7 +166,8 @@ class RowOptions(TypedDict, total=False):
     layout: Annotated[
         str | None,
         Setting(
-            "changes, samples, intervals, durations or wide. Default: recognised.", metavar="NAME"
+            "changes, samples, inspections, intervals, durations or wide. Default: recognised.",
+            metavar="NAME",
         ),
     ]
     window: Annotated[
@@ -373,6 +374,16 @@ class ModelOptions(TypedDict, total=False):
         bool | NameList | None,
         Setting(
             "States whose length of stay depends on where they lead.", metavar="A,B", compared=False
+        ),
+    ]
+    stages: Annotated[
+        int | None,
+        Setting(
+            "For inspections: the Erlang stages of each stay. 1 is the plain Markov model. "
+            "Default: averaged over.",
+            metavar="N",
+            flag_type=int,
+            needs_log=True,
         ),
     ]
     absorbing: Annotated[

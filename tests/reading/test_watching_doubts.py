@@ -95,13 +95,6 @@ def test_a_hole_in_an_export_is_skipped(cured):
     assert not doubts(log) & OF_WATCHING
 
 
-def test_inspections_end_with_each_units_last(cured):
-    log, _ = cured(CASES / "inspections.csv", time_unit="y")
-    assert sum(hours(log).values()) == pytest.approx(25.5)
-    assert log.transitions().loc["Cracked", "Sound"] == 2
-    assert "mean stays are too long" in caution(log, "inspections").message
-
-
 def lives():
     """Simulate the changes of 600 new units, stopped at 35 years."""
     life = 40 * np.random.default_rng(0).weibull(3, 600)

@@ -66,6 +66,8 @@ class CalendarEffect(Effect):
         left_out_because: str | None = None,
     ) -> tuple[EffectChoice, list[Caution]]:
         """Include the effect wherever a log could show it. It shrinks away if the log does not."""
+        if log.inspections is not None:
+            return EffectChoice(False, "the log shows the states only at inspections"), []
         if left_out_because:
             return EffectChoice(False, left_out_because), []
         if study.model.calendar == "steady":

@@ -45,6 +45,8 @@ class FleetEffect(Effect):
         left_out_because: str | None = None,
     ) -> tuple[EffectChoice, list[Caution]]:
         """Decide between the pooled and the hierarchical model."""
+        if log.inspections is not None:
+            return EffectChoice(False, "the log shows the states only at inspections"), []
         design_of(log, study.model)  # Bad covariates are refused before anything is sampled.
         return choose_pooling(log, study, left_out_because)
 

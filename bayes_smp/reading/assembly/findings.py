@@ -11,6 +11,8 @@ import pandas as pd
 from bayes_smp.errors import Caution, counted
 from bayes_smp.history.copies import picked_by_count
 from bayes_smp.history.log import Log
+from bayes_smp.reading.rows.inspection_signs import COARSE_SHARE
+from bayes_smp.reading.wide.unit_columns import WIDE
 from bayes_smp.spelling import options
 from bayes_smp.timeunits import SECONDS, human
 
@@ -22,9 +24,12 @@ _NEGLIGIBLE = 2e-4  # of all the time in the log
 
 def findings(log: Log, renamed: Mapping[str, str]) -> Iterator[Caution]:
     """Point out odd stays and names. `renamed` holds the renamings that are in force."""
-    yield from _zero_lengths(log)
+    has_stays = log.inspections is None
+    if has_stays:
+        yield from _zero_lengths(log)
     yield from _near_duplicates(log.states, renamed)
-    yield from _stuck(log)
+    if has_stays:
+        yield from _stuck(log)
 
 
 def _row(spell: pd.Series) -> str:
@@ -39,16 +44,22 @@ def _zero_lengths(log: Log) -> Iterator[Caution]:
             f"{counted(zero['count'].sum(), 'stay')} of no length, first at {_row(zero.iloc[0])}. "
             "Each counts as a stay shorter than the log can show.",
         )
-    if log.account.layout != "samples":
+    if log.account.layout not in ("samples", WIDE):
         return
     step = log.account.resolution_seconds / SECONDS[log.time_unit]
     single = (ended["duration"] < 1.5 * step).mean()
-    if single > 0.2:
-        yield Caution(
-            "coarse-samples",
-            f"{single:.0%} of stays last one sample, so shorter ones are being missed. Shares "
-            "still hold, but mean times are too long and stays too few.",
-        )
+    if single <= COARSE_SHARE:
+        return
+    cure = {"layout": "inspections"}
+    message = (
+        f"{single:.0%} of stays last one sample, so shorter ones are being missed. Shares still "
+        f"hold, but mean times are too long and stays too few. {options(cure)} allows for the "
+        "stays between samples"
+    )
+    if log.account.layout == WIDE:
+        yield Caution("coarse-samples", f"{message}, given a row for each unit and time.")
+    else:
+        yield Caution("coarse-samples", f"{message}.", cure=cure)
 
 
 def _nearly_alike(one: str, other: str) -> bool:

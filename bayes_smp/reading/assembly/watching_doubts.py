@@ -11,7 +11,7 @@ from bayes_smp.errors import Caution, Settings, counted, listing
 from bayes_smp.history.copies import picked_by_count
 from bayes_smp.history.log import Log
 from bayes_smp.reading.assembly.coverage import Coverage
-from bayes_smp.reading.rows.ordering import continues
+from bayes_smp.reading.rows.inspection_signs import RowPace
 from bayes_smp.reading.rows.typed_rows import Rows
 from bayes_smp.reading.timelines.periods import as_setting
 from bayes_smp.spelling import option, options
@@ -25,7 +25,7 @@ _MATTERS = 1e-3  # the least change of a share that makes a cure likely to be ne
 
 def watching_doubts(log: Log, rows: Rows) -> Iterator[Caution]:
     """Examine a log whose times are in seconds. Where one cause explains others, it alone shows."""
-    if log.spells["start"].isna().any():
+    if log.spells["start"].isna().any() or log.inspections is not None:
         return
     stays = Coverage.of(log)
     for cause in (_inspections, _incomplete_export, _new_units):
@@ -56,23 +56,23 @@ def _inspections(stays: Coverage, log: Log, rows: Rows) -> Iterator[Caution]:
     reading = rows.reading
     if log.account.layout != "changes" or reading.layout or reading.rename:
         return
-    order = rows.in_time_order
-    same_unit = continues(rows.unit.codes[order])
-    repeats = (same_unit & continues(rows.state.codes[order])).sum()
-    if repeats < max(4, 0.4 * same_unit.sum()):
+    pace = RowPace.of(rows)
+    if not (pace.often_repeats and pace.is_uneven):
         return
-    steps = np.diff(rows.times.start[order])[same_unit[1:]]
-    if steps.max() < 1.2 * steps.min():
-        return
+    as_inspections = {"layout": "inspections"}
     message = (
-        f"{repeats / same_unit.sum():.0%} of the rows repeat their unit's state, at irregular "
-        "times, as inspections do. Changes then lie somewhere between inspections, and short stays "
-        "are missed. They were read as exact changes, so the mean stays are too long."
+        f"{pace.repeated.mean():.0%} of the rows repeat their unit's state, at irregular times, as "
+        "inspections do. They were read as exact changes. If changes lie somewhere between the "
+        "rows, short stays were missed and the mean stays are too long: give "
+        f"{options(as_inspections)}. If the rows are exact, {option('layout', 'changes')} says so."
     )
+    if pace.may_be_inspections():
+        yield Caution("inspections", message, cure=as_inspections, likely=True)
+        return
     own = _own_time(stays, log, rows)
     unseen = stays.length - own
     if reading.watch or reading.roster or unseen.sum() < 0.01 * stays.length.sum():
-        yield Caution("inspections", message)
+        yield Caution("inspections", message, cure=as_inspections)
         return
     cure = {"watch": "own"}
     yield Caution(
@@ -80,7 +80,7 @@ def _inspections(stays: Coverage, log: Log, rows: Rows) -> Iterator[Caution]:
         f"{message} Also, {unseen.sum() / stays.length.sum():.0%} of the time comes after a unit's "
         f"last row; leave it out with {options(cure)}. {stays.effect_in_words(own, log.states)}",
         cure=cure,
-        likely=bool(unseen.sum() > 0.2 * stays.length.sum() and unseen.max() > steps.max()),
+        likely=bool(unseen.sum() > 0.2 * stays.length.sum() and unseen.max() > pace.gap.max()),
         effect=stays.effect(own),
     )
 

@@ -210,7 +210,8 @@ def _mostly_unwatched(log: Log, rows: Rows) -> Iterator[Caution]:
 
 def _merged_in_bulk(account: Account, rows: Rows) -> Iterator[Caution]:
     """Doubt a reading in which many rows made no stay of their own. Samples seldom do."""
-    if account.layout == "samples" or rows.reading.rename or len(rows.table) < ENOUGH_ROWS:
+    may_repeat = account.layout in ("samples", "inspections") or rows.reading.rename
+    if may_repeat or len(rows.table) < ENOUGH_ROWS:
         return
     if _has_said(account, "many-copies", "inspections"):
         return

@@ -4,6 +4,7 @@ from bayes_smp.errors import require_known
 from bayes_smp.reading.layouts import (
     change_rows,
     duration_rows,
+    inspection_rows,
     interval_rows,
     outage_rows,
     reshaped_rows,
@@ -22,6 +23,7 @@ LAYOUTS = (
     duration_rows.LAYOUT,
     outage_rows.LAYOUT,
     interval_rows.LAYOUT,
+    inspection_rows.LAYOUT,
     sample_rows.LAYOUT,
     change_rows.LAYOUT,
 )

@@ -26,7 +26,7 @@ def fits(rows: Rows) -> bool:
 def arrange(rows: Rows) -> Placed:
     """Place the outages, and add the up state and the units that never failed."""
     reading = rows.reading
-    if reading.layout in ("changes", "samples"):
+    if reading.layout in ("changes", "samples", "inspections"):
         raise InputError(
             f"{rows.source}: {option('up_state')} is for rows that have an end or a length, which "
             f"{option('layout', reading.layout)} does not use. Leave one of them out."

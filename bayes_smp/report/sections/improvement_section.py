@@ -38,7 +38,7 @@ def improvement_section(source: PageSource) -> ImprovementSection | None:
     parts = [_levers(source, index)]
     if source.posterior.study.scenarios:
         parts.append(_scenarios(source, index))
-    if not source.posterior.is_point:
+    if not (source.posterior.is_point or source.posterior.is_inspected):
         title = "What to improve, and what to measure"
         parts.append(_uncertainty(source, index))
     return ImprovementSection(title=title, parts=parts)

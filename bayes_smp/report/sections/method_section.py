@@ -38,6 +38,8 @@ def _log_blocks(source: PageSource) -> Iterator[Block]:
         return
     yield Heading("How the log was read")
     yield fit_blocks.reading_grid(source.content)
+    if source.posterior.is_inspected:  # The tests are of stays.
+        return
     yield Heading("Assumptions")
     yield from assumption_blocks(assumption_tests(Prepared(source.posterior.study, log)))
 

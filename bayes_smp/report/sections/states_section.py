@@ -12,6 +12,7 @@ from bayes_smp.model.small_samples import FEW_VISITS
 from bayes_smp.plots.stay_laws import component_bars
 from bayes_smp.report import text
 from bayes_smp.report.drawing import Frame
+from bayes_smp.report.inspection_blocks import inspected_facts
 from bayes_smp.report.sections.page_source import PageSource
 
 _LARGEST_STATES = 12
@@ -83,6 +84,9 @@ def _article(source: PageSource, name: str, is_drawn: bool) -> StateArticle:
         facts = f"Mean stay {mean_stay}."
     else:
         facts = f"Mean stay {mean_stay}, from {counted(completed, 'completed stay')}."
+    if "forms" in state:
+        facts = inspected_facts(state, source.content["time_unit"])
+        completed = sum(state["transitions"].values())
     figures = []
     if is_drawn and not _is_shape_assumed(source, name):
         figures = list(_figures(source, name))
@@ -111,7 +115,7 @@ def _figures(source: PageSource, name: str) -> Iterator[Markup]:
         caption = "How long stays last in the observed system, before the change."
     if has_fitted_law or source.posterior.log is None:
         yield source.figure(plots.density, name, frame=_LAW_FRAME, caption=caption)
-    if has_fitted_law:
+    if has_fitted_law and not source.posterior.is_inspected:
         yield source.figure(
             plots.predictive_check,
             name,

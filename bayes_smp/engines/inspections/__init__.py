@@ -1,0 +1,1 @@
+"""The engine for logs that show each unit's state only at inspections."""
