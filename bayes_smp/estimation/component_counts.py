@@ -80,7 +80,7 @@ def _with_counts_left_free(prepared: Prepared) -> Prepared:
         update={
             **free,
             "sampler": "rj",
-            "max_components": study.model.components or study.model.max_components,
+            "max_components": study.model.max_components or study.model.components,
         }
     )
     states = {name: state.model_copy(update=free) for name, state in study.states.items()}

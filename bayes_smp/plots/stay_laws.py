@@ -1,6 +1,7 @@
 """One state's stays: their density, the number of components, and a predictive check."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -134,21 +135,26 @@ def components(result: Answers, state: str, *, ax: Axes | None = None) -> Axes:
             f"The law of {state!r} is not a fitted mixture, so it has no number of components. "
             "Choose another state."
         )
-    return component_bars(result, summary["components"]["probabilities"], ax=ax)
+    return component_bars(result, summary["components"], ax=ax)
 
 
-def component_bars(
-    result: Answers, probabilities: Mapping[str, float], *, ax: Axes | None = None
-) -> Axes:
+def component_bars(result: Answers, found: Mapping[str, Any], *, ax: Axes | None = None) -> Axes:
     """Draw the probabilities of the numbers of components, as summary.json gives them."""
     ax = style.axes_for(result, ax)
+    probabilities = found["probabilities"]
     counts = [int(count) for count in probabilities]
     last_shown = max(*counts, 4)
     ax.bar(counts, list(probabilities.values()), width=0.7, color=style.BLUE)
-    ax.set_xticks(range(1, last_shown + 1, 1 + max(counts) // 13))
+    labels = {count: str(count) for count in range(1, last_shown + 1, 1 + max(counts) // 13)}
+    if cap := found.get("cap"):
+        most = cap["components"]
+        labels = {count: label for count, label in labels.items() if count < most}
+        labels[most] = f"{most}+"
+    ax.set_xticks(list(labels), list(labels.values()))
     ax.set_xlim(0.4, last_shown + 0.6)
     ax.set_yticks([0, 1], ["0%", "100%"])
-    ax.set_xlabel("Number of components", size=style.SIZE)
+    note = f" ({most}+ is {most} or more)" if cap else ""
+    ax.set_xlabel(f"Number of components{note}", size=style.SIZE)
     return ax
 
 

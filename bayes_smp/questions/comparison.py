@@ -10,6 +10,7 @@ from bayes_smp.engines import convergence
 from bayes_smp.engines.candidates import HIGH_PARETO_K, Candidate
 from bayes_smp.process.process import ANY
 from bayes_smp.questions import hidden
+from bayes_smp.questions.component_cap import cap_of
 from bayes_smp.questions.verdict import verdict
 from bayes_smp.results.posterior import Posterior
 from bayes_smp.stays.factors import peak_counts
@@ -41,9 +42,12 @@ def compare_state(
     effect_rows = _effect_rows(posterior, i, candidates)
     reached = convergence.Convergence.of([law.mean.reshape(chains, -1)], [count])
     factors = hidden.factor_table(posterior, state, components=None, to=None)
+    probabilities = {str(row["components"]): row["probability"] for row in count_rows}
+    cap = cap_of(posterior, i, probabilities)
     return {
         "law": "mixture",
-        "verdict": verdict(count_rows, effect_rows, reached.count_met()),
+        "verdict": verdict(count_rows, effect_rows, reached.count_met(), cap),
+        "cap": cap,
         "components": count_rows,
         "families": _family_rows(law, prior.families, chains),
         "peaks": _peak_rows(law, problem.spells),

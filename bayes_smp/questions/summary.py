@@ -10,6 +10,7 @@ from bayes_smp.classical.log_seconds import NOT_A_SHARE, log_seconds_shares
 from bayes_smp.effects.fleet.effect import FleetEffect
 from bayes_smp.plain import records
 from bayes_smp.process.process import ANY
+from bayes_smp.questions.component_cap import cap_of
 from bayes_smp.questions.inspected_stays import bounded_above, form_probabilities
 from bayes_smp.questions.units import UnitAnswers
 from bayes_smp.results.estimates import ESTIMATE_KEYS, Summariser
@@ -28,6 +29,8 @@ def content_of(posterior: Posterior, unit_answers: Callable[[], UnitAnswers]) ->
         index.update(_index_estimates(posterior, name))
     for i, state in enumerate(content["states"].values()):
         state.update(_state_estimates(posterior, i))
+        for law in state.get("destinations", {"any": state}).values():
+            law["components"]["cap"] = cap_of(posterior, i, law["components"]["probabilities"])
     if study.model.log_seconds:
         content["log_seconds"] = _log_seconds(posterior)
     if posterior.log:

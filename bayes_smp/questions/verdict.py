@@ -3,6 +3,7 @@
 from typing import Any
 
 from bayes_smp.errors import counted
+from bayes_smp.questions.component_cap import how_to_raise
 from bayes_smp.spelling import option
 
 _CLEAR_FACTOR = 3.0  # the Bayes factor over every rival
@@ -12,8 +13,11 @@ _MATTERS = 0.25  # of an interval's width
 Rows = list[dict[str, Any]]
 
 
-def verdict(counts: Rows, effects: Rows, converged: bool) -> str:
-    """Say which counts the data allow, and whether the choice among them matters."""
+def verdict(counts: Rows, effects: Rows, converged: bool, cap: dict[str, Any] | None = None) -> str:
+    """Say which counts the data allow, and whether the choice among them matters.
+
+    `cap` is what `cap_of` found.
+    """
     if not converged:
         return (
             "The chains disagree on the number of components, so there is no verdict; raise "
@@ -26,19 +30,23 @@ def verdict(counts: Rows, effects: Rows, converged: bool) -> str:
         for row in counts
         if row is not best and (row["bayes_factor"] or 0) * _CLEAR_FACTOR > 1
     ]
+    capped = cap["components"] if cap else None
     if not rivals and best["probability"] >= _CLEAR_PROBABILITY:
         favourite = counted(best["components"], "component")
+        if best["components"] == capped:
+            favourite = f"{capped} or more components"
         finding = f"The data favour {favourite} (probability {best['probability']:.0%})"
     else:
-        finding = _undecided(sorted({*plausible, *rivals}))
-    if best is counts[-1] and len(counts) > 1:
-        finding += ", and more were not allowed"
-    return f"{finding}{_consequence([row for row in effects if row['components'] in plausible])}."
+        finding = _undecided(sorted({*plausible, *rivals}), capped)
+    consequence = _consequence([row for row in effects if row["components"] in plausible])
+    if cap is None:
+        return f"{finding}{consequence}."
+    return f"{finding}{consequence}. More than {capped} were not allowed. {how_to_raise(cap)}"
 
 
-def _undecided(counts: list[int]) -> str:
+def _undecided(counts: list[int], capped: int | None) -> str:
     least = counts[0]
-    most = counts[-1]
+    most = f"{capped} or more" if counts[-1] == capped else counts[-1]
     span = f"{least} from {most}" if len(counts) == 2 else f"between {least} and {most}"
     if least > 1:
         return f"The data need at least {least} components but cannot tell {span}"

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from bayes_smp.report import text
 from bayes_smp.report.blocks import Block, Content, Grid, Heading
+from bayes_smp.report.capped_counts import count_label
 from bayes_smp.timeunits import human
 
 SHIFT_MEANING = (
@@ -93,7 +94,7 @@ def _count_grid(state: Content, content: Content) -> Grid:
         indices = effect.get("indices", {})
         rows.append(
             [
-                str(row["components"]),
+                count_label(row["components"], state["cap"]),
                 f"{row['prior']:.2f}",
                 f"{row['probability']:.2f} ± {row['mcse']:.2f}",
                 "too small" if row["bayes_factor"] is None else f"{row['bayes_factor']:.2g}",

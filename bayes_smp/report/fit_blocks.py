@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from bayes_smp.errors import counted
 from bayes_smp.report import inspection_blocks, period_blocks, text
 from bayes_smp.report.blocks import Block, Content, Grid, Heading
+from bayes_smp.report.capped_counts import cap_sentences
 from bayes_smp.report.check_summary import timeline_picture, understanding
 from bayes_smp.report.classical_blocks import assumption_blocks, plain_grid
 from bayes_smp.report.fleet_blocks import fleet_blocks, model_sentence
@@ -29,6 +30,7 @@ def fit_blocks(content: Content) -> Iterator[Block]:
     yield from model_sentence(content)
     yield share_grid(content)
     yield stay_grid(content)
+    yield from cap_sentences(content)
     yield from optional_grids(content)
     yield from fleet_blocks(content)
     yield convergence_line(content)

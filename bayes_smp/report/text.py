@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from bayes_smp.report.blocks import Content
+from bayes_smp.report.capped_counts import count_label
 from bayes_smp.timeunits import factor, human_unit
 
 MISSING = "–"
@@ -141,7 +142,7 @@ def likeliest_components(state: Content) -> str:
         return "by destination"
     probabilities = state["components"]["probabilities"]
     count = max(probabilities, key=probabilities.get)
-    return f"{count} ({probabilities[count]:.0%})"
+    return f"{count_label(count, state['components'].get('cap'))} ({probabilities[count]:.0%})"
 
 
 def target_sentences(content: Content) -> Iterator[str]:

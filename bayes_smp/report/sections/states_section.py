@@ -125,7 +125,7 @@ def _figures(source: PageSource, name: str) -> Iterator[Markup]:
     if state["law"] == "mixture":
         yield source.figure(
             component_bars,
-            state["components"]["probabilities"],
+            state["components"],
             frame=_COMPONENTS_FRAME,
             caption="How many kinds of stay are mixed.",
         )

@@ -6,6 +6,8 @@ from markupsafe import Markup
 
 from bayes_smp import plots
 from bayes_smp.report import fit_blocks
+from bayes_smp.report.blocks import Block
+from bayes_smp.report.capped_counts import cap_sentences
 from bayes_smp.report.drawing import Frame
 from bayes_smp.report.sections.page_source import PageSource, as_markup
 
@@ -22,12 +24,13 @@ class TimeSection:
 def time_section(source: PageSource) -> TimeSection:
     """Draw and tabulate the shares of time, the transitions and the mean stays."""
     figures = []
-    grids = []
+    grids: list[Block] = []
     if source.has_long_run:
         figures.append(_shares_figure(source))
         grids.append(fit_blocks.share_grid(source.content))
     figures.append(_transitions_figure(source))
     grids.append(fit_blocks.stay_grid(source.content))
+    grids.extend(cap_sentences(source.content))
     grids.extend(fit_blocks.optional_grids(source.content))
     return TimeSection(figures=figures, tables=[as_markup(grid) for grid in grids])
 
