@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from bayes_smp.cautions import of_fit
+from bayes_smp.cautions.first_stays import first_stay_cautions
 from bayes_smp.cautions.mismatch import state_mismatches
 from bayes_smp.cautions.of_index import index_cautions
 from bayes_smp.classical.log_seconds import log_seconds_shares
@@ -143,6 +144,7 @@ def _cautions_of_log_fit(
     cautions = [
         *of_fit.stay_cautions(problem, baseline.process, study.time_unit),
         *of_fit.prior_cautions(problem, baseline.process, study),
+        *first_stay_cautions(log, baseline.model, baseline.process),
         *state_mismatches(log, dynamics.baseline),
     ]
     for name in study.indices:

@@ -35,6 +35,7 @@ class Account:
     cautions: list[Caution] = field(default_factory=list)
     layout_description: str = ""
     timezone: str | None = None  # in which a date without an offset is meant
+    first_stays_assumed: bool = False  # nothing says whether they were running already
 
     def with_cautions(self, *cautions: Caution) -> Self:
         """Return a copy with these cautions after its own."""

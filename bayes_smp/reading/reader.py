@@ -73,6 +73,7 @@ def log_of(rows: Rows) -> Log:
         columns=dict(rows.columns),
         resolution_seconds=resolution,
         stamped=stamped,
+        first_stays_assumed=_first_stays_assumed(arranged, rows),
         simulated=rows.study.simulated or simulated,
     )
     attributes = attributes_of(rows, fleet=stretches.unit.categories)
@@ -83,6 +84,16 @@ def log_of(rows: Rows) -> Log:
     account = audited(in_seconds, rows, layout)
     log = in_seconds.in_unit(rows.study.time_unit)
     return replace(log, account=account.with_cautions(*findings(log, rows.reading.rename)))
+
+
+def _first_stays_assumed(arranged: Placed | Stretches, rows: Rows) -> bool:
+    """Tell whether the reader had to decide if the units' first stays were running already."""
+    if rows.reading.first_spell != "auto" or rows.age is not None:
+        return False
+    if isinstance(arranged, Placed):  # A row before the window shows that the units were in use.
+        return bool(arranged.line.start.min() >= arranged.span.first)
+    are_tallies = "unit" in rows.columns and rows.counts.max() > 1
+    return not (are_tallies or rows.reading.window)
 
 
 def _account_with_origin(rows: Rows, stretches: Stretches) -> Account:

@@ -14,6 +14,7 @@ _NOTES = (
     "merged-names",
     "rows-passed-over",
     "rounded-row",
+    "first-stays",
     "components-not-converged",
     "cheaper-fit",
 )

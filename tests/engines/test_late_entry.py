@@ -9,6 +9,7 @@ from helpers import assert_mean, sample, scipy_law, spells_of
 from scipy import stats
 
 import bayes_smp as smp
+from bayes_smp.engines import convergence
 from bayes_smp.stays.families import WEIBULL
 from bayes_smp.stays.observations import Kind
 from bayes_smp.stays.priors import MixturePrior
@@ -49,3 +50,18 @@ def test_assets_that_enter_at_known_ages_give_the_true_reliability(tmp_path):
     found = loaded.reliability(["10 y", "40 y"])
     truth = np.exp(-((np.array([10, 40]) / 40) ** 3))
     assert ((found["lower"] < truth) & (truth < found["upper"])).all()
+
+
+@pytest.mark.long
+def test_both_samplers_condition_on_ages_and_weigh_counts_alike():
+    life, age = survivors(800, seed=2)
+    rows = {"age": age.round(), "duration": np.ceil(np.minimum(life - age, 10))}
+    frame = pd.DataFrame({**rows, "event": 1 * (life < age + 10)}).value_counts().reset_index()
+    log = smp.read_log(frame, age="age", count="count", ended="event", time_unit="y")
+    settings = {"absorbing": "failed", "components": 1, "family": "weibull", "cores": 1}
+    one, other = (
+        np.log(result.idata["posterior"]["mean_sojourn"].sel(state="working").to_numpy())
+        for result in (smp.fit(log, sampler=name, **settings) for name in ("nuts", "rj"))
+    )
+    for a, b in ((one, other), (abs(one - other.mean()), abs(other - other.mean()))):
+        assert_mean(a, b.mean(), other_error=convergence.mean_error(b))

@@ -4,15 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from scipy.special import bdtr
 
 from bayes_smp.arrays import Bools, Floats
 from bayes_smp.errors import Caution, Settings, counted, listing
-from bayes_smp.history.copies import picked_by_count
 from bayes_smp.history.log import Log
 from bayes_smp.reading.assembly.coverage import Coverage
 from bayes_smp.reading.rows.inspection_signs import RowPace
 from bayes_smp.reading.rows.typed_rows import Rows
+from bayes_smp.reading.timelines.new_units import end_as_new_ones_do
 from bayes_smp.reading.timelines.periods import as_setting
 from bayes_smp.spelling import option, options
 from bayes_smp.timeunits import human
@@ -231,12 +230,7 @@ def _too_quiet(stays: Coverage, candidates: Bools) -> Bools:
 
 
 def _new_units(stays: Coverage, log: Log, rows: Rows) -> Iterator[Caution]:
-    """Point out first stays that were taken as cut, but end as those of new units do.
-
-    What is left of a stay that is met at a random time has a density that never rises (Cox, 1962,
-    Renewal Theory, 5.2). So in any time from the start, at least half of the ends are due in its
-    first half. A binomial test finds too few.
-    """
+    """Point out first stays that were taken as cut, but end as those of new units do."""
     opening = stays.first & stays.cut & (stays.start == 0)
     if rows.reading.first_spell != "auto" or np.unique(stays.state[opening]).size != 1:
         return
@@ -245,12 +239,7 @@ def _new_units(stays: Coverage, log: Log, rows: Rows) -> Iterator[Caution]:
     if log.account.layout == "outages" and stays.count[~stays.implied].sum() > 2 * units:
         return
     ended = opening & stays.ended
-    lengths = np.sort(stays.length[ended][picked_by_count(stays.count[ended])])
-    lengths = lengths[: max(lengths.size // 2, 20)]
-    if lengths.size < 12:
-        return
-    early = (lengths[:-1] <= lengths[-1] / 2).sum()
-    if early > lengths.size / 4 or bdtr(early, lengths.size - 1, 0.5) > _RARE / 10:
+    if not end_as_new_ones_do(stays.length[ended], stays.count[ended]):
         return
     cure = {"first_spell": "whole"}
     yield Caution(

@@ -10,12 +10,11 @@ from bayes_smp.errors import InputError, counted, listing
 from bayes_smp.reading.assembly.spells import Stretches
 from bayes_smp.reading.notes import Notes
 from bayes_smp.reading.rows.typed_rows import Rows
+from bayes_smp.reading.timelines.new_units import with_new_units_whole
 from bayes_smp.reading.timelines.periods import Periods, Pieces, outside_skips, span_given
 from bayes_smp.reading.timelines.roster_dates import roster_dates
 from bayes_smp.reading.timelines.timeline import IMPLIED, Span, Timeline
-from bayes_smp.spelling import option, options
-
-_NEW_FLEET = 10  # units; fewer could all be in one state by chance
+from bayes_smp.spelling import option
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,7 @@ def watched_stretches(placed: Placed, rows: Rows) -> Stretches:
         line = _cut_to(line, pieces, "skipped", notes, copies)
     unobserved = rows.unobserved_codes(list(placed.states.categories))
     line, follows = _with_gaps_marked(line, np.isin(line.state, unobserved), rows, copies)
-    line = _with_new_units_whole(line, rows, copies)
+    line = with_new_units_whole(line, rows, copies)
     leads_to = _named_exits(line, rows, unobserved)
     return Stretches(
         unit=pd.Categorical.from_codes(line.unit, dtype=placed.units),
@@ -195,28 +194,6 @@ def _with_gaps_marked(
     rows.notes.add_time("unobserved", _time_of(line[dropped], copies))
     marked = replace(line, cut=line.cut | after_gap, censored=line.censored | before_gap)
     return marked[~dropped], (follows & ~after_gap)[~dropped]
-
-
-def _with_new_units_whole(line: Timeline, rows: Rows, copies: Ints) -> Timeline:
-    """Take units as new if they all start at time 0, in a state that none ever comes back to."""
-    if rows.reading.first_spell != "auto" or rows.times.axis.dated:
-        return line
-    first = ~line.same_unit
-    units = copies[line.unit[first]].sum()
-    if units < _NEW_FLEET or not line.cut[first].all() or line.start[first].any():
-        return line
-    in_first_state = line.state == line.state[0]
-    comes_back = in_first_state & ~first & ~np.roll(in_first_state, 1)
-    if comes_back.any() or not in_first_state[first].all():
-        return line
-    cure = {"first_spell": "cut"}
-    rows.notes.warn(
-        "new-units",
-        f"All {units:,} units start at time 0 in a state that none comes back to, so they "
-        f"were taken to be new then. If they were already in use, give {options(cure)}.",
-        cure=cure,
-    )
-    return replace(line, cut=line.cut & ~first)
 
 
 def _named_exits(line: Timeline, rows: Rows, unobserved: Ints) -> Ints:
