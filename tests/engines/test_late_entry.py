@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import assert_mean, sample, scipy_law, spells_of
-from scipy import stats
+from scipy import special, stats
 
 import bayes_smp as smp
 from bayes_smp.engines import convergence
@@ -55,13 +55,18 @@ def test_assets_that_enter_at_known_ages_give_the_true_reliability(tmp_path):
 @pytest.mark.long
 def test_both_samplers_condition_on_ages_and_weigh_counts_alike():
     life, age = survivors(800, seed=2)
-    rows = {"age": age.round(), "duration": np.ceil(np.minimum(life - age, 10))}
-    frame = pd.DataFrame({**rows, "event": 1 * (life < age + 10)}).value_counts().reset_index()
-    log = smp.read_log(frame, age="age", count="count", ended="event", time_unit="y")
-    settings = {"absorbing": "failed", "components": 1, "family": "weibull", "cores": 1}
+    ended = life < age + 10
+    lives = {"from": "up", "to": np.where(ended, "down", "up"), "age": age.round()}
+    lives["duration"] = np.minimum(life - age, 10).round(1)
+    # NUTS needs a long run, so the assets are also seen being repaired.
+    repairs = {"from": "down", "to": "up", "age": 0, "duration": np.arange(1, 31) / 10}
+    frame = pd.concat(map(pd.DataFrame, (lives, repairs))).value_counts().reset_index()
+    log = smp.read_log(frame, age="age", count="count", time_unit="y")
+    settings = {"components": 1, "family": "weibull", "cores": 1}
     one, other = (
-        np.log(result.idata["posterior"]["mean_sojourn"].sel(state="working").to_numpy())
+        np.log(result.idata["posterior"]["mean_sojourn"].sel(state="up").to_numpy())
         for result in (smp.fit(log, sampler=name, **settings) for name in ("nuts", "rj"))
     )
+    assert abs(one.mean() - np.log(40 * special.gamma(4 / 3))) < 4 * one.std()
     for a, b in ((one, other), (abs(one - other.mean()), abs(other - other.mean()))):
         assert_mean(a, b.mean(), other_error=convergence.mean_error(b))
