@@ -1,9 +1,20 @@
-from validation import coverage, fleets, periods, populations, questions, ranks, real_logs, samplers
+from validation import (
+    beside_surpyval,
+    coverage,
+    fleets,
+    periods,
+    populations,
+    questions,
+    ranks,
+    real_logs,
+    samplers,
+)
 from validation.common import run_parts
 
 PARTS = {
     "convergence": samplers.convergence,
     "ranks": ranks.run,
+    "surpyval": beside_surpyval.run,
     "means": coverage.means,
     "counts": coverage.counts,
     "readiness": coverage.readiness,

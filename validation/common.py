@@ -14,6 +14,10 @@ import numpy as np
 DOCS = Path(__file__).parents[1] / "docs"
 
 
+class PeerMissing(Exception):
+    """A part needs another program, which is not there. Its table stays as it is."""
+
+
 def quiet() -> None:
     warnings.simplefilter("ignore")
 
@@ -64,7 +68,11 @@ def run_parts(parts: Mapping[str, Callable[..., str]], description: str) -> None
     quiet()
     for name in arguments.parts or parts:
         began = time.perf_counter()
-        content = parts[name](arguments.repeats) if arguments.repeats else parts[name]()
+        try:
+            content = parts[name](arguments.repeats) if arguments.repeats else parts[name]()
+        except PeerMissing as reason:
+            print(f"## {name} was left out. {reason}\n", flush=True)
+            continue
         print(f"## {name} ({time.perf_counter() - began:.0f} s)\n\n{content}\n", flush=True)
         if not arguments.repeats:
             publish(name, content)
