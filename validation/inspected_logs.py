@@ -16,6 +16,10 @@ def exponential(rng: Rng) -> float:
     return rng.exponential()
 
 
+def uniform(rng: Rng) -> float:
+    return rng.uniform(0, 2)
+
+
 def weibull(shape: float) -> Law:
     return lambda rng: rng.weibull(shape) / math.gamma(1 + 1 / shape)
 
@@ -40,11 +44,25 @@ class Inspected:
     @property
     def first_share(self) -> float:
         """The long-run share of the first state, averaged over units."""
+        shares, _, weights = self._by_unit()
+        return float(np.average(shares, weights=weights))
+
+    @property
+    def first_mean(self) -> float:
+        """The fleet's time in the first state over its number of stays there."""
+        if not self.unit_spread:
+            return self.means[0]
+        shares, means, weights = self._by_unit()
+        return self.first_share / float(np.average(shares / means, weights=weights))
+
+    def _by_unit(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the first state's share and mean at each node of a quadrature, and the weights."""
         values, vectors = np.linalg.eig(np.transpose(self.jumps))
         time = np.abs(vectors[:, np.argmin(np.abs(values - 1))]) * self.means
         scores, weights = np.polynomial.hermite_e.hermegauss(40)
-        own = time[0] * np.exp(self.unit_spread * scores)
-        return float(np.average(own / (own + time[1:].sum()), weights=weights))
+        factors = np.exp(self.unit_spread * scores)
+        shares = factors * time[0] / (factors * time[0] + time[1:].sum())
+        return shares, factors * self.means[0], weights
 
     def log(self, rng: Rng) -> pd.DataFrame:
         """Return a row for each inspection."""

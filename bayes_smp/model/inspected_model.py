@@ -36,6 +36,11 @@ def specify_inspected(log: Log, study: Study) -> tuple[Model, list[Caution]]:
     not_ruled_out = allowed_transitions(log.states, study)
     _require_ways(panel, not_ruled_out, log.account.source)
     allowed = _allowed_jumps(panel, not_ruled_out, study)
+    if not allowed.any():
+        raise InputError(
+            f"{log.account.source}: every state is final, so there is no stay to fit. Leave some "
+            f"out of {option('absorbing')}."
+        )
     stays = tuple(
         StayModel("stages" if row.any() else "absorbing", (_mean_prior(panel, i, study),))
         for i, row in enumerate(allowed)

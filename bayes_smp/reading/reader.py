@@ -7,7 +7,6 @@ from dataclasses import replace
 
 from bayes_smp.errors import InputError
 from bayes_smp.history.account import Account
-from bayes_smp.history.inspected import INSPECTIONS
 from bayes_smp.history.log import Log
 from bayes_smp.reading import names
 from bayes_smp.reading.assembly.ages import with_ages
@@ -78,7 +77,7 @@ def log_of(rows: Rows) -> Log:
     )
     attributes = attributes_of(rows, fleet=stretches.unit.categories)
     in_seconds = Log(spells, "s", account, attributes)
-    if isinstance(arranged, Placed) and layout.name == INSPECTIONS:
+    if isinstance(arranged, Placed) and arranged.inspected:
         in_seconds = replace(in_seconds, inspections=inspections_of(arranged, stretches, spells))
     in_seconds = in_seconds.with_cautions(*watching_doubts(in_seconds, rows))
     account = audited(in_seconds, rows, layout)

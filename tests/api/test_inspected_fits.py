@@ -111,6 +111,23 @@ def test_a_listed_route_explains_a_grade_that_was_skipped(fit_with_states):
         fit(WEARING_OUT, absorbing="Worn")
 
 
+def test_a_state_that_no_inspection_found_can_stand_on_its_prior(fit_with_states):
+    always_up = Inspected(means=(1e9, 1), units=10)
+    with pytest.raises(smp.InputError, match="every inspection finds 'Up'"):
+        fit(always_up, layout="inspections")
+    prior = "prior = { mean = 5, upper = 10, next = { Up = 1.0 }, strength = 1 }"
+    result = fit_with_states(always_up, f"layout = 'inspections'\n[states.Down]\n{prior}")
+    # None of 200 findings was Down, so its share is under about 3 / 200.
+    assert 0.002 < result.summary().loc[("share", "Down"), "upper"] < 0.03
+    assert "few-visits" in codes(result)
+
+
+def test_a_log_whose_states_are_all_final_is_refused():
+    table = pd.DataFrame({"unit": [*"aabb"], "time": [0, 1, 0, 2], "state": [*"UUDD"]})
+    with pytest.raises(smp.InputError, match="every state is final"):
+        smp.fit(table, layout="inspections", absorbing="U,D")
+
+
 # The checks of fit
 
 

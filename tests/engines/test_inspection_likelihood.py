@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import linalg, stats
+from scipy import linalg, optimize, stats
 
 import bayes_smp as smp
 from bayes_smp.engines import convergence
@@ -19,6 +19,8 @@ from validation.inspected_logs import Inspected
 pytestmark = pytest.mark.slow  # The kernel may have to be compiled.
 
 LAWS = tuple(USUAL_LAWS)
+FORMS = [(law.in_branch, law.variance) for law in LAWS]
+MIXED = ((3, 1 / 3), (1, 4), (2, 1))
 THREE = Inspected(
     states=("A", "B", "C"),
     means=(40, 10, 20),
@@ -42,18 +44,21 @@ def posterior_of(system, laws=LAWS, **settings):
     return PanelPosterior(prior, panel)
 
 
-def phase_type(variance, mean):
-    """The entry chances and the sub-generator of a form, from the textbook."""
-    if variance > 1:
-        p = (1 + np.sqrt((variance - 1) / (variance + 1))) / 2
-        return np.array([p, 1 - p]), -np.diag([2 * p, 2 * (1 - p)]) / mean
-    k = round(1 / variance)
-    return np.eye(k)[0], (np.eye(k, k, 1) - np.eye(k)) * k / mean
+def phase_type(form, mean):
+    """The entry chances and the sub-generator of a form, which is (stages, variance)."""
+    k, variance = form
+    erlang = (np.eye(k, k, 1) - np.eye(k)) * k / mean
+    if variance == 1 / k:
+        return np.eye(k)[0], erlang
+    p = optimize.brentq(
+        lambda p: (1 + 1 / k) / 4 * (1 / p + 1 / (1 - p)) - 1 - variance, 0.5, 0.999
+    )
+    return np.kron([p, 1 - p], np.eye(k)[0]), np.kron(np.diag([2 * p, 2 * (1 - p)]), erlang)
 
 
-def by_scipy(panel, means, jumps, variances, new=False):
+def by_scipy(panel, means, jumps, forms, new=False):
     """The chance of every state at each inspection that follows another."""
-    entries, blocks = zip(*map(phase_type, variances, means), strict=True)
+    entries, blocks = zip(*map(phase_type, forms, means), strict=True)
     exits = [-block.sum(axis=1) for block in blocks]
     size = range(len(means))
     moves = np.block([[jumps[i][j] * np.outer(exits[i], entries[j]) for j in size] for i in size])
@@ -72,19 +77,22 @@ def by_scipy(panel, means, jumps, variances, new=False):
     return np.array(chances)
 
 
-def one_system(means, jumps, variances):
-    forms = [[law.variance for law in LAWS].index(variance) for variance in variances]
-    return Systems(np.array([means], float), np.array([jumps], float), np.array([forms]))
+def one_system(means, jumps, forms):
+    return Systems(
+        np.array([means], float),
+        np.array([jumps], float),
+        np.array([list(map(FORMS.index, forms))]),
+    )
 
 
-@pytest.mark.parametrize("variances", [(1, 1, 1), (1 / 3, 4, 1), (1 / 8, 1 / 2, 2)])
+@pytest.mark.parametrize("forms", [[(1, 1)] * 3, MIXED, ((8, 1 / 8), (2, 2), (1, 2))])
 @pytest.mark.parametrize("means", [(40, 10, 20), (0.004, 0.001, 0.002), (4000, 1000, 2000)])
 @pytest.mark.parametrize("first_spell", ["cut", "whole"])
-def test_the_likelihood_is_that_of_scipys_matrix_exponential(variances, means, first_spell):
+def test_the_likelihood_is_that_of_scipys_matrix_exponential(forms, means, first_spell):
     posterior = posterior_of(THREE, first_spell=first_spell)
     panel = posterior.panel
-    expected = by_scipy(panel, means, THREE.jumps, variances, new=first_spell == "whole")
-    system = one_system(means, THREE.jumps, variances)
+    expected = by_scipy(panel, means, THREE.jumps, forms, new=first_spell == "whole")
+    system = one_system(means, THREE.jumps, forms)
     found = predictions(system, posterior.table, posterior.steps)[panel.follows]
     assert found == pytest.approx(expected, abs=1e-4)
     of_findings = expected[np.arange(len(expected)), panel.state[panel.follows]]
@@ -96,17 +104,18 @@ def test_long_runs_of_samples_are_merged_without_changing_the_likelihood():
     posterior = posterior_of(replace(THREE, units=2, inspections=600, gaps=(0.5, 0.5)))
     panel = posterior.panel
     assert posterior.steps.state.size < len(panel) / 2
-    chances = by_scipy(panel, THREE.means, THREE.jumps, (1 / 3, 2, 1))
+    chances = by_scipy(panel, THREE.means, THREE.jumps, MIXED)
     expected = np.log(chances[np.arange(len(chances)), panel.state[panel.follows]]).sum()
-    found = posterior.log_likelihood(one_system(THREE.means, THREE.jumps, (1 / 3, 2, 1)))
+    found = posterior.log_likelihood(one_system(THREE.means, THREE.jumps, MIXED))
     assert found[0] == pytest.approx(expected, abs=1e-5)
 
 
 @pytest.mark.parametrize("form", range(len(LAWS)))
 def test_the_reported_law_is_the_one_that_was_fitted(form):
-    entry, block = phase_type(LAWS[form].variance, 7.0)
+    entry, block = phase_type(FORMS[form], 7.0)
     expected = [(entry @ linalg.expm(block * time)).sum() for time in (1, 7, 20)]
     law = as_mixture(LAWS, np.array([form]), np.array([7.0]))
+    assert (law.mean[0], law.spread[0] ** 2) == pytest.approx((7, LAWS[form].variance))
     assert law.survival([1, 7, 20])[0] == pytest.approx(expected)
 
 

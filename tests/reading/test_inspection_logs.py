@@ -142,6 +142,13 @@ def test_parts_and_other_units_of_time_keep_the_inspections(write):
     assert seen(log.with_states(("Up", "D"), {"U": "Up"})).endswith("|D4 Up6")
 
 
+def test_only_units_that_start_at_time_zero_are_taken_as_new():
+    table = simulated(replace(WEARING_OUT, means=(60, 150, 100, np.inf), gaps=(90, 100)))
+    assert smp.read_log(table).inspections["entered"].sum() == WEARING_OUT.units
+    later = table.assign(time_d=table["time_d"] + 500)
+    assert not smp.read_log(later).inspections["entered"].any()
+
+
 def test_two_states_at_one_inspection_need_a_priority(write):
     rows = "time,state / 0,U / 2,D / 2,U / 5,U"
     with pytest.raises(smp.InputError, match="two states at one inspection"):

@@ -31,7 +31,8 @@ class DesignEffect:
 
     among: str  # UNITS or PERIODS
     ratio: float
-    freedom: float
+    groups: float  # their effective number
+    freedom: float  # of the ratio, which is less where a few groups give most of it
     states: int
 
     @property
@@ -43,7 +44,7 @@ class DesignEffect:
     @property
     def widening(self) -> float:
         """The factor due on the variance. Few groups make a t law of the normal one."""
-        allowance = special.stdtrit(self.freedom, 0.975) / special.ndtri(0.975)
+        allowance = special.stdtrit(self.groups - 1, 0.975) / special.ndtri(0.975)
         return float(self.ratio * allowance**2)
 
 
@@ -67,11 +68,16 @@ def design_effect(
     terms = power * log_likelihoods(systems, posterior.table, steps, group)[:, sizes > 0]
     scores = np.array([normal_scores(draws) for draws in quantities.T if np.ptp(draws)])
     influence = scores @ (terms - terms.mean(axis=0)) / len(terms)
-    sandwich = influence.var(axis=1) * influence.shape[1] * groups / (groups - 1)
+    squares = (influence - influence.mean(axis=1, keepdims=True)) ** 2
+    ratios = squares.sum(axis=1) * groups / (groups - 1) / scores.var(axis=1)
+    largest = squares[ratios.argmax()]
+    # A χ² law with f degrees of freedom has 2 mean² / variance = f (Satterthwaite's rule).
+    freedom = 2 * largest.size * largest.mean() ** 2 / largest.var()
     return DesignEffect(
         among=among,
-        ratio=float((sandwich / scores.var(axis=1)).max()),
-        freedom=groups - 1,
+        ratio=float(ratios.max()),
+        groups=groups,
+        freedom=float(min(freedom, groups - 1)),
         states=len(posterior.panel.states),
     )
 

@@ -45,7 +45,7 @@ def _generator(means: Floats, jumps: Floats, forms: Ints, laws: StageTable, firs
         for stage in range(first[i], first[i + 1]):
             rate = laws.rates[forms[i], stage - first[i]] / means[i]
             rates[stage, stage] = -rate
-            if laws.in_turn[forms[i]] and stage + 1 < first[i + 1]:
+            if (stage + 1 - first[i]) % laws.in_branch[forms[i]]:  # The branch goes on.
                 rates[stage, stage + 1] = rate
                 continue
             for j in range(means.size):

@@ -6,12 +6,14 @@ walker that changes a form and keeps its residuals moves its mean stays to suit.
 proposals: a poor one costs time, and not accuracy.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from bayes_smp.arrays import Floats, Ints
+from bayes_smp.engines.inspections.stage_laws import StageLaw
 
 _KNOTS = np.linspace(-2.0, 2.0, 9)  # normal scores
 _FAR = 1e4  # the score to which the outermost pieces run on
@@ -25,13 +27,13 @@ class NormalGuide:
 
     scores: Floats  # (knots,)
     quantiles: Floats  # (coordinates, knots)
-    traits: Floats  # (laws, 2): what the regression knows of a form
+    traits: Floats  # (laws, 2): a form's regularity within a branch, and the spread of its branches
     slopes: Floats  # (1 + 2 states, coordinates)
     root: Floats  # the Cholesky factor of the residuals' covariance
 
     @classmethod
-    def fitted(cls, points: Floats, forms: Ints, variances: Floats) -> "NormalGuide":
-        """Learn the map. `variances` are those of the laws that `forms` point to."""
+    def fitted(cls, points: Floats, forms: Ints, laws: Sequence[StageLaw]) -> "NormalGuide":
+        """Learn the map. `forms` are positions among the `laws`."""
         inner = np.quantile(points, special.ndtr(_KNOTS), axis=0).T
         # Walkers that were copied tie, and no piece may be flat for that.
         least_rise = np.maximum(np.ptp(inner, axis=1, keepdims=True) / 100, _LEAST_RISE)
@@ -43,8 +45,7 @@ class NormalGuide:
         quantiles = np.column_stack([lowest, inner, highest])
         scores = np.array([-_FAR, *_KNOTS, _FAR])
 
-        log_variances = np.log(variances)
-        traits = np.column_stack([log_variances.clip(min=0), log_variances.clip(max=0)])
+        traits = np.log([[law.in_branch, law.variance * law.in_branch] for law in laws])
         design = _design(traits, forms)
         scored = _scored(points, quantiles, scores)
         penalty = _RIDGE * np.eye(design.shape[1])

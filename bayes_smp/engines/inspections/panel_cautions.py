@@ -70,7 +70,9 @@ def stay_cautions(posterior: PanelPosterior, systems: Systems, study: Study) -> 
         name = panel.states[i]
         lower, upper = np.quantile(systems.means[:, i], [tail, 1 - tail])
         scores = (np.log(systems.means[:, i]) - prior.log_mean[i]) / prior.log_mean_sd[i]
-        if not is_stated[i] and hidden[:, i].mean() > tail and upper > _WIDE * lower:
+        # Of a state that was never seen to be left, the model has said that it rests on the prior.
+        rests_on_log = panel.changes[i].any() and not is_stated[i]
+        if rests_on_log and hidden[:, i].mean() > tail and upper > _WIDE * lower:
             yield Caution(
                 TOO_FAR_APART,
                 f"The inspections are too far apart to tell the mean stay in {name!r}. It is under "

@@ -26,6 +26,8 @@ from bayes_smp.studies.schema import Sampling, State, Study
 
 _WALKERS = 128
 _LEAST_SWEEPS = 16
+_CONFIRMING_SWEEPS = 48
+_SWEEPS_LOOKED_AT = 8
 _MOST_WIDENINGS = 3
 _CLOSE_ENOUGH = 1.15  # a design effect that calls for no further widening
 _TASK = "Fitting the inspections"
@@ -112,7 +114,7 @@ def _forms(settings: State, is_left: bool) -> dict[StageLaw, float]:
     if settings.stages:
         return {StageLaw.erlang(settings.stages): 1.0}
     if 1 in (settings.components, settings.max_components):
-        return {law: chance for law, chance in USUAL_LAWS.items() if law.in_turn}
+        return {law: chance for law, chance in USUAL_LAWS.items() if len(law.chances) == 1}
     return USUAL_LAWS
 
 
@@ -160,20 +162,32 @@ def _widen(walkers: Walkers, trace: Trace, posterior: PanelPosterior) -> list[Ca
     cautions = []
     power = 1.0
     for among in (clustering.UNITS, clustering.PERIODS):
+        effect = _design_effect(among, trace, posterior, power)
+        if effect is None or not effect.is_beyond_chance:
+            continue
+        # The first look was at few draws, whose own noise adds to the sandwich.
+        effect = _design_effect(among, walkers.run(_CONFIRMING_SWEEPS), posterior, power)
+        if effect is None or not effect.is_beyond_chance:
+            continue
         before = power
-        for attempt in range(_MOST_WIDENINGS):
-            systems = posterior.systems_at(*(np.concatenate(each[::2]) for each in trace[:2]))
-            quantities = _quantities(process_of(posterior, systems))
-            effect = clustering.design_effect(among, posterior, systems, quantities, power)
-            if effect is None or effect.widening < _CLOSE_ENOUGH:
-                break
-            if attempt == 0 and not effect.is_beyond_chance:
-                break
+        for _ in range(_MOST_WIDENINGS):  # The forms, and so the width, move with the power.
             power /= effect.widening
             trace = walkers.warm_up(power)
-        if power < before:
-            cautions.append(panel_cautions.widened_caution(among, power / before))
+            effect = _design_effect(among, trace, posterior, power)
+            if effect is None or effect.widening < _CLOSE_ENOUGH:
+                break
+        cautions.append(panel_cautions.widened_caution(among, power / before))
     return cautions
+
+
+def _design_effect(
+    among: str, trace: Trace, posterior: PanelPosterior, power: float
+) -> clustering.DesignEffect | None:
+    stride = max(len(trace.points) // _SWEEPS_LOOKED_AT, 1)
+    points = np.concatenate(trace.points[::stride])
+    systems = posterior.systems_at(points, np.concatenate(trace.forms[::stride]))
+    quantities = _quantities(process_of(posterior, systems))
+    return clustering.design_effect(among, posterior, systems, quantities, power)
 
 
 def _quantities(process: Process) -> Floats:

@@ -1,10 +1,11 @@
 """The forms that a stay may have between inspections. Each is built of exponential stages.
 
 An Erlang law passes through k equal stages in turn, and is more regular than an exponential one.
-A hyperexponential law takes one of two stages, a short or a long one, and is less regular. Its
-stages hold equal parts of the time, so its coefficient of variation c alone sets it:
+A less regular law has two such branches, a short and a long one, which hold equal parts of the
+time. With k = 1 it has many very brief stays. With k = 2 it has few, like a log-normal law. The
+chance p of the short branch follows from the variance c², and the branches' means from p:
 
-    p = (1 + √((c² − 1) / (c² + 1))) / 2        rates 2 p and 2 (1 − p)
+    4 p (1 − p) = (1 + 1 / k) / (1 + c²)        means 1 / (2 p) and 1 / (2 (1 − p))
 
 Every law here has mean 1, and each of its stages holds an equal part of the time.
 """
@@ -23,36 +24,40 @@ from bayes_smp.stays.mixture import Mixture
 
 @dataclass(frozen=True)
 class StageLaw:
-    """One form. `entry` is the chance that a stay begins in each stage."""
+    """One form: the stages of each branch, and the chance of each branch."""
 
-    entry: tuple[float, ...]
-    rates: tuple[float, ...]
-    in_turn: bool  # each stage leads to the next, and only the last ends the stay
+    in_branch: int
+    chances: tuple[float, ...]
     variance: float
 
     @classmethod
     def erlang(cls, stages: int) -> "StageLaw":
         """Return the law of so many stages in turn. One stage is the exponential law."""
-        entry = (1.0, *[0.0] * (stages - 1))
-        return cls(entry, rates=(float(stages),) * stages, in_turn=True, variance=1 / stages)
+        return cls(stages, chances=(1.0,), variance=1 / stages)
 
     @classmethod
-    def hyperexponential(cls, variance: float) -> "StageLaw":
-        """Return the mixture of a short and a long exponential law that has this variance."""
-        short = (1 + math.sqrt((variance - 1) / (variance + 1))) / 2
-        rates = (2 * short, 2 * (1 - short))
-        return cls(entry=(short, 1 - short), rates=rates, in_turn=False, variance=variance)
+    def short_and_long(cls, stages: int, variance: float) -> "StageLaw":
+        """Return the mixture of two Erlang laws of so many stages that has this variance."""
+        short = (1 + math.sqrt(1 - (1 + 1 / stages) / (1 + variance))) / 2
+        return cls(stages, chances=(short, 1 - short), variance=variance)
+
+    @property
+    def means(self) -> Floats:
+        """The mean of each branch."""
+        return 1 / (len(self.chances) * np.array(self.chances))
 
 
-# Each form with its prior probability, from the least regular to the most.
+# Each form with its prior probability.
 USUAL_LAWS = {
-    StageLaw.hyperexponential(4.0): 0.08,
-    StageLaw.hyperexponential(2.0): 0.14,
-    StageLaw.erlang(1): 0.42,
-    StageLaw.erlang(2): 0.16,
-    StageLaw.erlang(3): 0.10,
-    StageLaw.erlang(5): 0.06,
-    StageLaw.erlang(8): 0.04,
+    StageLaw.short_and_long(1, variance=4.0): 0.07,
+    StageLaw.short_and_long(1, variance=2.0): 0.11,
+    StageLaw.erlang(1): 0.36,
+    StageLaw.short_and_long(2, variance=2.0): 0.08,
+    StageLaw.short_and_long(2, variance=1.0): 0.10,
+    StageLaw.erlang(2): 0.12,
+    StageLaw.erlang(3): 0.08,
+    StageLaw.erlang(5): 0.05,
+    StageLaw.erlang(8): 0.03,
 }
 
 
@@ -60,33 +65,30 @@ class StageTable(NamedTuple):
     """Several forms as arrays, for compiled code. The first axis is the form."""
 
     stages: Ints
-    entry: Floats  # (forms, most stages)
+    in_branch: Ints
+    entry: Floats  # (forms, most stages): the chance that a stay begins in each
     rates: Floats
-    in_turn: Ints
 
     @classmethod
     def of(cls, laws: Sequence[StageLaw]) -> "StageTable":
-        """Lay the forms side by side."""
-        stages = np.array([len(law.rates) for law in laws])
+        """Lay the forms side by side, and each one's branches end to end."""
+        stages = np.array([law.in_branch * len(law.chances) for law in laws])
         entry = np.zeros((len(laws), stages.max()))
         rates = np.zeros_like(entry)
         for form, law in enumerate(laws):
-            entry[form, : stages[form]] = law.entry
-            rates[form, : stages[form]] = law.rates
-        return cls(stages, entry, rates, np.array([law.in_turn for law in laws], np.int64))
+            entry[form, : stages[form] : law.in_branch] = law.chances
+            rates[form, : stages[form]] = np.repeat(law.in_branch / law.means, law.in_branch)
+        return cls(stages, np.array([law.in_branch for law in laws]), entry, rates)
 
 
 def as_mixture(laws: Sequence[StageLaw], forms: Ints, means: Floats) -> Mixture:
     """Return each draw's form, with its mean, as a mixture of one or two gamma laws."""
-    weight = np.tile([1.0, 0.0], (len(laws), 1))
+    weight = np.zeros((len(laws), 2))
     relative_mean = np.ones_like(weight)
-    sigma = np.ones_like(weight)
     for form, law in enumerate(laws):
-        if law.in_turn:
-            sigma[form, 0] = math.sqrt(law.variance)
-        else:
-            weight[form] = law.entry
-            relative_mean[form] = np.reciprocal(law.rates)
+        weight[form, : len(law.chances)] = law.chances
+        relative_mean[form, : len(law.chances)] = law.means
+    sigma = np.array([[law.in_branch**-0.5] for law in laws])
     mixture = Mixture.of(weight[forms], means[:, None] * relative_mean[forms], sigma[forms], GAMMA)
     return mixture.trimmed()
 
@@ -94,9 +96,9 @@ def as_mixture(laws: Sequence[StageLaw], forms: Ints, means: Floats) -> Mixture:
 def form_names(law: Mixture) -> list[str]:
     """Name the form of each draw of a law that `as_mixture` made."""
     names = []
-    for spread in law.spread.tolist():
-        stages = round(spread**-2)
-        if spread > 1 + 1e-6:
+    for branches, sigma in zip(law.count.tolist(), law.sigma[:, 0].tolist(), strict=True):
+        stages = round(sigma**-2)
+        if branches > 1:
             names.append("short and long")
         elif stages == 1:
             names.append("exponential")

@@ -15,7 +15,9 @@ from bayes_smp.engines.inspections.panel_posterior import PanelPosterior, some_o
 
 _KEPT_WEIGHT = 0.6  # the effective share of walkers after each rise of the likelihood's power
 _SWEEPS_AT_EACH_POWER = 2
-_SETTLING_SWEEPS = (4, 8, 12, 16)
+_FEW_COORDINATES = 6  # those of three states
+_SHORT_SETTLING = (4, 8)  # sweeps, after each run of which the proposals are learnt again
+_LONG_SETTLING = (4, 8, 12, 16)
 _FREEDOM = 8.0  # of the Student's t law that proposals keep to
 _ACCEPTANCE = 0.3
 _LEAST_FORM_EFFORT = 0.15
@@ -58,7 +60,8 @@ class Walkers:
             self._raise_power(power)
             self.learn_from(self.run(_SWEEPS_AT_EACH_POWER, adapting=True))
         self._power = power
-        for sweeps in _SETTLING_SWEEPS:
+        is_small = self._points.shape[1] <= _FEW_COORDINATES
+        for sweeps in _SHORT_SETTLING if is_small else _LONG_SETTLING:
             trace = self.run(sweeps, adapting=True)
             self.learn_from(trace)
         return trace
@@ -84,9 +87,8 @@ class Walkers:
 
     def _learn(self, points: Floats, forms: Ints) -> None:
         prior = self._posterior.prior
-        variances = np.array([law.variance for law in prior.laws])
-        self._guide = NormalGuide.fitted(points, forms, variances)
-        found = (forms[:, :, None] == np.arange(variances.size)).mean(axis=0)
+        self._guide = NormalGuide.fitted(points, forms, prior.laws)
+        found = (forms[:, :, None] == np.arange(len(prior.laws))).mean(axis=0)
         self._form_proposal = 0.7 * found + 0.3 * normalised(1.0 * (prior.form_chances > 0))
         # A state whose form is all but settled is seldom tried, which saves its likelihoods.
         self._form_effort = (3 * (1 - found.max(axis=1))).clip(_LEAST_FORM_EFFORT, 1.0)

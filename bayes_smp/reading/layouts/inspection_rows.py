@@ -48,7 +48,9 @@ def arrange(rows: Rows) -> Placed:
         censored=np.ones(order.size, bool),
     )
     span = observed_span(rows, rows.times.start)
-    return Placed(line, span, units=rows.unit.dtype, states=rows.state.dtype, held=True)
+    return Placed(
+        line, span, units=rows.unit.dtype, states=rows.state.dtype, held=True, inspected=True
+    )
 
 
 def _say_how_to_decline(rows: Rows) -> None:

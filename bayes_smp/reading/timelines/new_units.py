@@ -31,7 +31,7 @@ def end_as_new_ones_do(lengths: Floats, counts: Ints) -> bool:
     return bool(early <= lengths.size / 4 and bdtr(early, lengths.size - 1, 0.5) <= _RARE)
 
 
-def with_new_units_whole(line: Timeline, rows: Rows, copies: Ints) -> Timeline:
+def with_new_units_whole(line: Timeline, rows: Rows, copies: Ints, ends_are_seen: bool) -> Timeline:
     """Take units as new if they all start together, in a state that none ever comes back to.
 
     They must also start at time 0, or else end their first stays as new units do. `copies` says how
@@ -50,6 +50,8 @@ def with_new_units_whole(line: Timeline, rows: Rows, copies: Ints) -> Timeline:
 
     sign = "start at time 0 in a state that none comes back to"
     if rows.times.axis.dated or line.start[0] != 0:
+        if not ends_are_seen:  # No stay seems to end before the second inspection, however old.
+            return line
         sign = "start together in a state that few leave soon and none comes back to"
         leaves = in_first_state & np.roll(line.same_unit & ~in_first_state, -1)
         if rows.censored is not None:

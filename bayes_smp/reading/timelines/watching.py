@@ -27,6 +27,7 @@ class Placed:
     states: pd.CategoricalDtype
     sampling_step: float | None = None  # in seconds, where the layout knows how coarse it is
     held: bool = False  # rows have no ends, so a unit's last row is merely taken to hold
+    inspected: bool = False  # each stretch begins at an inspection, and not at a change
 
 
 def observed_span(rows: Rows, *times: Floats) -> Span:
@@ -58,7 +59,7 @@ def watched_stretches(placed: Placed, rows: Rows) -> Stretches:
         line = _cut_to(line, pieces, "skipped", notes, copies)
     unobserved = rows.unobserved_codes(list(placed.states.categories))
     line, follows = _with_gaps_marked(line, np.isin(line.state, unobserved), rows, copies)
-    line = with_new_units_whole(line, rows, copies)
+    line = with_new_units_whole(line, rows, copies, ends_are_seen=not placed.inspected)
     leads_to = _named_exits(line, rows, unobserved)
     return Stretches(
         unit=pd.Categorical.from_codes(line.unit, dtype=placed.units),
