@@ -126,7 +126,7 @@ def test_the_questions_of_a_fit_agree(table):
     for key in ("units", "spells", "time"):
         assert counted.to_dict()["log"][key] == pytest.approx(full.to_dict()["log"][key])
 
-    state = counted.to_dict()["indices"]["readiness"]["states"][0]
+    state = counted.log.summary()["completed"].idxmax()
     shapes = [StayShape.of(posterior_of(result), state) for result in (counted, full)]
     assert shapes[0].observed_survival() == pytest.approx(
         shapes[1].observed_survival(), nan_ok=True, abs=0.02
