@@ -26,6 +26,17 @@ def cached_kernel(function: Callable[..., Any], **options: Any) -> Callable[...,
     return kernel
 
 
+def source_digest(*patterns: str) -> str:
+    """Return a digest of the package's files that match some patterns.
+
+    Numba's disk cache watches only the file of the function that it stores, and that function's
+    closure. A digest in the closure makes it notice a change to any code that is compiled in.
+    """
+    package = Path(__file__).parent
+    files = [file for pattern in patterns for file in sorted(package.glob(pattern))]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+
+
 class _CheckedFiles(IndexDataCacheFile):
     """Numba's cache files, where a damaged one counts as absent.
 

@@ -154,10 +154,12 @@ def matched(study: Study, log: Log) -> Prepared:
     """Put the study and the log in one unit and one spelling: the study's, or else the log's."""
     spellings = dict(zip(log.states, spelled_as(log.states, study.states), strict=True))
     # A state that the log never shows can stand on a prior; any other unknown name is a mistake.
+    # Beside a log of one state it needs no destination: it is what a failure leads to.
+    has_one_state = len(log.states) == 1
     foreseen = [
         name
         for name, state in study.states.items()
-        if state.prior.mean is not None and (state.prior.next or state.to)
+        if state.prior.mean is not None and (state.prior.next or state.to or has_one_state)
     ]
     known = [*spellings.values(), *foreseen]
     indices = {name: spelled_as(members, known) for name, members in study.indices.items()}
@@ -171,3 +173,15 @@ def matched(study: Study, log: Log) -> Prepared:
             tuple(dict.fromkeys([*study.states, *known])), spellings
         ),
     )
+
+
+def with_failure_state(prepared: Prepared) -> Prepared:
+    """Give a log of one state somewhere to fail to. Nothing is known of it, so it is absorbing."""
+    log = prepared.log
+    if log is None or log.inspections is not None or len(log.states) > 1:
+        return prepared
+    if prepared.study.state(log.states[0]).absorbing:
+        return prepared
+    down = "Failed" if log.states[0].casefold() == "down" else "Down"
+    study = with_options(prepared.study, {"absorbing": [down]})
+    return Prepared(study, log.with_states((*log.states, down), {}))

@@ -3,12 +3,14 @@ from validation import (
     coverage,
     fleets,
     late_and_counted,
+    observed,
     periods,
     populations,
     questions,
     ranks,
     real_logs,
     samplers,
+    schedule_ranks,
 )
 from validation.common import run_parts
 
@@ -18,6 +20,11 @@ PARTS = {
     "surpyval": beside_surpyval.run,
     "late-ranks": late_and_counted.ranks,
     "late": late_and_counted.coverage,
+    "schedule-ranks": schedule_ranks.run,
+    "serviced": observed.serviced,
+    "dependence": observed.dependence,
+    "unfinished": observed.unfinished,
+    "unfailed": observed.unfailed,
     "means": coverage.means,
     "counts": coverage.counts,
     "readiness": coverage.readiness,

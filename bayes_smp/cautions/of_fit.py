@@ -8,8 +8,9 @@ from bayes_smp.cautions.sensitivity import DRIVEN, sensitivities
 from bayes_smp.classical.log_seconds import NOT_A_SHARE
 from bayes_smp.engines.problem import Problem, StayProblem
 from bayes_smp.errors import Caution
+from bayes_smp.model.model import Model
 from bayes_smp.model.small_samples import few_visits, prior_conflict
-from bayes_smp.model.specification import stated_mean
+from bayes_smp.model.stay_forms import stated_mean
 from bayes_smp.process.process import Process
 from bayes_smp.stays.mixture import Mixture
 from bayes_smp.stays.repeats import distinct_values
@@ -19,9 +20,9 @@ from bayes_smp.timeunits import human
 _EXTRAPOLATED = 0.1  # of the mean, from time beyond the longest stay
 
 
-def shape_cautions(process: Process, study: Study) -> Iterator[Caution]:
+def shape_cautions(process: Process, model: Model, study: Study) -> Iterator[Caution]:
     """Say what is missing from the result, or could be misread in it."""
-    if not process.has_long_run:
+    if not (process.has_long_run or model.nothing_fails):  # That has a caution of its own.
         yield Caution("no-long-run", process.why_no_long_run())
     if study.model.log_seconds:
         yield Caution("log-seconds", NOT_A_SHARE)
@@ -32,7 +33,7 @@ def stay_cautions(problem: Problem, process: Process, time_unit: str) -> Iterato
     for i, (name, stay) in enumerate(zip(problem.states, problem.stays, strict=True)):
         if stay.absorbing:
             continue
-        yield from few_visits(name, int(stay.spells.complete.sum()))
+        yield from few_visits(name, int(stay.spells.completed))
         if stay.discrete:
             values, _ = distinct_values(stay.spells)
             lengths = " or ".join(human(value, time_unit) for value in values)
@@ -42,7 +43,21 @@ def stay_cautions(problem: Problem, process: Process, time_unit: str) -> Iterato
                 name,
             )
         elif len(stay.spells):
+            yield from _fixed_times(name, stay, time_unit)
             yield from _extrapolation(name, stay, process.law(i), time_unit)
+
+
+def _fixed_times(name: str, stay: StayProblem, time_unit: str) -> Iterator[Caution]:
+    times = sorted({time for own in stay.fixed_times for time in own})
+    if times:
+        share = stay.spells.count[~stay.varying()].sum() / stay.spells.completed
+        lengths = " or ".join(dict.fromkeys(human(time, time_unit) for time in times))
+        yield Caution(
+            "fixed-time",
+            f"{share:.0%} of the whole stays in {name!r} last exactly {lengths}. They are taken to "
+            "last a fixed time, beside those that vary.",
+            name,
+        )
 
 
 def _extrapolation(name: str, stay: StayProblem, law: Mixture, time_unit: str) -> Iterator[Caution]:
@@ -80,9 +95,9 @@ def prior_cautions(problem: Problem, process: Process, study: Study) -> Iterator
                 f"{_cure_for_rows(study)}",
                 name,
             )
-        completed = stay.spells.complete.sum()
+        completed = stay.spells.completed
         if stated and completed:
-            average = stay.spells.time.sum() / completed
+            average = (stay.spells.time - stay.spells.entry) @ stay.spells.count / completed
             yield from prior_conflict(name, average, completed, stated, study.time_unit)
 
 

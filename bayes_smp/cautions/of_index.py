@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_smp.cautions.mismatch import mismatch
+from bayes_smp.cautions.unfinished import resting_on_prior
 from bayes_smp.dynamics.levels import LevelCourse
 from bayes_smp.dynamics.system import Dynamics
 from bayes_smp.engines.unconverged import unconverged_index
@@ -33,6 +34,7 @@ def index_cautions(name: str, log: Log | None, dynamics: Dynamics, study: Study)
     found = [
         *unconverged_index(name, draws, study),
         *mismatch(f"the index {name!r}", process.mask(states), log, process),
+        *resting_on_prior(name, process.mask(states), log, process, study),
         *_only_brief_outages(name, states, log, width),
     ]
     if course := LevelCourse.of(replace(dynamics, interventions=()), process.mask(states)):

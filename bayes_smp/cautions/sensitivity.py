@@ -43,8 +43,12 @@ def sensitivities(problem: Problem, process: Process) -> list[Sensitivity]:
         move = 0.0
         cause = ""
         if stay.is_mixture:
-            laws = list(process.stays[i].values())
-            move, cause = _largest_stay_move(stay.priors, laws, process.means[:, i])
+            laws = [law.continuous().without_cutoff() for law in process.stays[i].values()]
+            # Beside fixed times, a mixture with no stay of its own is only room for a surprise.
+            law_of = stay.law_of(stay.spells)[stay.varying()]
+            judged = [k for k, times in enumerate(stay.times_by_law) if not times or k in law_of]
+            pairs = [(stay.priors[k], laws[k]) for k in judged]
+            move, cause = _largest_stay_move(pairs, process.means[:, i])
         found.append(Sensitivity(move, cause, float(share_moves[i])))
     return found
 
@@ -66,13 +70,9 @@ def _log_prior(prior: MixturePrior, law: Mixture) -> Floats:
     return given_count + np.log(prior.component_probabilities()[law.count])
 
 
-def _largest_stay_move(
-    priors: tuple[MixturePrior, ...],
-    laws: list[Mixture],
-    mean: Floats,
-) -> tuple[float, str]:
+def _largest_stay_move(laws: list[tuple[MixturePrior, Mixture]], mean: Floats) -> tuple[float, str]:
     log_weights: dict[str, Floats] = {}
-    for prior, law in zip(priors, laws, strict=True):
+    for prior, law in laws:
         as_fitted = _log_prior(prior, law)
         for cause, other in _alternatives(prior):
             log_weights[cause] = log_weights.get(cause, 0.0) + _log_prior(other, law) - as_fitted
@@ -82,7 +82,7 @@ def _largest_stay_move(
     for cause, log_weight in log_weights.items():
         weight = np.exp(log_weight - log_weight.max())
         moves.append((abs(float(np.average(score, weights=weight))), cause))
-    return max(moves)
+    return max(moves, default=(0.0, ""))
 
 
 def _transition_moves(problem: Problem, process: Process) -> Floats:

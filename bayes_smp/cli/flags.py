@@ -142,6 +142,8 @@ def to_options(flags: Flags) -> dict[str, Any]:
             options[name] = [pair.split(_JOINT) for pair in options[name]]
     options["indices"] = pairs(options.pop("index", None), "--index", "NAME=A,B") or None
     options["rename"] = pairs(options.get("rename"), "--rename", "OLD=NEW") or None
+    if "prior" in options:
+        options["prior"] = pairs(options["prior"], "--prior", "STATE=WORDS") or None
     targets = options.pop("target", None) or []
     options["target"] = next(
         (number(text, "--target") for text in targets if "=" not in text), None

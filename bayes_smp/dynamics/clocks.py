@@ -10,7 +10,8 @@ from numba import njit
 
 from bayes_smp.arrays import Floats, Ints
 
-_inner = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+# It compiles a function that only compiled code calls.
+inner = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 class Clocks(NamedTuple):
@@ -22,7 +23,7 @@ class Clocks(NamedTuple):
     width: float  # of a cell
 
 
-@_inner
+@inner
 def rates_at(
     clocks: Clocks, draw: int, state: int, row: Floats, time: float, rates: Floats
 ) -> float:
@@ -38,7 +39,7 @@ def rates_at(
     return total
 
 
-@_inner
+@inner
 def _mixed(values: Floats, draw: int, cell: int, weights: Floats, low: int, high: int) -> float:
     total = 0.0
     for channel in range(low, high + 1):
@@ -46,7 +47,7 @@ def _mixed(values: Floats, draw: int, cell: int, weights: Floats, low: int, high
     return total
 
 
-@_inner
+@inner
 def time_when_run(
     clocks: Clocks, draw: int, state: int, row: Floats, now: float, length: float, weights: Floats
 ) -> float:

@@ -7,9 +7,9 @@ import numpy as np
 from bayes_smp.arrays import Bools, Floats, Ints
 from bayes_smp.history.present import UNKNOWN, Present
 from bayes_smp.process.by_unit import UnitProcesses
-from bayes_smp.process.process import Process
+from bayes_smp.process.process import ANY, Process
 from bayes_smp.process.speeds import Speeds
-from bayes_smp.stays.mixture import FIELDS
+from bayes_smp.stays.mixture import Mixture
 
 UNREACHED = -1  # the state at a time beyond a path's last stay
 
@@ -73,13 +73,16 @@ def simulate_paths(
     laws = [(i, j, law) for i, own in enumerate(shapes.stays) for j, law in own.items()]
     widths = [law.weight.shape[1] for _, _, law in laws]
     owner = np.repeat([i for i, _, _ in laws], widths)
-    joined = {name: np.hstack([getattr(law, name) for _, _, law in laws]) for name in FIELDS}
+    joined = Mixture.side_by_side([law for _, _, law in laws])
     components = simulator.Components(
-        weight=np.ascontiguousarray(joined["weight"], float),
-        mean=np.ascontiguousarray(np.exp(joined["log_mean"])),
-        sigma=np.ascontiguousarray(joined["sigma"], float),
-        family=np.ascontiguousarray(joined["family"], np.int8),
+        weight=np.ascontiguousarray(joined.weight, float),
+        mean=np.ascontiguousarray(np.exp(joined.log_mean)),
+        sigma=np.ascontiguousarray(joined.sigma, float),
+        family=np.ascontiguousarray(joined.family, np.int8),
+        cutoff=np.array(joined.cutoffs, float, order="C"),
+        shrinkage=np.ascontiguousarray(np.exp(joined.log_shrinkage)),
         destination=np.repeat([j for _, j, _ in laws], widths).astype(np.int64),
+        has_own_law=np.array([~shapes.served_by(i, ANY) for i in range(len(shapes.states))]),
         first=np.searchsorted(owner, np.arange(len(shapes.states) + 1)).astype(np.int64),
     )
     # Fresh copies give the compiled code one type of array, and so one compilation.
@@ -100,7 +103,7 @@ def simulate_paths(
         rng,
         components,
         np.array(units.jumps, float, order="C"),
-        np.array(units.stretch(shapes), float, order="C"),
+        np.ascontiguousarray(np.stack(units.stretch(shapes), axis=-1), float),
         starts,
         clocks,
         float(horizon),

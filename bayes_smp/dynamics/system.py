@@ -18,6 +18,7 @@ from bayes_smp.history.present import Present
 from bayes_smp.process.by_unit import UnitProcesses
 from bayes_smp.process.process import Process
 from bayes_smp.process.speeds import Speeds
+from bayes_smp.process.stretching import Stretch
 from bayes_smp.studies.base import converted
 from bayes_smp.studies.schema import Scenario
 from bayes_smp.timeunits import factor
@@ -34,7 +35,7 @@ class Dynamics:
     baseline: Process  # the observed system's long run, averaged over its effects
     effects: tuple[Effect, ...] = ()
     interventions: tuple[Scenario, ...] = ()
-    stretch: Floats | None = None  # (draws, states): what the effects multiplied the laws by
+    stretch: Stretch | None = None  # what the effects multiplied the laws by
     fitted_jumps: Floats | None = None  # the jumps as they were before the effects
 
     def __len__(self) -> int:
@@ -50,7 +51,7 @@ class Dynamics:
         """The laws as they were fitted to all stays together, which is what checks must use."""
         if self.stretch is None:
             return self.baseline
-        unstretched = self.baseline.stretched(1 / self.stretch)
+        unstretched = self.baseline.stretched(self.stretch.undone())
         if self.fitted_jumps is None:
             return unstretched
         return replace(unstretched, jumps=self.fitted_jumps)

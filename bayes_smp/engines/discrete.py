@@ -30,7 +30,7 @@ def sample_discrete(problem: StayProblem, rng: np.random.Generator, draws: int) 
     spells = problem.spells
     values, counts = distinct_values(spells)
     partial = _grouped(spells[~spells.complete], values)
-    cut = spells.cut.sum()
+    cut = spells.count[spells.cut].sum()
     centre = _unseen_centre(values, counts)
 
     def draw_times() -> Floats:
@@ -55,7 +55,7 @@ def sample_discrete(problem: StayProblem, rng: np.random.Generator, draws: int) 
         # mean.
         bias = times / (weight * times).sum(axis=1, keepdims=True)
         rate = (
-            rng.standard_gamma(len(spells) - cut + 1, (draws, 1))
+            rng.standard_gamma(spells.total - cut + 1, (draws, 1))
             + rng.standard_gamma(cut, (draws, 1)) * bias
         )
         weight = rng.standard_gamma(concentration + allocated) / rate
@@ -68,10 +68,10 @@ def _grouped(spells: Observations, values: Floats) -> Observations:
     """Merge into one row the stays that ran about as long and outlasted the same values."""
     position = np.interp(spells.time * (1 - 1e-7), np.append(0, values), np.arange(values.size + 1))
     keys = 2 * np.floor(4 * position) + (spells.kind == Kind.CUT_CENSORED)
-    _, first, group, count = np.unique(
-        keys, return_index=True, return_inverse=True, return_counts=True
-    )
-    return replace(spells[first], time=np.bincount(group, spells.time) / count, count=count)
+    _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+    count = np.bincount(group, spells.count)
+    time = np.bincount(group, spells.time * spells.count) / count
+    return replace(spells[first], time=time, count=count)
 
 
 def _terms(ops: Any, weight: Tensor, times: Tensor, spells: Observations) -> Tensor:

@@ -76,7 +76,7 @@ def _with_effort(
     negligible = may_save and share < NEGLIGIBLE_SHARE
     most_stays = _SHAPE_STAYS_IF_NEGLIGIBLE if negligible else sampling.shape_spells
     if coarsening.applies(stay, most_stays):
-        stay = replace(stay, power=most_stays / len(stay.spells))
+        stay = replace(stay, power=most_stays / stay.spells.total)
     settles_mean = not (may_save and shape_only)
     return replace(stay, settles_mean=settles_mean, settles_count=settles_mean and not negligible)
 
@@ -87,7 +87,7 @@ def _cautions(
     sampling: Sampling,
 ) -> Iterator[Caution]:
     """Say what has not converged, and where work was saved."""
-    weights = {name: round(plan.power * len(plan.spells)) for name, plan in plans.items()}
+    weights = {name: round(plan.power * plan.spells.total) for name, plan in plans.items()}
     tempered = [name for name, plan in plans.items() if plan.power < 1]
     coarsened = [name for name in tempered if weights[name] == sampling.shape_spells]
     cheaper = [name for name in tempered if name not in coarsened]

@@ -8,6 +8,7 @@ from bayes_smp.history.seen import log_observations
 from bayes_smp.process.process import Process
 from bayes_smp.stays.mixture import Mixture
 from bayes_smp.stays.observations import LEAST_SURVIVAL_TO_ENTRY, Kind, Observations, mixture_terms
+from bayes_smp.stays.schedules import NOT_FIXED, fixed_time_of
 
 _TIE = 1e-6  # durations this close, in proportion, are the same value of a discrete law
 
@@ -15,11 +16,21 @@ _TIE = 1e-6  # durations this close, in proportion, are the same value of a disc
 def _likelihood(law: Mixture, seen: Observations) -> Floats:
     """Return each stay's term. A discrete law gives a whole stay the probability of its value."""
     if not law.is_discrete:
-        return mixture_terms(law, seen)
+        return _with_fixed_times(law, seen)
     at_least = law.survival(seen.time * (1 - _TIE))
     longer = law.survival(seen.time * (1 + _TIE))
     terms = np.where(seen.kind == Kind.CUT_CENSORED, law.excess(seen.time), at_least)
     return terms - seen.complete * longer
+
+
+def _with_fixed_times(law: Mixture, seen: Observations) -> Floats:
+    """Return the mixture's terms, or for a stay that lasted a fixed time its probability."""
+    terms = mixture_terms(law, seen)
+    fixed = law[:, law.fixed_places]
+    position = fixed_time_of(seen, np.exp(fixed.log_mean[0]).tolist())
+    at_fixed = position != NOT_FIXED
+    terms[:, at_fixed] = fixed.weight[:, position[at_fixed]]
+    return terms
 
 
 def spell_log_likelihood(process: Process, log: Log) -> Floats:

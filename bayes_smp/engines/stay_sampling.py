@@ -4,15 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayes_smp.arrays import Floats
+from bayes_smp.arrays import Floats, normalised
 from bayes_smp.engines import convergence
 from bayes_smp.engines.contract import Progress, silent
 from bayes_smp.engines.discrete import sample_discrete
-from bayes_smp.engines.problem import Problem, StayDraws
+from bayes_smp.engines.problem import Problem, StayDraws, StayProblem
 from bayes_smp.engines.unconverged import index_converged
-from bayes_smp.model.model import Model
+from bayes_smp.engines.unfailed import sample_unfailed
+from bayes_smp.model.model import Model, StayModel
 from bayes_smp.process.chain import draw_rows
-from bayes_smp.process.process import ANY, Process, placeholder
+from bayes_smp.process.changes import scale_time
+from bayes_smp.process.process import ANY, Process, destinations_of, placeholder
 from bayes_smp.streams import generator, stream
 from bayes_smp.studies.schema import Study
 
@@ -33,6 +35,8 @@ def sample_states(
     for i, stay in enumerate(problem.stays):
         if stay.discrete:
             draws[i] = sample_discrete(stay, np.random.default_rng(seeds[i]), size)
+        elif stay.form == "unfailed":
+            draws[i] = sample_unfailed(stay, np.random.default_rng(seeds[i]), size)
         elif stay.absorbing:
             draws[i] = StayDraws((placeholder(size),), np.ones((size, 1)), np.zeros(size))
     mixtures = [i for i in range(len(states)) if i not in draws]
@@ -96,8 +100,11 @@ def assemble(
     jumps = posterior_rows(problem, seed, len(draws[0].row)) if rows is None else rows.copy()
     laws = []
     for i, (stay, drawn) in enumerate(zip(problem.stays, draws, strict=True)):
-        if stay.destinations:
-            jumps[:, i, list(stay.destinations)] = drawn.row
+        for law, key in enumerate(stay.destinations):
+            # Destinations that share a law divide its probability as the conjugate row does.
+            served = destinations_of(key, stay.destinations, len(problem.states))
+            parts = normalised(jumps[:, i, served])
+            jumps[:, i, served] = drawn.row[:, [law]] * parts
         laws.append(dict(zip(stay.destinations or (ANY,), drawn.laws, strict=True)))
     return Process(problem.states, jumps, tuple(laws))
 
@@ -105,10 +112,16 @@ def assemble(
 def prior_process(model: Model | Problem, rng: np.random.Generator, draws: int) -> Process:
     """Draw from the prior.
 
-    A discrete law has no prior without its values, so its state's default mixture stands in.
+    Fixed times have no prior without the log, so a law's mixture stands in for them.
     """
     laws = []
     for stay in model.stays:
         priors = zip(stay.destinations or (ANY,), stay.priors, strict=True)
         laws.append({j: prior.sample(rng, draws) for j, prior in priors})
-    return Process(model.states, draw_rows(rng, model.concentration, draws), tuple(laws))
+    process = Process(model.states, draw_rows(rng, model.concentration, draws), tuple(laws))
+    stays: Sequence[StayModel | StayProblem] = model.stays
+    for i, stay in enumerate(stays):
+        if stay.mean:
+            mean = rng.lognormal(stay.mean.centre, stay.mean.sd, draws)
+            process = scale_time(process, model.states[i], mean / process.means[:, i])
+    return process

@@ -12,9 +12,9 @@ from bayes_smp.arrays import Floats
 from bayes_smp.engines.contract import Baseline, Progress
 from bayes_smp.errors import Caution, listing
 from bayes_smp.history.log import Log
-from bayes_smp.model.model import Model
+from bayes_smp.model.model import Model, StatedMean
 from bayes_smp.model.small_samples import few_visits, prior_conflict
-from bayes_smp.model.specification import StatedMean, stated_mean
+from bayes_smp.model.stay_forms import stated_mean
 from bayes_smp.process.chain import draw_rows
 from bayes_smp.process.process import ANY, Process
 from bayes_smp.stays.families import GAMMA

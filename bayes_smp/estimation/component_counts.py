@@ -11,7 +11,7 @@ from bayes_smp.engines.contract import Progress, silent
 from bayes_smp.errors import Caution, counted, listing, require_known
 from bayes_smp.estimation.pipeline import fit_posterior
 from bayes_smp.history.inspected import require_exact_changes
-from bayes_smp.inputs import Prepared
+from bayes_smp.inputs import Prepared, with_failure_state
 from bayes_smp.results.posterior import Posterior
 from bayes_smp.spelling import option
 
@@ -34,6 +34,7 @@ def fit_component_counts(
     progress: Progress = silent,
 ) -> CandidateFits:
     """Fit the candidates of every state, or of `only` some."""
+    prepared = with_failure_state(prepared)
     log = prepared.require_log("Comparing component counts")
     require_exact_changes(log, "comparing component counts")
     study = prepared.study
@@ -67,7 +68,7 @@ def _candidates_of(name: str, posterior: Posterior) -> list[Candidate]:
     problem = posterior.problem.stays[i]
     if not problem.is_mixture:
         return []
-    likeliest = int(np.bincount(posterior.process.law(i).count).argmax())
+    likeliest = int(np.bincount(posterior.process.law(i).continuous().count).argmax())
     most = posterior.study.state(name).max_components or max(_USUAL_MOST, likeliest)
     return fit_candidates(name, problem, most, posterior.study)
 
@@ -75,7 +76,7 @@ def _candidates_of(name: str, posterior: Posterior) -> list[Candidate]:
 def _with_counts_left_free(prepared: Prepared) -> Prepared:
     """Remove whatever fixes a count or weakens the evidence on it, which would prejudge it."""
     study = prepared.study
-    free = {"components": None, "by_destination": None}
+    free = {"components": None, "by_destination": False}
     model = study.model.model_copy(
         update={
             **free,

@@ -19,7 +19,7 @@ from bayes_smp.errors import Caution, InputError
 from bayes_smp.estimation.pipeline import choose_model, posterior_of_draws
 from bayes_smp.history.inspected import require_exact_changes
 from bayes_smp.history.totals import Totals
-from bayes_smp.inputs import Prepared
+from bayes_smp.inputs import Prepared, with_failure_state
 from bayes_smp.model.model import EffectChoice, Model
 from bayes_smp.results.posterior import Posterior
 from bayes_smp.studies.options import with_options
@@ -39,6 +39,7 @@ class Origin:
 
 def build_pymc_model(prepared: Prepared) -> Any:
     """Return the population's model if the study asks for one, and otherwise the pooled model."""
+    prepared = with_failure_state(prepared)
     log = prepared.require_log("The PyMC model")
     require_exact_changes(log, "the PyMC model")
     study = prepared.study
@@ -53,7 +54,7 @@ def build_pymc_model(prepared: Prepared) -> Any:
         totals = Totals.of(log)
         covariates = design_of(log, study.model).matrix
         built = population_model.build_population_model(model, totals, covariates)
-        population_model.add_typical_unit(built, totals, study)
+        population_model.add_typical_unit(built, model, totals, study)
     else:
         pilot = run_pilot(model, log, study, silent)
         built = build_model(pilot, study)
@@ -75,8 +76,9 @@ def posterior_from_trace(built: Any, trace: Any) -> Posterior:
 
     log = prepared.require_log("The PyMC model")
     study = prepared.study
-    drawn = population_model.population_from(trace, built)
-    effect = FleetEffect(drawn.population, Totals.of(log), design_of(log, study.model))
+    totals = Totals.of(log)
+    drawn = population_model.population_from(trace, built, origin.model, totals, study)
+    effect = FleetEffect(drawn.population, totals, design_of(log, study.model))
     shapes = mixtures.fit(origin.model, log, study, silent)
     task = EffectTask(
         model=origin.model,

@@ -7,6 +7,7 @@ from bayes_smp.cautions import of_fit
 from bayes_smp.cautions.first_stays import first_stay_cautions
 from bayes_smp.cautions.mismatch import state_mismatches
 from bayes_smp.cautions.of_index import index_cautions
+from bayes_smp.cautions.unfinished import unfinished_cautions
 from bayes_smp.classical.log_seconds import log_seconds_shares
 from bayes_smp.classical.markov_property import markov_cautions, markov_test
 from bayes_smp.dynamics.system import Dynamics
@@ -17,7 +18,7 @@ from bayes_smp.engines.problem import Problem
 from bayes_smp.engines.selection import fit_baseline
 from bayes_smp.errors import Caution
 from bayes_smp.history.log import Log
-from bayes_smp.inputs import Prepared
+from bayes_smp.inputs import Prepared, with_failure_state
 from bayes_smp.model.inspected_model import specify_inspected
 from bayes_smp.model.model import Model
 from bayes_smp.model.specification import specify
@@ -38,6 +39,7 @@ def fit_posterior(
     Fits that share a `pairing_seed` resample the same units alike, so their differences are
     paired. A caller that can use no effect gives its reason in `no_effects_because`.
     """
+    prepared = with_failure_state(prepared)
     study = prepared.study
     log = prepared.log
     model, cautions = choose_model(prepared, no_effects_because)
@@ -81,7 +83,7 @@ def choose_model(
 def _allowing_for(fit: EffectFit, process: Process) -> Process:
     """Return the process with the laws' shapes kept, and the effect's jumps and mean stays."""
     with_jumps = Process(process.states, fit.jumps, process.stays)
-    return with_jumps.stretched(fit.means / with_jumps.means)
+    return with_jumps.stretched(with_jumps.stretch_to(fit.means))
 
 
 def posterior_of_draws(
@@ -109,7 +111,7 @@ def posterior_of_draws(
             cautions += index_cautions(name, log, dynamics, study)
     elif log:
         cautions += _cautions_of_log_fit(log, study, baseline, dynamics)
-    cautions += of_fit.shape_cautions(dynamics.baseline, study)
+    cautions += of_fit.shape_cautions(dynamics.baseline, baseline.model, study)
     return Posterior(
         study=study,
         log=log and _without_unused_columns(log, study),
@@ -129,7 +131,7 @@ def _dynamics_of(pooled: Process, fits: Sequence[EffectFit]) -> Dynamics:
     return Dynamics(
         baseline=_allowing_for(last, pooled),
         effects=tuple(fit.effect for fit in fits),
-        stretch=last.means / unstretched.means,
+        stretch=unstretched.stretch_to(last.means),
         fitted_jumps=pooled.jumps,
     )
 
@@ -141,12 +143,16 @@ def _cautions_of_log_fit(
     dynamics: Dynamics,
 ) -> list[Caution]:
     problem = Problem.of(baseline.model, log)
-    cautions = [
+    unfinished = list(unfinished_cautions(log, baseline.model, dynamics.baseline, study))
+    of_states = [
         *of_fit.stay_cautions(problem, baseline.process, study.time_unit),
         *of_fit.prior_cautions(problem, baseline.process, study),
         *first_stay_cautions(log, baseline.model, baseline.process),
         *state_mismatches(log, dynamics.baseline),
     ]
+    # Of a state that was never left, one caution says all that the others would.
+    said = {caution.state for caution in unfinished if caution.code != "unseen-exit"}
+    cautions = unfinished + [caution for caution in of_states if caution.state not in said]
     for name in study.indices:
         cautions += index_cautions(name, log, dynamics, study)
     cautions += markov_cautions(markov_test(log, study.seed))

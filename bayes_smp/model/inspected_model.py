@@ -15,7 +15,7 @@ from bayes_smp.errors import Caution, InputError, counted
 from bayes_smp.history.inspected import Panel
 from bayes_smp.history.log import Log
 from bayes_smp.model.model import Model, StayModel
-from bayes_smp.model.specification import stated_mean
+from bayes_smp.model.stay_forms import stated_mean
 from bayes_smp.model.transitions import allowed_transitions
 from bayes_smp.process.chain import closed_classes
 from bayes_smp.spelling import option, options

@@ -1,24 +1,82 @@
 """The model: its states, their priors, and the effects that it includes. It holds no data."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from bayes_smp.arrays import Floats
+from bayes_smp.arrays import Floats, Ints
+from bayes_smp.process.process import ANY
+from bayes_smp.stays.cutoffs import Deadline
 from bayes_smp.stays.priors import MixturePrior
 
-StayForm = Literal["mixture", "discrete", "absorbing", "stages"]
+StayForm = Literal["mixture", "discrete", "absorbing", "unfailed", "stages"]
+UNKNOWN_LAW = -1
+
+
+class StatedMean(NamedTuple):
+    """A normal prior on the logarithm of a state's mean stay."""
+
+    centre: float
+    sd: float
 
 
 @dataclass(frozen=True)
 class StayModel:
-    """The law of one state's stays. With `destinations`, there is a prior for each of them."""
+    """The law of one state's stays, or with `destinations` its several laws.
+
+    A law is a mixture with its prior, and perhaps some fixed times beside it. The last of the
+    destinations may be `ANY`, which stands for all the others.
+    """
 
     form: StayForm
     priors: tuple[MixturePrior, ...]
     destinations: tuple[int, ...] = ()
+    fixed_times: tuple[tuple[float, ...], ...] = ()  # for each law, if any has some
+    deadlines: tuple[Deadline | None, ...] = ()  # likewise: what cuts off each law's mixture
+    mean: StatedMean | None = None  # where no one mixture's prior can hold it
+    dependence_p: float | None = None  # of the test that chose the destinations
+
+    @property
+    def prior_of_mean(self) -> MixturePrior:
+        """A prior whose log mean describes the whole state's."""
+        if self.mean is None:
+            return self.priors[0]
+        return replace(self.priors[0], log_mean=self.mean.centre, log_mean_sd=self.mean.sd)
+
+    def with_stated_mean(self, mean: StatedMean) -> "StayModel":
+        """Return the model with this prior on the state's mean stay."""
+        stated = replace(self, mean=mean)
+        if self.destinations or self.fixed_times:
+            return stated
+        return replace(self, priors=(stated.prior_of_mean,))
+
+    def scaled(self, factor: float) -> "StayModel":
+        """Return the model of times that are multiplied by `factor`."""
+        return replace(
+            self,
+            priors=tuple(prior.scaled(factor) for prior in self.priors),
+            fixed_times=tuple(tuple(time * factor for time in own) for own in self.fixed_times),
+            deadlines=tuple(
+                each and each._replace(time=each.time * factor) for each in self.deadlines
+            ),
+            mean=self.mean and StatedMean(self.mean.centre + math.log(factor), self.mean.sd),
+        )
+
+
+def law_of_stays(destination: Ints, destinations: tuple[int, ...]) -> Ints:
+    """Return the position of each stay's law, or `UNKNOWN_LAW` where its destination is unknown."""
+    if not destinations:
+        return np.zeros(destination.size, int)
+    position = np.full(destination.size, UNKNOWN_LAW)
+    if ANY in destinations:
+        position[destination >= 0] = destinations.index(ANY)
+    for law, j in enumerate(destinations):
+        if j != ANY:
+            position[destination == j] = law
+    return position
 
 
 @dataclass(frozen=True)
@@ -44,17 +102,18 @@ class Model:
         return effect in self.effects and self.effects[effect].included
 
     @property
+    def nothing_fails(self) -> bool:
+        """Whether the log shows no stay ending, so that answers are one-sided."""
+        return any(stay.form == "unfailed" for stay in self.stays)
+
+    @property
     def means_come_from_effect(self) -> bool:
         """Whether the laws of the stays give only their shapes."""
         return any(choice.sets_means for choice in self.effects.values())
 
     def scaled(self, factor: float) -> "Model":
         """Return the same model in a unit of time whose numbers are `factor` times as large."""
-        stays = tuple(
-            replace(stay, priors=tuple(prior.scaled(factor) for prior in stay.priors))
-            for stay in self.stays
-        )
-        return replace(self, stays=stays)
+        return replace(self, stays=tuple(stay.scaled(factor) for stay in self.stays))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the model as plain values, for saving."""
@@ -76,4 +135,13 @@ def _stay_model_from(content: Mapping[str, Any]) -> StayModel:
         MixturePrior(**{**prior, "families": tuple(prior["families"])})
         for prior in content["priors"]
     )
-    return StayModel(content["form"], priors, tuple(content["destinations"]))
+    mean = content.get("mean")
+    return StayModel(
+        form=content["form"],
+        priors=priors,
+        destinations=tuple(content["destinations"]),
+        fixed_times=tuple(map(tuple, content.get("fixed_times", ()))),
+        deadlines=tuple(each and Deadline(*each) for each in content.get("deadlines", ())),
+        mean=StatedMean(*mean) if mean else None,
+        dependence_p=content.get("dependence_p"),
+    )

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from bayes_smp.errors import Caution, counted
-from bayes_smp.model.specification import StatedMean
+from bayes_smp.model.model import StatedMean
 from bayes_smp.timeunits import human
 
 FEW_VISITS = 30

@@ -8,8 +8,10 @@ from bayes_smp.arrays import Bools, Floats
 from bayes_smp.errors import Caution, InputError, counted, listing, require_known
 from bayes_smp.history.log import Log
 from bayes_smp.history.totals_only import require_stays
+from bayes_smp.model.never_left import plainly_final
 from bayes_smp.process.chain import closed_classes
-from bayes_smp.spelling import option
+from bayes_smp.spelling import option, options
+from bayes_smp.studies.plain_priors import prior_in_words
 from bayes_smp.studies.schema import State, Study
 
 # States that nothing returns to get a share of zero, if together they hold no more time than this.
@@ -24,6 +26,7 @@ class ChainEvidence:
     counts: Floats  # (states, states)
     time: Floats  # (states,)
     ended: Bools  # (states,): some stay in the state was seen to end
+    final: Bools  # (states,): it is never left, and plainly not for want of a longer log
     source: str
 
     @classmethod
@@ -36,6 +39,7 @@ class ChainEvidence:
             counts=log.counts,
             time=log.time_by_state,
             ended=(table["visits"] > table["censored"]).to_numpy(),
+            final=plainly_final(log),
             source=log.account.source,
         )
 
@@ -103,7 +107,8 @@ def transition_prior(
     allowed = allowed_transitions(evidence.states, study) & possible
     stated = np.array([_stated_chances(evidence.states, state) for state in settings])
     supported = _supported_transitions(evidence, settings, allowed, stated)
-    _require_exits(evidence, settings, supported)
+    _refuse_final_states(evidence, settings, supported)
+    supported = _with_default_exits(evidence, supported, allowed)
 
     cautions = []
     if any(state.absorbing for state in settings):  # then there is no long run to judge
@@ -157,16 +162,43 @@ def _supported_transitions(
     return supported | (allowed & np.outer(listing_rows, foreseen))
 
 
-def _require_exits(evidence: ChainEvidence, settings: list[State], supported: Bools) -> None:
-    rows = zip(evidence.states, settings, supported, strict=True)
-    never_left = [name for name, state, row in rows if not (row.any() or state.absorbing)]
-    if never_left:
-        raise InputError(
-            f"{evidence.source}: no unit is ever seen leaving {listing(never_left)}, so there is "
-            "no long-run share. Use a longer log, leave that time out with "
-            f"{option('unobserved')}, declare it final with {option('absorbing')}, or state its "
-            "prior (mean, upper and next) in a study file."
-        )
+def _refuse_final_states(evidence: ChainEvidence, settings: list[State], supported: Bools) -> None:
+    """Refuse a state that is plainly final, unless the study says what becomes of it."""
+    has_stay = evidence.time > 0
+    final = [
+        name
+        for i, (name, state) in enumerate(zip(evidence.states, settings, strict=True))
+        if evidence.final[i] and not (supported[i].any() or state.absorbing or state.prior.mean)
+    ]
+    if not final:
+        return
+    cure = {"absorbing": final}
+    cures = [f"For lives and first passage, give {options(cure)}."]
+    if has_stay[np.isin(evidence.states, final)].all():
+        cures.append(f"For readiness while in service, give {option('unobserved', final)}.")
+    example = {final[0]: prior_in_words("30 d", "90 d")}
+    raise InputError(
+        f"{evidence.source}: no unit is ever seen leaving {listing(final)}, which looks final, so "
+        f"there is no long-run share. {' '.join(cures)} If units do come back, say how long they "
+        f"take, as in {option('prior', example)}.",
+        cure=cure,
+    )
+
+
+def _with_default_exits(evidence: ChainEvidence, supported: Bools, allowed: Bools) -> Bools:
+    """Let the default prior lead on from a state whose first stay is not over.
+
+    It leads anywhere but to a brief first state that nothing returns to. If the stay was already
+    running when watching began, the default prior also leads into the state.
+    """
+    entered = supported.any(axis=0)
+    unfinished = ~supported.any(axis=1) & allowed.any(axis=1)
+    brief = evidence.time <= _PASSING_SHARE * evidence.time.sum()
+    returned_to = entered | unfinished | ~brief
+    opened = np.outer(unfinished, returned_to) | (unfinished & ~entered)
+    supported = supported | (allowed & opened)
+    # With nowhere else to go, it leads back even to such a state.
+    return supported | (allowed & ~supported.any(axis=1, keepdims=True))
 
 
 def _recurrent_states(evidence: ChainEvidence, supported: Bools) -> Bools:

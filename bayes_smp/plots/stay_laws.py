@@ -16,6 +16,7 @@ from bayes_smp.plots.arguments import check_arguments, check_name
 from bayes_smp.questions import shapes
 from bayes_smp.stays.observations import Observations
 from bayes_smp.stays.repeats import distinct_values
+from bayes_smp.stays.schedules import varying
 
 
 def density(result: Answers, state: str, *, ax: Axes | None = None) -> Axes:
@@ -181,8 +182,12 @@ def _draw_discrete_law(ax: Axes, stays: shapes.StayShape) -> None:
 
 def _draw_continuous_law(ax: Axes, stays: shapes.StayShape) -> None:
     histogram_height = 0.0
+    fixed = stays.law[:, stays.law.fixed_places]
+    fixed_times = np.exp(np.median(fixed.log_mean, axis=0))
     if stays.spells is not None and stays.spells.complete.any():
-        histogram_height = _draw_histogram(ax, stays.spells, stays.grid)
+        histogram_height = _draw_histogram(ax, stays.spells, stays.grid, fixed_times)
+    for time, chance in zip(fixed_times, np.median(fixed.weight, axis=0), strict=True):
+        ax.axvline(time, color=style.ORANGE, linewidth=2, label=f"fixed: {chance:.0%}")
     densities = stays.law.log_time_density(stays.grid)
     band_height = _draw_band(ax, stays, draws=densities, middle=np.median(densities, axis=0))
     for position, curve in enumerate(stays.component_curves()):
@@ -201,13 +206,13 @@ def _draw_band(ax: Axes, stays: shapes.StayShape, draws: Floats, middle: Floats)
     return float(upper.max())
 
 
-def _draw_histogram(ax: Axes, observed: Observations, grid: Floats) -> float:
-    """Draw the completed stays, each spread over its rounding, and return the tallest bar."""
-    whole = in_pieces(observed[observed.complete])
+def _draw_histogram(ax: Axes, observed: Observations, grid: Floats, fixed_times: Floats) -> float:
+    """Draw the whole stays that vary, spread over their rounding, and return the tallest bar."""
+    whole = in_pieces(varying(observed[observed.complete], fixed_times.tolist()))
     times = whole.unrounded().clip(grid[0], grid[-1])
-    edge_count = int(np.clip(2 * np.sqrt(whole.count.sum()), 12, 48))
+    edge_count = int(np.clip(2 * np.sqrt(whole.total), 12, 48))
     edges = np.geomspace(grid[0], grid[-1], edge_count)
     counts, _ = np.histogram(times, edges, weights=whole.count)
-    heights = counts / whole.count.sum() / np.diff(np.log(edges))
+    heights = counts / observed.completed / np.diff(np.log(edges))
     ax.stairs(heights, edges, fill=True, color=style.FAINT, label="log")
     return float(heights.max())

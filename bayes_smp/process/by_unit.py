@@ -6,7 +6,8 @@ import numpy as np
 
 from bayes_smp.arrays import Floats, Ints, normalised
 from bayes_smp.process.chain import stationary
-from bayes_smp.process.process import ANY, Process
+from bayes_smp.process.process import Process
+from bayes_smp.process.stretching import Stretch
 from bayes_smp.stays.families import FIXED
 from bayes_smp.stays.mixture import Mixture
 
@@ -35,21 +36,32 @@ class UnitProcesses:
         visit_shares = stationary(self.jumps.reshape(-1, size, size)).reshape(self.means.shape)
         return normalised(visit_shares * self.means)
 
-    def stretch(self, shapes: Process) -> Floats:
-        """Return the factor on each state's laws that gives them each unit's mean stay."""
+    def stretch(self, shapes: Process) -> Stretch:
+        """Return the factors on each state's laws that give them each unit's mean stay."""
         unstretched = np.zeros_like(self.means)
+        scheduled_part = np.zeros_like(self.means)
         for i, laws in enumerate(shapes.stays):
-            for j, law in laws.items():
-                chance = 1.0 if j == ANY else self.jumps[:, :, i, j]
+            for key, law in laws.items():
+                chance: float | Floats = 1.0
+                if not shapes.has_one_law(i):
+                    chance = self.jumps[:, :, i] @ shapes.served_by(i, key)
                 unstretched[:, :, i] += chance * law.mean[:, None]
-        return self.means / unstretched
+                scheduled_part[:, :, i] += chance * law.scheduled_part[:, None]
+        return Stretch.to_means(self.means, unstretched, scheduled_part)
 
     def as_batch(self, shapes: Process) -> Process:
         """Return one process for each draw and unit in turn, with every law fixed at its mean."""
         stretch = self.stretch(shapes)
-        stays = []
-        for i, laws in enumerate(shapes.stays):
-            means = {j: law.mean[:, None] * stretch[:, :, i] for j, law in laws.items()}
-            stays.append({j: Mixture.of(1, m.reshape(-1, 1), 0, FIXED) for j, m in means.items()})
+
+        def at_its_mean(i: int, law: Mixture) -> Mixture:
+            scheduled = law.scheduled_part[:, None]
+            free = law.mean[:, None] - scheduled
+            means = free * stretch.free[:, :, i] + scheduled * stretch.scheduled[:, :, i]
+            return Mixture.of(1, means.reshape(-1, 1), 0, FIXED)
+
+        stays = tuple(
+            {key: at_its_mean(i, law) for key, law in laws.items()}
+            for i, laws in enumerate(shapes.stays)
+        )
         jumps = self.jumps.reshape(-1, *self.jumps.shape[2:])
-        return Process(shapes.states, jumps, tuple(stays))
+        return Process(shapes.states, jumps, stays)

@@ -17,7 +17,7 @@ import numpy as np
 import scipy
 
 from bayes_smp.arrays import Floats
-from bayes_smp.process.process import ANY, Process
+from bayes_smp.process.process import Process
 from bayes_smp.stays.mixture import Mixture
 
 _WRAP = 1e-9  # what the damping leaves of the FFT's wrap-around
@@ -76,8 +76,8 @@ def _cell_probabilities(process: Process, start: Start, step: float, cells: int)
         """Transform row i of the kernel, to shape (draws, frequencies, states)."""
         row = np.zeros((len(process), length // 2 + 1, size), complex)
         for j, mass in stay.masses.items():
-            to = slice(None) if j == ANY else [j]
-            row[:, :, to] = transform(mass)[:, :, None] * process.jumps[:, None, i, to]
+            to = slice(None) if process.has_one_law(i) else process.served_by(i, j)
+            row[:, :, to] = transform(mass)[:, :, None] * process.jumps[:, i, to][:, None]
         return row
 
     stays = [_lattice_stay(process, i, step, cells) for i in range(size)]
@@ -117,8 +117,7 @@ def _lattice_stay(
             # A draw under which the stay cannot have lasted so long ends it at once.
             alive = np.where(lasted > NEVER, law.survival(elapsed) / lasted, 1.0)
         masses[j] = -np.diff(outlasts, axis=1, prepend=alive)
-        chance = 1.0 if j == ANY else process.jumps[:, i, [j]]
-        survival += outlasts * chance
+        survival += outlasts * process.chance_of_law(i, j)[:, None]
     return _LatticeStay(survival, masses)
 
 

@@ -15,11 +15,12 @@ import numpy as np
 from bayes_smp.arrays import Bools, Floats
 from bayes_smp.errors import DoesNotApply, listing, require_known
 from bayes_smp.process.chain import closed_classes, stationary
+from bayes_smp.process.stretching import Stretch
 from bayes_smp.spelling import option
 from bayes_smp.stays.families import FIXED
 from bayes_smp.stays.mixture import Mixture
 
-ANY = -1  # the key of a law of stays that is the same for every destination
+ANY = -1  # the key of the law of stays for every destination that has none of its own
 
 
 def placeholder(draws: int) -> Mixture:
@@ -34,6 +35,14 @@ def law_name(states: Sequence[str], i: int, j: int) -> str:
     return f"{states[i]} → {states[j]}"
 
 
+def destinations_of(key: int, keys: Iterable[int], states: int) -> Bools:
+    """Mark the destinations that the law under `key` serves, among a state's laws."""
+    positions = np.arange(states)
+    if key == ANY:
+        return ~np.isin(positions, list(keys))
+    return positions == key
+
+
 def transition_names(states: Sequence[str], edges: Bools) -> list[str]:
     return [law_name(states, i, j) for i, j in np.argwhere(edges)]
 
@@ -42,8 +51,8 @@ def transition_names(states: Sequence[str], edges: Bools) -> list[str]:
 class Process:
     """The jump probabilities and the laws of stays, for each draw.
 
-    `jumps` has shape (draws, states, states). `stays[i]` holds state i's one law under the key
-    `ANY`, or a law under the position of each destination.
+    `jumps` has shape (draws, states, states). `stays[i]` holds state i's laws: under the position
+    of each destination that has its own, and under `ANY` for all the others.
     """
 
     states: tuple[str, ...]
@@ -74,17 +83,26 @@ class Process:
         kept = np.linspace(0, len(self) - 1, max(2, int(most))).astype(int)
         return self[kept]
 
-    def stretched(self, factors: Floats) -> "Process":
-        """Multiply each state's stays by `factors`, of shape (draws, states)."""
+    def stretch_to(self, means: Floats) -> Stretch:
+        """Return the factors that give the states these mean stays, of shape (draws, states)."""
+        scheduled = [self.law(i).scheduled_part for i in range(len(self.states))]
+        return Stretch.to_means(means, self.means, np.stack(scheduled, axis=1))
+
+    def stretched(self, stretch: Stretch) -> "Process":
+        """Multiply each state's stays by its factors."""
         laws = tuple(
-            {j: law.scaled(factors[:, i]) for j, law in own.items()}
+            {
+                j: law.stretched(stretch.free[:, i], stretch.scheduled[:, i])
+                for j, law in own.items()
+            }
             for i, own in enumerate(self.stays)
         )
         return Process(self.states, self.jumps, laws)
 
     def scaled(self, factor: float) -> "Process":
         """Multiply every stay by one factor, as a change of time unit does."""
-        return self.stretched(np.full((1, len(self.states)), factor))
+        factors = np.full((1, len(self.states)), factor)
+        return self.stretched(Stretch(factors, factors))
 
     def position(self, name: str, place: str = "State") -> int:
         return int(self.mask([name], place).argmax())
@@ -95,23 +113,42 @@ class Process:
         require_known(names, self.states, place)
         return np.array([state in names for state in self.states])
 
+    def has_one_law(self, i: int) -> bool:
+        """Return whether a stay in state i has the same law wherever it leads."""
+        return self.stays[i].keys() == {ANY}
+
+    def served_by(self, i: int, key: int) -> Bools:
+        """Mark the destinations whose stays follow one of state i's laws."""
+        return destinations_of(key, self.stays[i], len(self.states))
+
+    def chance_of_law(self, i: int, key: int) -> Floats:
+        """Return by draw the chance that a stay in state i follows one of its laws."""
+        if self.has_one_law(i):
+            return np.ones(len(self))
+        return self.jumps[:, i, self.served_by(i, key)].sum(axis=1)
+
     def law(self, i: int) -> Mixture:
         """Return the law of a stay in state i, wherever it leads: F_i = Σ_j p_ij F_ij."""
         laws = self.stays[i]
-        if ANY in laws:
+        if self.has_one_law(i):
             return laws[ANY]
-        return Mixture.blend(list(laws.values()), self.jumps[:, i, list(laws)])
+        chances = np.column_stack([self.chance_of_law(i, key) for key in laws])
+        return Mixture.blend(list(laws.values()), chances)
 
     def law_to(self, i: int, j: int) -> Mixture:
-        """Return the law of a stay in state i that leads to j."""
-        return self.stays[i].get(j) or self.law(i)
+        """Return the law of a stay in state i that leads to j. A negative j is unknown."""
+        laws = self.stays[i]
+        if j >= 0 and laws.keys() & {j, ANY}:
+            return laws[j if j in laws else ANY]
+        return self.law(i)
 
     def timed_jumps(self) -> Floats:
         """Return p_ij E T_ij, of shape (draws, states, states)."""
-        timed = self.jumps * self.means[:, :, None]
+        timed = np.zeros_like(self.jumps)
         for i, laws in enumerate(self.stays):
-            for j in laws.keys() - {ANY}:
-                timed[:, i, j] = self.jumps[:, i, j] * laws[j].mean
+            for key, law in laws.items():
+                served = self.served_by(i, key)
+                timed[:, i, served] = self.jumps[:, i, served] * law.mean[:, None]
         return timed
 
     def require_shapes(self, states: Bools | None = None) -> None:

@@ -32,9 +32,10 @@ def compare_state(
     i = posterior.process.position(state)
     problem = posterior.problem.stays[i]
     if not problem.is_mixture:
-        sentence = "It has only a few distinct durations, so there is no mixture to compare."
-        return {"law": "discrete", "verdict": sentence} | {table: [] for table in _TABLES}
-    law = posterior.process.law(i)
+        cause = "It has only a few distinct durations" if problem.discrete else "No stay in it ends"
+        sentence = f"{cause}, so there is no mixture to compare."
+        return {"law": problem.form, "verdict": sentence} | {table: [] for table in _TABLES}
+    law = posterior.process.law(i).continuous()
     chains = posterior.record.chains
     (prior,) = problem.priors
     count = law.count.reshape(chains, -1)

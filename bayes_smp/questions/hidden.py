@@ -4,10 +4,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_smp.arrays import Bools
-from bayes_smp.errors import DoesNotApply, InputError, listing, require_known
+from bayes_smp.errors import DoesNotApply, InputError, require_known
 from bayes_smp.history.inspected import require_exact_changes
 from bayes_smp.history.seen import log_observations
-from bayes_smp.process.process import ANY
 from bayes_smp.results.posterior import Posterior
 from bayes_smp.spelling import option
 from bayes_smp.stays import factors
@@ -63,11 +62,6 @@ def _relabelled(
     log = posterior.require_log("Finding hidden factors")
     require_exact_changes(log, "finding hidden factors")
     law, described = _law_and_its_stays(posterior, state, to)
-    if law.is_discrete:
-        raise DoesNotApply(
-            f"{state!r} has a discrete law, so it has no hidden factors. Fit it with "
-            f"{option('law', 'mixture')}."
-        )
     if components is None:
         components = int(np.bincount(law.count).argmax())
     matching = law.count == argument("components", components, int)
@@ -80,19 +74,20 @@ def _relabelled(
 
 
 def _law_and_its_stays(posterior: Posterior, state: str, to: str | None) -> tuple[Mixture, Bools]:
+    """Return the components that vary, of one destination's law or of all, and their stays."""
     log = posterior.require_log("Finding hidden factors")
     process = posterior.as_fitted
     i = process.position(state)
-    laws = process.stays[i]
-    in_state = log.codes("state") == i
-    if ANY in laws:
-        return laws[ANY], in_state
-    destinations = [process.states[j] for j in laws]
-    if to is None:
-        raise InputError(
-            f"{state!r} has a law for each destination. Choose one with `to`: "
-            f"{listing(destinations)}."
+    if process.law(i).is_discrete:
+        raise DoesNotApply(
+            f"{state!r} has a discrete law, so it has no hidden factors. Fit it with "
+            f"{option('law', 'mixture')}."
         )
+    described = log.codes("state") == i
+    described[described] = posterior.problem.stays[i].varying()
+    if process.has_one_law(i) or to is None:
+        return process.law(i).continuous().packed(), described
+    destinations = [process.states[j] for j in np.flatnonzero(process.edges[i])]
     require_known([to], destinations, f"State {state!r}", "destination")
     j = process.position(to)
-    return laws[j], in_state & (log.codes("next_state") == j)
+    return process.law_to(i, j).continuous(), described & (log.codes("next_state") == j)

@@ -96,7 +96,14 @@ def first_passage(
                 f"{option('conditional', True)}."
             )
         mean = np.where(certain, mean, np.inf)
-    return posterior.summariser.table(mean, labels).assign(chance=chance.mean(axis=0))
+    table = posterior.summariser.table(mean, labels).assign(chance=chance.mean(axis=0))
+    if posterior.model.nothing_fails and not target[_unfailed_state(posterior)]:
+        table["upper"] = np.inf
+    return table
+
+
+def _unfailed_state(posterior: Posterior) -> int:
+    return [stay.form for stay in posterior.model.stays].index("unfailed")
 
 
 def recurrence(posterior: Posterior) -> pd.DataFrame:
@@ -120,7 +127,12 @@ def up_down(posterior: Posterior, index: str | None, start: StartAt) -> pd.DataF
     up = posterior.up_states(index)
     figures = passage.up_down_times(posterior.process, up, start_chances(posterior, start, up))
     draws = np.column_stack(list(figures.values()))
-    return posterior.summariser.table(draws, pd.Index(figures, name="quantity"))
+    table = posterior.summariser.table(draws, pd.Index(figures, name="quantity"))
+    if posterior.model.nothing_fails:
+        unbounded = "mean_up_time" if up[_unfailed_state(posterior)] else "mean_down_time"
+        table.loc[unbounded, "upper"] = np.inf
+        table.loc["failure_frequency", "lower"] = 0.0
+    return table
 
 
 def chance(posterior: Posterior, target: float | None, index: str | None) -> float:

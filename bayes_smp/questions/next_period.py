@@ -138,6 +138,11 @@ class ComingPeriod:
     def _whole(self) -> _Tally:
         """The whole period. Its up time is by future, and its outages and income are means."""
         dynamics = self.posterior.changing
+        if self.posterior.model.nothing_fails and not dynamics.long_run.has_long_run:
+            raise DoesNotApply(
+                "The log shows no failure, so it cannot say how long one would keep a unit down. "
+                f"Fit again with a {option('prior')} for that."
+            )
         present = self._present
         first = max(self.stretch.first - self._now, 0.0)
         last = self.stretch.last - self._now

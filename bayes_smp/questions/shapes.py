@@ -9,12 +9,13 @@ from bayes_smp.errors import DoesNotApply
 from bayes_smp.history.copies import in_pieces
 from bayes_smp.results.posterior import Posterior
 from bayes_smp.stays.factors import relabel
-from bayes_smp.stays.mixture import Mixture
+from bayes_smp.stays.mixture import SCHEDULED_SIGMA, Mixture
 from bayes_smp.stays.observations import Observations
 
 _DRAWS = 250
 _POINTS = 100
 _MARGIN = 1.6
+_NOTABLE_WEIGHT = 0.02
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,8 @@ class StayShape:
 
     def component_curves(self) -> list[Floats]:
         """Return each component's median weighted density, if the likeliest count is over one."""
+        if self.law.fixed_places.any():
+            return []
         count = int(np.bincount(self.law.count).argmax())
         likeliest = self.law[self.law.count == count][:60].trimmed()
         if count == 1 or likeliest.weight.shape[1] != count:
@@ -97,4 +100,14 @@ def _grid(law: Mixture, seen: Observations | None, rng: np.random.Generator) -> 
     if times.size < 10:
         sample = law.sample(rng, 1 + 4000 // len(law))
         times = np.append(times, np.quantile(sample, [0.02, 0.98]).clip(1e-6 * typical))
-    return np.geomspace(np.quantile(times, 0.001) / _MARGIN, times.max() * _MARGIN, _POINTS)
+    even = np.geomspace(np.quantile(times, 0.001) / _MARGIN, times.max() * _MARGIN, _POINTS)
+    return np.union1d(even, _about_schedules(law, even))
+
+
+def _about_schedules(law: Mixture, even: Floats) -> Floats:
+    """Return times around each schedule of some weight, which an even grid would blur or miss."""
+    first = law[[0]]
+    scheduled = (first.sigma < SCHEDULED_SIGMA) & (first.weight > _NOTABLE_WEIGHT)
+    reach = np.maximum(first.sigma[scheduled], 1e-3)
+    times = np.exp(first.log_mean[scheduled, None] + reach[:, None] * np.linspace(-4, 4, 12))
+    return times[(even[0] < times) & (times < even[-1])]

@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_smp.cautions.unfinished import without_states
 from bayes_smp.classical.log_seconds import NOT_A_SHARE, log_seconds_shares
 from bayes_smp.effects.fleet.effect import FleetEffect
+from bayes_smp.history.no_failure import classical_bound
+from bayes_smp.model.never_left import unfinished_states
 from bayes_smp.plain import records
 from bayes_smp.process.process import ANY
 from bayes_smp.questions.component_cap import cap_of
@@ -50,6 +53,14 @@ def _index_estimates(posterior: Posterior, name: str) -> Content:
     process = posterior.process
     draws = process.index(posterior.index_states(name)) if process.has_long_run else None
     found = posterior.summariser.estimate(draws)
+    inside = process.mask(posterior.index_states(name))
+    if posterior.log and posterior.model.nothing_fails:
+        found = _one_sided(found, rises=bool(posterior.log.time_by_state[inside].any()), limit=1.0)
+    elif posterior.log and draws is not None:
+        unfinished = unfinished_states(posterior.log, posterior.study)
+        if unfinished.any():
+            without = without_states(process.shares, unfinished) @ inside
+            found["without_never_left"] = posterior.summariser.limits(without)
     if name in posterior.study.targets:
         found["target"] = posterior.study.targets[name]
         found["chance"] = None
@@ -100,25 +111,55 @@ def _state_estimates(posterior: Posterior, i: int) -> Content:
     if form == "stages":
         found["mean_sojourn"] = bounded_above(posterior, i, found["mean_sojourn"])
         found["forms"] = form_probabilities(posterior, i)
-    if ANY not in process.stays[i]:
-        found["destinations"] = {
-            process.states[j]: {
-                "jump_probability": summariser.estimate(process.jumps[:, i, j]),
-                "mean_sojourn": summariser.estimate(law.mean),
-                "components": _components(law, form, summariser),
-            }
-            for j, law in process.stays[i].items()
+    if form in ("mixture", "discrete"):
+        found["dependence_p"] = posterior.model.stays[i].dependence_p
+    if posterior.model.nothing_fails:
+        found["share"] = _one_sided(found["share"], rises=form == "unfailed", limit=1.0)
+    if form == "unfailed":
+        found["mean_sojourn"] = _one_sided(found["mean_sojourn"], rises=True, limit=None)
+        watched = float(posterior.require_log("A bound").time_by_state[i])
+        found["classical_bound"] = classical_bound(watched, summariser.tails[0])
+    if not process.has_one_law(i):
+        found["destinations"] = _destinations(posterior, i, form)
+    return found
+
+
+def _one_sided(estimate: Content, rises: bool, limit: float | None) -> Content:
+    """Open the side of an interval that a log without a failure says nothing of.
+
+    `rises` says that the quantity grows with the time between failures, up to `limit`.
+    """
+    if estimate["median"] is None:
+        return estimate
+    if rises:
+        return estimate | {"upper": limit, "bound": "lower"}
+    return estimate | {"lower": 0.0, "bound": "upper"}
+
+
+def _destinations(posterior: Posterior, i: int, form: str) -> Content:
+    """Describe each destination that has a law of its own, or that the log shows."""
+    process = posterior.process
+    summariser = posterior.summariser
+    has_own_law = ~process.served_by(i, ANY)
+    seen = posterior.log.counts[i] > 0 if posterior.log else False
+    found = {}
+    for j in np.flatnonzero(has_own_law | seen).tolist():
+        law = process.law_to(i, j)
+        found[process.states[j]] = {
+            "jump_probability": summariser.estimate(process.jumps[:, i, j]),
+            "mean_sojourn": summariser.estimate(law.mean),
+            "components": _components(law, form, summariser),
+            "own_law": bool(has_own_law[j]),
         }
     return found
 
 
 def _components(law: Mixture, form: str, summariser: Summariser) -> Content:
     """Return the posterior of the number of components. Of a given law nothing is inferred."""
-    if form in ("absorbing", "given", "stages"):
+    if form in ("absorbing", "given", "stages", "unfailed"):
         return {"probabilities": {}, "ess": None, "r_hat": None}
-    count = law.count
-    if form == "discrete":  # Its last value stands for any that was not seen.
-        count = count - 1
+    # The last value of a discrete law stands for any that was not seen.
+    count = law.count - 1 if form == "discrete" else law.continuous().count
     frequencies = np.bincount(count) / count.size
     probabilities = {str(k): float(frequencies[k]) for k in range(1, frequencies.size)}
     return {"probabilities": probabilities, **summariser.diagnose(count)}
@@ -146,6 +187,8 @@ def summary_table(content: Content) -> pd.DataFrame:
     labels = pd.MultiIndex.from_tuples(rows, names=["quantity", "name"])
     table = pd.DataFrame(list(rows.values()), labels)
     table = table.reindex(columns=[*ESTIMATE_KEYS, "observed"]).astype(float)
+    unbounded = ["bound" in row and row["upper"] is None for row in rows.values()]
+    table.loc[unbounded, "upper"] = np.inf
 
     codes = []
     for quantity, name in rows:

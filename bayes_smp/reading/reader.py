@@ -17,10 +17,12 @@ from bayes_smp.reading.assembly.spells import Stretches, build_spells
 from bayes_smp.reading.assembly.watching_doubts import watching_doubts
 from bayes_smp.reading.audit.outcome import audited
 from bayes_smp.reading.layouts.layout_registry import choose_layout
+from bayes_smp.reading.no_outages import as_one_row
 from bayes_smp.reading.rows.row_reading import rows_of
 from bayes_smp.reading.rows.typed_rows import Rows
 from bayes_smp.reading.table_steps import LoadedSource, table_of
-from bayes_smp.reading.tables import Source, Table
+from bayes_smp.reading.tables import EmptyLog, Source, Table
+from bayes_smp.reading.timelines.timeline import IMPLIED
 from bayes_smp.reading.timelines.watching import Placed, watched_stretches
 from bayes_smp.studies.schema import Study
 from bayes_smp.timeunits import SECONDS
@@ -28,7 +30,17 @@ from bayes_smp.timeunits import SECONDS
 
 def read(source: Source | LoadedSource, study: Study) -> Log:
     """Read files or a DataFrame as the study's settings say."""
-    return _log_or_first_doubt(table_of(source, study), study)
+    try:
+        table = table_of(source, study)
+    except EmptyLog as empty:
+        return _log_without_outages(empty, study)
+    return _log_or_first_doubt(table, study)
+
+
+def _log_without_outages(empty: EmptyLog, study: Study) -> Log:
+    log = read(*as_one_row(empty, study))
+    account = replace(log.account, source=empty.source, columns={}, rows={"read": 0}, choices={})
+    return replace(log, account=account, spells=log.spells.assign(row=IMPLIED))
 
 
 def _log_or_first_doubt(table: Table, study: Study) -> Log:

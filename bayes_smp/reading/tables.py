@@ -24,6 +24,18 @@ Source: TypeAlias = str | Path | Frame | Sequence[str | Path | Frame]
 _SAMPLE_ROWS = 2000
 
 
+class EmptyLog(InputError):
+    """The files hold no row."""
+
+    def __init__(self, source: str) -> None:
+        super().__init__(source)
+        self.source = source
+
+    def __str__(self) -> str:
+        needs = "It needs a header, and a row for each stay or change."
+        return f"{self.source}: the log is empty. {needs}"
+
+
 @dataclass(frozen=True)
 class Table:
     """Rows are numbered as a spreadsheet shows them; a DataFrame's count from 0."""
@@ -156,10 +168,7 @@ def load_table(source: Source, reading: Reading) -> Table:
     sizes = [len(body) for body in bodies]
     limits.require_rows(sum(sizes), notes.source)
     if not any(sizes):
-        raise InputError(
-            f"{notes.source}: the log is empty. It needs a header, and a row for each stay or "
-            "change."
-        )
+        raise EmptyLog(notes.source)
     cells = pd.concat(_aligned([(s, b) for s, b in zip(sheets, bodies, strict=True) if len(b)]))
     separators = [sheet.separator for sheet in sheets if sheet.separator]
     return Table(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from bayes_smp.errors import counted
+from bayes_smp.errors import counted, listing
 from bayes_smp.report import inspection_blocks, period_blocks, text
 from bayes_smp.report.blocks import Block, Content, Grid, Heading
 from bayes_smp.report.capped_counts import cap_sentences
@@ -108,8 +108,9 @@ def stay_grid(content: Content) -> Grid:
     return Grid(columns, rows)
 
 
-def optional_grids(content: Content) -> Iterator[Grid]:
+def optional_grids(content: Content) -> Iterator[Block]:
     """Tabulate the stays by destination, and the log-seconds index, where the study has them."""
+    yield from _dependence_sentence(content)
     by_destination = _destination_grid(content)
     if by_destination.rows:
         yield by_destination
@@ -164,6 +165,24 @@ def _index_grid(content: Content) -> Grid:
     ]
     columns = ["Index", "States", "Long run", text.level_name(content["level"]), "Observed"]
     return Grid(columns, rows, labels=2)
+
+
+def _dependence_sentence(content: Content) -> Iterator[str]:
+    """Say in which states the log shows that the length of a stay depends on where it leads."""
+    tested = {
+        name: state
+        for name, state in content["states"].items()
+        if state.get("dependence_p") is not None
+    }
+    chosen = [name for name, state in tested.items() if "destinations" in state]
+    if chosen:
+        others = " The other states show no sign of it." if len(chosen) < len(tested) else ""
+        yield (
+            f"The log shows that the length of a stay in {listing(chosen)} depends on where it "
+            f"leads, so the model allows for that.{others}"
+        )
+    elif tested:
+        yield "In no state does the length of a stay seem to depend on where it leads."
 
 
 def _destination_grid(content: Content) -> Grid:

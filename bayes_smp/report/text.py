@@ -36,6 +36,8 @@ def interval(
     """Return the median, and its limits. The limits are empty for a point value."""
     if estimate is None or estimate["median"] is None:
         return MISSING, ""
+    if side := estimate.get("bound"):
+        return _bound(side, estimate[side] * scale, suffix), ""
     median = estimate["median"] * scale
     has_limits = estimate["lower"] is not None and estimate["upper"] is not None
     lower = estimate["lower"] * scale if has_limits else median
@@ -49,6 +51,15 @@ def interval(
     form = f"{sign}z,.{decimals}f"
     limits = f"{lower:{form}} to {upper:{form}}{suffix}" if has_limits else ""
     return f"{median:{form}}{suffix}", limits
+
+
+def _bound(side: str, value: float, suffix: str) -> str:
+    """Write the one limit that a log without a failure supports."""
+    decimals = _decimals_to_show(value, digits=3) if value > 0 else 0
+    if suffix == "%" and value < 100:
+        decimals = max(decimals, _decimals_to_show(100 - value, digits=2))
+    words = "at least" if side == "lower" else "at most"
+    return f"{words} {value:,.{decimals}f}{suffix}"
 
 
 def percent_interval(estimate: Content | None) -> tuple[str, str]:
@@ -65,7 +76,7 @@ def time_interval(estimate: Content | None, unit: str) -> tuple[str, str]:
     """Return a time's median and limits, in the unit that suits its size."""
     if estimate is None:
         return MISSING, ""
-    shown_unit = human_unit(estimate["median"] or 0.0, unit)
+    shown_unit = human_unit(estimate[estimate.get("bound", "median")] or 0.0, unit)
     return interval(estimate, scale=factor(unit, shown_unit), suffix=f" {shown_unit}")
 
 
@@ -134,7 +145,7 @@ def title(content: Content) -> str:
 
 def likeliest_components(state: Content) -> str:
     """Give a mixture's likeliest number of components, or name the other kind of law."""
-    if state["law"] == "given":
+    if state["law"] in ("given", "unfailed") or (state["law"] == "mixture" and not state["visits"]):
         return ""
     if state["law"] != "mixture":
         return state["law"]

@@ -10,6 +10,7 @@ from bayes_smp.report.blocks import Content
 _NOTES = (
     "coarsened",
     "discrete-law",
+    "fixed-time",
     "zero-length",
     "merged-names",
     "rows-passed-over",
@@ -19,7 +20,7 @@ _NOTES = (
     "cheaper-fit",
 )
 # These can void the whole answer, whichever state they name.
-_GRAVE = ("what-if", "no-long-run", "never-entered", "similar-names")
+_GRAVE = ("what-if", "no-long-run", "no-failure", "never-entered", "similar-names")
 # These say that the table may have been misunderstood, so they come before any figure.
 _OF_MEANING = (
     "unused-column",

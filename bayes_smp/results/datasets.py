@@ -1,6 +1,7 @@
 """Draws, processes and logs as the xarray datasets that posterior.nc holds, and back."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -90,10 +91,12 @@ def process_dataset(process: Process, study: Study, chains: int) -> xr.Dataset:
 def components_dataset(process: Process, chains: int, extra: Variables) -> xr.Dataset:
     """Return every law's components side by side, each with its state and destination."""
     laws = _laws(process)
-    joined = {
-        name: (("component",), np.hstack([getattr(law, name) for _, _, law in laws]))
-        for name in FIELDS
+    everything = Mixture.side_by_side([law for _, _, law in laws])
+    joined: dict[str, tuple[tuple[str, ...], Floats]] = {
+        name: (("component",), getattr(everything, name)) for name in FIELDS
     }
+    if everything.cutoff is not None:
+        joined["cutoff"] = (("component", "cutoff_part"), everything.cutoff)
     widths = [law.weight.shape[1] for _, _, law in laws]
     return draws_dataset({**joined, **extra}, chains).assign_coords(
         of_state=("component", np.repeat([i for i, _, _ in laws], widths)),
@@ -112,7 +115,7 @@ def process_from(
     source, target = np.array(transitions).T
     jumps[:, source, target] = jump_probability
     draws = draws_from(components)
-    everything = Mixture(*(draws[name] for name in FIELDS))
+    everything = replace(Mixture(*(draws[name] for name in FIELDS)), cutoff=draws.get("cutoff"))
     of_state = components["of_state"].to_numpy()
     to_state = components["to_state"].to_numpy()
     stays = []

@@ -14,6 +14,7 @@ from bayes_smp.effects.catalogue import EFFECTS
 from bayes_smp.errors import Caution
 from bayes_smp.history.log import Account, Attribute, Log
 from bayes_smp.model.model import Model
+from bayes_smp.process.stretching import Stretch
 from bayes_smp.results import datasets
 from bayes_smp.results.migrations import RESULT_FORMAT, migrated
 from bayes_smp.results.posterior import Posterior, Record
@@ -43,7 +44,9 @@ def _dynamics_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
     chains = posterior.record.chains
     before_effects = {}
     if dynamics.stretch is not None:
-        before_effects["stretch"] = (("state",), dynamics.stretch)
+        before_effects["stretch"] = (("state",), dynamics.stretch.free)
+        if not np.array_equal(*dynamics.stretch):
+            before_effects["scheduled_stretch"] = (("state",), dynamics.stretch.scheduled)
     if dynamics.fitted_jumps is not None:
         fitted = dynamics.fitted_jumps[:, dynamics.baseline.edges]
         before_effects["fitted_jump_probability"] = (("fitted_transition",), fitted)
@@ -136,10 +139,14 @@ def _dynamics_from(
     if "fitted_jump_probability" in before_effects:
         fitted_jumps = np.zeros_like(baseline.jumps)
         fitted_jumps[:, baseline.edges] = before_effects["fitted_jump_probability"]
+    stretch = None
+    if "stretch" in before_effects:
+        free = before_effects["stretch"]
+        stretch = Stretch(free, before_effects.get("scheduled_stretch", free))
     return Dynamics(
         baseline=baseline,
         effects=effects,
         interventions=tuple(map(Scenario.model_validate, content["interventions"])),
-        stretch=before_effects.get("stretch"),
+        stretch=stretch,
         fitted_jumps=fitted_jumps,
     )

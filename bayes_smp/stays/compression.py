@@ -22,8 +22,7 @@ _ROUNDED_POINTS = 128  # on a grid there are never more; samples at uneven times
 
 def sharpen(spells: Observations, least_sigma: float) -> Observations:
     """Treat as exact any rounding that is finer than the narrowest component can be."""
-    step = np.where(spells.kind == Kind.STAMPED, spells.slack, 2 * spells.slack)
-    fine = (spells.slack > 0) & (step <= least_sigma * spells.time)
+    fine = (spells.slack > 0) & (spells.rounding_step <= least_sigma * spells.time)
     exact_kind = np.where(spells.cut, Kind.CUT, Kind.EXACT)
     kind = np.where(fine, exact_kind, spells.kind)
     return replace(spells, kind=kind, slack=np.where(fine, 0.0, spells.slack))

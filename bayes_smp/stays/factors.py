@@ -5,16 +5,12 @@ import scipy
 
 from bayes_smp.arrays import Floats, Ints
 from bayes_smp.stays.compression import distinct
-from bayes_smp.stays.mixture import FIELDS, Mixture
+from bayes_smp.stays.mixture import Mixture
 from bayes_smp.stays.observations import Observations, mixture_terms
 
 _ANCHOR_SPELLS = 60
 _ROUNDS = 5
 _PROMINENCE = 0.02  # of the highest peak
-
-
-def _permuted(law: Mixture, order: Ints) -> Mixture:
-    return Mixture(*(np.take_along_axis(getattr(law, name), order, axis=1) for name in FIELDS))
 
 
 def _responsibilities(law: Mixture, spells: Observations) -> Floats:
@@ -33,7 +29,7 @@ def relabel(law: Mixture, spells: Observations) -> Mixture:
     the same number of components, which end in order of their mean.
     """
     law = law.trimmed()
-    law = _permuted(law, np.argsort(law.log_mean, axis=1))
+    law = law.permuted(np.argsort(law.log_mean, axis=1))
     if len(spells):
         ranks = np.linspace(0, len(spells) - 1, _ANCHOR_SPELLS).astype(int)
         anchors = spells[np.argsort(spells.time)[ranks]]
@@ -42,7 +38,7 @@ def relabel(law: Mixture, spells: Observations) -> Mixture:
             gain = np.einsum("ls,dks->dlk", np.log(claims.mean(axis=0) + 1e-12), claims)
             matches = [scipy.optimize.linear_sum_assignment(each, maximize=True) for each in gain]
             order = np.array([components for _, components in matches])
-            law = _permuted(law, order)
+            law = law.permuted(order)
             claims = np.take_along_axis(claims, order[:, :, None], axis=1)
     return law[:, np.argsort(np.median(law.log_mean, axis=0))]
 

@@ -38,8 +38,6 @@ NUMPY = SimpleNamespace(
 class Family(Protocol):
     """A law of time with mean 1. `y` is the logarithm of time over the mean."""
 
-    name: str
-
     def log_density(self, ops: Any, y: Tensor, sigma: Tensor) -> Tensor:
         """Return the log density of log time."""
 
@@ -57,6 +55,15 @@ class Family(Protocol):
 
     def sample(self, rng: np.random.Generator, sigma: Floats, biased: bool = False) -> Floats:
         """Draw one time for each σ. With `biased`, draw from the length-biased law t f(t)."""
+
+
+class BaseFamily(Family, Protocol):
+    """A family that is made from no other."""
+
+    name: str
+
+    def quantile(self, level: Floats, sigma: Floats, biased: bool = False) -> Floats:
+        """Return the time by which the law, or the length-biased law, reaches each level."""
 
 
 def _gamma_tail(ops: Any, shape: Tensor, x: Tensor, upper: bool) -> Tensor:
@@ -104,6 +111,10 @@ class Weibull:
         power = sigma / WEIBULL_SPREAD
         return rng.standard_gamma(1 + biased * power) ** power / special.gamma(1 + power)
 
+    def quantile(self, level: Floats, sigma: Floats, biased: bool = False) -> Floats:
+        power = sigma / WEIBULL_SPREAD
+        return special.gammaincinv(1 + biased * power, level) ** power / special.gamma(1 + power)
+
 
 class LogNormal:
     """The law whose logarithm is normal, with mean −σ² / 2 and standard deviation σ."""
@@ -127,6 +138,9 @@ class LogNormal:
 
     def sample(self, rng: np.random.Generator, sigma: Floats, biased: bool = False) -> Floats:
         return rng.lognormal((biased - 0.5) * sigma**2, sigma)
+
+    def quantile(self, level: Floats, sigma: Floats, biased: bool = False) -> Floats:
+        return np.exp((biased - 0.5) * sigma**2 + sigma * special.ndtri(level))
 
 
 class Gamma:
@@ -153,6 +167,9 @@ class Gamma:
     def sample(self, rng: np.random.Generator, sigma: Floats, biased: bool = False) -> Floats:
         return rng.gamma(sigma**-2 + biased, sigma**2)
 
+    def quantile(self, level: Floats, sigma: Floats, biased: bool = False) -> Floats:
+        return special.gammaincinv(sigma**-2 + biased, level) * sigma**2
+
 
 class Fixed:
     """All mass at the mean. It has no density."""
@@ -164,7 +181,7 @@ class Fixed:
         return np.full(np.broadcast(y, sigma).shape, -np.inf)
 
     def tail(self, ops: Any, y: Tensor, sigma: Tensor, upper: bool) -> Tensor:
-        return 1.0 * ((y < -self._TIE) == upper)
+        return ops.where(y < -self._TIE, float(upper), float(not upper))
 
     def mean_tail(self, ops: Any, y: Tensor, sigma: Tensor, upper: bool) -> Tensor:
         return self.tail(ops, y, sigma, upper)
@@ -178,8 +195,11 @@ class Fixed:
     def sample(self, rng: np.random.Generator, sigma: Floats, biased: bool = False) -> Floats:
         return np.ones_like(sigma)
 
+    def quantile(self, level: Floats, sigma: Floats, biased: bool = False) -> Floats:
+        return np.ones_like(level)
 
-FAMILIES: tuple[Family, ...] = (Weibull(), LogNormal(), Gamma(), Fixed())
+
+FAMILIES: tuple[BaseFamily, ...] = (Weibull(), LogNormal(), Gamma(), Fixed())
 FAMILY_NAMES = tuple(family.name for family in FAMILIES[:FIXED])
 
 

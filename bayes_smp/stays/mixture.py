@@ -1,6 +1,6 @@
 """A batch of finite mixtures: one for each draw."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_smp.arrays import Floats, Ints
+from bayes_smp.arrays import Bools, Floats, Ints
+from bayes_smp.stays.cutoffs import NO_CUTOFF, CutOff, Deadline
 from bayes_smp.stays.families import FAMILIES, FIXED, NUMPY, UNKNOWN, Family, excess
 
 TINY_TIME = 1e-150
+SCHEDULED_SIGMA = 0.04  # A narrower component is a time that some schedule sets.
 FIELDS = ("weight", "log_mean", "sigma", "family")
 
 
@@ -19,13 +21,15 @@ FIELDS = ("weight", "log_mean", "sigma", "family")
 class Mixture:
     """The laws Σ_k weight_k × family_k(mean_k, σ_k), as arrays of shape (draws, components).
 
-    A weight of zero marks an unused place.
+    A weight of zero marks an unused place. `cutoff`, where there is one, has a further axis that
+    says how a deadline cuts off each component. Its mean is then that of the cut-off law.
     """
 
     weight: Floats
     log_mean: Floats
     sigma: Floats
     family: Ints
+    cutoff: Floats | None = None
 
     @classmethod
     def of(
@@ -47,15 +51,50 @@ class Mixture:
         scaled = [
             replace(part, weight=part.weight * weights[:, [i]]) for i, part in enumerate(parts)
         ]
-        return cls(
-            *(np.concatenate([getattr(part, name) for part in scaled], axis=1) for name in FIELDS)
-        )
+        return cls.side_by_side(scaled)
+
+    @classmethod
+    def side_by_side(cls, parts: Sequence["Mixture"]) -> "Mixture":
+        """Put the components of several mixtures in one, with their weights as they are."""
+        joined = cls(*(np.hstack([getattr(part, name) for part in parts]) for name in FIELDS))
+        if all(part.cutoff is None for part in parts):
+            return joined
+        return replace(joined, cutoff=np.hstack([part.cutoffs for part in parts]))
 
     def __len__(self) -> int:
         return len(self.weight)
 
     def __getitem__(self, index: Any) -> "Mixture":
-        return Mixture(*(getattr(self, name)[index] for name in FIELDS))
+        cutoff = None if self.cutoff is None else self.cutoff[index]
+        return replace(Mixture(*(getattr(self, name)[index] for name in FIELDS)), cutoff=cutoff)
+
+    @property
+    def cutoffs(self) -> Floats:
+        """Each component's cut-off, which may be `NO_CUTOFF`."""
+        if self.cutoff is None:
+            return np.broadcast_to(NO_CUTOFF, (*self.weight.shape, len(NO_CUTOFF)))
+        return self.cutoff
+
+    def cut_off(self, deadline: Deadline) -> "Mixture":
+        """Return the mixture with each component cut off by a deadline."""
+        reach = np.where(self.weight > 0, np.log(deadline.time) - self.log_mean, np.inf)
+        cutoff = np.stack(np.broadcast_arrays(reach, deadline.spread, deadline.missed), axis=-1)
+        cut = replace(self, cutoff=cutoff)
+        return replace(cut, log_mean=self.log_mean + cut.log_shrinkage)
+
+    def without_cutoff(self) -> "Mixture":
+        """Return the components as they would be with no deadline."""
+        return replace(self, log_mean=self.log_mean - self.log_shrinkage, cutoff=None)
+
+    @property
+    def log_shrinkage(self) -> Floats:
+        """For each component, the log of the factor by which its cut-off shortens its mean."""
+        shrinkage = np.zeros(self.weight.shape)
+        if self.cutoff is not None:
+            for chosen, family in _by_family(self.family, self.sigma, self.cutoff):
+                if isinstance(family, CutOff):
+                    shrinkage[chosen] = family.log_shrinkage
+        return shrinkage
 
     @cached_property
     def mean(self) -> Floats:
@@ -70,6 +109,21 @@ class Mixture:
     @property
     def is_discrete(self) -> bool:
         return bool((self.family[self.weight > 0] == FIXED).all())
+
+    @property
+    def scheduled_part(self) -> Floats:
+        """The part of each draw's mean that comes from fixed times and narrow schedules."""
+        return (self.weight * np.exp(self.log_mean) * (self.sigma < SCHEDULED_SIGMA)).sum(axis=1)
+
+    @property
+    def fixed_places(self) -> Bools:
+        """Which components are fixed times. They keep their places in every draw."""
+        return (self.family == FIXED).any(axis=0)
+
+    def continuous(self) -> "Mixture":
+        """Return the law of the stays that last no fixed time."""
+        kept = self[:, ~self.fixed_places]
+        return replace(kept, weight=kept.weight / kept.weight.sum(axis=1, keepdims=True))
 
     @property
     def has_shape(self) -> bool:
@@ -91,9 +145,22 @@ class Mixture:
         """Drop the places that no draw uses."""
         return self[:, (self.weight > 0).any(axis=0)]
 
+    def packed(self) -> "Mixture":
+        """Move each draw's unused places to its end."""
+        return self.permuted(np.argsort(self.weight == 0, axis=1, kind="stable"))
+
+    def permuted(self, order: Ints) -> "Mixture":
+        """Take for each draw the components at these places."""
+        return self[np.arange(len(self))[:, None], order]
+
     def scaled(self, factor: float | Floats) -> "Mixture":
         """Multiply every time by `factor`, which may differ between draws."""
         return replace(self, log_mean=self.log_mean + np.log(np.reshape(factor, (-1, 1))))
+
+    def stretched(self, free: Floats, scheduled: Floats) -> "Mixture":
+        """Multiply each draw's scheduled times by one factor, and its other times by another."""
+        factors = np.where(self.sigma < SCHEDULED_SIGMA, scheduled[:, None], free[:, None])
+        return replace(self, log_mean=self.log_mean + np.log(factors))
 
     def total(self, term: Callable[[Family, Floats, Floats], Floats], size: int) -> Floats:
         """Return Σ weight × term(family, log mean, σ), of shape (draws, size).
@@ -102,11 +169,13 @@ class Mixture:
         """
         out = np.zeros((len(self), size))
         for k in range(self.weight.shape[1]):
-            for code, family in enumerate(FAMILIES):
-                rows = np.flatnonzero((self.family[:, k] == code) & (self.weight[:, k] > 0))
-                if rows.size:
-                    value = term(family, self.log_mean[rows, k, None], self.sigma[rows, k, None])
-                    out[rows] += self.weight[rows, k, None] * value
+            used = np.flatnonzero(self.weight[:, k] > 0)
+            one = self[used, k]
+            sigma = one.sigma[:, None]
+            cutoff = None if one.cutoff is None else one.cutoff[:, None]
+            for rows, family in _by_family(one.family, sigma, cutoff):
+                value = term(family, one.log_mean[rows, None], sigma[rows])
+                out[used[rows]] += one.weight[rows, None] * value
         return out
 
     def survival(self, times: ArrayLike) -> Floats:
@@ -138,12 +207,23 @@ class Mixture:
         chosen = np.zeros(picks.shape, int)
         for k in range(edges.shape[1] - 1):
             chosen += picks >= edges[:, [k]]
-        times = np.exp(np.take_along_axis(self.log_mean, chosen, axis=1))
-        sigma = np.take_along_axis(self.sigma, chosen, axis=1)
-        codes = np.take_along_axis(self.family, chosen, axis=1)
-        for code, family in enumerate(FAMILIES):
-            times[codes == code] *= family.sample(rng, sigma[codes == code], biased)
+        drawn = self.permuted(chosen)
+        times = np.exp(drawn.log_mean)
+        for own, family in _by_family(drawn.family, drawn.sigma, drawn.cutoff):
+            times[own] *= family.sample(rng, drawn.sigma[own], biased)
         return times
+
+
+def _by_family(codes: Ints, sigma: Floats, cutoff: Floats | None) -> Iterator[tuple[Bools, Family]]:
+    """Yield the components of each family that has some, with those that are cut off apart."""
+    is_cut = np.zeros(codes.shape, bool)
+    if cutoff is not None:
+        is_cut = np.isfinite(cutoff[..., 0]).reshape(codes.shape)
+    for code, family in enumerate(FAMILIES):
+        if (whole := (codes == code) & ~is_cut).any():
+            yield whole, family
+        if cutoff is not None and (cut := (codes == code) & is_cut).any():
+            yield cut, CutOff(family, sigma[cut], cutoff[cut])
 
 
 def log_time(times: ArrayLike) -> Floats:

@@ -105,6 +105,21 @@ class Observations:
         """The stays that were already running when observation began."""
         return (self.kind >= Kind.CUT) & (self.kind <= Kind.CUT_CENSORED)
 
+    @property
+    def total(self) -> float:
+        """How many stays the rows stand for."""
+        return float(self.count.sum())
+
+    @property
+    def completed(self) -> float:
+        """How many of them were seen from beginning to end."""
+        return float(self.count[self.complete].sum())
+
+    @property
+    def rounding_step(self) -> Floats:
+        """The step to which each length, or each of its ends, was rounded."""
+        return np.where(self.kind == Kind.STAMPED, self.slack, 2 * self.slack)
+
     def scaled(self, factor: float) -> "Observations":
         return replace(
             self, time=self.time * factor, slack=self.slack * factor, entry=self.entry * factor

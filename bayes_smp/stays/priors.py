@@ -119,12 +119,11 @@ def default_prior(spells: Observations, fallback_time: float = 1.0) -> MixturePr
     time = np.maximum(spells.time, spells.slack / 2)
     if not (time > 0).any():
         return MixturePrior(math.log(fallback_time))
-    ended = spells.count[spells.complete].sum()
-    centre = math.log(((time - spells.entry) * spells.count).sum() / max(ended, 1.0))
-    log_times = np.log(time[spells.complete & (time > 0)])
-    if log_times.size < 2:
+    centre = math.log(((time - spells.entry) * spells.count).sum() / max(spells.completed, 1.0))
+    whole = spells.complete & (time > 0)
+    if spells.count[whole].sum() < 2:
         return MixturePrior(centre)
-    sd = float(log_times.std())
+    sd = math.sqrt(np.cov(np.log(time[whole]), aweights=spells.count[whole], ddof=0))
     return MixturePrior(
         centre,
         log_mean_sd=max(_LEAST_LOG_SD, sd),

@@ -47,6 +47,11 @@ def _as_in_a_study(key: str, value: Any) -> dict[str, Any]:
     """Write one option as a study file would."""
     if key == "ready":
         return {"indices": {"readiness": value}}
+    if key == "prior":
+        by_state = argument(key, value, dict[str, Any])
+        return {"states": {name: {key: words} for name, words in by_state.items()}}
+    if key == "by_destination" and isinstance(value, str) and value == "none":
+        value = False
     names_states = key == "by_destination" and not isinstance(value, bool)
     if names_states or TABLE_OF.get(key) == "states":
         return {"states": {name: {key: True} for name in argument(key, value, Names)}}

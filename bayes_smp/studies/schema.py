@@ -20,6 +20,7 @@ from bayes_smp.studies.base import (
     as_list,
     converted,
 )
+from bayes_smp.studies.plain_priors import prior_from_words
 from bayes_smp.timeunits import DEFAULT_UNIT
 
 STUDY_FORMAT = 1
@@ -218,7 +219,7 @@ class State(Sojourns):
     label: str | None = None
     to: Names | None = None
     absorbing: bool = False
-    prior: Prior = Field(default_factory=Prior)
+    prior: Annotated[Prior, BeforeValidator(prior_from_words)] = Field(default_factory=Prior)
     income: Finite = 0.0
     amounts: dict[str, Finite] = {}
     counts: dict[str, Annotated[int, Field(ge=0)]] = {}

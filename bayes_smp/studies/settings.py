@@ -365,7 +365,7 @@ class ModelOptions(TypedDict, total=False):
     law: Annotated[
         str | None,
         Setting(
-            "By default a state with few distinct durations gets a discrete law.",
+            "By default durations that repeat exactly are taken as fixed times.",
             metavar="auto|mixture|discrete",
             needs_log=True,
         ),
@@ -373,7 +373,10 @@ class ModelOptions(TypedDict, total=False):
     by_destination: Annotated[
         bool | NameList | None,
         Setting(
-            "States whose length of stay depends on where they lead.", metavar="A,B", compared=False
+            "States whose length of stay depends on where they lead, or none. Default: those in "
+            "which the log shows it.",
+            metavar="A,B",
+            compared=False,
         ),
     ]
     stages: Annotated[
@@ -391,6 +394,16 @@ class ModelOptions(TypedDict, total=False):
         Setting(
             "States that are never left. There are then no long-run shares.",
             metavar="A,B",
+            home="states",
+        ),
+    ]
+    prior: Annotated[
+        Mapping[str, str] | None,
+        Setting(
+            "What is known of a state's average stay, such as 'Overhaul=about 30 d, at most 90 d, "
+            "then Up'. May be repeated.",
+            metavar="STATE=WORDS",
+            flag_type=list[str],
             home="states",
         ),
     ]

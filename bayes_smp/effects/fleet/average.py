@@ -19,6 +19,7 @@ from bayes_smp.effects.contract import EffectTask
 from bayes_smp.effects.fleet.population import Fleet
 from bayes_smp.history.calendar_time import TimeAxis
 from bayes_smp.history.log import Log
+from bayes_smp.history.totals import Totals
 from bayes_smp.process.chain import draw_masses, stationary
 from bayes_smp.streams import generator
 from bayes_smp.studies.schema import Study
@@ -96,7 +97,8 @@ def average_of_model(fleet: Fleet, task: EffectTask) -> Average:
         means[some] = (exits * units.means).sum(axis=1) / exits.sum(axis=1)
     # Units make only the jumps that were seen. The rows' prior gives the others their weight.
     unseen = draw_masses(rng, task.model.concentration, draws) * (counts == 0)
-    return Average(normalised(jumps * counts.sum(axis=1, keepdims=True) + unseen), means)
+    jumps = normalised(jumps * counts.sum(axis=1, keepdims=True) + unseen)
+    return _keeping_unfinished(Average(jumps, means), fleet.totals, task)
 
 
 def _average_of_records(fleet: Fleet, task: EffectTask) -> Average:
@@ -124,7 +126,13 @@ def _average_of_records(fleet: Fleet, task: EffectTask) -> Average:
         # implies, and not by those that were counted, makes the process give those shares.
         implied = stationary(jumps) * ended.sum(axis=1, keepdims=True)
         ended = np.where(implied > 0, implied, ended)
-    return Average(jumps, time / ended)
+    return _keeping_unfinished(Average(jumps, time / ended), totals, task)
+
+
+def _keeping_unfinished(average: Average, totals: Totals, task: EffectTask) -> Average:
+    """Keep the pooled mean of a state that no unit has left, since totals say nothing of it."""
+    was_left = totals.ended.any(axis=0)
+    return average._replace(means=np.where(was_left, average.means, task.process.means))
 
 
 def _resampled_totals(fleet: Fleet, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:

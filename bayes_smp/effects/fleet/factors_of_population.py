@@ -75,7 +75,7 @@ class Factor:
         `offset` is added to the predictors. It has a row for each point, or one row for all.
         """
         points_in_row = coefficients[0].size // coefficients.shape[-1]
-        step = max(1, _CHUNK_VALUES // (points_in_row * self.repeats.size))
+        step = max(1, _CHUNK_VALUES // (points_in_row * max(self.repeats.size, 1)))
         total = self.log_prior(coefficients, spread)
         for first in range(0, len(coefficients), step):
             some = slice(first, first + step)
@@ -106,7 +106,9 @@ def stay_factor(state: int, prior: MixturePrior, totals: Totals, patterns: Patte
         cell_log_likelihood=log_likelihood,
         location_log_prior=log_prior,
         spread_scale=terms.STAY_SPREAD_SCALE,
-        start=float(np.log(time.sum() / ended.sum())) if time.any() else prior.log_mean,
+        start=float(np.log(time.sum() / ended.sum()))
+        if ended.any() and time.any()
+        else prior.log_mean,
     )
 
 

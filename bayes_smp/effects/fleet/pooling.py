@@ -50,7 +50,7 @@ def choose_pooling(
         cure = "A plain fit allows for the differences."
     else:
         cure = f"Compare {option('pooling', 'hierarchical')}."
-        pooled_because = "that was asked for" if asked_to_pool else _reason_to_pool(log)
+        pooled_because = "that was asked for" if asked_to_pool else _reason_to_pool(log, study)
     if not pooled_because:
         return EffectChoice(True, finding, sets_means=True), []
     caution = Caution(
@@ -62,7 +62,7 @@ def choose_pooling(
 
 
 def _hierarchical_as_asked(log: Log, study: Study) -> tuple[EffectChoice, list[Caution]]:
-    if obstacle := _obstacle(log):
+    if obstacle := _obstacle(log, study):
         raise InputError(
             f"The hierarchical model cannot be fitted: {obstacle}. Use "
             f"{option('pooling', 'pooled')}, with no covariates."
@@ -81,21 +81,22 @@ def _hierarchical_as_asked(log: Log, study: Study) -> tuple[EffectChoice, list[C
     return EffectChoice(True, reason, sets_means=True), cautions
 
 
-def _obstacle(log: Log) -> str | None:
+def _obstacle(log: Log, study: Study) -> str | None:
     """Return why the hierarchical model cannot be fitted at all, if it cannot."""
     if log.unit_total < 2:
         return "the log has one unit"
     if log.unit_total > len(log.units):
         return "each counted row stands for several units, which have no records of their own"
-    never_left = [name for name, row in zip(log.states, log.counts, strict=True) if not row.any()]
-    if never_left:
-        return f"no unit is seen leaving {listing(never_left)}"
+    if final := [name for name in log.states if study.state(name).absorbing]:
+        return f"no unit is seen leaving {listing(final)}"
+    if not log.counts.any():
+        return "no unit is seen leaving any state"
     return None
 
 
-def _reason_to_pool(log: Log) -> str | None:
+def _reason_to_pool(log: Log, study: Study) -> str | None:
     """Return why units that differ are pooled all the same, unless the user says otherwise."""
-    if obstacle := _obstacle(log):
+    if obstacle := _obstacle(log, study):
         return obstacle
     if log.unit_total < LEAST_UNITS:
         return f"there are fewer than {LEAST_UNITS} of them"

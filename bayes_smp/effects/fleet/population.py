@@ -27,6 +27,7 @@ AXES = {
     "jump_spread": ("fork",),
     "stay_effect": ("term", "state"),
     "jump_effect": ("term", "seen_transition"),
+    "unseen_row": ("never_left", "state"),
 }
 
 
@@ -40,6 +41,9 @@ class Population:
     jump_spread: Floats  # (draws, forks): the coefficient of variation of units' chances there
     stay_effect: Floats  # (draws, terms, states)
     jump_effect: Floats  # (draws, terms, transitions)
+    unseen_row: (
+        Floats  # (draws, states never left, states): from the prior, and alike for all units
+    )
 
     def __len__(self) -> int:
         return len(self.log_stay)
@@ -59,6 +63,7 @@ class Population:
             "jump_spread": np.zeros((size, 0)),
             "stay_effect": np.zeros((size, 0, states)),
             "jump_effect": np.zeros((size, 0, draws["logit"].shape[1])),
+            "unseen_row": np.zeros((size, 0, states)),
         }
         return cls(**{**empty, **draws})
 
@@ -177,4 +182,5 @@ class Fleet:
         log_probability = np.log(chance) @ forks.taken + np.log1p(-chance) @ forks.passed
         jumps = np.zeros((*log_probability.shape[:2], *shown.shape))
         jumps[..., shown] = np.exp(log_probability)
+        jumps[..., ~shown.any(axis=1), :] = population.unseen_row[:, None]
         return jumps

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from bayes_smp.arrays import Floats
+from bayes_smp.arrays import Floats, normalised
 from bayes_smp.effects.fleet import likelihood_terms as terms
 from bayes_smp.effects.fleet.population import AXES, Forks, Population, PopulationSample
+from bayes_smp.effects.fleet.population_sampler import unseen_rows
 from bayes_smp.engines import convergence
 from bayes_smp.engines.nuts import sampling
 from bayes_smp.engines.nuts.libraries import pm, pt, using_pytensor
@@ -37,12 +38,12 @@ def build_population_model(model: Model, totals: Totals, covariates: Floats) -> 
 
 
 def _add_stays(model: Model, totals: Totals, covariates: Floats) -> None:
-    priors = [stay.priors[0] for stay in model.stays]
+    priors = [stay.prior_of_mean for stay in model.stays]
     prior_centre = np.array([prior.log_mean for prior in priors])
     prior_sd = np.array([prior.log_mean_sd for prior in priors])
     # Samplers start near zero, so the free variable is the distance from the pooled estimate.
     total_time = totals.time.sum(axis=0)
-    pooled = np.log(np.maximum(total_time, 1e-300) / totals.ended.sum(axis=0))
+    pooled = np.log(np.maximum(total_time, 1e-300) / np.maximum(totals.ended.sum(axis=0), 1))
     start = np.where(total_time > 0, pooled, prior_centre)
     offset = pm.Normal("stay_offset", prior_centre - start, prior_sd, dims="state")
     log_stay = pm.Deterministic("log_stay", start + offset, dims="state")
@@ -106,14 +107,15 @@ def _log_chances(logit: Tensor, source: Floats) -> Tensor:
 
 
 @using_pytensor()
-def add_typical_unit(built: pm.Model, totals: Totals, study: Study) -> None:
+def add_typical_unit(built: pm.Model, model: Model, totals: Totals, study: Study) -> None:
     """Name the long run of the unit at the population's centre, as the pooled model names its."""
     states = built.coords["state"]
     source, target = np.nonzero(totals.counts)
+    unseen = normalised(model.concentration) * ~totals.counts.any(axis=1, keepdims=True)
     with built:
         chances = pt.exp(_log_chances(built["logit"], source))
         pm.Deterministic("jump_probability", chances, dims="transition")
-        jumps = pt.set_subtensor(pt.zeros(totals.counts.shape)[source, target], chances)
+        jumps = pt.set_subtensor(pt.as_tensor(unseen)[source, target], chances)
         means = pm.Deterministic("mean_sojourn", pt.exp(built["log_stay"]), dims="state")
         shares = long_run_shares(jumps, means, len(states))
         pm.Deterministic("share", shares, dims="state")
@@ -134,13 +136,15 @@ def sample_with_nuts(
     compiled = sampling.compile_model(built)
     for thin in convergence.NUTS_THINNING:
         trace = sampling.run_nutpie(compiled, study, thin, tune=_TUNING_STEPS)
-        drawn = population_from(trace, built)
+        drawn = population_from(trace, built, model, totals, study)
         if all(caution.code != "not-converged" for caution in drawn.cautions):
             break
     return drawn
 
 
-def population_from(trace: Any, built: pm.Model) -> PopulationSample:
+def population_from(
+    trace: Any, built: pm.Model, model: Model, totals: Totals, study: Study
+) -> PopulationSample:
     """Read any trace of the model as draws of the population."""
     needed = [name for name in AXES if name in built.named_vars]
     try:
@@ -153,6 +157,7 @@ def population_from(trace: Any, built: pm.Model) -> PopulationSample:
     if "stay_effect" in draws:  # With no fork, the covariates have no jump to act on.
         size, columns, _ = draws["stay_effect"].shape
         draws.setdefault("jump_effect", np.zeros((size, columns, draws["logit"].shape[1])))
+    draws["unseen_row"] = unseen_rows(model, totals, study, len(draws["log_stay"]))
     population = Population.restore(draws)
     stats = sampling.statistics_from(trace)
     unconverged = _unconverged(population, trace["posterior"].sizes["chain"])

@@ -27,6 +27,7 @@ from bayes_smp.effects.fleet.nested_laplace import FactorDraws, by_importance, b
 from bayes_smp.effects.fleet.population import Forks, Population
 from bayes_smp.history.totals import Totals
 from bayes_smp.model.model import Model
+from bayes_smp.process.chain import draw_rows
 from bayes_smp.streams import generator
 from bayes_smp.studies.schema import Study
 
@@ -55,7 +56,7 @@ def sample_population(model: Model, totals: Totals, covariates: Floats, study: S
     states = range(len(model.states))
     with ThreadPoolExecutor(usable_cores(study.sampling.cores)) as pool:
         waiting_stays = pool.map(sampler.stays, states)
-        rows = list(pool.map(sampler.row, states))
+        rows = list(pool.map(sampler.row, np.flatnonzero(totals.counts.any(axis=1)).tolist()))
         stays = list(waiting_stays)
 
     forks = Forks.of(totals.counts)
@@ -75,7 +76,14 @@ def sample_population(model: Model, totals: Totals, covariates: Floats, study: S
         jump_spread=jump_spread,
         stay_effect=coefficients[:, 1:],
         jump_effect=jump_effect,
+        unseen_row=unseen_rows(model, totals, study, sampler.size),
     )
+
+
+def unseen_rows(model: Model, totals: Totals, study: Study, draws: int) -> Floats:
+    """Draw from the prior the rows of the states that no unit was seen to leave."""
+    never_left = ~totals.counts.any(axis=1)
+    return draw_rows(generator(study.seed, "unseen rows"), model.concentration[never_left], draws)
 
 
 @dataclass(frozen=True)
@@ -103,7 +111,9 @@ class _BlockSampler:
         """Draw the typical stay in one state, its spread, and the covariates' effects on it."""
         name = self.model.states[state]
         rng = generator(self.study.seed, "population stays", name)
-        factor = stay_factor(state, self.model.stays[state].priors[0], self.totals, self.patterns)
+        factor = stay_factor(
+            state, self.model.stays[state].prior_of_mean, self.totals, self.patterns
+        )
         drawn = self.draw(factor, lambda: np.zeros((1, len(self.patterns.matrix))), rng)
         kept = self.resample(drawn.log_weight, f"stays in {name!r}", rng)
         return FactorDraws(drawn.coefficients[kept], drawn.spread[kept], np.zeros(self.size))

@@ -30,6 +30,11 @@ def unsupported(model: Model, log: Log | None, study: Study) -> str | None:
             "The PyMC model is built around long-run shares, which an absorbing state rules out. "
             f"Use {option('sampler', 'rj')}."
         )
+    if any(stay.form == "unfailed" for stay in model.stays):
+        return (
+            "The log shows no failure, so there is no mixture for NUTS to fit. Use "
+            f"{option('sampler', 'rj')}."
+        )
     return None
 
 

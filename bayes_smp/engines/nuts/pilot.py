@@ -10,9 +10,10 @@ import numpy as np
 from bayes_smp.engines.contract import Progress
 from bayes_smp.engines.problem import Problem, StayDraws
 from bayes_smp.engines.stay_sampling import sample_states
-from bayes_smp.errors import Caution
+from bayes_smp.errors import Caution, listing
 from bayes_smp.history.log import Log
 from bayes_smp.model.model import Model, StayModel
+from bayes_smp.spelling import option
 from bayes_smp.stays.families import FAMILY_NAMES
 from bayes_smp.stays.mixture import Mixture
 from bayes_smp.stays.priors import MixturePrior
@@ -30,7 +31,24 @@ class Pilot:
 
 
 def run_pilot(model: Model, log: Log, study: Study, progress: Progress) -> Pilot:
-    """Fix each law at its likeliest form, and sample the model that results."""
+    """Narrow the model to one that NUTS can fit, and sample that."""
+    with_deadlines = [
+        name for name, stay in zip(model.states, model.stays, strict=True) if stay.deadlines
+    ]
+    model = replace(model, stays=tuple(replace(stay, deadlines=()) for stay in model.stays))
+    pilot = _at_likeliest_forms(model, log, study, progress)
+    if not with_deadlines:
+        return pilot
+    caution = Caution(
+        "fixed-form",
+        f"A schedule cuts off the other stays in {listing(with_deadlines)}, and the PyMC model "
+        "smooths that edge. The shares hold, but chances near the scheduled age may be wrong. For "
+        f"those, use {option('sampler', 'rj')}.",
+    )
+    return replace(pilot, cautions=(*pilot.cautions, caution))
+
+
+def _at_likeliest_forms(model: Model, log: Log, study: Study, progress: Progress) -> Pilot:
     problem = Problem.of(model, log)
     draws = sample_states(problem, study, progress)
     stays = list(model.stays)
@@ -66,7 +84,7 @@ def _is_fixed(stay: StayModel) -> bool:
 def _likeliest(prior: MixturePrior, law: Mixture) -> MixturePrior:
     """Return the prior, held to the family and the number of components that were drawn most."""
     family = max(prior.families, key=lambda code: law.weight[law.family == code].sum())
-    components = int(np.bincount(law.count).argmax())
+    components = int(np.bincount(law.continuous().count).argmax())
     return replace(prior, families=(family,)).fixed(components)
 
 

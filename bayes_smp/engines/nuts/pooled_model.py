@@ -17,7 +17,8 @@ from bayes_smp.engines.nuts.likelihood import PointGroup, mixture_log_likelihood
 from bayes_smp.engines.nuts.pilot import Pilot
 from bayes_smp.engines.nuts.tensors import PYTENSOR, long_run_shares
 from bayes_smp.engines.problem import Problem, StayProblem
-from bayes_smp.process.process import ANY, law_name, transition_names
+from bayes_smp.model.model import UNKNOWN_LAW
+from bayes_smp.process.process import ANY, destinations_of, law_name, transition_names
 from bayes_smp.stays.families import FIXED, Tensor
 from bayes_smp.stays.mixture import Mixture
 from bayes_smp.stays.priors import MixturePrior
@@ -29,11 +30,17 @@ class Law:
     """One mixture, and where its components lie along the model's `component` dimension."""
 
     state: int
+    position: int  # among the state's laws
     destination: int
     problem: StayProblem
     prior: MixturePrior
     start: Mixture
     components: Ints
+
+    @property
+    def varying(self) -> Ints:
+        """The places of the components that are not fixed times. They come first."""
+        return self.components[~self.start.fixed_places]
 
 
 def laws_of(pilot: Pilot) -> list[Law]:
@@ -43,16 +50,15 @@ def laws_of(pilot: Pilot) -> list[Law]:
     for i, (problem, drawn) in enumerate(zip(pilot.problem.stays, pilot.draws, strict=True)):
         best = int(drawn.log_like.argmax())
         destinations = problem.destinations or (ANY,)
-        for j, prior, mixture in zip(destinations, problem.priors, drawn.laws, strict=True):
-            if problem.discrete:
-                order = np.arange(mixture.weight.shape[1])
-            else:
-                order = np.argsort(-mixture.weight[best])
+        for position, mixture in enumerate(drawn.laws):
+            heaviest_first = np.where(mixture.fixed_places, np.inf, -mixture.weight[best])
+            order = np.argsort(heaviest_first, kind="stable")
             law = Law(
                 state=i,
-                destination=j,
+                position=position,
+                destination=destinations[position],
                 problem=problem,
-                prior=prior,
+                prior=problem.priors[position],
                 start=mixture[[best]][:, order],
                 components=first_component + np.arange(order.size),
             )
@@ -88,8 +94,8 @@ def build_model(pilot: Pilot, study: Study) -> pm.Model:
         weight, log_mean, sigma = _components(laws)
         sizes = [law.components.size for law in laws]
         state = np.repeat([law.state for law in laws], sizes)
-        destination = np.repeat([law.destination for law in laws], sizes)
-        joint_weight = weight * pt.where(destination == ANY, 1.0, jumps[state, destination])
+        served = np.repeat([_served_by(law, size) for law in laws], sizes, axis=0)
+        joint_weight = weight * (jumps[state] * served).sum(axis=1)
         means = pt.inc_subtensor(pt.zeros(size)[state], joint_weight * pt.exp(log_mean))
         pm.Deterministic("mean_sojourn", means, dims="state")
         family = np.concatenate([law.start.family[0] for law in laws])
@@ -109,8 +115,9 @@ def build_model(pilot: Pilot, study: Study) -> pm.Model:
                     weight[law.components],
                     pt.exp(log_mean[law.components]),
                 )
-        cut = np.array([stay.spells.cut.sum() for stay in problem.stays])
+        cut = np.array([stay.spells.count[stay.spells.cut].sum() for stay in problem.stays])
         pm.Potential("sojourn_likelihood", log_like - (cut * pt.log(means)).sum())
+        _add_stated_means(problem, means)
         share = pm.Deterministic("share", long_run_shares(jumps, means, size), dims="state")
         if study.indices:
             members = np.array(
@@ -118,6 +125,21 @@ def build_model(pilot: Pilot, study: Study) -> pm.Model:
             )
             pm.Deterministic("index", (members * share).sum(axis=1), dims="index_name")
     return model
+
+
+def _served_by(law: Law, states: int) -> Bools:
+    return destinations_of(law.destination, law.problem.destinations or (ANY,), states)
+
+
+def _add_stated_means(problem: Problem, means: Tensor) -> None:
+    """Add each prior on a mean stay that no single mixture's prior holds."""
+    scores = [
+        (pt.log(means[i]) - stay.mean.centre) / stay.mean.sd
+        for i, stay in enumerate(problem.stays)
+        if stay.mean
+    ]
+    if scores:
+        pm.Potential("stated_means", -0.5 * (pt.stack(scores) ** 2).sum())
 
 
 def _jumps(problem: Problem) -> Tensor:
@@ -154,8 +176,8 @@ def _start(law: Law) -> tuple[Floats, Floats]:
     weight = law.start.weight[0]
     log_mean = law.start.log_mean[0]
     sigma = law.start.sigma[0]
-    seen = spells.complete & ((spells.destination == law.destination) | (law.destination == ANY))
-    noise = 1 / np.sqrt(seen.sum() * weight + 1)
+    seen = spells[law.problem.law_of(spells) == law.position].completed
+    noise = 1 / np.sqrt(seen * weight + 1)
     logit = np.log(weight / weight[0])
     logit_scale = noise * (np.arange(logit.size) > 0)  # the first logit is the reference
     if law.problem.discrete:
@@ -165,9 +187,10 @@ def _start(law: Law) -> tuple[Floats, Floats]:
         scale = np.stack([logit_scale, unseen.astype(float), zeros])
     else:
         log_range = np.log(law.prior.most_sigma / law.prior.least_sigma)
-        place = np.log(sigma / law.prior.least_sigma) / log_range
+        place = np.log(np.maximum(sigma / law.prior.least_sigma, 1.0)) / log_range
+        varies = ~law.start.fixed_places
         centre = np.stack([logit, log_mean, special.logit(place.clip(0.02, 0.98))])
-        scale = np.stack([logit_scale, noise * sigma, noise])
+        scale = np.stack([logit_scale, noise * sigma, noise * varies])
     return centre, scale
 
 
@@ -207,11 +230,31 @@ def _components(laws: list[Law]) -> tuple[Tensor, Tensor, Tensor]:
                 law.problem.spells, log_weight[c], log_mean[c][-1]
             )
         else:
-            log_prior += law.prior.log_density(
-                PYTENSOR, weight[c], log_mean[c], log_sigma[c], np.ones(law.components.size)
-            )
+            log_prior += _mixture_log_prior(law, log_weight, log_mean, log_sigma)
     pm.Potential("sojourn_prior", log_prior)
     return weight, log_mean, sigma
+
+
+def _mixture_log_prior(law: Law, log_weight: Tensor, log_mean: Tensor, log_sigma: Tensor) -> Tensor:
+    """Return a law's log prior, with the likelihood of the stays that lasted its fixed times.
+
+    The fixed times' weights α and the mixture's whole weight W are Dirichlet(c, …, c). The K
+    components divide W evenly a priori, which has the density W^−(K − 1).
+    """
+    size = law.varying.size
+    first = law.components[0]
+    varying = slice(first, first + size)
+    weight = pt.exp(log_weight[varying])
+    log_prior = law.prior.log_density(
+        PYTENSOR, weight / weight.sum(), log_mean[varying], log_sigma[varying], np.ones(size)
+    )
+    stays = law.problem.stays_at_fixed_times(law.position)
+    if not stays.size:
+        return log_prior
+    concentration = law.problem.concentration[law.position] / (1 + stays.size)
+    log_fixed_weight = log_weight[first + size : law.components[-1] + 1]
+    log_prior += ((concentration - 1 + stays) * log_fixed_weight).sum()
+    return log_prior + (concentration - size) * pt.log(weight.sum())
 
 
 def _point_groups(laws: list[Law]) -> list[PointGroup]:
@@ -219,11 +262,14 @@ def _point_groups(laws: list[Law]) -> list[PointGroup]:
     groups = []
     for i in sorted({law.state for law in laws if not law.problem.discrete}):
         own = [law for law in laws if law.state == i]
-        points = own[0].problem.points()
+        problem = own[0].problem
+        points = problem.points()
         for law in own:
-            assigned = points[points.destination == law.destination]
-            groups.append(PointGroup(assigned, law.components, shared=False))
-        if own[0].destination != ANY:
+            assigned = points[points.destination == law.position] if len(own) > 1 else points
+            groups.append(PointGroup(assigned[assigned.complete], law.varying, shared=False))
+            groups.append(PointGroup(assigned[~assigned.complete], law.components, shared=False))
+        if len(own) > 1:
             components = np.concatenate([law.components for law in own])
-            groups.append(PointGroup(points[points.destination == ANY], components, shared=True))
+            unassigned = points[points.destination == UNKNOWN_LAW]
+            groups.append(PointGroup(unassigned, components, shared=True))
     return groups

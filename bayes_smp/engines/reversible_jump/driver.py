@@ -12,6 +12,7 @@ from bayes_smp.arrays import Floats
 from bayes_smp.cores import usable_cores
 from bayes_smp.engines.convergence import enough_draws
 from bayes_smp.engines.problem import StayDraws, StayProblem
+from bayes_smp.engines.reversible_jump.branches import Branching
 from bayes_smp.engines.reversible_jump.memory import (
     WALKER,
     Data,
@@ -20,7 +21,6 @@ from bayes_smp.engines.reversible_jump.memory import (
     unpack_mixture,
 )
 from bayes_smp.engines.reversible_jump.sweeps import kernel
-from bayes_smp.stays.priors import MixturePrior
 from bayes_smp.studies.schema import Sampling
 from bayes_smp.waiting import import_ahead
 
@@ -56,7 +56,8 @@ class _ChainRun:
     def __init__(
         self,
         data: Data,
-        priors: Sequence[MixturePrior],
+        branching: Branching,
+        time_scale: float,
         beta: Floats,
         seed: np.random.SeedSequence,
         length: int,
@@ -64,11 +65,13 @@ class _ChainRun:
         self.rng = np.random.default_rng(seed)
         self.data = data
         moves = np.take(_MOVES, np.arange(beta.size), mode="clip")
-        starts = [prior.sample(self.rng, beta.size) for prior in priors]
+        starts = [
+            each.start(self.rng, beta.size).scaled(1 / time_scale) for each in branching.branches
+        ]
         self.chain = pack_chain(data, starts, beta, moves)
         self.length = length
-        self.walkers = np.zeros((length, len(priors)), WALKER)
-        self.rows = np.zeros((length, len(priors)))
+        self.walkers = np.zeros((length, len(starts)), WALKER)
+        self.rows = np.zeros((length, len(starts)))
         self.log_like = np.zeros(length)
         self.thin = 0  # the sweeps between recorded draws, once there are any
 
@@ -102,6 +105,7 @@ class _StateRun:
     """The chains of one state."""
 
     chains: list[_ChainRun]
+    branching: Branching
     time_scale: float
 
     @classmethod
@@ -110,29 +114,27 @@ class _StateRun:
     ) -> "_StateRun":
         # The sampler works in units of the prior's typical time, so the user's unit cannot matter.
         time_scale = math.exp(problem.priors[0].log_mean)
-        priors = [prior.scaled(1 / time_scale) for prior in problem.priors]
-        points = problem.points().scaled(1 / time_scale)
-        own = [points[points.destination == j] for j in problem.destinations or (-1,)]
-        shared = points[points.destination == -1] if problem.destinations else points[:0]
-        data = pack_data(own, shared, priors, problem.concentration)
+        branching = Branching.of(problem)
+        data = pack_data(branching, time_scale)
         # One component of one family has a single mode, and needs no tempering.
-        single = all(prior.most_components == 1 == len(prior.families) for prior in priors)
-        beta = ladder(0 if single else points.count.clip(0).sum())
+        single = all(prior.most_components == 1 == len(prior.families) for prior in problem.priors)
+        beta = ladder(0 if single else branching.stays)
         length = 2 * math.ceil(sampling.draws * 1.25 / 2)  # even, with a fifth for warm-up
         chains = [
-            _ChainRun(data, priors, beta, seed=chain_seed, length=length)
+            _ChainRun(data, branching, time_scale, beta, seed=chain_seed, length=length)
             for chain_seed in seed.spawn(sampling.chains)
         ]
-        return cls(chains, time_scale)
+        return cls(chains, branching, time_scale)
 
     def draws(self, kept: int) -> StayDraws:
         """Return the last draws of each chain, in the user's unit of time."""
         walkers = np.concatenate([chain.walkers[-kept:] for chain in self.chains])
         rows = np.concatenate([chain.rows[-kept:] for chain in self.chains])
         log_like = np.concatenate([chain.log_like[-kept:] for chain in self.chains])
-        laws = tuple(unpack_mixture(branch).scaled(self.time_scale) for branch in walkers.T)
+        mixtures = [unpack_mixture(branch).scaled(self.time_scale) for branch in walkers.T]
+        laws, row = self.branching.laws(mixtures, rows)
         sweeps = self.chains[0].thin * self.chains[0].length
-        return StayDraws(laws, rows, log_like, sweeps)
+        return StayDraws(laws, row, log_like, sweeps)
 
 
 def sample_stays(
@@ -156,7 +158,7 @@ def sample_stays(
     if not enough_draws(sampling.chains * sampling.draws):
         cap = min(cap, _TRIAL_SWEEPS)
     found: dict[int, StayDraws] = {}
-    wanted = sorted(range(len(runs)), key=lambda i: -len(problems[i].spells))
+    wanted = sorted(range(len(runs)), key=lambda i: -problems[i].spells.total)
     with _Workers(runs, usable_cores(sampling.cores)) as workers:
         while wanted:
             for i in wanted:

@@ -1,6 +1,6 @@
 """The arrays that compiled code works on, and how they are filled.
 
-A state has one *branch*, or one for each destination when its stays depend on where it goes next.
+A state has the *branches* that `branches` describes.
 Each rung of the temperature ladder holds one *replica*: a mixture for each branch, and their
 probabilities.
 """
@@ -12,6 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_smp.arrays import Floats, Ints
+from bayes_smp.engines.reversible_jump.branches import Branching
+from bayes_smp.model.model import StatedMean
+from bayes_smp.stays.cutoffs import NODE_WEIGHTS, NODES, Deadline
+from bayes_smp.stays.families import FIXED
 from bayes_smp.stays.mixture import Mixture, log_time
 from bayes_smp.stays.observations import Kind, Observations
 from bayes_smp.stays.priors import MOST_COMPONENTS, MixturePrior
@@ -27,7 +31,7 @@ SPARE_SLOTS = 2
 WALKER = np.dtype(
     [
         ("k", "i8"),
-        ("mean", "f8"),
+        ("mean", "f8"),  # with any cut-off
         ("log_prior", "f8"),
         ("log_like", "f8"),  # of the branch's own points
         ("weight", "f8", MOST_COMPONENTS),
@@ -55,6 +59,7 @@ BRANCH = np.dtype(
         ("constant", "f8", MOST_COMPONENTS + 1),
         ("n_families", "i8"),
         ("families", "i8", 3),
+        ("is_fixed", "?"),  # a fixed time, which no move changes
         ("concentration", "f8"),  # of the branch's probability
         ("spells", "f8"),
         ("shortest", "f8"),
@@ -63,6 +68,10 @@ BRANCH = np.dtype(
         ("n_own", "i8"),
         ("n_points", "i8"),
         ("n_edges", "i8"),
+        # A deadline's values are the last edges. With no deadline there are none.
+        ("n_deadlines", "i8"),
+        ("deadline_chance", "f8", NODES.size),
+        ("missed", "f8"),
     ],
     align=True,
 )
@@ -84,7 +93,10 @@ class Data(NamedTuple):
     weight: Floats
     bounds: StructArray
     edges: StructArray
+    may_hold: Floats  # (branch, shared point): 1 where the stay may be in the branch
     cut_spells: float
+    stated_log_mean: float  # a normal prior on the log mean over all branches
+    stated_precision: float  # zero if there is none
 
 
 class Chain(NamedTuple):
@@ -95,7 +107,8 @@ class Chain(NamedTuple):
 
     walkers: StructArray
     density: Floats  # (replica, branch, slot, point)
-    # Each branch's term for the stays of unknown destination.
+    component_mean: Floats  # (replica, branch, slot): zero for a component that is refused
+    # Each branch's term for the shared stays.
     shared: Floats  # (replica, branch, shared point)
     row: Floats
     log_like: Floats
@@ -107,30 +120,33 @@ class Chain(NamedTuple):
     tails: StructArray
 
 
-def pack_data(
-    branches: Sequence[Observations],
-    shared: Observations,
-    priors: Sequence[MixturePrior],
-    concentration: Floats,
-) -> Data:
-    """Lay out compressed points: each branch's own, then those of unknown destination."""
-    joined = [Observations.join([own, shared]) for own in branches]
+def pack_data(branching: Branching, time_scale: float) -> Data:
+    """Lay out each branch's own points and then the shared ones, in units of `time_scale`."""
+    shared = branching.shared.scaled(1 / time_scale)
+    owns = [branch.points.scaled(1 / time_scale) for branch in branching.branches]
+    joined = [Observations.join([own, shared]) for own in owns]
     shape = (len(joined), max(1, *map(len, joined)))
+    stated = branching.mean or StatedMean(0.0, math.inf)
     data = Data(
         branches=np.zeros(shape[0], BRANCH),
         log_time=np.zeros(shape),
         time=np.zeros(shape),
         weight=np.zeros(shape),
         bounds=np.zeros(shape, BOUNDS),
-        edges=np.zeros((shape[0], 3 * shape[1]), EDGE),
-        cut_spells=float(sum(part.count[part.cut].sum() for part in (*branches, shared))),
+        edges=np.zeros((shape[0], 3 * shape[1] + NODES.size), EDGE),
+        may_hold=np.array([branching.may_hold(each) for each in branching.branches], float),
+        cut_spells=float(sum(part.count[part.cut].sum() for part in (*owns, shared))),
+        stated_log_mean=stated.centre - math.log(time_scale),
+        stated_precision=stated.sd**-2.0,
     )
-    for b, (own, points, prior) in enumerate(zip(branches, joined, priors, strict=True)):
+    for b, (own, points, given) in enumerate(zip(owns, joined, branching.branches, strict=True)):
         branch = data.branches[b]
+        prior = given.prior.scaled(1 / time_scale)
         _pack_prior(branch, prior)
         x = log_time(np.maximum(points.time, points.slack / 2))
-        branch["concentration"] = concentration[b]
-        branch["spells"] = own.count.clip(0).sum()
+        branch["is_fixed"] = given.fixed_time is not None
+        branch["concentration"] = given.concentration
+        branch["spells"] = given.stays
         branch["shortest"] = (x.min() if len(points) else prior.log_mean) - 0.5
         branch["longest"] = (x.max() if len(points) else prior.log_mean) + 0.5
         branch["n_exact"] = (own.kind == Kind.EXACT).sum()
@@ -140,6 +156,8 @@ def pack_data(
         data.time[b, : len(points)] = points.time
         data.weight[b, : len(points)] = points.count
         _pack_edges(data, b, points[branch["n_exact"] :])
+        if deadline := given.deadline:
+            _pack_deadline(data, b, deadline._replace(time=deadline.time / time_scale))
     return data
 
 
@@ -193,6 +211,21 @@ def _pack_edges(data: Data, b: int, points: Observations) -> None:
     bounds["lower"], bounds["middle"], bounds["upper"] = edge_of
 
 
+def _pack_deadline(data: Data, b: int, deadline: Deadline) -> None:
+    """Add an edge for each value that the deadline may take."""
+    scores = NODES if deadline.spread else np.zeros(1)
+    weights = NODE_WEIGHTS if deadline.spread else np.ones(1)
+    branch = data.branches[b]
+    edges = data.edges[b, branch["n_edges"] : branch["n_edges"] + scores.size]
+    edges["log_time"] = math.log(deadline.time) + deadline.spread * scores
+    edges["time"] = np.exp(edges["log_time"])
+    edges["integrate"] = True
+    branch["n_edges"] += scores.size
+    branch["n_deadlines"] = scores.size
+    branch["deadline_chance"][: scores.size] = (1 - deadline.missed) * weights
+    branch["missed"] = deadline.missed
+
+
 def pack_chain(data: Data, starts: Sequence[Mixture], beta: Floats, moves: Ints) -> Chain:
     """Build a ladder. `starts` holds for each branch a mixture with one draw for each rung."""
     shape = (beta.size, len(starts))
@@ -211,6 +244,7 @@ def pack_chain(data: Data, starts: Sequence[Mixture], beta: Floats, moves: Ints)
     return Chain(
         walkers=walkers,
         density=np.zeros((*shape, slots, data.time.shape[1])),
+        component_mean=np.zeros((*shape, slots)),
         shared=np.zeros((*shape, first["n_points"] - first["n_own"])),
         row=np.tile(row / row.sum(), (beta.size, 1)),
         log_like=np.zeros(beta.size),
@@ -229,6 +263,6 @@ def unpack_mixture(walkers: StructArray) -> Mixture:
     return Mixture(
         weight=walkers["weight"] * used,
         log_mean=walkers["log_mean"] * used,
-        sigma=np.exp(walkers["log_sigma"]) * used,
+        sigma=np.exp(walkers["log_sigma"]) * (used & (walkers["family"] != FIXED)),
         family=walkers["family"] * used,
     ).trimmed()

@@ -3,13 +3,11 @@
 A sweep makes Metropolis–Hastings moves on every rung, and then swaps neighbouring rungs.
 """
 
-import hashlib
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 
 from bayes_smp.arrays import Floats
-from bayes_smp.compiling import cached_kernel
+from bayes_smp.compiling import cached_kernel, source_digest
 from bayes_smp.engines.reversible_jump import moves
 from bayes_smp.engines.reversible_jump.memory import Chain, Data, Struct, StructArray
 from bayes_smp.engines.reversible_jump.moves import Proposal, Rng
@@ -74,7 +72,7 @@ def _move_mixture(rng: Rng, data: Data, chain: Chain, replica: int, b: int, beta
 
 @compiled
 def _move_row(rng: Rng, data: Data, chain: Chain, replica: int, b: int, beta: float) -> None:
-    """Trade probability between two destinations, by a random walk on the logit of their ratio."""
+    """Trade probability between two branches, by a random walk on the logit of their ratio."""
     row = chain.row[replica]
     other = (b + 1 + moves.pick(rng, row.size - 1)) % row.size
     one = data.branches[b]
@@ -130,7 +128,7 @@ def _sweep(rng: Rng, data: Data, chain: Chain, parity: int) -> None:
         replica = chain.replica_at[rung]
         beta = chain.beta[rung]
         for b in range(data.branches.size):
-            for _ in range(chain.moves[rung]):
+            for _ in range(0 if data.branches[b].is_fixed else chain.moves[rung]):
                 _move_mixture(rng, data, chain, replica, b, beta)
             if data.branches.size > 1:
                 _move_row(rng, data, chain, replica, b, beta)
@@ -138,20 +136,10 @@ def _sweep(rng: Rng, data: Data, chain: Chain, parity: int) -> None:
     _swap_rungs(rng, chain, parity)
 
 
-def _source_digest() -> str:
-    here = Path(__file__).parent
-    files = [*sorted(here.glob("*.py")), *sorted((here.parents[1] / "stays").glob("*.py"))]
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
-
-
 @cache
 def kernel() -> Callable[..., object]:
-    """The compiled entry point, which records the coldest rung after every `thin` sweeps.
-
-    Numba's disk cache watches only the file of the function that it stores, and that function's
-    closure. The digest in the closure makes it notice a change to any code that is compiled in.
-    """
-    digest = _source_digest()
+    """Return the compiled entry point, which records the coldest rung after every `thin` sweeps."""
+    digest = source_digest("engines/reversible_jump/*.py", "stays/*.py")
 
     def advance(
         rng: Rng,

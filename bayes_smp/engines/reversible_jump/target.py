@@ -15,7 +15,8 @@ from bayes_smp.engines.reversible_jump.special import (
     log_gamma,
     summing,
 )
-from bayes_smp.stays.families import GAMMA, LOGNORMAL, WEIBULL_SPREAD
+from bayes_smp.stays.cutoffs import LEAST_CHANCE_IN_TIME
+from bayes_smp.stays.families import FIXED, GAMMA, LOGNORMAL, WEIBULL_SPREAD
 from bayes_smp.stays.observations import LEAST_LIKELIHOOD, LEAST_SURVIVAL_TO_ENTRY, Kind
 
 _ROUNDED = int(Kind.ROUNDED)
@@ -23,11 +24,12 @@ _STAMPED = int(Kind.STAMPED)
 _CUT_ROUNDED = int(Kind.CUT_ROUNDED)
 _CUT_CENSORED = int(Kind.CUT_CENSORED)
 _ENTERED = int(Kind.ENTERED)
+_IMPOSSIBLE = -1e200  # as a log-likelihood
 
 
 @compiled
 def update_prior(walker: Struct, branch: Struct) -> bool:
-    """Set the walker's mean and log prior density; False where the prior excludes it."""
+    """Set the walker's log prior density; False where the prior excludes it."""
     mean = centre = squares = 0.0
     for j in range(walker.k):
         if not (
@@ -41,7 +43,6 @@ def update_prior(walker: Struct, branch: Struct) -> bool:
     for j in range(walker.k):
         squares += ((walker.log_mean[j] - centre) / branch.offset_sd) ** 2
     squares += ((log(mean) - branch.log_mean) / branch.log_mean_sd) ** 2
-    walker.mean = mean
     walker.log_prior = branch.constant[walker.k] - 0.5 * squares
     return True
 
@@ -55,10 +56,54 @@ def fill_component(data: Data, chain: Chain, replica: int, b: int, walker: Struc
     sigma = exp(walker.log_sigma[j])
     branch = data.branches[b]
     _fill_densities(out, data.log_time[b], data.time[b], branch.n_exact, family, log_mean, sigma)
+    mean = exp(log_mean)
     if branch.n_edges:
         _fill_tails(chain.tails, data.edges[b], branch.n_edges, family, log_mean, sigma)
+        if branch.n_deadlines:
+            mean = _cut_off(out, chain.tails, data.edges[b], branch, mean)
         for q in range(branch.n_exact, branch.n_points):
             out[q] = max(_from_tails(chain.tails, data.bounds[b, q]), LEAST_LIKELIHOOD)
+    chain.component_mean[replica, b, walker.slot[j]] = mean
+
+
+@compiled
+def _cut_off(out: Floats, tails: Struct, edges: Struct, branch: Struct, mean: float) -> float:
+    """Turn a component's densities and tails into those under a deadline, and return its mean.
+
+    With P = P(X ≤ t) and M = E[X; X ≤ t], a deadline at d leaves min(P(t), P(d)) and likewise for
+    M. The densities still lack the factor P(D > t), which is the same for every component.
+    """
+    first = branch.n_edges - branch.n_deadlines
+    in_time = branch.missed
+    time_in_time = branch.missed * mean
+    for d in range(branch.n_deadlines):
+        in_time += branch.deadline_chance[d] * tails[first + d].below
+        time_in_time += branch.deadline_chance[d] * _time_below(tails, edges, first + d)
+    if not in_time > LEAST_CHANCE_IN_TIME:
+        return 0.0
+    for q in range(branch.n_exact):
+        out[q] /= in_time
+    for e in range(first):
+        tail = tails[e]
+        own_time = _time_below(tails, edges, e)
+        below = branch.missed * tail.below
+        time_below = branch.missed * own_time
+        for d in range(branch.n_deadlines):
+            below += branch.deadline_chance[d] * min(tail.below, tails[first + d].below)
+            time_below += branch.deadline_chance[d] * min(
+                own_time, _time_below(tails, edges, first + d)
+            )
+        tail.below = below / in_time
+        tail.above = max(in_time - below, 0.0) / in_time
+        tail.shortfall = edges[e].time * tail.below - time_below / in_time
+        tail.excess = (time_in_time - time_below) / in_time - edges[e].time * tail.above
+    return time_in_time / in_time
+
+
+@compiled
+def _time_below(tails: Struct, edges: Struct, e: int) -> float:
+    """Return E[X; X ≤ t] at an edge."""
+    return edges[e].time * tails[e].below - tails[e].shortfall
 
 
 @compiled
@@ -100,6 +145,9 @@ def _fill_tails(
         mean_below, mean_above = 0.0, 1.0
         if edge.time <= 0:
             below, above = 0.0, 1.0
+        elif family == FIXED:
+            above = mean_above = 1.0 if y < 0 else 0.0
+            below = mean_below = 1 - above
         elif family == LOGNORMAL:
             below, above = _normal_tails(y / sigma + sigma / 2)
             if edge.integrate:
@@ -148,18 +196,23 @@ def _from_tails(tails: Struct, bounds: Struct) -> float:
 
 @summing
 def update_likelihood(data: Data, chain: Chain, replica: int, b: int, walker: Struct) -> None:
-    """Mix the cached components into `chain.mixed`, and score the branch's own points."""
+    """Mix the cached components into `chain.mixed`, find their mean, and score the own points."""
     branch = data.branches[b]
     mixed = chain.mixed
     weights = data.weight[b]
     for q in range(branch.n_points):
         mixed[q] = 0.0
+    total = 0.0
+    walker.mean = 0.0
     for j in range(walker.k):
         weight = walker.weight[j]
+        mean = chain.component_mean[replica, b, walker.slot[j]]
+        walker.mean += weight * mean
+        if not mean > 0:
+            total = _IMPOSSIBLE
         cached = chain.density[replica, b, walker.slot[j]]
         for q in range(branch.n_points):
             mixed[q] += weight * cached[q]
-    total = 0.0
     for q in range(branch.n_own):
         total += weights[q] * log(mixed[q])
     walker.log_like = total
@@ -169,7 +222,8 @@ def update_likelihood(data: Data, chain: Chain, replica: int, b: int, walker: St
 def replica_likelihood(data: Data, chain: Chain, replica: int, changed: int) -> float:
     """Return the log-likelihood of all the state's stays.
 
-    The trial takes the place of branch `changed`, unless that is −1.
+    The trial takes the place of branch `changed`, unless that is −1. A prior on the mean over
+    all branches ties them together as the shared stays do, so it is added here.
     """
     row = chain.row[replica]
     n_branches = data.branches.size
@@ -181,17 +235,18 @@ def replica_likelihood(data: Data, chain: Chain, replica: int, changed: int) -> 
     for q in range(chain.shared.shape[2]):
         term = 0.0
         for b in range(n_branches):
-            term += row[b] * (
-                chain.mixed[data.branches[b].n_own + q]
-                if b == changed
-                else chain.shared[replica, b, q]
-            )
+            if b == changed:
+                own_term = chain.mixed[data.branches[b].n_own + q]
+            else:
+                own_term = chain.shared[replica, b, q]
+            term += row[b] * data.may_hold[b, q] * own_term
         total += data.weight[0, data.branches[0].n_own + q] * log(term)
-    return total - data.cut_spells * log(mean)
+    stated_prior = -0.5 * data.stated_precision * (log(mean) - data.stated_log_mean) ** 2
+    return total - data.cut_spells * log(mean) + stated_prior
 
 
 @compiled
 def keep_shared(data: Data, chain: Chain, replica: int, b: int) -> None:
-    """Cache branch b's terms for the stays of unknown destination."""
+    """Cache branch b's terms for the shared stays."""
     for q in range(chain.shared.shape[2]):
         chain.shared[replica, b, q] = chain.mixed[data.branches[b].n_own + q]

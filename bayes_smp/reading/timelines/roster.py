@@ -20,7 +20,7 @@ def absent_units(rows: Rows) -> list[str]:
     with_rows = int(rows.copies_of(rows.unit.categories).sum())
     absent = []
     if reading.roster:
-        absent = _from_roster(seen, Path(reading.roster), rows.columns.get("unit"))
+        absent = roster_names(seen, Path(reading.roster), rows.columns.get("unit"))
     if reading.units is None:
         if not reading.roster and with_rows > 1:
             rows.notes.warn(
@@ -39,8 +39,11 @@ def absent_units(rows: Rows) -> list[str]:
     return absent + [f"(never failed {n + 1:0{len(str(missing))}})" for n in range(missing)]
 
 
-def _from_roster(seen: list[str], path: Path, unit_column: str | None) -> list[str]:
-    """The roster's column is the one that holds the log's units. It needs no header."""
+def roster_names(seen: list[str], path: Path, unit_column: str | None) -> list[str]:
+    """Return the roster's units that are not among those `seen`.
+
+    The roster's column is the one that holds the log's units. It needs no header.
+    """
     sheet = open_sheets(path, Reading(), Notes(path.name))[0]
     ragged = max(sheet.widths, default=0) > 1 and len(set(sheet.widths)) > 1
     if ragged:  # These are names with spaces, one on each line.

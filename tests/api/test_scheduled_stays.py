@@ -1,0 +1,119 @@
+"""A simulated service at a set age, which competes with failures."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import assert_mean, codes
+
+import bayes_smp as smp
+from bayes_smp.answers.asking import posterior_of
+from bayes_smp.history.present import Present
+from validation.observed_systems import Serviced
+
+pytestmark = pytest.mark.slow
+INDICES = {"unbroken": ["Up", "Service"], "up": ["Up"]}
+QUICK = {"time_unit": "d", "indices": INDICES, "draws": 400, "level": 0.999}
+
+
+@pytest.fixture(scope="module")
+def log():
+    return Serviced().log(np.random.default_rng(0))
+
+
+@pytest.fixture(scope="module")
+def result(log):
+    return smp.fit(log, **QUICK)
+
+
+def survival_of_up(result, times):
+    process = posterior_of(result).process
+    return process.law(process.position("Up")).survival(times)
+
+
+def test_the_chances_of_failure_are_those_of_the_simulated_machine(result):
+    early, late, share = Serviced().truth()
+    by_20 = result.reliability([20], start="Up").iloc[0]
+    at_29 = result.reliability([2], start="Up", elapsed=29).iloc[0]
+    assert by_20["lower"] < 1 - early < by_20["upper"] < by_20["lower"] + 0.12
+    assert at_29["lower"] < 1 - late < at_29["upper"] < at_29["lower"] + 0.04
+    up = result.summary().loc["index", "up"]
+    assert up["lower"] < share < up["upper"]
+
+
+def test_the_step_is_sharp_and_the_choice_is_said(result):
+    before, after = np.median(survival_of_up(result, [29.9, 30.1]), axis=0)
+    assert before > 0.55
+    assert after < 0.005
+    content = result.to_dict()
+    assert content["states"]["Up"]["dependence_p"] < 1e-6
+    assert content["states"]["Up"]["destinations"]["Service"]["own_law"]
+    assert ("fixed-time", "Up") in codes(content)
+
+
+def test_the_flag_forces_the_choice_either_way(cli, write, log):
+    path = write(log.iloc[:200].to_csv(index=False))
+    quick = ["--time-unit", "d", "--draws", "100", "--no-report"]
+    assert "depends on where it" in " ".join(cli("fit", path, *quick).out.split())
+    one_law = cli("fit", path, *quick, "--by-destination", "none", "--json").json
+    assert "destinations" not in one_law["states"]["Up"]
+    forced = cli("fit", path, *quick, "--by-destination", "Repair", "--json").json
+    assert set(forced["states"]["Repair"]["destinations"]) == {"Up", "Service"}
+
+
+def test_the_result_is_saved_whole_in_any_unit(result, tmp_path):
+    result.save(tmp_path / "saved")
+    in_hours = smp.load(tmp_path / "saved").with_options(time_unit="h")
+    times = np.array([10, 29.5, 30.5])
+    np.testing.assert_allclose(
+        survival_of_up(in_hours, 24 * times), survival_of_up(result, times), atol=1e-9
+    )
+    assert posterior_of(in_hours).problem.stays[-1].varying().mean() < 0.5
+
+
+@pytest.mark.parametrize(("elapsed", "cut"), [(0.0, False), (28.0, False), (5.0, True)])
+def test_simulated_stays_follow_the_cut_off_laws(result, elapsed, cut):
+    dynamics = posterior_of(result).dynamics
+    process = dynamics.long_run[[0]]
+    up, repair = (process.position(name) for name in ("Up", "Repair"))
+    units = 8000
+    present = Present(
+        np.zeros(units, int), np.full(units, up), np.full(units, elapsed), np.full(units, cut)
+    )
+    alone = type(dynamics)(process)
+    (paths,) = alone.simulate(present, 1000.0, 1, np.random.default_rng(0), most_stays=2)
+    tail = "excess" if cut else "survival"
+    remaining = getattr(process.law(up), tail)([elapsed, elapsed + 1.5])[0]
+    failing = (
+        getattr(process.law_to(up, repair), tail)(elapsed)[0, 0] * process.jumps[0, up, repair]
+    )
+    assert_mean(paths.end[::2] > 1.5, remaining[1] / remaining[0])
+    assert_mean(paths.state[1::2] == repair, failing / remaining[0])
+
+
+def test_a_stated_prior_bears_on_the_mean_over_all_destinations(log):
+    few = log.iloc[:61]
+    free = smp.fit(few, **QUICK).summary().loc["mean_sojourn", "Up"]
+    stated = smp.fit(few, prior={"Up": "about 23 d, at most 23.5 d"}, **QUICK)
+    assert "destinations" in stated.to_dict()["states"]["Up"]
+    assert free["median"] > 25
+    assert stated.summary().loc[("mean_sojourn", "Up"), "median"] == pytest.approx(23, abs=0.5)
+    assert stated.prior_check().loc["Up", "prior_median"] == pytest.approx(23, rel=0.01)
+
+
+def test_units_that_differ_keep_the_same_service_age():
+    from scipy import stats
+
+    rng = np.random.default_rng(1)
+    lives = [stats.weibull_min(2, scale=scale) for scale in 45 * rng.lognormal(0, 0.5, 12)]
+    logs = [Serviced(life).log(rng, 50).assign(unit=unit) for unit, life in enumerate(lives)]
+    fleet = smp.fit(pd.concat(logs), **QUICK)
+    assert fleet.to_dict()["fleet"]["model"] == "hierarchical"
+    before, after = survival_of_up(fleet, [29.99, 30.01]).T
+    assert np.quantile(before - after, 0.05) > 0.3
+
+
+def test_hidden_factors_and_a_comparison_describe_the_stays_that_vary(result, log):
+    assert len(result.membership("Up", to="Repair")) == (log["state"] == "Repair").sum()
+    assert result.factors("Up")["median"].notna().all()
+    compared = smp.compare(log.iloc[:120], only=["Up"], max_components=2, family="weibull")
+    assert len(compared.to_dict()["states"]["Up"]["loo"]) == 2
