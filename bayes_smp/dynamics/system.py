@@ -18,7 +18,7 @@ from bayes_smp.history.present import Present
 from bayes_smp.process.by_unit import UnitProcesses
 from bayes_smp.process.process import Process
 from bayes_smp.process.speeds import Speeds
-from bayes_smp.process.stretching import Stretch
+from bayes_smp.process.stretching import StayFactors
 from bayes_smp.studies.base import converted
 from bayes_smp.studies.schema import Scenario
 from bayes_smp.timeunits import factor
@@ -35,7 +35,7 @@ class Dynamics:
     baseline: Process  # the observed system's long run, averaged over its effects
     effects: tuple[Effect, ...] = ()
     interventions: tuple[Scenario, ...] = ()
-    stretch: Stretch | None = None  # what the effects multiplied the laws by
+    stretch: StayFactors | None = None  # what the effects multiplied the laws by
     fitted_jumps: Floats | None = None  # the jumps as they were before the effects
 
     def __len__(self) -> int:

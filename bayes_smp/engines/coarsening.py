@@ -13,7 +13,7 @@ import numpy as np
 
 from bayes_smp.arrays import Floats, normalised
 from bayes_smp.engines.problem import StayDraws, StayProblem
-from bayes_smp.process.stretching import Stretch
+from bayes_smp.process.stretching import StayFactors
 from bayes_smp.stays.compression import compress
 from bayes_smp.stays.mixture import Mixture
 from bayes_smp.stays.observations import Kind, Observations
@@ -73,7 +73,7 @@ def with_full_mean(problem: StayProblem, drawn: StayDraws, rng: np.random.Genera
         whole = spells[spells.complete & (law_of == k)]
         if _has_sound_average(whole, partial=float(stays[:, k].mean())):
             mean = _draw_mean(whole, running.time, allotted[:, :, k], law, prior, rng)
-            law = law.stretched(*Stretch.to_means(mean, law.mean, law.scheduled_part))
+            law = law.stretched(*StayFactors.to_means(mean, law.mean, law.scheduled_part))
         laws.append(law)
         stays[:, k] += whole.total
     row = drawn.row

@@ -7,7 +7,7 @@ import numpy as np
 from bayes_smp.arrays import Floats, Ints, normalised
 from bayes_smp.process.chain import stationary
 from bayes_smp.process.process import Process
-from bayes_smp.process.stretching import Stretch
+from bayes_smp.process.stretching import StayFactors
 from bayes_smp.stays.families import FIXED
 from bayes_smp.stays.mixture import Mixture
 
@@ -36,7 +36,7 @@ class UnitProcesses:
         visit_shares = stationary(self.jumps.reshape(-1, size, size)).reshape(self.means.shape)
         return normalised(visit_shares * self.means)
 
-    def stretch(self, shapes: Process) -> Stretch:
+    def stretch(self, shapes: Process) -> StayFactors:
         """Return the factors on each state's laws that give them each unit's mean stay."""
         unstretched = np.zeros_like(self.means)
         scheduled_part = np.zeros_like(self.means)
@@ -47,7 +47,7 @@ class UnitProcesses:
                     chance = self.jumps[:, :, i] @ shapes.served_by(i, key)
                 unstretched[:, :, i] += chance * law.mean[:, None]
                 scheduled_part[:, :, i] += chance * law.scheduled_part[:, None]
-        return Stretch.to_means(self.means, unstretched, scheduled_part)
+        return StayFactors.to_means(self.means, unstretched, scheduled_part)
 
     def as_batch(self, shapes: Process) -> Process:
         """Return one process for each draw and unit in turn, with every law fixed at its mean."""

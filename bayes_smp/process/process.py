@@ -15,7 +15,7 @@ import numpy as np
 from bayes_smp.arrays import Bools, Floats
 from bayes_smp.errors import DoesNotApply, listing, require_known
 from bayes_smp.process.chain import closed_classes, stationary
-from bayes_smp.process.stretching import Stretch
+from bayes_smp.process.stretching import StayFactors
 from bayes_smp.spelling import option
 from bayes_smp.stays.families import FIXED
 from bayes_smp.stays.mixture import Mixture
@@ -83,12 +83,12 @@ class Process:
         kept = np.linspace(0, len(self) - 1, max(2, int(most))).astype(int)
         return self[kept]
 
-    def stretch_to(self, means: Floats) -> Stretch:
+    def stretch_to(self, means: Floats) -> StayFactors:
         """Return the factors that give the states these mean stays, of shape (draws, states)."""
         scheduled = [self.law(i).scheduled_part for i in range(len(self.states))]
-        return Stretch.to_means(means, self.means, np.stack(scheduled, axis=1))
+        return StayFactors.to_means(means, self.means, np.stack(scheduled, axis=1))
 
-    def stretched(self, stretch: Stretch) -> "Process":
+    def stretched(self, stretch: StayFactors) -> "Process":
         """Multiply each state's stays by its factors."""
         laws = tuple(
             {
@@ -102,7 +102,7 @@ class Process:
     def scaled(self, factor: float) -> "Process":
         """Multiply every stay by one factor, as a change of time unit does."""
         factors = np.full((1, len(self.states)), factor)
-        return self.stretched(Stretch(factors, factors))
+        return self.stretched(StayFactors(factors, factors))
 
     def position(self, name: str, place: str = "State") -> int:
         return int(self.mask([name], place).argmax())

@@ -14,14 +14,14 @@ from bayes_smp.arrays import Floats
 _MOST_FREE_STRETCH = 2.0
 
 
-class Stretch(NamedTuple):
+class StayFactors(NamedTuple):
     """The factors on the times of free and of scheduled components. The last axis is the state."""
 
     free: Floats
     scheduled: Floats
 
     @classmethod
-    def to_means(cls, wanted: Floats, means: Floats, scheduled_part: Floats) -> "Stretch":
+    def to_means(cls, wanted: Floats, means: Floats, scheduled_part: Floats) -> "StayFactors":
         """Return the factors that turn `means`, of which a part is scheduled, into `wanted`."""
         free_part = np.maximum(means - scheduled_part, 1e-12 * means)
         alone = (wanted - scheduled_part) / free_part
@@ -30,6 +30,6 @@ class Stretch(NamedTuple):
         free = alone * together
         return cls(free, np.where(scheduled_part > 0, together, free))
 
-    def undone(self) -> "Stretch":
+    def undone(self) -> "StayFactors":
         """Return the factors that bring the times back."""
-        return Stretch(1 / self.free, 1 / self.scheduled)
+        return StayFactors(1 / self.free, 1 / self.scheduled)

@@ -14,7 +14,7 @@ from bayes_smp.effects.catalogue import EFFECTS
 from bayes_smp.errors import Caution
 from bayes_smp.history.log import Account, Attribute, Log
 from bayes_smp.model.model import Model
-from bayes_smp.process.stretching import Stretch
+from bayes_smp.process.stretching import StayFactors
 from bayes_smp.results import datasets
 from bayes_smp.results.migrations import RESULT_FORMAT, migrated
 from bayes_smp.results.posterior import Posterior, Record
@@ -142,7 +142,7 @@ def _dynamics_from(
     stretch = None
     if "stretch" in before_effects:
         free = before_effects["stretch"]
-        stretch = Stretch(free, before_effects.get("scheduled_stretch", free))
+        stretch = StayFactors(free, before_effects.get("scheduled_stretch", free))
     return Dynamics(
         baseline=baseline,
         effects=effects,

@@ -20,6 +20,7 @@ SOUND = {
     "data": "honker",
     "source": "police-car",
     "times": [1],
+    "quantiles": [0.5],
     "to": "S9",
     "state": "S9",
     "values": [1],

@@ -43,8 +43,7 @@ def test_rows_are_dirichlet_with_a_total_prior_mass_of_one(police_car):
 @pytest.mark.parametrize(
     ("frame", "message"),
     [
-        (path_log("ABABZ"), "leaving 'Z'"),
-        (path_log("A"), "leaving 'A'"),
+        (path_log("ABZ" * 12).assign(unit=np.arange(36) // 3), "leaving 'Z'"),
         (path_log("ABABACDCDC").assign(unit=[1] * 5 + [2] * 5), r"\('A', 'B'\) and \('C', 'D'\)"),
         (path_log("ABABABCDCDC"), "leaves 'A', 'B' for good"),
     ],

@@ -44,13 +44,12 @@ def test_one_or_two_spells_give_a_wide_flagged_answer(visits):
     assert {("few-visits", "rare"), ("prior-driven", "rare")} <= codes(content)
 
 
-def test_a_state_with_no_finished_spell_needs_a_prior():
+def test_a_state_with_no_finished_stay_takes_a_stated_prior():
     frame = with_rare_state(0, last=True)
     frame = frame.assign(time=frame["duration"].cumsum() - frame["duration"]).drop(
         columns="duration"
     )
-    with pytest.raises(smp.InputError, match=r"'rare'.*prior"):
-        smp.fit(frame)
+    assert ("never-left", "rare") in codes(smp.fit(frame, draws=100).to_dict())
     result = smp.fit(frame, states={"rare": {"prior": REPAIRS, "to": "up"}})
     assert result.summary().loc[("mean_sojourn", "rare"), "median"] == pytest.approx(48, rel=0.1)
 

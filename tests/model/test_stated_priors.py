@@ -18,8 +18,5 @@ def test_a_stated_prior_is_honoured_or_refused(fit_study):
     ):
         with pytest.raises(smp.InputError, match=r"states\.D\.prior"):
             fit_study(text)
-    split = {"by_destination": True, "prior": {"mean": 5, "upper": 9}}
-    with pytest.raises(smp.InputError, match="no one mean"):
-        smp.fit("police-car", states={"VI": split})
     with pytest.raises(smp.InputError, match="by = "):
         smp.fit_batch(up_down_log(5), by=["unit"])

@@ -31,7 +31,7 @@ def test_absorbing_states(write, cli):
 @pytest.mark.slow
 def test_a_log_with_an_absorbing_state_reads_back(write, tmp_path):
     log = smp.fit(write(WEARING, "wearing.toml")).simulate(units=300, time=60, seed=1)
-    with pytest.raises(smp.InputError, match="`absorbing`"):
+    with pytest.raises(smp.InputError, match=r"looks final.*absorbing="):
         smp.fit(log)
     result = smp.load(
         smp.fit(smp.read_log(log, first_spell="whole"), absorbing="scrapped,sold", level=0.99).save(
