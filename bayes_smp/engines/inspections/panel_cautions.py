@@ -79,7 +79,7 @@ def stay_cautions(posterior: PanelPosterior, systems: Systems, study: Study) -> 
                 f"{human(upper, study.time_unit)}, and could be far shorter: many stays may pass "
                 "unseen. Its estimate, and what is said of failures or of the course over time, "
                 "rest on the prior. Shares of time are not affected. Some inspections soon after "
-                "others, or a prior on one mean stay, would settle it.",
+                f"others, or a {option('prior')} on one mean stay, would settle it.",
                 name,
             )
         elif is_stated[i] and _conflicts(scores):
