@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any, TypeAlias, Unpack
 
 from bayes_smp.errors import DoesNotApply, InputError, suggest
+from bayes_smp.history.counted_time import require_counted_time
 from bayes_smp.history.log import Log
 from bayes_smp.reading.best_reading import read_with_advice
 from bayes_smp.reading.containers import STANDARD_INPUT
+from bayes_smp.reading.file_patterns import is_pattern
 from bayes_smp.reading.frames import is_frame
 from bayes_smp.reading.names import spelled_as
 from bayes_smp.reading.tables import Source
@@ -80,6 +82,7 @@ def prepare(source: Input, options: Mapping[str, Any]) -> Prepared:
     plan = plan_for(source, options)
     if plan.files is None:
         check_references(plan.study, list(plan.study.states), plan.study.title or "Study")
+        require_counted_time(plan.study, None)
         return Prepared(plan.study, None)
     return matched(plan.study, read_with_advice(plan.files, plan.reading))
 
@@ -141,7 +144,7 @@ def _plan_of_study(path: Path, options: Mapping[str, Any]) -> Plan:
 
 
 def _require_file(source: str | Path) -> None:
-    if str(source) != STANDARD_INPUT and not Path(source).exists():
+    if str(source) != STANDARD_INPUT and not (Path(source).exists() or is_pattern(source)):
         hint = (
             ""
             if Path(source).suffix
@@ -162,17 +165,18 @@ def matched(study: Study, log: Log) -> Prepared:
         if state.prior.mean is not None and (state.prior.next or state.to or has_one_state)
     ]
     known = [*spellings.values(), *foreseen]
-    indices = {name: spelled_as(members, known) for name, members in study.indices.items()}
+    indices = {
+        name: index.respelled(lambda names: spelled_as(list(names), known)).model_dump()
+        for name, index in study.indices.items()
+    }
     study = with_options(
         study, {"indices": indices or None, "simulated": log.account.simulated or None}
     )
     check_references(study, known, log.account.source)
-    return Prepared(
-        study,
-        log.in_unit(study.time_unit).with_states(
-            tuple(dict.fromkeys([*study.states, *known])), spellings
-        ),
-    )
+    states = tuple(dict.fromkeys([*study.states, *known]))
+    log = log.in_unit(study.time_unit).with_states(states, spellings)
+    require_counted_time(study, log)
+    return Prepared(study, log)
 
 
 def with_failure_state(prepared: Prepared) -> Prepared:

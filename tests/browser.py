@@ -12,7 +12,7 @@ import pytest
 # A page of our own holds the report in a frame of a chosen width, so that the report itself is
 # opened unchanged.
 HOLDER = """<!DOCTYPE html>
-<iframe src="report.html" style="width:%dpx;height:900px;border:0" onload="look(this)"></iframe>
+<iframe src="report.html" style="width:%dpx;height:900px;border:0" %s onload="look(this)"></iframe>
 <pre id="found"></pre>
 <script>
 const all = (root, selector) => [...root.querySelectorAll(selector)];
@@ -28,6 +28,33 @@ function protrusion(inner, outer) {
 
 function overlap(a, b) {
   return Math.min(a.right - b.left, b.right - a.left, a.bottom - b.top, b.bottom - a.top);
+}
+
+// Move the slider to a few places, and note the target and the chances that the page then shows.
+function moveTarget(page) {
+  const slider = page.querySelector("#target");
+  if (!slider || slider.closest("[hidden]")) return [];
+  return [0.2, 0.45, 0.7].map(part => {
+    slider.value = Math.round(part * slider.max);
+    slider.dispatchEvent(new Event("input"));
+    const lines = all(page, ".chance:not([hidden])").map(line => [
+      line.parentNode.classList[1],
+      { shown: line.innerText, chance: Number(line.dataset.chance) },
+    ]);
+    return { target: page.querySelector("#target-shown").innerText, ...Object.fromEntries(lines) };
+  });
+}
+
+// Point at the middle of the first such part of a figure that shows, and return the tip.
+function pointAt(page, selector) {
+  const part = all(page, selector).find(each => box(each).width > 0);
+  if (!part) return null;
+  part.scrollIntoView({ block: "center" });
+  const place = box(part);
+  const at = { clientX: place.x + place.width / 2, clientY: place.y + place.height / 2 };
+  const pointer = new PointerEvent("pointermove", { bubbles: true, ...at });
+  page.elementFromPoint(at.clientX, at.clientY).dispatchEvent(pointer);
+  return page.querySelector("#tip").innerText;
 }
 
 function look(frame) {
@@ -47,13 +74,22 @@ function look(frame) {
     });
   }
   const elements = all(page, "*");
+  const before = page.body.innerText;
+  const headlines = all(page, ".headline").map(line => line.innerText);
+  const moved = moveTarget(page);
+  const tip = pointAt(page, "#answer .reading");
   document.getElementById("found").textContent = JSON.stringify({
     clipped,
     overlapping,
     title: page.title,
-    text: page.body.innerText,
+    moved,
+    tip,
+    text: before,
+    folded: page.body.textContent,
+    cards: all(page, ".card h2").map(title => title.innerText),
+    scripts: all(page, "script").length,
     overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
-    headlines: all(page, ".headline").map(line => line.innerText),
+    headlines,
     rows: all(page, "#time tbody tr").map(row => all(row, "td").map(cell => cell.innerText)),
     labels: all(page, "svg text").map(text => text.textContent),
     tags: [...new Set(elements.map(element => element.localName))],
@@ -82,13 +118,15 @@ def find_chromium():
     pytest.skip("the browser tests need Chromium on the PATH")
 
 
-def look(folder, width):
+def look(folder, width, scripts=True):
     """Open the folder's report in a window so many pixels wide, and return what it shows."""
     command = [find_chromium(), *FLAGS, f"--user-data-dir={folder / 'profile'}"]
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         command.append("--no-sandbox")  # it does not start as root otherwise
     holder = folder / "holder.html"
-    holder.write_text(HOLDER % width, encoding="utf-8")
+    holder.write_text(
+        HOLDER % (width, "" if scripts else 'sandbox="allow-same-origin"'), encoding="utf-8"
+    )
     command.append(holder.as_uri())
     run = subprocess.run(command, capture_output=True, encoding="utf-8", check=True, timeout=120)
     found = re.search(r'<pre id="found">(.*?)</pre>', run.stdout, re.DOTALL)[1]

@@ -37,7 +37,8 @@ def test_examples_run(page, cli):
             ran += 1
         elif language == "sh":
             for program, *arguments in (
-                shlex.split(line, comments=True) for line in content.splitlines()
+                shlex.split(line, comments=True)
+                for line in content.replace("\\\n", " ").splitlines()
             ):
                 if program == "make":
                     assert f"\n{arguments[0]}:" in text("Makefile")

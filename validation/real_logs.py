@@ -46,7 +46,7 @@ def _prepared(name: str) -> Prepared:
 
 
 def _up_states(prepared: Prepared) -> np.ndarray:
-    return np.isin(prepared.log.states, prepared.study.indices["readiness"])
+    return prepared.study.indices["readiness"].on(prepared.log.states).up
 
 
 def _scores_at(case: tuple[str, float]) -> dict[int, dict]:
@@ -54,7 +54,7 @@ def _scores_at(case: tuple[str, float]) -> dict[int, dict]:
     prepared = _prepared(name)
     posterior = fit_until(prepared, date)
     return {
-        length: score_forecast(posterior, prepared.log, length, "readiness", _up_states(prepared))
+        length: score_forecast(posterior, prepared, length, "readiness")
         for length in LENGTHS
         if date + length <= TimeAxis.of(prepared.log).last
     }

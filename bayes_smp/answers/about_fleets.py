@@ -53,7 +53,7 @@ class FleetAnswers(Fitted):
                     "The long run does not depend on the start. Give a `time` too, or leave the "
                     "start out."
                 )
-            chances = self._posterior.process.shares
+            chances = self._posterior.shares
         else:
             chances = Curves.of(self._posterior, [time], start, elapsed).states().at[:, 0]
         return FleetCounts(self._posterior, size, chances, index)

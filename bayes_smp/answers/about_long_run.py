@@ -6,6 +6,7 @@ import pandas as pd
 
 from bayes_smp.answers.fitted import Fitted, Transitions
 from bayes_smp.questions import long_run
+from bayes_smp.questions.failure_figures import figure_table
 from bayes_smp.questions.starts import StartAt
 
 
@@ -96,7 +97,7 @@ class LongRunAnswers(Fitted):
         return long_run.recurrence(self._posterior)
 
     def up_down(self, index: str | None = None, *, start: StartAt = None) -> pd.DataFrame:
-        """Give the mean up time (MTBF), the mean down time (MTTR) and the failure frequency.
+        """Give the mean up time and the mean down time of any stop, and the frequency of stops.
 
         `start` matters only where there is no long run.
 
@@ -117,6 +118,29 @@ class LongRunAnswers(Fitted):
         >>> table = result.up_down("K_r")
         """
         return long_run.up_down(self._posterior, index, start)
+
+    def failure_figures(self, index: str | None = None) -> pd.DataFrame:
+        """Give the MTBF, the MTTR, the mean down time and the failures per operating hour.
+
+        The MTTR counts only the time in the index's down states. The mean down time is that of any
+        stop, with the states that the index leaves out.
+
+        Parameters
+        ----------
+        index : str
+            The index to ask about. Default: the first.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `quantity`, with `mean`, `median`, `lower` and `upper`.
+
+        Examples
+        --------
+        >>> list(result.failure_figures().index[:2])
+        ['MTBF', 'MTTR']
+        """
+        return figure_table(self._posterior, index)
 
     def chance(self, target: float | None = None, index: str | None = None) -> float:
         """The posterior probability that an index is at least its target.

@@ -8,6 +8,8 @@ import pandas as pd
 from bayes_smp.answers.fitted import Fitted, Transitions
 from bayes_smp.errors import ResultWarning
 from bayes_smp.questions import past_periods
+from bayes_smp.questions.down_now import down_now
+from bayes_smp.questions.latest_period import LatestPeriods
 from bayes_smp.questions.next_period import USUAL_CONFIDENCE, ComingPeriod, PeriodRequest
 from bayes_smp.questions.starts import StartAt
 
@@ -42,6 +44,78 @@ class PeriodAnswers(Fitted):
         True
         """
         return past_periods.by_period(self._posterior, period, index)
+
+    def down_time(
+        self, period: str | float | None = None, index: str | None = None
+    ) -> pd.DataFrame:
+        """Give what each cause took from an index in the last whole period, the largest first.
+
+        Parameters
+        ----------
+        period : str or float
+            As in `by_period`.
+        index : str
+            The index to ask about. Default: the first.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `state`: the `period`, the `time` lost and the `entries` in it, the
+            `loss` as a share, `loss_before` and the `change` since the period before, and
+            `loss_in_log`.
+
+        Examples
+        --------
+        >>> list(fleet.down_time().index)
+        ['down']
+        """
+        return LatestPeriods.of(self._posterior, period, index).down_time()
+
+    def unit_records(
+        self, period: str | float | None = None, index: str | None = None
+    ) -> pd.DataFrame:
+        """Give what each unit achieved in the last whole period, the worst first.
+
+        Parameters
+        ----------
+        period : str or float
+            As in `by_period`.
+        index : str
+            The index to ask about. Default: the first.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `unit`: the `period`, the share `achieved`, the `down_time`, the
+            `outages` and the `main_cause` in it, and `achieved_in_log`.
+
+        Examples
+        --------
+        >>> len(fleet.unit_records()) == len(fleet.log.units)
+        True
+        """
+        return LatestPeriods.of(self._posterior, period, index).unit_records()
+
+    def down_now(self, index: str | None = None) -> pd.DataFrame:
+        """Give the units that are not up when the log ends, with the time until each is back.
+
+        Parameters
+        ----------
+        index : str
+            The index to ask about. Default: the first.
+
+        Returns
+        -------
+        DataFrame
+            A row for each such `unit`: its `state`, the time `elapsed` in it, and the `mean`,
+            `median`, `lower` and `upper` limit of the time that is left.
+
+        Examples
+        --------
+        >>> set(fleet.down_now()["state"]) <= {"down"}
+        True
+        """
+        return down_now(self._posterior, index)
 
     def next_period(
         self,

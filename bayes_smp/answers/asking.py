@@ -14,6 +14,7 @@ from bayes_smp.answers.about_long_run import LongRunAnswers
 from bayes_smp.answers.about_periods import PeriodAnswers
 from bayes_smp.answers.about_quantiles import QuantileAnswers
 from bayes_smp.answers.about_time import TimeAnswers
+from bayes_smp.arrays import Floats
 from bayes_smp.results.posterior import Posterior
 
 
@@ -37,3 +38,9 @@ def posterior_of(result: Answers) -> Posterior:
 def estimates_of(result: Answers) -> dict[str, Any]:
     """Return a copy of the summary without its parts about periods, which take a while."""
     return copy.deepcopy(result._estimates)
+
+
+def coming_shares_of(result: Answers) -> Floats | None:
+    """Return the futures behind the summary's coming period, if it has one."""
+    _ = result._content
+    return result._dated[0].coming_shares

@@ -11,7 +11,7 @@ import pandas as pd
 from bayes_smp.errors import Caution
 from bayes_smp.history.log import Log
 from bayes_smp.questions import summary
-from bayes_smp.questions.period_summary import dated_summary
+from bayes_smp.questions.period_summary import DatedSummary, dated_summary
 from bayes_smp.questions.units import UnitAnswers
 from bayes_smp.results.posterior import Posterior
 from bayes_smp.studies.signatures import public_methods
@@ -77,19 +77,19 @@ class Fitted:
         return summary.content_of(self._posterior, lambda: self._fleet)
 
     @cached_property
-    def _dated(self) -> dict[str, Any]:
-        """The parts about periods, which are empty until they are first needed."""
-        return {}
+    def _dated(self) -> list[DatedSummary]:
+        """The parts about periods, in a list that is empty until they are first needed."""
+        return []
 
     @property
     def _content(self) -> dict[str, Any]:
         return self._content_with(partial(dated_summary, self._posterior))
 
-    def _content_with(self, dated: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+    def _content_with(self, dated: Callable[[], DatedSummary]) -> dict[str, Any]:
         """Return the whole summary. `dated` gives its parts about periods, if they are needed."""
         if not self._dated:
-            self._dated.update(dated())
-        return self._estimates | self._dated
+            self._dated.append(dated())
+        return self._estimates | self._dated[0].content
 
     @cached_property
     def _fleet(self) -> UnitAnswers:

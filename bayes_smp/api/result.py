@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import pandas as pd
 
@@ -15,16 +15,20 @@ from bayes_smp.answers.fitted import Transitions
 from bayes_smp.api.forecasting import Forecasting
 from bayes_smp.api.histories import Histories
 from bayes_smp.api.printing import with_warnings
+from bayes_smp.api.succession import succeeding
 from bayes_smp.dynamics.interventions import describe
 from bayes_smp.engines.nuts.cache_folders import writable_caches
-from bayes_smp.errors import DoesNotApply
+from bayes_smp.errors import DoesNotApply, InputError
 from bayes_smp.forking import in_background
+from bayes_smp.history.reporting_periods import TooManyPeriods
 from bayes_smp.questions import what_if
+from bayes_smp.questions.past_periods import levels_by_period
 from bayes_smp.questions.period_summary import dated_summary
 from bayes_smp.report import markup, spreadsheets, text
 from bayes_smp.report.fit_blocks import fit_blocks
 from bayes_smp.report.question_blocks import what_if_blocks
 from bayes_smp.results import storage
+from bayes_smp.results.earlier_results import backtest_in, is_backtest, keep_earlier
 from bayes_smp.results.safe_writing import replace_files
 from bayes_smp.studies.options import REVISABLE, check_names
 from bayes_smp.studies.settings import RevisableOptions
@@ -32,6 +36,8 @@ from bayes_smp.studies.signatures import public
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_NESTED = ("bounds", "doubts", "definition")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -170,6 +176,13 @@ class Result(Forecasting, Histories):
             "scenarios": self.scenarios,
             "uncertainty": self.uncertainty,
             "prior_check": self.prior_check,
+            "failure_figures": self.failure_figures,
+            "periods": lambda: levels_by_period(self._posterior, None, None),
+            "next_period": lambda: self._dated_table([self._content["next_period"]]),
+            "earlier_forecasts": lambda: self._dated_table(self._content["earlier_forecasts"]),
+            "down_time": self.down_time,
+            "unit_records": self.unit_records,
+            "down_now": self.down_now,
             "units": self.units,
             "covariate_effects": self.covariate_effects,
         }
@@ -180,11 +193,23 @@ class Result(Forecasting, Histories):
         }
         found = {"about": pd.Series(about, name="value").rename_axis("key").to_frame()}
         for name, make in makers.items():
-            with suppress(DoesNotApply):  # as units do not to a pooled fit
+            with suppress(DoesNotApply, TooManyPeriods):  # as units do not to a pooled fit
                 found[name] = make()
         cautions = pd.DataFrame(self._estimates["warnings"], columns=["code", "state", "message"])
         found["warnings"] = cautions.set_index("code")
         return found
+
+    @staticmethod
+    def _dated_table(entries: list[dict[str, Any] | None]) -> pd.DataFrame:
+        """Return some forecasts of summary.json as a table, without their nested parts."""
+        rows = [
+            {key: value for key, value in entry.items() if key not in _NESTED}
+            for entry in entries
+            if entry and "period" in entry
+        ]
+        if not rows:
+            raise DoesNotApply("The result has no such forecast.")
+        return pd.DataFrame(rows).set_index("period")
 
     def export(self, path: str | Path) -> Path:
         """Write `tables` to an .xlsx file or a folder of CSV files, or the summary to a .csv file.
@@ -216,13 +241,15 @@ class Result(Forecasting, Histories):
             replace_files(path, files)
         return path
 
-    def report(self, path: str | Path) -> Path:
+    def report(self, path: str | Path, *, backtest: Mapping[str, Any] | None = None) -> Path:
         """Write the report: one HTML file that needs nothing else.
 
         Parameters
         ----------
         path : str or Path
             Where to write.
+        backtest : dict
+            The `to_dict()` of a backtest, whose verdict the report then shows.
 
         Returns
         -------
@@ -234,29 +261,36 @@ class Result(Forecasting, Histories):
         >>> result.report("report.html").exists()
         True
         """
-        replace_files(Path(path).parent, {Path(path).name: self._page(self.to_dict)})
+        if backtest is not None and not is_backtest(backtest):
+            raise InputError("`backtest` is not the `to_dict()` of a backtest. Give that, or None.")
+        replace_files(Path(path).parent, {Path(path).name: self._page(self.to_dict, backtest)})
         return Path(path)
 
-    def _page(self, summary: Callable[[], dict[str, Any]]) -> bytes:
+    def _page(
+        self, summary: Callable[[], dict[str, Any]], backtest: Mapping[str, Any] | None
+    ) -> bytes:
         from bayes_smp.report.page import render
 
-        return render(self, summary).encode()
+        return render(self, summary, backtest).encode()
 
-    def _page_or_warning(self, summary: Callable[[], dict[str, Any]]) -> bytes | None:
+    def _page_or_warning(
+        self, summary: Callable[[], dict[str, Any]], backtest: Mapping[str, Any] | None
+    ) -> bytes | None:
         try:
-            return self._page(summary)
+            return self._page(summary, backtest)
         except Exception as error:  # a fault in drawing must not cost the fit
             warnings.warn(
                 f"The result is saved without its report, which could not be drawn: {error!r}",
                 RuntimeWarning,
-                stacklevel=4,
+                stacklevel=6,
             )
             return None
 
     def save(self, folder: str | Path, *, report: bool = True) -> Path:
         """Write posterior.nc, summary.json and report.html.
 
-        Earlier files are replaced only when all the new ones are complete.
+        Earlier files are replaced only when all the new ones are complete. A result of another
+        log is first copied to `earlier` within the folder, and the new one scores its forecast.
 
         Parameters
         ----------
@@ -275,14 +309,41 @@ class Result(Forecasting, Histories):
         >>> result.save("saved", report=False).name
         'saved'
         """
+        save_in(self, Path(folder), report)
+        return Path(folder)
+
+    def _write(self, folder: Path, report: bool, backtest: Mapping[str, Any] | None) -> Path | None:
         encode = partial(storage.netcdf, self._posterior)
-        simulate = self._dated.copy if self._dated else partial(dated_summary, self._posterior)
+        simulate = (
+            self._dated.copy().pop if self._dated else partial(dated_summary, self._posterior)
+        )
         cores = self._posterior.study.sampling.cores
         with in_background(encode, cores) as encoded, in_background(simulate, cores) as dated:
             summary = partial(self._content_with, dated)
-            page = self._page_or_warning(summary) if report else None
-            storage.write(Path(folder), draws=encoded(), summary=summary(), page=page)
-        return Path(folder)
+            page = None
+            if report:
+                page = self._page_or_warning(summary, backtest or backtest_in(folder))
+            draws = encoded()
+            kept = keep_earlier(folder, summary())
+            storage.write(folder, draws=draws, summary=summary(), page=page, backtest=backtest)
+        return kept
+
+
+class Saved(NamedTuple):
+    """A result as it was saved, and where the one that it replaced went, if it was kept."""
+
+    result: Result
+    earlier: Path | None
+
+
+def save_in(
+    result: Result, folder: Path, report: bool, backtest: Mapping[str, Any] | None = None
+) -> Saved:
+    """Save a result as the successor of the folder's, with any backtest of its log."""
+    posterior = succeeding(posterior_of(result), folder)
+    if posterior is not posterior_of(result):
+        result = Result(posterior)
+    return Saved(result, result._write(folder, report, backtest))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -34,6 +34,9 @@ def save_study(path: Path, data: Input, options: Mapping[str, Any]) -> None:
     reading["file"] = [_seen_from(path, name) for name in names]
     if "roster" in reading:
         reading["roster"] = _seen_from(path, reading["roster"])
+    holidays = options.get("holidays")
+    if isinstance(holidays, str | Path) and Path(holidays).is_file():
+        content["holidays"] = _seen_from(path, holidays)
     body = tomli_w.dumps({"format": STUDY_FORMAT, **content})
     _require_replaceable(path)
     replace_files(path.parent, {path.name: f"{_heading(body)}\n{body}".encode()})

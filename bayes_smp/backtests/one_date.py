@@ -4,13 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from bayes_smp.arrays import Bools
 from bayes_smp.backtests.scores import crps, simple_forecasts
 from bayes_smp.errors import DoesNotApply, InputError
 from bayes_smp.estimation.pipeline import fit_posterior
 from bayes_smp.history import subsets
-from bayes_smp.history.log import Log
-from bayes_smp.history.reporting_periods import moment_label, time_by_unit
+from bayes_smp.history.counted_time import time_by_unit
+from bayes_smp.history.reporting_periods import moment_label
 from bayes_smp.inputs import Prepared
 from bayes_smp.questions.next_period import ComingPeriod, PeriodRequest
 from bayes_smp.results.posterior import Posterior
@@ -24,31 +23,30 @@ def fit_until(prepared: Prepared, date: float) -> Posterior:
     """Fit the log as it stood at a date. The study forgets the states that were still to come."""
     past = subsets.until(prepared.require_log("A backtest"), date)
     study = prepared.study
-    indices = {
-        name: tuple(state for state in members if state in past.states)
-        for name, members in study.indices.items()
-    }
+    indices = {name: index.among(past.states.__contains__) for name, index in study.indices.items()}
     states = {name: state for name, state in study.states.items() if name in past.states}
     known = study.model_copy(update={"indices": indices, "states": states, "scenarios": {}})
     return fit_posterior(Prepared(known, past))
 
 
-def score_forecast(posterior: Posterior, whole: Log, length: float, index: str, up: Bools) -> Row:
+def score_forecast(posterior: Posterior, prepared: Prepared, length: float, index: str) -> Row:
     """Forecast the length that follows a fit's log, and score that and the simple rules.
 
-    `up` marks the index's states among those of the `whole` log.
+    `prepared` has the whole log.
     """
+    whole = prepared.require_log("A backtest")
     past = posterior.require_log("A backtest")
     coming = ComingPeriod(posterior, PeriodRequest(period=length, index=index))
     stretch = coming.stretch
     known = np.isin(whole.units, past.units)
-    watched = time_by_unit(whole, np.ones_like(up), stretch.first, stretch.last)[known].sum()
-    if watched == 0:
-        raise DoesNotApply("None of the units was watched in the period that followed.")
-    achieved = time_by_unit(whole, up, stretch.first, stretch.last)[known].sum() / watched
-    achieved = float(min(achieved, 1.0))
+    time = time_by_unit(whole, posterior.clock, stretch.first, stretch.last)[known].sum(axis=0)
+    achieved = float(prepared.study.indices[index].on(whole.states).of_time(time))
+    if np.isnan(achieved):
+        raise DoesNotApply(
+            "None of the units was watched at a time that counts, in the period that followed."
+        )
 
-    rules = simple_forecasts(past, posterior.up_states(index), length)
+    rules = simple_forecasts(past, posterior.varying_index(index), posterior.clock, length)
     if not all(draws.size for draws in rules.values()):
         raise DoesNotApply("The log before this date holds no whole period.")
     row: Row = {"achieved": achieved}
@@ -73,10 +71,9 @@ def backtest_date(
 ) -> Row | str:
     """Return a date's scores, or why it has none."""
     log = prepared.require_log("A backtest")
-    up = np.isin(log.states, prepared.study.indices[index])
     try:
         with spelled_as_flags(as_flags):
-            scores = score_forecast(fit_until(prepared, date), log, length, index, up)
+            scores = score_forecast(fit_until(prepared, date), prepared, length, index)
     except InputError as error:
         return str(error)
     return {"date": moment_label(log, date), "time": date, **scores}

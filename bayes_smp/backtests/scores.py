@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from bayes_smp.arrays import Bools, Floats
+from bayes_smp.arrays import Floats
 from bayes_smp.history.calendar_time import TimeAxis
 from bayes_smp.history.log import Log
+from bayes_smp.history.open_time import AllHours
+from bayes_smp.process.indices import Index
 from bayes_smp.timeunits import factor
 
 _MOST_PAST_DATES = 5000
@@ -21,7 +23,7 @@ def crps(draws: Floats, outcome: float) -> float:
     return float(np.abs(ordered - outcome).mean() - half_spread)
 
 
-def simple_forecasts(log: Log, up: Bools, length: float) -> dict[str, Floats]:
+def simple_forecasts(log: Log, index: Index, clock: AllHours, length: float) -> dict[str, Floats]:
     """Return each rule's forecast of the share over the length that follows the log, as draws.
 
     Both look back on periods that begin a day apart, or a length apart if that is shorter.
@@ -32,13 +34,18 @@ def simple_forecasts(log: Log, up: Bools, length: float) -> dict[str, Floats]:
     step = min(length, factor("d", log.time_unit))
     step *= np.ceil(axis.span / step / _MOST_PAST_DATES)
     starts = np.arange(axis.last - length, axis.first, -step)
-    is_up = up[log.codes("state")]
-    watched = axis.time_until(starts + length) - axis.time_until(starts)
-    up_time = axis.time_until(starts + length, is_up) - axis.time_until(starts, is_up)
+    of_states = [log.codes("state") == i for i in range(len(log.states))]
+    counted = axis.by(clock)
+    time = [
+        counted.time_until(clock(starts + length), own) - counted.time_until(clock(starts), own)
+        for own in of_states
+    ]
     moments = np.append(starts, axis.last - 1e-6 * length)
-    running = axis.running_at(moments)
-    levels = axis.running_at(moments, is_up) / np.maximum(running, 1)
-    seen = (watched > 0) & (running[:-1] > 0)
-    shares = up_time[seen] / watched[seen]
+    levels = index.of_time(np.column_stack([axis.running_at(moments, own) for own in of_states]))
+    achieved = index.of_time(np.column_stack(time).round(9))
+    seen = ~np.isnan(achieved + levels[:-1])
+    shares = achieved[seen]
+    if np.isnan(levels[-1]):  # No unit is in the index's whole now.
+        return {"past_periods": shares, "todays_level": shares}
     errors = shares - levels[:-1][seen]
     return {"past_periods": shares, "todays_level": (levels[-1] + errors).clip(0, 1)}

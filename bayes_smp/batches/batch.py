@@ -65,12 +65,11 @@ class Batch:
     def _draws(self, name: str) -> dict[str, Floats]:
         """Of each index; where there is none, of each state's share."""
         posterior = posterior_of(self.results[name])
-        indices = posterior.study.indices or {state: (state,) for state in posterior.process.states}
-        return {
-            index: posterior.process.index(states)
-            for index, states in indices.items()
-            if posterior.process.has_long_run
-        }
+        if not posterior.process.has_long_run:
+            return {}
+        if not posterior.study.indices:
+            return dict(zip(posterior.process.states, posterior.shares.T, strict=True))
+        return {index: posterior.long_run(index) for index in posterior.study.indices}
 
     def summary(self) -> pd.DataFrame:
         """Set the parts' indices side by side.

@@ -8,6 +8,7 @@ import numpy as np
 from bayes_smp.arrays import Bools, normalised
 from bayes_smp.errors import Caution
 from bayes_smp.history.log import Log
+from bayes_smp.process.indices import Index
 from bayes_smp.process.process import Process
 
 _NEGLIGIBLE_SHARE = 1e-4
@@ -19,16 +20,16 @@ def state_mismatches(log: Log, process: Process) -> Iterator[Caution]:
         return
     for i in np.flatnonzero(process.visit_shares.any(axis=0) & _visited(log)):
         name = log.states[i]
-        for caution in mismatch(repr(name), process.mask([name]), log, process):
+        for caution in mismatch(repr(name), Index.of_states(process.mask([name])), log, process):
             yield replace(caution, state=name)
 
 
-def mismatch(subject: str, inside: Bools, log: Log, process: Process) -> Iterator[Caution]:
-    """Warn if the observed share of a set of states is outside the model's 95% interval."""
-    observed = log.time_by_state[inside].sum() / log.time_by_state.sum()
+def mismatch(subject: str, index: Index, log: Log, process: Process) -> Iterator[Caution]:
+    """Warn if the observed share of all hours is outside the model's 95% interval."""
+    observed = index.of_time(log.time_by_state)
     # A state that stands on its prior alone is meant to move the shares from the observed ones.
     shares = normalised(process.shares * _visited(log))
-    lower, upper = np.quantile(shares[:, inside].sum(axis=1), [0.025, 0.975])
+    lower, upper = np.quantile(index.of_time(shares), [0.025, 0.975])
     if not lower - _NEGLIGIBLE_SHARE <= observed <= upper + _NEGLIGIBLE_SHARE:
         yield Caution(
             "share-mismatch",

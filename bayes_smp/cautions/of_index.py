@@ -8,12 +8,13 @@ import numpy as np
 from bayes_smp.cautions.mismatch import mismatch
 from bayes_smp.cautions.unfinished import resting_on_prior
 from bayes_smp.dynamics.levels import LevelCourse
+from bayes_smp.dynamics.open_hours import open_parts
 from bayes_smp.dynamics.system import Dynamics
 from bayes_smp.engines.unconverged import unconverged_index
-from bayes_smp.errors import Caution
-from bayes_smp.history.calendar_time import TimeAxis
+from bayes_smp.errors import Caution, InputError
 from bayes_smp.history.log import Log
-from bayes_smp.history.reporting_periods import moment_label
+from bayes_smp.history.reporting_periods import rough_label
+from bayes_smp.process.indices import Index
 from bayes_smp.spelling import option
 from bayes_smp.studies.schema import Study
 from bayes_smp.timeunits import factor, human
@@ -27,33 +28,40 @@ def index_cautions(name: str, log: Log | None, dynamics: Dynamics, study: Study)
     process = dynamics.baseline
     if log is None or not process.has_long_run:
         return []
-    states = study.indices[name]
-    draws = process.index(states)
+    observed_system = replace(dynamics, interventions=())
+    index = study.indices[name].on(process.states)
+    index = replace(index, open_part=open_parts(observed_system, log, study))
+    draws = index.of(process.shares)
+    if np.isnan(draws).any():
+        raise InputError(
+            f"Index {name!r}: nothing returns to the states of its whole, so they have no time in "
+            "the long run. Add states to its `of`, or leave fewer out."
+        )
     width = float(np.ptp(np.quantile(draws, [0.025, 0.975])))
-    pooled_sd = float(dynamics.as_fitted.index(states).std())
+    pooled_sd = float(index.of(dynamics.as_fitted.shares).std())
     found = [
         *unconverged_index(name, draws, study),
-        *mismatch(f"the index {name!r}", process.mask(states), log, process),
-        *resting_on_prior(name, process.mask(states), log, process, study),
-        *_only_brief_outages(name, states, log, width),
+        *mismatch(f"the index {name!r}", index, log, process),
+        *resting_on_prior(name, index, log, process, study),
+        *_only_brief_outages(name, index, log, width),
     ]
-    if course := LevelCourse.of(replace(dynamics, interventions=()), process.mask(states)):
+    if course := LevelCourse.of(observed_system, index):
         found += _lasting_change(name, course, log)
-    elif TimeAxis.of(log).has_clock or not log.is_counted:  # Bare counted rows have no order.
-        found += _drift(name, states, log, width, pooled_sd)
+    else:
+        found += _drift(name, index, log, width, pooled_sd)
     return [replace(caution, index=name) for caution in found]
 
 
 def _only_brief_outages(
     name: str,
-    states: tuple[str, ...],
+    index: Index,
     log: Log,
     width: float,
 ) -> Iterator[Caution]:
     """Warn where one outage of a kind that the log lacks would outweigh all the doubt."""
     day = factor("d", log.time_unit)
     watched = log.time_by_state.sum()
-    longest = log.spells["duration"][~log.spells["state"].isin(states)].max()
+    longest = log.spells["duration"][index.loss[log.codes("state")] > 0].max()
     if longest < day < watched / 30 and day / watched > width:
         yield Caution(
             "brief-outages",
@@ -70,9 +78,9 @@ def _lasting_change(name: str, course: LevelCourse, log: Log) -> Iterator[Cautio
         return
     how = "as a trend"
     if course.kind == "step":
-        how = f"in a step near {moment_label(log, course.step_dates([0.5])[0])}"
-    early = np.median(course.early.shares @ course.inside)
-    late = np.median(course.late.shares @ course.inside)
+        how = f"in a step near {rough_label(log, course.step_dates([0.5])[0])}"
+    early = np.median(course.early.level)
+    late = np.median(course.late.level)
     yield Caution(
         "drift",
         f"The level of {name!r} went from {early:.1%} to {late:.1%}, {how}. No single long run "
@@ -83,7 +91,7 @@ def _lasting_change(name: str, course: LevelCourse, log: Log) -> Iterator[Cautio
 
 def _drift(
     name: str,
-    states: tuple[str, ...],
+    index: Index,
     log: Log,
     width: float,
     pooled_sd: float,
@@ -98,9 +106,9 @@ def _drift(
     watched_before = by_unit.cumsum() - duration
     early = (by_unit.transform("sum") / 2 - watched_before).clip(0, duration)
     late = duration - early
-    inside = log.spells["state"].isin(states)
-    first = early[inside].sum() / early.sum()
-    second = late[inside].sum() / late.sum()
+    state = log.codes("state")
+    first = index.of_time(np.bincount(state, early, len(log.states)))
+    second = index.of_time(np.bincount(state, late, len(log.states)))
     # Each half has twice the variance of the whole, so their difference has four times.
     standard_error = 2 * pooled_sd
     if abs(second - first) > max(_DRIFT_STANDARD_ERRORS * standard_error, width, _LEAST_DRIFT):

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayes_smp.arrays import Bools, Floats
 from bayes_smp.errors import Caution, counted, listing
 from bayes_smp.history.log import Log
 from bayes_smp.history.no_failure import classical_bound
 from bayes_smp.model.model import Model
 from bayes_smp.model.never_left import never_left, unfinished_states
+from bayes_smp.process.indices import Index
 from bayes_smp.process.process import Process
 from bayes_smp.spelling import option, options
 from bayes_smp.studies.plain_priors import prior_in_words
@@ -55,7 +55,8 @@ def _no_failure(i: int, log: Log, process: Process, study: Study) -> Caution:
         f"No stay in {name!r} ends in {human(watched, unit)} of watching, so its mean has no upper "
         f"limit. With {100 * (1 - tail):g}% probability it is at least "
         f"{human(np.quantile(process.means[:, i], tail), unit)}. The classical bound, which takes "
-        f"the failure rate to be constant, is {human(classical_bound(watched, tail), unit)}."
+        f"the failure rate to be constant, is {human(classical_bound(watched, tail), unit)}. "
+        "New units that wear out can fall short of both."
     )
     if process.has_long_run:
         return Caution("no-failure", f"{message} The shares of time are one-sided too.", name)
@@ -94,25 +95,19 @@ def _rounded(time: float, unit: str) -> str:
     return f"{round(float(number), digits):g} {shown_unit}"
 
 
-def without_states(shares: Floats, left_out: Bools) -> Floats:
-    """Return the shares of the time that is not spent in some states."""
-    kept = shares * ~left_out
-    return kept / kept.sum(axis=1, keepdims=True)
-
-
 def resting_on_prior(
     name: str,
-    inside: Bools,
+    index: Index,
     log: Log,
     process: Process,
     study: Study,
 ) -> Iterator[Caution]:
     """Say how far the states that were never left move an index, and give it without them."""
     unfinished = unfinished_states(log, study)
-    if not unfinished.any() or not log.counts.any():
+    if not ((unfinished & index.whole).any() and log.counts[index.whole].any()):
         return
-    without = without_states(process.shares, unfinished) @ inside
-    move = process.shares @ inside - without
+    without = index.of(process.shares * ~unfinished)
+    move = index.of(process.shares) - without
     levels = [0.5, (1 - study.level) / 2, (1 + study.level) / 2]
     median, lower, upper = np.quantile(without, levels)
     typical_move, low_move, high_move = 100 * np.quantile(move, levels)

@@ -9,6 +9,7 @@ from bayes_smp.cli.flags import (
     COMMON,
     COMPARED,
     INDICES,
+    PERIOD,
     READING,
     InputArgument,
     JsonFlag,
@@ -77,7 +78,7 @@ def explain(
     answer(content, evidence_blocks.explanation_blocks, as_json)
 
 
-@with_flags(COMMON, INDICES)
+@with_flags(COMMON, PERIOD, INDICES)
 def report(
     results: ResultsArgument,
     out: Annotated[
@@ -95,12 +96,10 @@ def report(
 ) -> None:
     """Build the HTML report again from a saved result, and export its tables."""
     from bayes_smp.cli.sources import result_from
+    from bayes_smp.results.earlier_results import backtest_in
 
     result = result_from(results, to_options(flags))
     beside = Path(results) if Path(results).is_dir() else Path(results).parent
-    written = [
-        str(path)
-        for path in (result.report(out or beside / "report.html"), tables and result.export(tables))
-        if path
-    ]
+    page = result.report(out or beside / "report.html", backtest=backtest_in(beside))
+    written = [str(path) for path in (page, tables and result.export(tables)) if path]
     answer({"files": written}, lambda _: [f"Wrote {' and '.join(written)}"], as_json)

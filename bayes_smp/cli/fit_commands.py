@@ -39,6 +39,9 @@ def fit(
         Option(metavar="DIR", help="Where to save. Default: INPUT's name with '-results'."),
     ] = None,
     no_report: Annotated[bool, Option("--no-report", help="Do not write report.html.")] = False,
+    with_backtest: Annotated[
+        bool, Option("--backtest", help="Also run a backtest, and put its verdict in the report.")
+    ] = False,
     by: Annotated[
         str | None,
         Option(
@@ -60,6 +63,7 @@ def fit(
 ) -> None:
     """Fit the model, print readiness with credible intervals, and save the result and report."""
     from bayes_smp.api.fitting import fit_prepared
+    from bayes_smp.api.result import save_in
     from bayes_smp.inputs import prepare
     from bayes_smp.report.progress import shown_progress
     from bayes_smp.studies.loading import study_path
@@ -73,6 +77,8 @@ def fit(
     folder = out or Path(f"{name}-results")
     options = to_options(flags)
     if studies or by is not None or split is not None:
+        if with_backtest:
+            raise InputError("--backtest is for one log, not a batch. Run `backtest` on each part.")
         _fit_batch(
             source,
             folder,
@@ -95,11 +101,29 @@ def fit(
         later.append("scipy.stats")
     with shown_progress() as progress, needed_later(later):
         result = fit_prepared(prepared, progress)
-    result.save(folder, report=not no_report)
+    backtest = _backtest_of(prepared) if with_backtest else None
+    saved = save_in(result, folder, report=not no_report, backtest=backtest)
     closing = f"Saved in {folder}"
     if (folder / "report.html").exists():
         closing += f". The report is {folder / 'report.html'}"
-    answer(result.to_dict(), fit_blocks.fit_blocks, as_json, closing)
+    if saved.earlier:
+        closing += f". The earlier result is kept in {saved.earlier}"
+    answer(saved.result.to_dict(), fit_blocks.fit_blocks, as_json, closing)
+
+
+def _backtest_of(prepared: Any) -> dict[str, Any] | None:
+    """Run a backtest. One that cannot be run is reported, and does not cost the fit."""
+    from bayes_smp.backtests.backtest import backtest
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ResultWarning)
+            found = backtest(prepared, progress=True).to_dict()
+    except InputError as error:
+        terminal.tell(f"The backtest is left out. {error}")
+        return None
+    terminal.tell(f"Backtest: {found['verdict']}")
+    return found
 
 
 def _fit_batch(source: list[str], folder: Path, as_json: bool, **options: Any) -> None:

@@ -25,7 +25,7 @@ from bayes_smp.errors import InputError, ResultWarning
 from bayes_smp.report import terminal
 from bayes_smp.report.backtest_blocks import backtest_blocks
 from bayes_smp.report.period_blocks import history_blocks
-from bayes_smp.results.safe_writing import replace_files, require_writable
+from bayes_smp.results.safe_writing import replace_files, require_writable, strict_json
 
 _PICTURES = (".png", ".svg", ".pdf")
 
@@ -60,6 +60,10 @@ def backtest(
         Path | None,
         Option(metavar="FILE", help="A .png, .svg or .pdf file. Default: INPUT-backtest.png."),
     ] = None,
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="A fit's folder, whose report is to show the verdict."),
+    ] = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run the dates on this Dask cluster.")
     ] = None,
@@ -69,7 +73,9 @@ def backtest(
     """Refit up to past dates, and score the forecasts against what happened and simple rules."""
     from matplotlib.figure import Figure
 
+    from bayes_smp.api.result import load
     from bayes_smp.backtests import backtest as backtests
+    from bayes_smp.results.storage import BACKTEST_FILE, REPORT_FILE
 
     name = Path(source[0]).name.partition(".")[0].strip("-") or "log"
     plot = plot or Path(f"{name}-backtest.png")
@@ -78,6 +84,7 @@ def backtest(
             f"--plot {plot}: that is no kind of picture. End it in .png, .svg or .pdf."
         )
     require_writable(plot.parent)
+    result = load(out) if out else None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ResultWarning)
         found = backtests.backtest(
@@ -97,3 +104,9 @@ def backtest(
     figure.savefig(picture, format=plot.suffix[1:].lower(), dpi=150)
     replace_files(plot.parent, {plot.name: picture.getvalue()})
     terminal.tell(f"The plot is {plot}")
+    if out and result:
+        folder = out if out.is_dir() else out.parent
+        replace_files(folder, {BACKTEST_FILE: strict_json(found.to_dict()).encode()})
+        terminal.tell(
+            f"The report is {result.report(folder / REPORT_FILE, backtest=found.to_dict())}"
+        )

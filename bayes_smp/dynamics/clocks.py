@@ -10,8 +10,8 @@ from numba import njit
 
 from bayes_smp.arrays import Floats, Ints
 
-# It compiles a function that only compiled code calls.
-inner = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+# It compiles a function that allocates nothing, and that only compiled code calls.
+inner = njit(_nrt=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 class Clocks(NamedTuple):

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_smp.arrays import Bools, Floats, Ints
+from bayes_smp.arrays import Floats, Ints
 from bayes_smp.dynamics.system import Dynamics
 from bayes_smp.effects.calendar.effect import CalendarEffect
+from bayes_smp.process.indices import Index
 
 _MOST_DRAWS = 1000
 _END_PART = 0.1  # of the log, over which its first and its last level are averaged
@@ -24,25 +25,29 @@ def _some_draws(dynamics: Dynamics) -> Ints:
     return np.arange(len(dynamics))[:: max(1, len(dynamics) // _MOST_DRAWS) | 1]
 
 
-def level_draws(dynamics: Dynamics, inside: Bools, edges: Floats) -> Floats:
+def level_draws(dynamics: Dynamics, index: Index, edges: Floats) -> Floats:
     """Return the level between each two moments, with shape (draws, stretches)."""
-    stretches = dynamics.between(edges, _some_draws(dynamics))
-    return np.column_stack([unit.shares()[:, 0] @ inside for unit in stretches]).clip(0, 1)
+    draws = _some_draws(dynamics)
+    stretches = dynamics.between(edges, draws)
+    return np.column_stack([index.of(unit.shares()[:, 0], draws) for unit in stretches])
 
 
 class Snapshot(NamedTuple):
-    """Draws of each state's share Π and mean stay m at one level.
-
-    It is entered at the rate Π / m.
-    """
+    """Draws of each state's share Π, mean stay m, and loss to an index, at one level."""
 
     shares: Floats
     means: Floats
+    losses: Floats
 
     @property
     def entries(self) -> Floats:
-        """How often one unit enters each state in a unit of time."""
+        """How often one unit enters each state in a unit of time, which is Π / m."""
         return self.shares / self.means
+
+    @property
+    def level(self) -> Floats:
+        """The index."""
+        return 1 - self.losses.sum(axis=1)
 
 
 @dataclass(frozen=True)
@@ -50,31 +55,34 @@ class LevelCourse:
     """The level of one index early and late in the log, the season aside, and at its very end."""
 
     calendar: CalendarEffect
-    inside: Bools
+    index: Index
     early: Snapshot
     late: Snapshot
     now: Floats
     long_run: Floats
 
     @classmethod
-    def of(cls, dynamics: Dynamics, inside: Bools) -> "LevelCourse | None":
+    def of(cls, dynamics: Dynamics, index: Index) -> "LevelCourse | None":
         """Return the course, if the model lets rates change."""
         calendar = dynamics.effect(CalendarEffect)
         if calendar is None or not dynamics.long_run.has_long_run:
             return None
         edges = np.interp([0, _END_PART, 1 - _END_PART, 1], [0, 1], calendar.knots[[0, -1]])
         unseasonal = dynamics.with_effect(calendar.without_seasons())
+        draws = _some_draws(dynamics)
         early, _, late = (
-            Snapshot(unit.shares()[:, 0], unit.means[:, 0])
-            for unit in unseasonal.between(edges, _some_draws(dynamics))
+            Snapshot(
+                unit.shares()[:, 0], unit.means[:, 0], index.losses(unit.shares()[:, 0], draws)
+            )
+            for unit in unseasonal.between(edges, draws)
         )
-        now = level_draws(dynamics, inside, calendar.knots[-2:])[:, 0]
-        return cls(calendar, inside, early, late, now, dynamics.long_run.shares @ inside)
+        now = level_draws(dynamics, index, calendar.knots[-2:])[:, 0]
+        return cls(calendar, index, early, late, now, index.of(dynamics.long_run.shares))
 
     @property
     def change(self) -> Floats:
         """Draws of the late level less the early one."""
-        return (self.late.shares - self.early.shares) @ self.inside
+        return self.late.level - self.early.level
 
     @property
     def kind(self) -> str:
@@ -101,12 +109,14 @@ class LevelCourse:
         return np.interp(chances, np.append(0, weights.cumsum()) / weights.sum(), edges)
 
     def split(self) -> tuple[Floats, Floats]:
-        """Return what more entries, and what longer stays, added to each state's share.
+        """Return what more entries, and what longer stays, added to each state's loss.
 
-        Π = ν m, so ΔΠ = Δν m̄ + ν̄ Δm exactly, where a bar is the mean of early and late.
+        A loss is L = ν m, so ΔL = Δν m̄ + ν̄ Δm exactly, where a bar is the mean of early and late.
         """
         early = self.early
         late = self.late
-        more = (late.entries - early.entries) * (late.means + early.means) / 2
-        longer = (late.means - early.means) * (late.entries + early.entries) / 2
+        early_rate = early.losses / early.means
+        late_rate = late.losses / late.means
+        more = (late_rate - early_rate) * (late.means + early.means) / 2
+        longer = (late.means - early.means) * (late_rate + early_rate) / 2
         return more, longer

@@ -1,5 +1,6 @@
 """Simulated futures of units, and what can be read off them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +25,7 @@ class Paths:
     state: Ints
     start: Floats
     end: Floats  # infinite in an absorbing state
+    draws: Ints  # the posterior's draw behind each future
 
     def state_at(self, times: Floats) -> Ints:
         """Return the state at each time, with shape (futures, units, times)."""
@@ -40,6 +42,15 @@ class Paths:
         """
         time = (np.minimum(self.end, last) - np.maximum(self.start, first)).clip(0)
         return self._by_path(self.path, time * rates[self.state])
+
+    def time_by_state(
+        self, first: float, last: float, clock: Callable[[Floats], Floats] = np.asarray
+    ) -> Floats:
+        """Return the time that a clock shows in each state, as (futures, units, states)."""
+        time = clock(self.end.clip(first, last)) - clock(self.start.clip(first, last))
+        states = self.units.means.shape[-1]
+        cells = int(np.prod(self.shape)) * states
+        return np.bincount(self.path * states + self.state, time, cells).reshape(*self.shape, -1)
 
     def jumps(self, amounts: Floats | Bools, first: float, last: float) -> Floats:
         """Count some jumps between two times, or add up an amount for each, likewise."""
@@ -109,7 +120,9 @@ def simulate_paths(
         float(horizon),
         int(most_stays),
     )
-    return Paths(units, (len(shapes), len(present)), path, state, start, end)
+    return Paths(
+        units, (len(shapes), len(present)), path, state, start, end, np.arange(len(shapes))
+    )
 
 
 def _first_states(present: Present, units: UnitProcesses, rng: np.random.Generator) -> Ints:

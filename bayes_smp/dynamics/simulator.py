@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import njit
 
 from bayes_smp.arrays import Bools, Floats, Ints
 from bayes_smp.compiling import cached_kernel, source_digest
@@ -102,16 +103,17 @@ def _rest_of_stay(
         other_destinations += row[j] * (not laws.has_own_law[state, j])
     for k in range(first, last):
         weights[k] = laws.weight[draw, k]
-        if weights[k] > 0:
+        if weights[k] > 0 and (cut or elapsed > 0):
             mean = _stretched_mean(laws, draw, k, stretch)
             age = elapsed / mean * laws.shrinkage[draw, k]
+            family = laws.family[draw, k]
             weights[k] *= cut_off_survival(
-                laws.family[draw, k], laws.sigma[draw, k], laws.cutoff[draw, k], age, cut
+                family, laws.sigma[draw, k], laws.cutoff[draw, k], age, cut
             )
             if cut:
                 weights[k] *= mean
-            destination = laws.destination[k]
-            weights[k] *= other_destinations if destination == ANY else row[destination]
+        destination = laws.destination[k]
+        weights[k] *= other_destinations if destination == ANY else row[destination]
     for _ in range(_MOST_TRIES):
         k = _pick(rng, weights, first, last)
         if k < 0:
@@ -134,7 +136,7 @@ def _rest_of_stay(
     return 0.0, ANY
 
 
-@inner
+@njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=True)
 def _simulate(
     rng: Rng,
     laws: Components,

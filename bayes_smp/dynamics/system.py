@@ -89,11 +89,13 @@ class Dynamics:
             interventions=tuple(map(Scenario.model_validate, scenarios)),
         )
 
-    def units(self, draws: Ints, rng: np.random.Generator) -> UnitProcesses:
-        """Return each unit's own process under these draws."""
+    def units(
+        self, draws: Ints, rng: np.random.Generator, positions: Ints | None = None
+    ) -> UnitProcesses:
+        """Return the process of each unit, or of those at some positions, under these draws."""
         start = self.as_fitted if self.effects else self.baseline
         units = UnitProcesses(start.jumps[draws, None], start.means[draws, None])
-        return self.continue_units(units, draws, rng, after=None)
+        return self.continue_units(units, draws, rng, after=None, positions=positions)
 
     def continue_units(
         self,
@@ -101,11 +103,12 @@ class Dynamics:
         draws: Ints,
         rng: np.random.Generator,
         after: Effect | None,
+        positions: Ints | None = None,
     ) -> UnitProcesses:
         """Apply the effects that follow one whose units are given, and then the interventions."""
         names = [effect.name for effect in self.effects]
         for effect in self.effects[names.index(after.name) + 1 if after else 0 :]:
-            units = effect.on_units(units, draws, rng)
+            units = effect.on_units(units, draws, rng, positions)
         return self._intervene(units, draws)
 
     def _intervene(self, units: UnitProcesses, draws: Ints) -> UnitProcesses:
@@ -155,11 +158,12 @@ class Dynamics:
         moving = self.effects if edges.size > 1 else ()
 
         def run(some: Ints, own_rng: np.random.Generator) -> Paths:
-            units = self.units(some, own_rng).of_units(present.unit)
+            units = self.units(some, own_rng, present.unit)
             speeds = _product(effect.future_speeds(some, edges, own_rng) for effect in moving)
-            return simulate_paths(
+            paths = simulate_paths(
                 process[some], units, present, horizon, most_stays, own_rng, speeds
             )
+            return replace(paths, draws=some)
 
         chunks = np.array_split(draws, min(futures, 1 + int(futures * values) // _CHUNK_VALUES))
         with ThreadPoolExecutor(cores) as pool:

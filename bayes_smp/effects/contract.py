@@ -91,8 +91,9 @@ class Effect(ABC):
         units: UnitProcesses,
         draws: Ints,
         rng: np.random.Generator,
+        positions: Ints | None = None,
     ) -> UnitProcesses:
-        """Return each unit's process under these draws. By default no unit is shifted."""
+        """Return the process of each unit, or of those at some positions. By default none moves."""
         return units
 
     @property

@@ -70,19 +70,21 @@ def sample_states(
 def _slow_states(process: Process, study: Study) -> set[int]:
     """Return the states that add most to the Monte Carlo error of an unconverged index.
 
-    An index A moves with a state's log mean stay at the slope Π_i (1[i in A] − A). So the state
-    adds that slope squared, times the variance of its log mean, over its effective sample size.
+    An index A moves with a state's log mean stay at a slope in proportion to Π_i (w_i − A). So the
+    state adds that slope squared, times the variance of its log mean, over its effective sample
+    size.
     """
     slow: set[int] = set()
     if not process.has_long_run:
         return slow
     log_means = np.log(process.means).T.reshape(len(process.states), study.sampling.chains, -1)
-    for states in study.indices.values():
-        index = process.index(states)
-        if index_converged(index, study):
+    for definition in study.indices.values():
+        index = definition.on(process.states)
+        draws = index.of(process.shares)
+        if np.isnan(draws).any() or index_converged(draws, study):
             continue
-        slope = process.shares.mean(axis=0) * (process.mask(states) - index.mean())
-        variance = np.array([draws.var() / convergence.ess(draws) for draws in log_means])
+        slope = process.shares.mean(axis=0) * (index.weights - index.whole * draws.mean())
+        variance = np.array([each.var() / convergence.ess(each) for each in log_means])
         error = slope**2 * variance
         slow.update(np.flatnonzero(error >= error.max() / 3).tolist())
     return slow

@@ -1,6 +1,7 @@
 """A log along one axis of time: where its stays lie, and how much time each stretch holds."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,6 +29,10 @@ class TimeAxis:
         duration = duration * log.stay_counts
         start = duration.cumsum() - duration
         return cls(start, start + duration, has_clock, abreast=np.ones(start.size, np.int64))
+
+    def by(self, clock: Callable[[Floats], Floats]) -> "TimeAxis":
+        """Return the same stays on the axis of a clock that may stand still at times."""
+        return replace(self, start=clock(self.start), end=clock(self.end))
 
     @property
     def first(self) -> float:

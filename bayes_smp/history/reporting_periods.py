@@ -10,6 +10,7 @@ import pandas as pd
 from bayes_smp.arrays import Bools, Floats
 from bayes_smp.errors import InputError
 from bayes_smp.history.calendar_time import TimeAxis
+from bayes_smp.history.dates import local_origin, wall_clock
 from bayes_smp.history.log import Log
 from bayes_smp.timeunits import CALENDAR_PERIODS, factor, human, human_unit, to_duration
 
@@ -17,7 +18,12 @@ _MOST_PERIODS = 5000
 _LEAST_USUAL_PERIODS = 5
 _USUAL_PERIODS = ("month", "week", "day", "1 h", "1 min")
 _YEARS_FOR_YEARS = 15
+_MANY_DAYS = 60
 _AS_GOOD_AS_OVER = 0.02  # of a period. A log's last row seldom falls on the stroke of midnight.
+
+
+class TooManyPeriods(InputError):
+    """The period is far too short for the log."""
 
 
 class Stretch(NamedTuple):
@@ -69,7 +75,7 @@ class ReportingPeriod:
         axis = TimeAxis.of(log)
         count = math.ceil(axis.span / self.length * (1 - 1e-9))
         if count > _MOST_PERIODS:
-            raise InputError(
+            raise TooManyPeriods(
                 f"The log holds {count:,} periods of one {self.name}, and the limit is "
                 f"{_MOST_PERIODS:,}. Give a longer period."
             )
@@ -80,19 +86,21 @@ class ReportingPeriod:
         labels = [moment_label(log, first) for first in edges[:-1]]
         return list(map(Stretch, labels, edges[:-1].tolist(), edges[1:].tolist()))
 
-    def coming(self, log: Log | None) -> Stretch:
-        """Return the calendar's period in which the log ends, or the length that follows it."""
+    def coming(self, log: Log | None, ahead: int = 0) -> Stretch:
+        """Return the calendar's period in which the log ends, or the length that follows it.
+
+        With `ahead`, return the period that is so many later.
+        """
         now = TimeAxis.of(log).last if log else 0.0
         if log is None or not self._follows_calendar(log):
-            return Stretch(f"the next {self.name}", now, now + self.length)
+            label = f"the {self.name} after that" if ahead else f"the next {self.name}"
+            return Stretch(label, now + ahead * self.length, now + (ahead + 1) * self.length)
         moment = now + _AS_GOOD_AS_OVER * self.length
-        return self._of_calendar(log, moment, moment)[0]
+        return self._of_calendar(log, moment, moment + 2 * ahead * self.length)[ahead]
 
     def _of_calendar(self, log: Log, first: float, last: float) -> list[Stretch]:
         """Return the calendar's periods from the one that holds `first` to that of `last`."""
-        origin = pd.Timestamp(log.account.origin)
-        if origin.tz and log.account.timezone:
-            origin = origin.tz_convert(log.account.timezone)
+        origin = local_origin(log)
         seconds = factor(log.time_unit, "s")
         ends = origin + pd.to_timedelta(np.round([first * seconds, last * seconds], 3), "s")
         _, code = CALENDAR_PERIODS[self.name]
@@ -111,23 +119,10 @@ def moment_label(log: Log, moment: float) -> str:
     """Write a moment as a date, or else as a time on the log's own axis."""
     account = log.account
     if account.origin:
-        return log.moment(moment).removesuffix(" 00:00")
+        return f"{wall_clock(log, moment):%Y-%m-%d %H:%M}".removesuffix(" 00:00")
     unit = human_unit(TimeAxis.of(log).span / 10, log.time_unit).replace("y", "d")
     seconds = account.zero_seconds + moment * factor(log.time_unit, "s")
     return f"{round(seconds * factor('s', unit), 2):,.10g} {unit}"
-
-
-def time_by_period(log: Log, edges: Floats, states: Bools | None = None) -> Floats:
-    """Return the time that all units were seen to spend in some states, or in any, by period."""
-    chosen = None if states is None else states[log.codes("state")]
-    return np.diff(TimeAxis.of(log).time_until(edges, chosen)).clip(0)
-
-
-def time_by_unit(log: Log, rates: Floats | Bools, first: float, last: float) -> Floats:
-    """Return each unit's time in some states between two moments, or what it earned there."""
-    axis = TimeAxis.of(log)
-    time = (np.minimum(axis.end, last) - np.maximum(axis.start, first)).clip(0) * axis.abreast
-    return np.bincount(log.codes("unit"), time * rates[log.codes("state")], len(log.units))
 
 
 def jumps_by_unit(log: Log, amounts: Floats | Bools, first: float, last: float) -> Floats:
@@ -137,3 +132,11 @@ def jumps_by_unit(log: Log, amounts: Floats | Bools, first: float, last: float) 
     counted = (following >= 0) & (first <= moment) & (moment < last)
     each = counted * log.stay_counts * amounts[log.codes("state"), following]
     return np.bincount(log.codes("unit"), each, len(log.units))
+
+
+def rough_label(log: Log, moment: float) -> str:
+    """Write a moment that is only estimated. In a log of many days, the date is enough."""
+    is_long = TimeAxis.of(log).span * factor(log.time_unit, "d") > _MANY_DAYS
+    if log.account.origin and is_long:
+        return f"{wall_clock(log, moment):%Y-%m-%d}"
+    return moment_label(log, moment)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from bayes_smp.arrays import Floats, Ints
+from bayes_smp.history.calendar_time import TimeAxis
 from bayes_smp.history.log import Log
 from bayes_smp.timeunits import human
 
@@ -18,42 +19,49 @@ def sketch(log: Log) -> dict[str, Any]:
 
     The units are spread evenly through the log's. Without a clock, stays are put end to end.
     """
-    chosen = np.unique(np.linspace(0, len(log.units) - 1, _UNITS).astype(int))
+    chosen = np.unique(np.linspace(0, len(log.units) - 1, _UNITS).astype(int)).tolist()
+    time, edges = time_in_cells(log, chosen, _CELLS)
+    commonest = int(log.time_by_state.argmax())
+    has_clock = TimeAxis.of(log).has_clock
+    return {
+        "from": log.moment(edges[0]) if has_clock else "0",
+        "to": log.moment(edges[-1]) if has_clock else human(edges[-1], log.time_unit),
+        "has_clock": has_clock,
+        "units": {
+            log.units[code]: [_state_shown(cell, commonest, log) for cell in own]
+            for code, own in zip(chosen, time, strict=True)
+        },
+    }
+
+
+def time_in_cells(log: Log, units: list[int], cells: int) -> tuple[Floats, Floats]:
+    """Return some units' time in equal cells, as (units, cells, states), and the cells' edges."""
     unit = log.codes("unit")
-    stays = log.spells[np.isin(unit, chosen)]
+    stays = log.spells[np.isin(unit, units)]
     duration = stays["duration"]
-    has_clock = bool(stays["start"].notna().all())
-    if has_clock:
+    axis = TimeAxis.of(log)
+    if axis.has_clock:
         start = stays["start"]
-        first = float(log.spells["start"].min())
-        last = float((log.spells["start"] + log.spells["duration"]).max())
+        edges = np.linspace(axis.first, axis.last, cells + 1)
     else:
         duration = duration * (log.stay_counts // log.unit_counts[unit])[stays.index]
         start = duration.groupby(stays["unit"], observed=True).cumsum() - duration
-        first = 0.0
-        last = float((start + duration).max())
-    edges = np.linspace(first, last, _CELLS + 1)
-    commonest = int(log.time_by_state.argmax())
-    timelines = {}
-    for code in chosen:
+        edges = np.linspace(0, float((start + duration).max()), cells + 1)
+    time = []
+    for code in units:
         own = (stays["unit"].cat.codes == code).to_numpy()
-        time = _time_in_cells(
+        by_state = _time_of_unit(
             state=stays["state"].cat.codes.to_numpy()[own],
             start=start.to_numpy()[own],
             duration=duration.to_numpy()[own],
             edges=edges,
             states=len(log.states),
         )
-        timelines[log.units[code]] = [_state_shown(cell, commonest, log) for cell in time.T]
-    return {
-        "from": log.moment(first) if has_clock else "0",
-        "to": log.moment(last) if has_clock else human(last, log.time_unit),
-        "has_clock": has_clock,
-        "units": timelines,
-    }
+        time.append(by_state.T)
+    return np.array(time), edges
 
 
-def _time_in_cells(
+def _time_of_unit(
     state: Ints, start: Floats, duration: Floats, edges: Floats, states: int
 ) -> Floats:
     """Return one unit's time in each state and cell, from its running total in each state."""

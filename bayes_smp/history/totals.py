@@ -70,6 +70,15 @@ class Totals:
         watched = self.time.sum(axis=1, keepdims=True)
         return self.time / np.maximum(watched, 1e-300)
 
+    def of_units(self, positions: Ints) -> "Totals":
+        """Return the totals of the units at these positions."""
+        return replace(
+            self,
+            time=self.time[positions],
+            ended=self.ended[positions],
+            jumps=self.jumps[positions],
+        )
+
     def blank(self) -> "Totals":
         """Return the totals of one unit that has no record."""
         return replace(

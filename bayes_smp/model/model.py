@@ -106,6 +106,11 @@ class Model:
         """Whether the log shows no stay ending, so that answers are one-sided."""
         return any(stay.form == "unfailed" for stay in self.stays)
 
+    def passes_unfailed_state(self, start: Floats) -> bool:
+        """Return whether a passage with these starting chances may begin with such a stay."""
+        may_start = np.atleast_2d(start).max(axis=0) > 0
+        return any(stay.form == "unfailed" and may_start[i] for i, stay in enumerate(self.stays))
+
     @property
     def means_come_from_effect(self) -> bool:
         """Whether the laws of the stays give only their shapes."""

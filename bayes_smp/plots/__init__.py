@@ -3,6 +3,7 @@
 from bayes_smp.plots.curves import availability, fleet_forecast, reliability, sweep
 from bayes_smp.plots.graph import transition_graph, transition_matrix
 from bayes_smp.plots.intervals import ranking, shares, uncertainty, units
+from bayes_smp.plots.outages import down_time, timeline
 from bayes_smp.plots.over_periods import periods
 from bayes_smp.plots.stay_laws import components, density, predictive_check
 
@@ -10,6 +11,7 @@ __all__ = [
     "availability",
     "components",
     "density",
+    "down_time",
     "fleet_forecast",
     "periods",
     "predictive_check",
@@ -17,6 +19,7 @@ __all__ = [
     "reliability",
     "shares",
     "sweep",
+    "timeline",
     "transition_graph",
     "transition_matrix",
     "uncertainty",

@@ -6,12 +6,15 @@ from matplotlib.patches import FancyArrowPatch
 
 from bayes_smp.answers.asking import Answers, posterior_of
 from bayes_smp.arrays import Bools, Floats
+from bayes_smp.natural_order import natural_key
 from bayes_smp.plots import style
 from bayes_smp.plots.arguments import check_arguments
+from bayes_smp.plots.readings import add_reading, percent
 
 _LEAST_LABELLED = 0.1  # jumps that are rarer are drawn without their figure
 _LEAST_UNSEEN = 0.05  # jumps that were never seen are drawn only if they are likelier than this
 _BEND = 0.2
+_MOST_MATRIX_STATES = 30
 _LABEL_ROOM = (0.21, 0.12)  # the width and height that a figure needs, on the unit circle
 
 
@@ -70,7 +73,8 @@ def transition_graph(result: Answers, *, ax: Axes | None = None) -> Axes:
 def transition_matrix(result: Answers, *, ax: Axes | None = None) -> Axes:
     """Plot the jump probabilities as the areas of squares in a grid.
 
-    It stays legible with more states than `transition_graph` does.
+    It stays legible with more states than `transition_graph` does. Of over 30, it shows the
+    largest.
 
     Parameters
     ----------
@@ -91,25 +95,40 @@ def transition_matrix(result: Answers, *, ax: Axes | None = None) -> Axes:
     ['1: S1', '2: S2', '3: S3']
     """
     check_arguments(result, ax)
-    count = len(result.states)
+    names = matrix_states(result)
+    shown = [result.states.index(name) for name in names]
+    count = len(names)
     ax = style.axes_for(result, ax, height=1.2 + 0.2 * count)
-    jumps = _mean_jumps(result)
+    jumps = _mean_jumps(result)[np.ix_(shown, shown)]
     source, target = np.nonzero(jumps)
     largest_area = min(150, 2000 / count**1.1)
     ax.scatter(
         x=target + 1,
         y=source,
         s=3 + largest_area * jumps[source, target],
-        c=np.where(_is_ready(result)[target], style.BLUE, style.ORANGE),
+        c=np.where(_is_ready(result)[shown][target], style.BLUE, style.ORANGE),
         marker="s",
         linewidths=0,
     )
-    style.name_rows(ax, [f"{n}: {name}" for n, name in enumerate(result.states, start=1)])
+    style.name_rows(ax, [f"{n}: {name}" for n, name in enumerate(names, start=1)])
+    for i, j in zip(source.tolist(), target.tolist(), strict=True):
+        text = f"{names[i]} → {names[j]}: {percent(jumps[i, j])}"
+        add_reading(ax, text, x=(j + 0.5, j + 1.5), y=(i - 0.5, i + 0.5))
     ax.set_xticks(range(1, count + 1, 1 + count // 8))
     ax.set_xlim(0.3, count + 0.7)
     ax.grid(color=style.FAINT, linewidth=0.5)
     ax.set_xlabel("Number of the next state", size=style.SIZE)
     return ax
+
+
+def matrix_states(result: Answers) -> list[str]:
+    """Return the states that the matrix shows: in order of name, and of many only the largest."""
+    process = posterior_of(result).process
+    size = (
+        np.median(process.shares, axis=0) if process.has_long_run else np.ones(len(result.states))
+    )
+    largest = np.argsort(-size, kind="stable")[:_MOST_MATRIX_STATES]
+    return sorted((result.states[i] for i in largest), key=natural_key)
 
 
 def _mean_jumps(result: Answers) -> Floats:
@@ -133,7 +152,11 @@ def _is_seen(result: Answers) -> Bools:
 def _is_ready(result: Answers) -> Bools:
     """Mark the states of the first index, or all of them where there is no index."""
     posterior = posterior_of(result)
-    ready = posterior.index_states(None) if posterior.study.indices else result.states
+    ready = (
+        tuple(posterior.by_state[posterior.index(None).up])
+        if posterior.study.indices
+        else result.states
+    )
     return posterior.process.mask(ready)
 
 

@@ -13,10 +13,14 @@ from bayes_smp.history.copies import in_pieces
 from bayes_smp.history.inspected import require_exact_changes
 from bayes_smp.plots import style
 from bayes_smp.plots.arguments import check_arguments, check_name
+from bayes_smp.plots.readings import add_reading
 from bayes_smp.questions import shapes
 from bayes_smp.stays.observations import Observations
 from bayes_smp.stays.repeats import distinct_values
 from bayes_smp.stays.schedules import varying
+from bayes_smp.timeunits import human
+
+_READINGS = 16
 
 
 def density(result: Answers, state: str, *, ax: Axes | None = None) -> Axes:
@@ -53,6 +57,7 @@ def density(result: Answers, state: str, *, ax: Axes | None = None) -> Axes:
         _draw_discrete_law(ax, stays)
     else:
         _draw_continuous_law(ax, stays)
+    _add_readings(ax, stays)
     style.log_time_axis(ax, low=stays.grid[0], high=stays.grid[-1], unit=result.time_unit)
     style.legend(ax)
     return ax
@@ -96,6 +101,7 @@ def predictive_check(result: Answers, state: str, *, ax: Axes | None = None) -> 
     _draw_band(ax, stays, draws=stays.replicated_survival(), middle=mean_survival)
     ax.plot(stays.grid, stays.observed_survival(), color=style.RED, linewidth=1.1, label="log")
     style.log_time_axis(ax, low=stays.grid[0], high=stays.grid[-1], unit=result.time_unit)
+    _add_readings(ax, stays)
     ax.set_yticks([0, 0.5, 1], ["0%", "50%", "100%"])
     ax.set_ylim(-0.02, 1.02)
     ax.set_ylabel("Still there", size=style.SIZE)
@@ -146,6 +152,8 @@ def component_bars(result: Answers, found: Mapping[str, Any], *, ax: Axes | None
     counts = [int(count) for count in probabilities]
     last_shown = max(*counts, 4)
     ax.bar(counts, list(probabilities.values()), width=0.7, color=style.BLUE)
+    for count, chance in zip(counts, probabilities.values(), strict=True):
+        add_reading(ax, f"{count}: {chance:.0%}", x=(count - 0.5, count + 0.5))
     labels = {count: str(count) for count in range(1, last_shown + 1, 1 + max(counts) // 13)}
     if cap := found.get("cap"):
         most = cap["components"]
@@ -157,6 +165,15 @@ def component_bars(result: Answers, found: Mapping[str, Any], *, ax: Axes | None
     note = f" ({most}+ is {most} or more)" if cap else ""
     ax.set_xlabel(f"Number of components{note}", size=style.SIZE)
     return ax
+
+
+def _add_readings(ax: Axes, stays: shapes.StayShape) -> None:
+    edges = np.geomspace(stays.grid[0], stays.grid[-1], _READINGS + 1)
+    middles = np.sqrt(edges[:-1] * edges[1:])
+    longer = stays.law.survival(middles).mean(axis=0)
+    unit = stays.posterior.study.time_unit
+    for first, last, time, share in zip(edges[:-1], edges[1:], middles, longer, strict=True):
+        add_reading(ax, f"{share:.1%} of stays outlast {human(time, unit)}", x=(first, last))
 
 
 def _draw_discrete_law(ax: Axes, stays: shapes.StayShape) -> None:

@@ -4,9 +4,11 @@ import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+from scipy import special
 
 from bayes_smp.answers.asking import Answers, posterior_of
 from bayes_smp.errors import printable
@@ -16,6 +18,7 @@ from bayes_smp.timeunits import to_duration
 BLUE = "#0072B2"
 ORANGE = "#E69F00"
 RED = "#D55E00"
+GREEN = "#009E73"
 
 INK = "#222222"
 GREY = "#666666"
@@ -56,6 +59,16 @@ def styled_axes(ax: Axes | None, simulated: bool, height: float = 3.4) -> Axes:
             color=GREY,
         )
     return ax
+
+
+def inches_across(ax: Axes) -> float:
+    """Return the width of the axes."""
+    return ax.bbox.width / ax.figure.dpi
+
+
+def is_wide(ax: Axes) -> bool:
+    """Return whether a legend of several names fits above the axes in one line."""
+    return inches_across(ax) > 7
 
 
 def _letter_width(letter: str) -> float:
@@ -101,6 +114,23 @@ def as_percent(axis: Axis, bins: int = 4) -> None:
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:z.6g}%"))
 
 
+def odds_axis(ax: Axes, low: float, high: float) -> None:
+    """Put shares on a horizontal axis of log odds, which stretches those near 0 and near 1."""
+    ax.set_xscale("logit")
+    ax.set_xlim(low, high)
+    small = [10.0**-power for power in range(1, 9)]
+    ticks: list[float] = []
+    least_gap = (special.logit(high) - special.logit(low)) / 6
+    for share in (0.5, *(each for part in small for each in (part, 1 - part))):
+        has_room = all(
+            abs(special.logit(share) - special.logit(other)) > least_gap for other in ticks
+        )
+        if low <= share <= high and has_room:
+            ticks.append(share)
+    ax.set_xticks(ticks, [f"{100 * share:.10f}".rstrip("0").rstrip(".") + "%" for share in ticks])
+    ax.xaxis.set_minor_locator(NullLocator())
+
+
 def log_time_axis(ax: Axes, low: float, high: float, unit: str) -> None:
     """Make the horizontal axis logarithmic, with ticks that people would say."""
     ax.set_xscale("log")
@@ -118,9 +148,15 @@ def log_time_axis(ax: Axes, low: float, high: float, unit: str) -> None:
     ax.xaxis.set_minor_locator(NullLocator())
 
 
-def legend(ax: Axes, columns: int = 3) -> None:
+def legend(ax: Axes, columns: int = 3, handles: Sequence[Artist] | None = None) -> None:
     """Put the legend in one line above the axes."""
+    shown, labels = ax.get_legend_handles_labels()
+    if handles is not None:  # Given with their labels, names that begin with _ are not left out.
+        shown = list(handles)
+        labels = [str(each.get_label()) for each in handles]
     ax.legend(
+        shown,
+        labels,
         loc="lower left",
         bbox_to_anchor=(0, 1),
         ncols=columns,

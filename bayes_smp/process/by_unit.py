@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_smp.arrays import Floats, Ints, normalised
+from bayes_smp.arrays import Floats, normalised
 from bayes_smp.process.chain import stationary
 from bayes_smp.process.process import Process
 from bayes_smp.process.stretching import StayFactors
@@ -23,12 +23,6 @@ class UnitProcesses:
     def alike(cls, process: Process) -> "UnitProcesses":
         """Return units that all follow this process."""
         return cls(process.jumps[:, None], process.means[:, None])
-
-    def of_units(self, positions: Ints) -> "UnitProcesses":
-        """Return the units at these positions."""
-        if self.means.shape[1] == 1:
-            return self
-        return UnitProcesses(self.jumps[:, positions], self.means[:, positions])
 
     def shares(self) -> Floats:
         """Return Π_i = π_i E τ_i / Σ_j π_j E τ_j, with shape (draws, units, states)."""

@@ -118,3 +118,17 @@ def income_rate(process: Process, rates: Floats, amounts: Floats) -> Floats:
     from_states = process.shares @ rates
     from_transitions = np.einsum("di,dij,ij->d", entry_rates, process.jumps, amounts)
     return from_states + from_transitions
+
+
+def failure_rate(process: Process, up: Bools, down: Bools) -> Floats:
+    """Return how often, in the long run, a unit goes from up to down, perhaps through others.
+
+    From one of the other states, the chance h of being down before being up solves h = P h, with
+    h = 1 on the down states and 0 on the up ones. The rate is Σ_{i up} (Π_i / E τ_i) Σ_j p_ij h_j.
+    """
+    between = ~up & ~down & reaches(process.edges, down)
+    jumps = process.jumps
+    down_first = np.tile(down.astype(float), (len(process), 1))
+    down_first[:, between] = _solve(jumps[:, between][:, :, between], jumps[:, between] @ down)
+    exits = (process.shares / process.means)[:, up]
+    return np.einsum("di,dij,dj->d", exits, jumps[:, up], down_first)

@@ -100,7 +100,7 @@ def figures() -> Iterator[PublishedFigure]:
     """Recompute the transitions, the shares, the cuts in waiting and the Markov model."""
     prepared = prepare(BUNDLED / "honker.toml", {})
     process = baseline.point_estimate(prepared)
-    indices = prepared.study.indices
+    indices = {name: tuple(index.states) for name, index in prepared.study.indices.items()}
     yield from _transition_figures(baseline.transitions(prepared))
     yield from _long_run_figures(process, indices)
     yield from _shorter_wait_figures(process, indices)

@@ -7,7 +7,7 @@ import numpy as np
 from bayes_smp.dynamics.levels import LevelCourse
 from bayes_smp.effects.calendar.effect import CalendarEffect
 from bayes_smp.errors import DoesNotApply
-from bayes_smp.history.reporting_periods import moment_label
+from bayes_smp.history.reporting_periods import rough_label
 from bayes_smp.results.posterior import Posterior
 
 Content = dict[str, Any]
@@ -16,7 +16,7 @@ Content = dict[str, Any]
 def course_of(posterior: Posterior, index: str | None) -> LevelCourse:
     """Return the course of an index, or say why the result has none."""
     log = posterior.require_past("A change over time")
-    course = LevelCourse.of(posterior.changing, posterior.up_states(index))
+    course = LevelCourse.of(posterior.changing, posterior.varying_index(index))
     if course is None:
         choice, _ = CalendarEffect.choose(posterior.model, log, posterior.study)
         raise DoesNotApply(
@@ -38,12 +38,12 @@ def change_of(posterior: Posterior, course: LevelCourse) -> Content:
     now = course.now
     if kind == "steady":  # Nearly all draws then have no change at all, which says nothing of size.
         trending = posterior.dynamics.with_effect(posterior.calendar_of_log(with_trend=True))
-        course = LevelCourse.of(trending, course.inside) or course
+        course = LevelCourse.of(trending, course.index) or course
     limits = posterior.summariser.limits
     step = None
     if kind == "step":
         dates = course.step_dates([0.5, *posterior.summariser.tails])
-        labels = [moment_label(log, date) for date in dates]
+        labels = [rough_label(log, date) for date in dates]
         step = {**dict(zip(["median", "lower", "upper"], labels, strict=True)), "time": dates[0]}
     more, longer = course.split()
     early = course.early
@@ -55,12 +55,12 @@ def change_of(posterior: Posterior, course: LevelCourse) -> Content:
             "entries_ratio": limits(late.entries[:, i] / np.maximum(early.entries[:, i], 1e-300)),
             "stay_ratio": limits(late.means[:, i] / early.means[:, i]),
         }
-        for i in np.flatnonzero(~course.inside).tolist()
+        for i in np.flatnonzero(course.index.loss).tolist()
     }
     return {
         "kind": kind,
-        "early": limits(early.shares @ course.inside),
-        "late": limits(late.shares @ course.inside),
+        "early": limits(early.level),
+        "late": limits(late.level),
         "now": limits(now),
         "change": limits(course.change),
         "chance_worse": float((course.change < -1e-9).mean()),

@@ -159,7 +159,9 @@ def _effect_rows(posterior: Posterior, i: int, candidates: Sequence[Candidate]) 
             {
                 "components": count,
                 "mean_sojourn": limits(process.means[:, i]),
-                "indices": {name: limits(process.index(on)) for name, on in indices.items()},
+                "indices": {
+                    name: limits(posterior.index(name).of(process.shares)) for name in indices
+                },
             }
         )
     return rows

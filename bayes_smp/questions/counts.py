@@ -42,7 +42,7 @@ class FleetCounts:
     @property
     def _ready(self) -> Floats:
         """The chance that one unit is ready, by draw."""
-        inside = self._posterior.process.mask(self._posterior.index_states(self._index))
+        inside = self._posterior.ready_states(self._index)
         return self._chances[:, inside].sum(axis=1).clip(0, 1)
 
     def expected(self) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayes_smp.arrays import Floats, normalised
+from bayes_smp.arrays import Floats
 from bayes_smp.cautions.sensitivity import sensitivities
 from bayes_smp.effects.fleet.effect import FleetEffect
 from bayes_smp.engines.stay_sampling import prior_process
@@ -52,19 +52,18 @@ def uncertainty(posterior: Posterior, index: str | None) -> pd.DataFrame:
     posterior.require_posterior("The source of uncertainty")
     # Inspections tie the states' stays together, so no part can be changed alone.
     require_exact_changes(posterior.log, "dividing the uncertainty among the states")
-    states = posterior.index_states(index)
+    # The doubt about which hours a state falls in is no part of any law or row.
+    measured = posterior.index(index).at_its_median()
     size = len(posterior.model.states)
     process = posterior.process.thinned(max(200, 2e7 / size**3))
     other = process[np.roll(np.arange(len(process)), len(process) // 2)]
-    inside = process.mask(states)
-    base = process.index(states)
+    base = measured.of(process.shares)
 
     def squared_move(state: int, changed: Process, visit_shares: Floats) -> float:
         """Only this state's mean stay can have changed, so the others' are not found again."""
         means = process.means.copy()
         means[:, state] = changed.law(state).mean
-        index = normalised(visit_shares * means)[:, inside].sum(axis=1)
-        return np.mean((np.minimum(index, 1.0) - base) ** 2)
+        return np.mean((measured.of(visit_shares * means) - base) ** 2)
 
     effects = np.empty((size, 2))
     for i in range(size):
@@ -99,7 +98,7 @@ def narrowing(
     plans = _plans(posterior, seen, visits, time)
     ratio = np.sqrt([(variance * worth / (worth + more[:, None])).sum() for more in plans.values()])
 
-    now = posterior.summariser.limits(posterior.process.index(posterior.index_states(index)))
+    now = posterior.summariser.limits(posterior.long_run(index))
     columns = {"width": ratio * (now["upper"] - now["lower"]), "ratio": ratio}
     table = pd.DataFrame(columns, pd.Index(plans, name="plan"))
     return pd.concat([table[:2], table[2:].sort_values("ratio", kind="stable")])

@@ -55,7 +55,7 @@ class _ForecastWriter:
         self.cautions: list[Caution] = []
         has_index = request.index or posterior.study.indices
         self.index = posterior.index_name(request.index) if has_index else None
-        self.up = posterior.up_states(self.index) if self.index else None
+        self.up = posterior.varying_index(self.index).up if self.index else None
         self.curves = Curves.of(
             posterior,
             usual_times(posterior) if request.times is None else request.times,
@@ -94,6 +94,12 @@ class _ForecastWriter:
                 return parts
         if request.today or self.is_fleet_with_clock():
             parts |= self.part("today", self.from_today, asked=request.today)
+        if posterior.study.has_hours:
+            message = (
+                "Service hours bear on shares of time. Chances at a moment, counts from today and "
+                "times to an event are of all hours."
+            )
+            self.cautions.append(Caution("all-hours", message))
         asked_for_curves = request.times is not None or self.curves.elapsed > 0
         parts |= self.part("over_time", self.over_time, asked=asked_for_curves)
         parts |= self.part("up_down", self.up_down)
@@ -144,9 +150,9 @@ class _ForecastWriter:
         course = curves.states(self.up)
         found: Content = {"states": records(curves.state_table(course))}
         if self.up is not None:
-            found["availability"] = records(curves.table(course.at[..., self.up].sum(axis=2)))
-            so_far = course.average[..., self.up].sum(axis=2)
-            found["mean_availability"] = records(curves.table(so_far))
+            index = self.posterior.index(self.index)
+            found["availability"] = records(curves.table(index.of_time(course.at)))
+            found["mean_availability"] = records(curves.table(index.of_time(course.average)))
             found |= self.part("reliability", lambda: records(curves.reliability(self.index)))
             found |= self.part("maintainability", self.maintainability)
         if request.to:
@@ -162,7 +168,7 @@ class _ForecastWriter:
     def outage_curves(self) -> Curves:
         """Follow the outage that the request starts in, or else a usual one from its beginning."""
         start = self.request.start
-        up_states = self.posterior.index_states(self.index)
+        up_states = self.posterior.by_state[self.posterior.up_states(self.index)]
         starts_down = isinstance(start, str) and start not in up_states
         return self.curves if starts_down else replace(self.curves, start=None, elapsed=0.0)
 
@@ -194,7 +200,7 @@ class _ForecastWriter:
         """Return the states that a passage leads to, which by default are the down states."""
         if self.request.to:
             return long_run.target_of(self.posterior.process, self.request.to)
-        return ~self.posterior.up_states(self.index)
+        return self.posterior.down_states(self.index)
 
     def ready_units(self, fleet: FleetCounts) -> Content:
         median, lower, upper = fleet.ready_interval()
@@ -206,7 +212,7 @@ class _ForecastWriter:
     def fleet(self) -> Content:
         request = self.request
         size = 1 if request.fleet is None else request.fleet
-        fleet = FleetCounts(self.posterior, size, self.posterior.process.shares, self.index)
+        fleet = FleetCounts(self.posterior, size, self.posterior.shares, self.index)
         found: Content = {}
         if request.fleet:
             found["size"] = size

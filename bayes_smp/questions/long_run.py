@@ -147,7 +147,7 @@ def chance(posterior: Posterior, target: float | None, index: str | None) -> flo
             f"The index {name!r} needs a target between 0 and 1. Give one, such as 0.9."
         )
     posterior.require_posterior("The chance of meeting a target")
-    return float((posterior.process.index(posterior.index_states(name)) >= target).mean())
+    return float((posterior.long_run(name) >= target).mean())
 
 
 def income_rates(

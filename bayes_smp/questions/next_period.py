@@ -9,17 +9,21 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, PositiveInt
 
-from bayes_smp.arrays import Bools, Floats, Ints
+from bayes_smp.arrays import Floats, Ints
 from bayes_smp.errors import Caution, DoesNotApply
 from bayes_smp.history import reporting_periods as periods
 from bayes_smp.history.calendar_time import TimeAxis
 from bayes_smp.history.copies import unit_by_unit
+from bayes_smp.history.counted_time import time_by_unit
 from bayes_smp.history.inspected import require_exact_changes
 from bayes_smp.history.log import Log
+from bayes_smp.history.open_time import AllHours
 from bayes_smp.history.present import UNKNOWN, Present, present_of
 from bayes_smp.history.reporting_periods import Stretch
+from bayes_smp.process.indices import Index, ratio
 from bayes_smp.questions.futures import MOST_STAYS, MOST_WORK, affordable_futures
 from bayes_smp.questions.long_run import income_rates
+from bayes_smp.questions.open_futures import CountedFutures
 from bayes_smp.questions.starts import StartAt, start_chances
 from bayes_smp.results.posterior import Posterior
 from bayes_smp.spelling import option
@@ -49,8 +53,8 @@ class PeriodRequest:
 class _Tally(NamedTuple):
     """Totals over a stretch of time. The last axis is the unit."""
 
-    time: Floats
-    up_time: Floats
+    time: Floats  # in the index's whole
+    up_time: Floats  # each state's by its weight
     outages: Floats
     income: Floats
 
@@ -63,6 +67,7 @@ class ComingPeriod:
     request: PeriodRequest
     most_work: float = MOST_WORK
     futures: int | None = None  # by default, as many as can be afforded
+    ahead: int = 0  # for a later period: how many lie between the log and it
 
     def __post_init__(self) -> None:
         require_exact_changes(self.posterior.log, "a forecast of the coming period")
@@ -75,7 +80,7 @@ class ComingPeriod:
     @cached_property
     def stretch(self) -> Stretch:
         """The period, on the log's axis."""
-        return self.posterior.period(self.request.period).coming(self._log)
+        return self.posterior.period(self.request.period).coming(self._log, self.ahead)
 
     @cached_property
     def _now(self) -> float:
@@ -83,8 +88,8 @@ class ComingPeriod:
         return TimeAxis.of(log).last if log else 0.0
 
     @cached_property
-    def _up(self) -> Bools:
-        return self.posterior.up_states(self.request.index)
+    def _index(self) -> Index:
+        return self.posterior.varying_index(self.request.index)
 
     @cached_property
     def _income(self) -> tuple[Floats, Floats]:
@@ -107,7 +112,7 @@ class ComingPeriod:
         log = self._log
         count = len(self._names)
         if log is None or self.request.start is not None:
-            chances = start_chances(self.posterior, self.request.start, self._up)
+            chances = start_chances(self.posterior, self.request.start, self._index.up)
             stated = Present.starting_in(_apportioned(chances, count))
             elapsed = argument("elapsed", self.request.elapsed, Duration)
             elapsed = to_duration(elapsed, self.posterior.study.time_unit)
@@ -119,6 +124,12 @@ class ComingPeriod:
                 raise
             return Present.starting_in(np.full(count, UNKNOWN), partway=True)
 
+    @property
+    def work_of_future(self) -> float:
+        """About how many numbers one future needs."""
+        horizon = self.stretch.last - self._now
+        return self.posterior.changing.work_of_future(len(self._present), horizon)
+
     @cached_property
     def _so_far(self) -> _Tally:
         log = self._log
@@ -126,17 +137,18 @@ class ComingPeriod:
             return _Tally(*np.zeros((4, len(self._names))))
         ends = (self.stretch.first, self._now)
         by_state, by_jump = self._income
-        income = periods.time_by_unit(log, by_state, *ends)
+        income = time_by_unit(log, AllHours(), *ends) @ by_state
+        counted = time_by_unit(log, self.posterior.clock, *ends)
         return _Tally(
-            time=periods.time_by_unit(log, np.ones_like(self._up), *ends),
-            up_time=periods.time_by_unit(log, self._up, *ends),
-            outages=periods.jumps_by_unit(log, np.outer(self._up, ~self._up), *ends),
+            time=counted @ self._index.whole,
+            up_time=counted @ self._index.weights,
+            outages=periods.jumps_by_unit(log, self._index.failures, *ends),
             income=income + periods.jumps_by_unit(log, by_jump, *ends),
         )
 
     @cached_property
     def _whole(self) -> _Tally:
-        """The whole period. Its up time is by future, and its outages and income are means."""
+        """The whole period. Its times are by future, and its outages and income are means."""
         dynamics = self.posterior.changing
         if self.posterior.model.nothing_fails and not dynamics.long_run.has_long_run:
             raise DoesNotApply(
@@ -149,7 +161,8 @@ class ComingPeriod:
         futures = self.futures or affordable_futures(dynamics, len(present), last, self.most_work)
         by_state, by_jump = self._income
         time, up_time, outages, income = (np.array(each, float) for each in self._so_far)
-        time[present.unit] += last - first
+        counter = CountedFutures(self.posterior, present, last)
+        time = np.tile(time, (futures, 1))
         up_time = np.tile(up_time, (futures, 1))
         done = 0
         rng = self.posterior.rng("next period")
@@ -158,8 +171,10 @@ class ComingPeriod:
         ):
             rows = slice(done, done + paths.shape[0])
             done = rows.stop
-            up_time[rows, present.unit] += paths.time_in(self._up, first, last)
-            failures = paths.jumps(np.outer(self._up, ~self._up), first, last)
+            counted = counter.time_by_state(paths, first, last)
+            time[rows, present.unit] += counted @ self._index.whole
+            up_time[rows, present.unit] += counted @ self._index.weights
+            failures = paths.jumps(self._index.failures, first, last)
             outages[present.unit] += failures.sum(axis=0) / futures
             if self._has_income:
                 earned = paths.time_in(by_state, first, last) + paths.jumps(by_jump, first, last)
@@ -180,13 +195,21 @@ class ComingPeriod:
     @property
     def shares(self) -> Floats:
         """The share that the fleet achieves in each future."""
-        return self._whole.up_time.sum(axis=1) / self._whole.time.sum()
+        whole = self._whole
+        shares = _where_defined(ratio(whole.up_time.sum(axis=1), whole.time.sum(axis=1))[:, None])
+        if np.isnan(shares).any():
+            raise DoesNotApply(
+                f"No time of {self.stretch.label} counts toward the index. Give a longer "
+                f"{option('period')}."
+            )
+        return shares[:, 0]
 
     def table(self) -> pd.DataFrame:
         """Return one row, for all units together."""
         so_far = _Tally(*(values.sum(axis=-1, keepdims=True) for values in self._so_far))
         whole = _Tally(*(values.sum(axis=-1, keepdims=True) for values in self._whole))
-        table = self._table(so_far, whole, pd.Index([self.stretch.label], name="period"))
+        labels = pd.Index([self.stretch.label], name="period")
+        table = self._table(self.shares[:, None], so_far, whole, labels)
         length = self.stretch.last - self.stretch.first
         over = max(self._now - self.stretch.first, 0.0) / length
         return table.assign(units=len(self._present), length=length, part_over=over)
@@ -196,25 +219,28 @@ class ComingPeriod:
         present = self._present
         so_far = _Tally(*(values[..., present.unit] for values in self._so_far))
         whole = _Tally(*(values[..., present.unit] for values in self._whole))
-        table = self._table(so_far, whole, pd.Index(self._names, name="unit")[present.unit])
+        labels = pd.Index(self._names, name="unit")[present.unit]
+        table = self._table(_where_defined(ratio(whole.up_time, whole.time)), so_far, whole, labels)
         states = np.array([*self.posterior.model.states, None])  # The last stands for unknown.
         return table.assign(state=states[present.state], elapsed=present.elapsed)
 
-    def _table(self, so_far: _Tally, whole: _Tally, labels: pd.Index) -> pd.DataFrame:
+    def _table(
+        self, shares: Floats, so_far: _Tally, whole: _Tally, labels: pd.Index
+    ) -> pd.DataFrame:
         confidence = argument("confidence", self.request.confidence, _Confidence)
         target = np.nan if self.target is None else self.target
-        shares = (whole.up_time / whole.time).clip(0, 1)
+        time = whole.time.mean(axis=0)
         met = (shares >= target - 1e-12).mean(axis=0)
         columns: dict[str, Any] = {
             "target": target,
-            "chance": np.nan if self.target is None else met,
+            "chance": np.where(np.isnan(target + shares[0]), np.nan, met),
             "confidence": confidence,
             "promise": np.quantile(shares, 1 - confidence, axis=0, method="lower"),
             "outages": whole.outages,
-            "down_time": whole.time - whole.up_time.mean(axis=0),
+            "down_time": time - whole.up_time.mean(axis=0),
             "cost": -whole.income if self._has_income else np.nan,
-            "so_far": so_far.up_time / np.where(so_far.time > 0, so_far.time, np.nan),
-            "down_time_left": (1 - target) * whole.time - (so_far.time - so_far.up_time),
+            "so_far": ratio(so_far.up_time, so_far.time),
+            "down_time_left": (1 - target) * time - (so_far.time - so_far.up_time),
         }
         return self.posterior.summariser.table(shares, labels).assign(**columns)
 
@@ -240,6 +266,15 @@ class ComingPeriod:
             )
             found.append(Caution("short-log", message))
         return found
+
+
+def _where_defined(shares: Floats) -> Floats:
+    """Replace the futures in which a column has no counted time by its others, in turn."""
+    for column in np.flatnonzero(np.isnan(shares).any(axis=0)):
+        defined = shares[~np.isnan(shares[:, column]), column]
+        if defined.size:
+            shares[:, column] = np.resize(defined, len(shares))
+    return shares
 
 
 def _apportioned(chances: Floats, units: int) -> Ints:

@@ -118,20 +118,19 @@ class Curves:
 
     def availability(self, index: str | None, average: bool = False) -> pd.DataFrame:
         """Return A(t), or its mean from 0 to t."""
-        up = self.posterior.up_states(index)
-        course = self.states(up)
-        by_state = course.average if average else course.at
-        return self.table(by_state[:, :, up].sum(axis=2))
+        measured = self.posterior.varying_index(index)
+        course = self.states(measured.up)
+        return self.table(measured.of_time(course.average if average else course.at))
 
     def start_towards(self, target: Bools) -> Floats:
         """Return the chance of starting in each state, for a passage to the target."""
         return self._leading_to(target, start_chances(self.posterior, self.start, ~target))
 
-    def start_of_outage(self, up: Bools) -> Floats:
+    def start_of_outage(self, up: Bools, down: Bools) -> Floats:
         """Return the same for the end of an outage, which by default begins as they usually do."""
         if self.start is not None:
             return self.start_towards(up)
-        return self._leading_to(up, self._usual_outage(up))
+        return self._leading_to(up, self._usual_outage(up, down))
 
     def _leading_to(self, target: Bools, chances: Floats) -> Floats:
         """Return the chances of a start, unless no passage to the target can begin there."""
@@ -153,17 +152,18 @@ class Curves:
 
     def reliability(self, index: str | None) -> pd.DataFrame:
         """Return R(t), the chance that no down state has been reached."""
-        return self.table(1 - self.reached(~self.posterior.up_states(index)))
+        return self.table(1 - self.reached(self.posterior.down_states(index)))
 
     def maintainability(self, index: str | None) -> pd.DataFrame:
         """Return M(t), the chance that an up state has been reached."""
         up = self.posterior.up_states(index)
-        return self.table(self.reached(up, self.start_of_outage(up)))
+        start = self.start_of_outage(up, self.posterior.down_states(index))
+        return self.table(self.reached(up, start))
 
-    def _usual_outage(self, up: Bools) -> Floats:
+    def _usual_outage(self, up: Bools, down: Bools) -> Floats:
         """Return the chance that an outage began in each state, given that it lasted `elapsed`."""
         process = self.process
-        weight = passage.entries(process, ~up, start_chances(self.posterior, None, up))
+        weight = passage.entries(process, down, start_chances(self.posterior, None, up))
         if not weight.any(axis=1).all():
             raise DoesNotApply(
                 "The system never leaves the states of this index, so there is no outage to end. "

@@ -6,13 +6,16 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayes_smp.arrays import Bools, Floats
+from bayes_smp.arrays import Floats
 from bayes_smp.dynamics.levels import level_draws
 from bayes_smp.effects.calendar.effect import CalendarEffect
 from bayes_smp.history.calendar_time import TimeAxis
+from bayes_smp.history.counted_time import time_by_period, time_by_state
+from bayes_smp.history.open_time import AllHours
 from bayes_smp.history.present import UNKNOWN, Present
-from bayes_smp.history.reporting_periods import time_by_period
+from bayes_smp.process.indices import Index
 from bayes_smp.questions.futures import MOST_STAYS, MOST_WORK, TooMuchWork, affordable_futures
+from bayes_smp.questions.open_futures import CountedFutures
 from bayes_smp.results.posterior import Posterior
 
 _MOST_FUTURES = 4000
@@ -24,21 +27,24 @@ def levels_by_period(
     period: str | float | None,
     index: str | None,
 ) -> pd.DataFrame:
-    """Return a row for each period in which some unit was watched."""
+    """Return a row for each period in which some time counts."""
     log = posterior.require_past("A table by period")
-    up = posterior.up_states(index)
+    measured = posterior.varying_index(index)
     chosen = posterior.period(period)
     stretches = chosen.past(log)
     axis = TimeAxis.of(log)
     bounds = np.array([stretches[0].first, *(stretch.last for stretch in stretches)])
     edges = bounds.clip(axis.first, axis.last)
-    watched = time_by_period(log, edges)
-    seen = watched > 1e-9 * watched.max()
-    observed = (time_by_period(log, edges, up)[seen] / watched[seen]).clip(0, 1)
+    watched = time_by_period(log, AllHours(), edges).sum(axis=1)
+    achieved = measured.of_time(time_by_period(log, posterior.clock, edges))
+    seen = (watched > 1e-9 * watched.max()) & ~np.isnan(achieved)
+    observed = achieved[seen]
     lengths = np.diff(edges)[seen]
 
     labels = pd.Index([stretch.label for stretch in stretches], name="period")[seen]
-    table = posterior.summariser.table(level_draws(posterior.changing, up, edges)[:, seen], labels)
+    table = posterior.summariser.table(
+        level_draws(posterior.changing, measured, edges)[:, seen], labels
+    )
     table.insert(0, "observed", observed)
     table["start"] = edges[:-1][seen]
     table["length"] = lengths
@@ -50,10 +56,10 @@ def levels_by_period(
 def by_period(posterior: Posterior, period: str | float | None, index: str | None) -> pd.DataFrame:
     """Return the same rows, each set against what chance alone allows."""
     table = levels_by_period(posterior, period, index)
-    up = posterior.up_states(index)
+    measured = posterior.varying_index(index)
     try:
         steady = _steady_shares(
-            posterior, up, table["length"].to_numpy(), table["units"].to_numpy()
+            posterior, measured, table["length"].to_numpy(), table["units"].to_numpy()
         )
     except TooMuchWork:
         return table.assign(chance_lower=np.nan, chance_upper=np.nan, p_value=np.nan, verdict="")
@@ -61,7 +67,7 @@ def by_period(posterior: Posterior, period: str | float | None, index: str | Non
     return table.assign(**_against_chance(observed, steady, posterior.summariser.tails))
 
 
-def _steady_shares(posterior: Posterior, up: Bools, lengths: Floats, units: Floats) -> Floats:
+def _steady_shares(posterior: Posterior, index: Index, lengths: Floats, units: Floats) -> Floats:
     """Return the shares of periods like these, had the rates kept to their average over the log.
 
     A period that n units were watched in takes n simulated ones, each met at a random moment.
@@ -72,7 +78,7 @@ def _steady_shares(posterior: Posterior, up: Bools, lengths: Floats, units: Floa
     if calendar := dynamics.effect(CalendarEffect):
         dynamics = dynamics.with_effect(calendar.frozen())
     log = posterior.require_log("A table by period")
-    achieved = log.time_by_state[up].sum() / log.time_by_state.sum()
+    achieved = index.of_time(time_by_state(log, posterior.clock))
     size = min(log.unit_total, round(max(units.max(), 1)))
     longest = float(lengths.max())
     futures = min(affordable_futures(dynamics, size, longest, MOST_WORK), _MOST_FUTURES)
@@ -81,15 +87,17 @@ def _steady_shares(posterior: Posterior, up: Bools, lengths: Floats, units: Floa
     present = replace(present, unit=np.resize(rng.permutation(len(log.units)), size))
     parts = np.ceil(_PARTS * lengths / longest - 0.5).clip(1)
     counts = units.round().clip(1, size).astype(int)
+    counter = CountedFutures(posterior, present, longest)
     chunks = []
     for paths in dynamics.simulate(present, longest, futures, rng, MOST_STAYS, posterior.cores):
         shares = np.empty((paths.shape[0], lengths.size))
         for part in np.unique(parts):
             length = longest * part / _PARTS
-            of_first_units = paths.time_in(up, 0, length).cumsum(axis=1) / length
+            of_first_units = counter.time_by_state(paths, 0, length).cumsum(axis=1)
             alike = parts == part
-            shares[:, alike] = of_first_units[:, counts[alike] - 1] / counts[alike]
-        long_run = (paths.units.shares() @ up).mean(axis=1, keepdims=True).clip(1e-12, 1 - 1e-12)
+            shares[:, alike] = index.of_time(of_first_units[:, counts[alike] - 1])
+        long_run = index.of(paths.units.shares().mean(axis=1), paths.draws)[:, None]
+        long_run = long_run.clip(1e-12, 1 - 1e-12)
         shift = special.logit(np.clip(achieved, 1e-12, 1 - 1e-12)) - special.logit(long_run)
         chunks.append(special.expit(special.logit(shares.clip(0, 1)) + shift))
     return np.concatenate(chunks)
@@ -97,13 +105,16 @@ def _steady_shares(posterior: Posterior, up: Bools, lengths: Floats, units: Floa
 
 def _against_chance(observed: Floats, steady: Floats, tails: list[float]) -> dict[str, Floats]:
     """Return the range of chance, a two-sided Monte Carlo p-value, and what it amounts to."""
-    lower, upper = np.quantile(steady, tails, axis=0).clip(0, 1)
-    as_low = (1 + (steady <= observed + 1e-9).sum(axis=0)) / (1 + len(steady))
-    as_high = (1 + (steady >= observed - 1e-9).sum(axis=0)) / (1 + len(steady))
-    verdicts = ["worse than chance", "better than chance"]
+    futures = (~np.isnan(steady)).sum(axis=0)  # The others have no time that counts.
+    known = futures > 0
+    lower, upper = np.full((2, known.size), np.nan)
+    lower[known], upper[known] = np.nanquantile(steady[:, known], tails, axis=0).clip(0, 1)
+    as_low = (1 + (steady <= observed + 1e-9).sum(axis=0)) / (1 + futures)
+    as_high = (1 + (steady >= observed - 1e-9).sum(axis=0)) / (1 + futures)
+    verdicts = ["worse than chance", "better than chance", "within chance"]
     return {
         "chance_lower": lower,
         "chance_upper": upper,
         "p_value": np.minimum(2 * np.minimum(as_low, as_high), 1),
-        "verdict": np.select([as_low < tails[0], as_high < tails[0]], verdicts, "within chance"),
+        "verdict": np.select([as_low < tails[0], as_high < tails[0], known], verdicts, ""),
     }

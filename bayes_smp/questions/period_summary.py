@@ -1,32 +1,49 @@
 """The parts of summary.json, and of the command `history`, that are about dates and periods."""
 
-from typing import Any
+from contextlib import suppress
+from typing import Any, NamedTuple
 
+from bayes_smp.arrays import Floats
 from bayes_smp.errors import Caution, DoesNotApply
+from bayes_smp.history.calendar_time import TimeAxis
 from bayes_smp.history.copies import TooManyCopies
+from bayes_smp.history.reporting_periods import TooManyPeriods
 from bayes_smp.plain import records
 from bayes_smp.questions.change import calendar_of, change_of, course_of
 from bayes_smp.questions.futures import TooMuchWork
+from bayes_smp.questions.latest_period import LatestPeriods
 from bayes_smp.questions.next_period import ComingPeriod, PeriodRequest
 from bayes_smp.questions.past_periods import by_period
 from bayes_smp.results.posterior import Posterior
 from bayes_smp.spelling import on_command_line
+from bayes_smp.timeunits import factor
 
 Content = dict[str, Any]
 _MOST_WORK_UNASKED = 6e6  # a few seconds
 
 
-def dated_summary(posterior: Posterior) -> Content:
-    """Return `calendar` and `next_period`, each of which is None where it does not apply."""
-    found: Content = {"calendar": None, "next_period": None}
+class DatedSummary(NamedTuple):
+    """The parts of summary.json that are about periods, and the draws behind the coming one."""
+
+    content: Content
+    coming_shares: Floats | None
+
+
+def dated_summary(posterior: Posterior) -> DatedSummary:
+    """Return `calendar`, `last_period` and `next_period`. Each is None where it does not apply."""
+    found: Content = {"calendar": None, "last_period": None, "next_period": None}
+    shares = None
     if posterior.is_changed:
-        return found
+        return DatedSummary(found, shares)
     if posterior.log:
         found["calendar"] = calendar_of(posterior) | {"indices": _changes(posterior)}
+        with suppress(DoesNotApply, TooManyPeriods):
+            found["last_period"] = LatestPeriods.of(posterior, None, None).verdict()
     if posterior.log or posterior.study.period:
         try:
             coming = ComingPeriod(posterior, PeriodRequest(), _MOST_WORK_UNASKED)
             found["next_period"] = coming_content(coming)
+            shares = coming.shares
         except TooMuchWork:
             how = "`forecast --period`" if on_command_line() else "`next_period`"
             reason = f"It holds so many stays that it is simulated only on request, by {how}."
@@ -34,7 +51,7 @@ def dated_summary(posterior: Posterior) -> Content:
         except DoesNotApply as reason:
             if posterior.study.period or isinstance(reason, TooManyCopies):
                 found["next_period"] = {"left_out": str(reason)}
-    return found
+    return DatedSummary(found, shares)
 
 
 def _changes(posterior: Posterior) -> Content:
@@ -54,7 +71,17 @@ def coming_content(coming: ComingPeriod) -> Content:
     """Return the fleet's row, with its index and the doubts about it."""
     (row,) = records(coming.table())
     index = coming.posterior.index_name(coming.request.index)
-    return {"index": index, **row, "doubts": [caution.message for caution in coming.cautions()]}
+    doubts = [caution.message for caution in coming.cautions()]
+    return {"index": index, **row, "bounds": _bounds(coming), "doubts": doubts}
+
+
+def _bounds(coming: ComingPeriod) -> list[float] | None:
+    """Return the period's ends in seconds on the log's own clock, for a later log to score it."""
+    log = coming.posterior.log
+    if log is None or not TimeAxis.of(log).has_clock:
+        return None
+    ends = (coming.stretch.first, coming.stretch.last)
+    return [round(log.account.zero_seconds + end * factor(log.time_unit, "s"), 3) for end in ends]
 
 
 def history(

@@ -23,7 +23,7 @@ def usual_start(posterior: Posterior, among: Bools | None = None) -> str:
     if stated and (among is None or among[process.position(stated)]):
         return stated
     if among is None and posterior.study.indices:
-        among = process.mask(posterior.index_states(None))
+        among = posterior.index(None).up
     elif among is None:
         among = ~process.absorbing
     can_be_left = (~process.absorbing).astype(float)

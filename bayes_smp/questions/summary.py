@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_smp.cautions.unfinished import without_states
+from bayes_smp.arrays import Bools
 from bayes_smp.classical.log_seconds import NOT_A_SHARE, log_seconds_shares
 from bayes_smp.effects.fleet.effect import FleetEffect
 from bayes_smp.history.no_failure import classical_bound
@@ -14,6 +14,8 @@ from bayes_smp.model.never_left import unfinished_states
 from bayes_smp.plain import records
 from bayes_smp.process.process import ANY
 from bayes_smp.questions.component_cap import cap_of
+from bayes_smp.questions.earlier_forecasts import outcomes
+from bayes_smp.questions.failure_figures import figure_content
 from bayes_smp.questions.inspected_stays import bounded_above, form_probabilities
 from bayes_smp.questions.units import UnitAnswers
 from bayes_smp.results.estimates import ESTIMATE_KEYS, Summariser
@@ -22,6 +24,9 @@ from bayes_smp.results.posterior import Posterior
 from bayes_smp.stays.mixture import Mixture
 
 Content = dict[str, Any]
+_MINOR_SHARE = 0.001
+_MOST_MAJOR_STATES = 12
+_LEAST_MINOR_STATES = 3
 
 
 def content_of(posterior: Posterior, unit_answers: Callable[[], UnitAnswers]) -> Content:
@@ -38,6 +43,9 @@ def content_of(posterior: Posterior, unit_answers: Callable[[], UnitAnswers]) ->
         content["log_seconds"] = _log_seconds(posterior)
     if posterior.log:
         content["fleet"] = _fleet(posterior, unit_answers)
+    if posterior.process.has_long_run:
+        content["minor_states"] = _minor_states(posterior, content["states"])
+    content["earlier_forecasts"] = outcomes(posterior, content) if posterior.log else []
     content["run"] = {
         "sampler": posterior.record.sampler,
         "seed": study.seed,
@@ -51,22 +59,44 @@ def content_of(posterior: Posterior, unit_answers: Callable[[], UnitAnswers]) ->
 
 def _index_estimates(posterior: Posterior, name: str) -> Content:
     process = posterior.process
-    draws = process.index(posterior.index_states(name)) if process.has_long_run else None
+    draws = posterior.long_run(name) if process.has_long_run else None
     found = posterior.summariser.estimate(draws)
-    inside = process.mask(posterior.index_states(name))
+    index = posterior.index(name)
     if posterior.log and posterior.model.nothing_fails:
-        found = _one_sided(found, rises=bool(posterior.log.time_by_state[inside].any()), limit=1.0)
+        found = _one_sided(
+            found, rises=bool(posterior.log.time_by_state[index.up].any()), limit=1.0
+        )
     elif posterior.log and draws is not None:
         unfinished = unfinished_states(posterior.log, posterior.study)
-        if unfinished.any():
-            without = without_states(process.shares, unfinished) @ inside
+        if (unfinished & index.whole).any():
+            without = index.of(process.shares * ~unfinished)
             found["without_never_left"] = posterior.summariser.limits(without)
     if name in posterior.study.targets:
         found["target"] = posterior.study.targets[name]
         found["chance"] = None
         if draws is not None and not posterior.is_point:
             found["chance"] = float((draws >= found["target"]).mean())
-    return found
+    return found | figure_content(posterior, name)
+
+
+def minor_states(posterior: Posterior) -> Bools:
+    """Mark the states that are too small to show one by one, if there are several."""
+    largest = np.quantile(posterior.shares, posterior.summariser.tails[1], axis=0)
+    minor = (largest < _MINOR_SHARE) | ((-largest).argsort().argsort() >= _MOST_MAJOR_STATES)
+    return minor & (minor.sum() >= _LEAST_MINOR_STATES)
+
+
+def _minor_states(posterior: Posterior, states: Content) -> Content | None:
+    minor = minor_states(posterior)
+    if not minor.any():
+        return None
+    names = list(posterior.by_state[minor])
+    observed = [states[name]["observed_share"] for name in names]
+    return {
+        "states": names,
+        "share": posterior.summariser.limits(posterior.shares @ minor),
+        "observed_share": None if None in observed else sum(observed),
+    }
 
 
 def pooling_of(posterior: Posterior) -> str:
@@ -103,7 +133,7 @@ def _state_estimates(posterior: Posterior, i: int) -> Content:
     else:
         form = posterior.model.stays[i].form
     found: Content = {
-        "share": summariser.estimate(process.shares[:, i] if process.has_long_run else None),
+        "share": summariser.estimate(posterior.shares[:, i] if process.has_long_run else None),
         "mean_sojourn": summariser.estimate(None if form == "absorbing" else process.means[:, i]),
         "law": form,
         "components": _components(process.law(i), form, summariser),
@@ -170,8 +200,8 @@ def _log_seconds(posterior: Posterior) -> Content:
     estimate = posterior.summariser.estimate
     shares = log_seconds_shares(process, posterior.study.time_unit)
     indices = {
-        name: estimate(shares[:, process.mask(states)].sum(axis=1))
-        for name, states in posterior.study.indices.items()
+        name: estimate(index.on(process.states).of(shares))
+        for name, index in posterior.study.indices.items()
     }
     states = {name: estimate(shares[:, i]) for i, name in enumerate(process.states)}
     return {"note": NOT_A_SHARE, "indices": indices, "states": states}

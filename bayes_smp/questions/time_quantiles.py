@@ -56,7 +56,10 @@ def of_stay(posterior: Posterior, state: str, quantiles: Quantiles, to: str | No
         law = process.law_to(i, j)
     chances = parse_quantiles(quantiles)
     times = np.column_stack([stay_quantile(law, chance) for chance in chances])
-    return posterior.summariser.table(times, pd.Index(chances, name="quantile"))
+    table = posterior.summariser.table(times, pd.Index(chances, name="quantile"))
+    if posterior.log and posterior.model.stays[i].form == "unfailed":
+        table["upper"] = np.inf
+    return table
 
 
 def of_every_law(posterior: Posterior, quantiles: Quantiles) -> list[dict[str, Any]]:
@@ -80,7 +83,8 @@ def of_passage(curves: Curves, target: Bools, quantiles: Quantiles) -> pd.DataFr
 def of_outage(curves: Curves, index: str | None, quantiles: Quantiles) -> pd.DataFrame:
     """Return quantiles of the time until an outage is over."""
     up = curves.posterior.up_states(index)
-    return _passage_table(curves, up, curves.start_of_outage(up), quantiles)
+    start = curves.start_of_outage(up, curves.posterior.down_states(index))
+    return _passage_table(curves, up, start, quantiles)
 
 
 def _passage_table(
@@ -93,6 +97,8 @@ def _passage_table(
         [passage_quantile(curves.process, target, start, chance) for chance in chances]
     )
     table = posterior.summariser.table(times, pd.Index(chances, name="quantile"))
+    if posterior.model.passes_unfailed_state(first_state):
+        table["upper"] = np.inf
     table["chance_never"] = np.isinf(times).mean(axis=0)
     for chance, never in table["chance_never"].items():
         if never > 0:

@@ -28,7 +28,7 @@ def from_today(
     log = _log_of_single_units(posterior)
     ahead = parse_times(times, posterior.study.time_unit)
     present = present_of(log)
-    inside = posterior.process.mask(posterior.index_states(index))
+    inside = posterior.ready_states(index)
     ready = ready_units(posterior, index, ahead)
     if by_unit:
         names = pd.Index(log.units, name="unit")[present.unit]
@@ -65,7 +65,7 @@ def _log_of_single_units(posterior: Posterior) -> Log:
 def ready_units(posterior: Posterior, index: str | None, times: Floats) -> Bools:
     """Return whether each unit in service is ready, with shape (futures, units, times)."""
     present = present_of(_log_of_single_units(posterior))
-    inside = posterior.process.mask(posterior.index_states(index))
+    inside = posterior.ready_states(index)
     rng = posterior.rng("today")
     futures = int(np.clip(_PATHS / len(present), 500, 4000))
     parts = []

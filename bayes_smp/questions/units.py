@@ -11,8 +11,10 @@ from bayes_smp.arrays import Floats, Ints
 from bayes_smp.effects.fleet.effect import FleetEffect
 from bayes_smp.effects.fleet.population import Forks
 from bayes_smp.errors import DoesNotApply, InputError
+from bayes_smp.history.counted_time import time_by_unit
 from bayes_smp.history.inspected import require_exact_changes
 from bayes_smp.process.by_unit import UnitProcesses
+from bayes_smp.process.indices import Index
 from bayes_smp.results.posterior import Posterior
 from bayes_smp.spelling import option
 
@@ -81,26 +83,26 @@ class UnitAnswers:
             return self
         return UnitAnswers(self.posterior.unchanged(), self.effect)
 
-    def _inside(self, index: str | None) -> Floats:
-        return self.posterior.process.mask(self.posterior.index_states(index)).astype(float)
+    def _records(self, index: Index) -> Floats:
+        """Return the index that each unit's own record shows; NaN if it has no time."""
+        log = self.posterior.require_log("The fleet")
+        return index.of_time(time_by_unit(log, self.posterior.clock))
 
     def table(self, index: str | None, target: float | None) -> pd.DataFrame:
         """Return each unit's index and rank, worst first."""
         posterior = self.posterior
-        totals = self.effect.totals
         log = posterior.require_log("The fleet")
-        inside = self._inside(index)
+        measured = posterior.index(index)
         if target is None:
             target = posterior.study.targets.get(posterior.index_name(index))
         elif not 0 <= target <= 1:
             raise InputError(f"The target is {target:g}. Give one between 0 and 1.")
-        draws = self._shares @ inside
+        draws = measured.of(self._shares, self._draws)
         ranks = draws.argsort(axis=1).argsort(axis=1) + 1
         rank_limits = np.quantile(ranks, posterior.summariser.tails, axis=0, method="nearest")
 
         table = posterior.summariser.table(draws, pd.Index(log.units, name="unit"))
-        was_watched = totals.time.any(axis=1)
-        table["observed"] = np.where(was_watched, totals.observed_shares @ inside, np.nan)
+        table["observed"] = self._records(measured)
         table["spells"] = np.bincount(log.codes("unit"), log.stay_counts).astype(int)
         table["rank"] = table["median"].rank(method="first").astype(int)
         table["rank_lower"] = rank_limits[0]
@@ -116,15 +118,15 @@ class UnitAnswers:
         The variance of the units' records is that of their true indices, plus luck: the mean
         squared distance of each record from its unit's true index.
         """
-        inside = self._inside(index)
-        behind_records = self._observed_system._shares @ inside
-        records = self.effect.totals.observed_shares @ inside
+        measured = self.posterior.index(index)
+        observed = self._observed_system
+        behind_records = observed.posterior.index(index).of(observed._shares, self._draws)
         real = behind_records.var(axis=1)
-        luck = ((records - behind_records) ** 2).mean(axis=1)
+        luck = np.nanmean((self._records(measured) - behind_records) ** 2, axis=1)
         rows = {
-            "fleet_average": self.posterior.process.shares @ inside,
-            "new_unit": self._new_unit_shares @ inside,
-            "sd_between_units": (self._shares @ inside).std(axis=1),
+            "fleet_average": self.posterior.long_run(index),
+            "new_unit": measured.of(self._new_unit_shares),
+            "sd_between_units": measured.of(self._shares, self._draws).std(axis=1),
             "share_between_units": real / np.maximum(real + luck, 1e-300),
         }
         estimates = [self.posterior.summariser.limits(draws) for draws in rows.values()]
@@ -151,9 +153,11 @@ class UnitAnswers:
         population = self.effect.population
         states = self.posterior.model.states
         step = self.effect.design.terms[column].step
-        gains = self._share_gains(column)
+        at_base, at_other = self._shares_by_term(column)
         for name in self.posterior.study.indices:
-            yield "index_difference", name, gains @ self._inside(name)
+            index = self.posterior.index(name)
+            gains = index.of(at_other, self._draws) - index.of(at_base, self._draws)
+            yield "index_difference", name, gains
         for i, name in enumerate(states):
             yield "time_ratio", name, np.exp(step * population.stay_effect[:, column, i])
 
@@ -166,13 +170,12 @@ class UnitAnswers:
             name = f"{states[source[jump]]} → {states[target[jump]]}, against {against}"
             yield "odds_ratio", name, np.exp(step * population.jump_effect[:, column, jump])
 
-    def _share_gains(self, column: int) -> Floats:
-        """Return the mean change in shares, were every unit moved from a term's base value."""
-        to_base, to_other = self.effect.design.contrast(column)
-        gains = []
+    def _shares_by_term(self, column: int) -> tuple[Floats, Floats]:
+        """Return the fleet's shares, were every unit at a term's base value, and at its other."""
+        shares: tuple[list[Floats], list[Floats]] = ([], [])
         for some, units in self._observed_units():
             fleet = self.effect.fleet.at_draws(some)
-            at_base = self._shares_of(fleet.with_covariates_moved(units, to_base), some)
-            at_other = self._shares_of(fleet.with_covariates_moved(units, to_other), some)
-            gains.append((at_other - at_base).mean(axis=1))
-        return np.concatenate(gains)
+            for found, change in zip(shares, self.effect.design.contrast(column), strict=True):
+                moved = fleet.with_covariates_moved(units, change)
+                found.append(self._shares_of(moved, some).mean(axis=1))
+        return np.concatenate(shares[0]), np.concatenate(shares[1])

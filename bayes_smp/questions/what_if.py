@@ -9,7 +9,9 @@ import pandas as pd
 
 from bayes_smp.arrays import Floats
 from bayes_smp.dynamics.interventions import describe
+from bayes_smp.dynamics.open_hours import stretch_of, stretched_open_parts
 from bayes_smp.errors import Caution, DoesNotApply, InputError, require_known
+from bayes_smp.process.indices import Index, ratio
 from bayes_smp.results.estimates import LIMITS
 from bayes_smp.results.posterior import Posterior
 from bayes_smp.studies.base import NotNegative, argument
@@ -57,11 +59,10 @@ def with_differences(
     """Add to a changed system's summary the paired difference of each index and share."""
     if not (before.process.has_long_run and after.process.has_long_run):
         return content
-    for index in content["indices"].values():
-        states = index["states"]
-        index.update(_paired(before, before.process.index(states), after.process.index(states)))
+    for name, index in content["indices"].items():
+        index.update(_paired(before, before.long_run(name), after.long_run(name)))
     for i, state in enumerate(content["states"].values()):
-        state.update(_paired(before, before.process.shares[:, i], after.process.shares[:, i]))
+        state.update(_paired(before, before.shares[:, i], after.shares[:, i]))
     return content
 
 
@@ -134,11 +135,9 @@ def _index_under(
     index: str | None,
     labels: pd.Index,
 ) -> pd.DataFrame:
-    states = posterior.index_states(index)
-    before = posterior.process.index(states)[:, None]
-    after = np.column_stack(
-        [posterior.dynamics.under(scenario).long_run.index(states) for scenario in scenarios]
-    )
+    before = posterior.long_run(index)[:, None]
+    changed = [replace(posterior, dynamics=posterior.dynamics.under(each)) for each in scenarios]
+    after = np.column_stack([each.long_run(index) for each in changed])
     differences = posterior.summariser.table(after - before, labels).add_prefix("difference_")
     return posterior.summariser.table(after, labels).join(differences)
 
@@ -146,14 +145,29 @@ def _index_under(
 def ranking(posterior: Posterior, index: str | None, factor: float) -> pd.DataFrame:
     """Return the change in an index when one state's stays alone are scaled, largest gain first.
 
-    Scaling state i by f adds the time x = (f − 1) Π_i, so the index A becomes
-    (A + x 1[i in A]) / (1 + x).
+    Scaling state i by f adds the counted time x, which is (f − 1) Π_i if all hours count. An index
+    N / W then becomes (N + w_i x) / (W + x), or stays as it is if the state is not in its whole.
     """
     factor = argument("factor", factor, NotNegative)
-    process = posterior.process
-    states = posterior.index_states(index)
-    before = process.index(states)[:, None]
-    added = (factor - 1) * process.shares
-    after = (before + process.mask(states) * added) / (1 + added)
+    measured = posterior.index(index)
+    shares = posterior.process.shares
+    counted = measured.counted(shares)
+    added = factor * _with_stays_scaled(posterior, measured, factor).counted(shares) - counted
+    before = measured.of_time(counted)[:, None]
+    after = ratio(
+        (counted @ measured.weights)[:, None] + measured.weights * added,
+        (counted @ measured.whole)[:, None] + measured.whole * added,
+    )
     table = posterior.summariser.table(after - before, posterior.by_state)
     return table.sort_values("median", ascending=False)
+
+
+def _with_stays_scaled(posterior: Posterior, index: Index, factor: float) -> Index:
+    """Return the index with the open parts that stays of so many times the length would have."""
+    if index.open_part is None:
+        return index
+    dynamics = posterior.dynamics
+    stretch = max(factor, 1e-9) * stretch_of(dynamics)
+    log = posterior.require_log("Service hours")
+    open_part = stretched_open_parts(dynamics.baseline, log, posterior.study, stretch)
+    return replace(index, open_part=open_part)

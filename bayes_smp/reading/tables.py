@@ -13,6 +13,7 @@ from bayes_smp.errors import InputError, Settings, counted, listing, suggest
 from bayes_smp.reading import limits
 from bayes_smp.reading.cell_texts import as_text, narrowed
 from bayes_smp.reading.containers import STANDARD_INPUT, Sheet, open_sheets
+from bayes_smp.reading.file_patterns import is_pattern, matching_files
 from bayes_smp.reading.frames import Frame, as_pandas, is_frame
 from bayes_smp.reading.headers import folded, header_unit, is_usual_name
 from bayes_smp.reading.notes import Notes
@@ -136,7 +137,10 @@ def filled_down(table: Table, names: tuple[str, ...]) -> Table:
 
 def _sheets_of(source: Source, reading: Reading) -> tuple[list[Sheet], Notes]:
     is_several = isinstance(source, Sequence) and not isinstance(source, str)
-    parts: list[Any] = list(cast(Sequence[Any], source)) if is_several else [source]
+    parts: list[Any] = []
+    for given in cast(Sequence[Any], source if is_several else [source]):
+        is_path = isinstance(given, str | Path)
+        parts += matching_files(given) if is_path and is_pattern(given) else [given]
     identities = {id(part) if is_frame(part) else Path(part).resolve() for part in parts}
     if not parts or len(identities) < len(parts):
         raise InputError("Give each file of the log once, and one at least.")

@@ -15,9 +15,24 @@ FORECASTERS = {
 
 def backtest_blocks(content: Content) -> Iterator[Block]:
     """Show how the model and the simple rules did, and then each date."""
+    yield Heading(text.title(content))
+    yield from score_blocks(content)
+    rows = [
+        [
+            row["date"],
+            text.percent_with_interval(row["model"]),
+            text.percent(row["achieved"]),
+            "" if row["model"]["held"] else "missed",
+        ]
+        for row in content["dates"]
+    ]
+    yield Grid(["From", "Forecast", "Achieved", "Interval"], rows)
+
+
+def score_blocks(content: Content) -> Iterator[Block]:
+    """Show how the model and the simple rules did, with the verdict."""
     level = text.level_name(content["level"])
     dates = content["dates"]
-    yield Heading(text.title(content))
     yield (
         f"The {content['index']} achieved in the next {content['period']} was forecast from "
         f"{counted(len(dates), 'date')}, each time from the log as it then stood."
@@ -34,13 +49,3 @@ def backtest_blocks(content: Content) -> Iterator[Block]:
     yield Grid(["Forecast", f"{level} held", "Mean width, points", "CRPS, points"], rows)
     yield "CRPS is the mean error of a whole forecast distribution. Lower is better."
     yield content["verdict"]
-    rows = [
-        [
-            row["date"],
-            text.percent_with_interval(row["model"]),
-            text.percent(row["achieved"]),
-            "" if row["model"]["held"] else "missed",
-        ]
-        for row in dates
-    ]
-    yield Grid(["From", "Forecast", "Achieved", "Interval"], rows)

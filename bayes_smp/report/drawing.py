@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from html import escape
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import GraphicsContextBase
 from matplotlib.backends.backend_svg import RendererSVG
@@ -22,7 +23,9 @@ from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.text import Text
 from matplotlib.ticker import ScalarFormatter
 
+from bayes_smp.errors import printable
 from bayes_smp.plots import style
+from bayes_smp.plots.readings import Reading, readings_of
 
 _POINTS_PER_INCH = 72
 _FONT = "DejaVu Sans"  # it comes with Matplotlib
@@ -133,7 +136,19 @@ def svg(draw: Callable[..., object], frame: Frame, description: str) -> str:
         )
         figure.draw(renderer)
         renderer.finalize()
-    return _as_element(document.getvalue(), description)
+        boxes = "".join(_reading_box(ax, reading, frame) for reading in readings_of(ax))
+    return _as_element(document.getvalue(), description).replace("</svg>", f"{boxes}</svg>")
+
+
+def _reading_box(ax: Axes, reading: Reading, frame: Frame) -> str:
+    """Return an unseen box over a part of the plot, whose title a browser shows as a tip."""
+    corners = np.column_stack([reading.x or ax.get_xlim(), reading.y or ax.get_ylim()])
+    (left, bottom), (right, top) = np.sort(ax.transData.transform(corners), axis=0)
+    if not np.isfinite([left, bottom, right, top]).all():
+        return ""
+    y = frame.height * _POINTS_PER_INCH - top
+    place = f'x="{left:.1f}" y="{y:.1f}" width="{right - left:.1f}" height="{top - bottom:.1f}"'
+    return f'<rect class="reading" {place}><title>{escape(printable(reading.text))}</title></rect>'
 
 
 def _use_plain_text(ax: Axes) -> None:

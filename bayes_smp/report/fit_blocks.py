@@ -1,9 +1,10 @@
 """A fit and a checked log, from summary.json to blocks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from bayes_smp.errors import counted, listing
-from bayes_smp.report import inspection_blocks, period_blocks, text
+from bayes_smp.natural_order import natural_key
+from bayes_smp.report import index_blocks, inspection_blocks, period_blocks, text
 from bayes_smp.report.blocks import Block, Content, Grid, Heading
 from bayes_smp.report.capped_counts import cap_sentences
 from bayes_smp.report.check_summary import timeline_picture, understanding
@@ -19,17 +20,23 @@ def fit_blocks(content: Content) -> Iterator[Block]:
     yield Heading(text.title(content))
     yield from doubts_first(content)
     yield extent(content)
+    yield from index_blocks.hours_sentence(content)
     yield from period_blocks.lasting_change_first(content)
     if content["indices"]:
-        yield _index_grid(content)
+        yield index_blocks.index_grid(content)
     else:
         yield f"No index was asked for. Name the ready states with {option('ready', ['A', 'B'])}."
     yield from text.target_sentences(content)
     yield from period_blocks.wandering_sentences(content)
+    yield from period_blocks.last_period_sentence(content)
+    yield from period_blocks.earlier_forecast_sentence(content)
     yield from period_blocks.coming_sentences(content)
+    yield from index_blocks.failure_blocks(content)
     yield from model_sentence(content)
     yield share_grid(content)
-    yield stay_grid(content)
+    yield stay_grid(content, major_states(content))
+    if minor := content.get("minor_states"):
+        yield f"The others are {listing(minor['states'])}. The JSON and the report have each."
     yield from cap_sentences(content)
     yield from optional_grids(content)
     yield from fleet_blocks(content)
@@ -45,6 +52,7 @@ def check_blocks(content: Content) -> Iterator[Block]:
         return
     yield from doubts_first(content)
     yield understanding(content)
+    yield from index_blocks.hours_sentence(content)
     if content["log"]["layout"] == "totals":  # Its stays are only a way of holding the totals.
         yield reading_grid(content)
         yield _observed_share_grid(content)
@@ -64,7 +72,7 @@ def check_blocks(content: Content) -> Iterator[Block]:
 
 
 def extent(content: Content) -> str:
-    """Say how much data there is."""
+    """Say how much data there is, and of which dates."""
     log = content["log"]
     states = counted(len(content["states"]), "state")
     if log is None:
@@ -73,28 +81,46 @@ def extent(content: Content) -> str:
     if inspection_blocks.is_inspected(content):
         stays = counted(log["inspections"], "inspection")
     units = counted(log["units"], "unit")
-    return f"{stays} of {units} in {states}, {human(log['time'], content['time_unit'])} in all."
+    dates = f", from {log['begins']} to {log['ends']}" if log["begins"] else ""
+    time = human(log["time"], content["time_unit"])
+    return f"{stays} of {units} in {states}, {time} in all{dates}."
 
 
-def share_grid(content: Content) -> Grid:
-    """Tabulate each state's long-run share of time."""
-    rows = [
-        [
-            name,
-            state["label"] or "",
-            *text.percent_interval(state["share"]),
-            text.percent(state["observed_share"]),
-        ]
-        for name, state in content["states"].items()
+def states_by_share(content: Content) -> list[str]:
+    """List the states from the one that holds the most time."""
+
+    def share(name: str) -> float:
+        state = content["states"][name]
+        return state["share"]["median"] or state["observed_share"] or 0.0
+
+    return sorted(sorted(content["states"], key=natural_key), key=share, reverse=True)
+
+
+def major_states(content: Content) -> list[str]:
+    """List them likewise, without those that are too small to show one by one."""
+    minor = (content.get("minor_states") or {}).get("states", ())
+    return [name for name in states_by_share(content) if name not in minor]
+
+
+def share_grid(content: Content, names: Sequence[str] | None = None) -> Grid:
+    """Tabulate some states' long-run shares; by default all, with the minor ones in one row."""
+    states = {name: content["states"][name] for name in names or major_states(content)}
+    rows = [(name, state["label"] or "", state) for name, state in states.items()]
+    if names is None and (minor := content.get("minor_states")):
+        rows.append((f"{len(minor['states'])} others", "", minor))
+    cells = [
+        [name, label, *text.percent_interval(state["share"]), text.percent(state["observed_share"])]
+        for name, label, state in rows
     ]
     columns = ["State", "", "Share of time", text.level_name(content["level"]), "Observed"]
-    return Grid(columns, rows, labels=2)
+    return Grid(columns, cells, labels=2)
 
 
-def stay_grid(content: Content) -> Grid:
-    """Tabulate each state's mean stay."""
+def stay_grid(content: Content, names: Sequence[str]) -> Grid:
+    """Tabulate some states' mean stays."""
+    states = {name: content["states"][name] for name in names}
     if inspection_blocks.is_inspected(content):
-        return inspection_blocks.inspected_stay_grid(content)
+        return inspection_blocks.inspected_stay_grid({**content, "states": states})
     rows = [
         [
             name,
@@ -102,7 +128,7 @@ def stay_grid(content: Content) -> Grid:
             *text.time_interval(state["mean_sojourn"], content["time_unit"]),
             text.likeliest_components(state),
         ]
-        for name, state in content["states"].items()
+        for name, state in states.items()
     ]
     columns = ["State", "Stays", "Mean stay", text.level_name(content["level"]), "Components"]
     return Grid(columns, rows)
@@ -153,20 +179,6 @@ def reading_grid(content: Content) -> Grid:
     return Grid(["Reading", ""], [list(fact) for fact in facts.items()], labels=2)
 
 
-def _index_grid(content: Content) -> Grid:
-    rows = [
-        [
-            name,
-            ", ".join(index["states"]),
-            *text.percent_interval(index),
-            text.percent(index["observed"]),
-        ]
-        for name, index in content["indices"].items()
-    ]
-    columns = ["Index", "States", "Long run", text.level_name(content["level"]), "Observed"]
-    return Grid(columns, rows, labels=2)
-
-
 def _dependence_sentence(content: Content) -> Iterator[str]:
     """Say in which states the log shows that the length of a stay depends on where it leads."""
     tested = {
@@ -187,8 +199,8 @@ def _dependence_sentence(content: Content) -> Iterator[str]:
 
 def _destination_grid(content: Content) -> Grid:
     rows = []
-    for name, state in content["states"].items():
-        for to, transition in state.get("destinations", {}).items():
+    for name in major_states(content):
+        for to, transition in content["states"][name].get("destinations", {}).items():
             chance = text.percent_with_interval(transition["jump_probability"])
             stay = text.time_with_interval(transition["mean_sojourn"], content["time_unit"])
             rows.append([f"{name} → {to}", chance, stay])
@@ -238,7 +250,7 @@ def _observed_transition_grid(content: Content) -> Grid:
 
 def _observed_index_grid(content: Content) -> Grid:
     rows = [
-        [name, ", ".join(index["states"]), f"{index['observed']:.3%}"]
+        [name, index_blocks.definition(index), f"{index['observed']:.3%}"]
         for name, index in content["indices"].items()
     ]
     return Grid(["Index", "States", "Observed"], rows, labels=2)

@@ -4,6 +4,8 @@ Each section is a module of `sections`, which turns the result into a typed valu
 templates/page.html, which lays that value out.
 """
 
+import base64
+import hashlib
 from collections.abc import Callable
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -13,7 +15,9 @@ from bayes_smp.answers.asking import Answers, estimates_of
 from bayes_smp.errors import printable
 from bayes_smp.report import fit_blocks, text
 from bayes_smp.report.blocks import Content
-from bayes_smp.report.sections.answer_section import answer_section
+from bayes_smp.report.sections.backtest_section import backtest_section
+from bayes_smp.report.sections.down_time_section import down_time_section
+from bayes_smp.report.sections.glance_section import glance_section
 from bayes_smp.report.sections.improvement_section import improvement_section
 from bayes_smp.report.sections.method_section import method_section
 from bayes_smp.report.sections.page_source import PageSource
@@ -23,14 +27,18 @@ from bayes_smp.report.sections.time_section import time_section
 from bayes_smp.report.sections.units_section import units_section
 
 
-def render(result: Answers, summary: Callable[[], Content] | None = None) -> str:
+def render(
+    result: Answers, summary: Callable[[], Content] | None = None, backtest: Content | None = None
+) -> str:
     """Return the whole report as HTML that needs no other file.
 
     `summary` gives the whole of summary.json. It is asked for last, so that its parts about periods
-    can be worked out elsewhere in the meantime.
+    can be worked out elsewhere in the meantime. `backtest` is the JSON of one.
     """
-    source = PageSource(result=result, content=estimates_of(result))
+    source = PageSource(result=result, content=estimates_of(result), backtest=backtest)
     sections = {
+        "down_time": down_time_section(source),
+        "backtest": backtest_section(source),
         "time": time_section(source),
         "improvement": improvement_section(source),
         "states": states_section(source),
@@ -45,11 +53,15 @@ def render(result: Answers, summary: Callable[[], Content] | None = None) -> str
         trim_blocks=True,
         finalize=_printable_unless_markup,
     )
+    # The page's policy lets this one script run, and no other.
+    script = environment.get_template("page.js").render()
     return environment.get_template("page.html").render(
         title=text.title(source.content),
         extent=fit_blocks.extent(source.content),
         description=source.posterior.study.description,
-        answer=answer_section(source),
+        script=Markup(script),
+        script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        glance=glance_section(source),
         periods=periods_section(source),
         **sections,
     )

@@ -11,6 +11,7 @@ from bayes_smp.report.blocks import Block, Content, Grid, Heading
 from bayes_smp.timeunits import human
 
 _WORST_UNITS = 10
+_NEARLY_WHOLE = 0.98
 _NO_SEASONS = (
     "The log cannot show a cycle of the year, for which it needs dates and nearly two years. "
     "A season would look like a trend or like wandering."
@@ -68,7 +69,7 @@ def coming_sentences(content: Content) -> Iterator[str]:
     value, limits = text.percent_interval(coming)
     who = "the unit" if coming["units"] == 1 else f"the {counted(coming['units'], 'unit')}"
     sentences = [
-        f"In {coming['period']} alone, {who} will achieve a {coming['index']} of about {value}. "
+        f"In {coming['period']} alone, {who} will achieve {coming['index']} of about {value}. "
         f"With the luck of that one period, its {text.level_name(content['level'])} is "
         f"{limits or value}."
     ]
@@ -87,12 +88,71 @@ def coming_sentences(content: Content) -> Iterator[str]:
             sentences.append(f"That target leaves {who} {human(left, unit)} of down time to spend.")
         else:
             sentences.append(f"The down time is already {human(-left, unit)} over what it allows.")
-    sentences.append(
+    sentences.append(promise_sentence(coming))
+    yield " ".join(sentences)
+    yield from coming["doubts"]
+
+
+def promise_sentence(coming: Content) -> str:
+    """Say what share the coming period will reach, with the confidence that was asked for."""
+    return (
         f"{text.percent(coming['promise'])} can be promised with "
         f"{100 * coming['confidence']:g}% confidence."
     )
-    yield " ".join(sentences)
-    yield from coming["doubts"]
+
+
+def last_period_sentence(content: Content) -> Iterator[str]:
+    """Say what the last whole period achieved."""
+    if last := content.get("last_period"):
+        achieved = text.percent_beside(last["achieved"], last["target"])
+        first = f"In {last['period']}, the last whole period, {last['index']} was {achieved}."
+        yield " ".join([first, *last_period_remarks(last)])
+
+
+def last_period_remarks(last: Content) -> Iterator[str]:
+    """Set the last period against the target, and against the period before."""
+    if last["target"] is not None:
+        verb = "met" if last["met"] else "missed"
+        yield f"That {verb} the target of {100 * last['target']:g}%."
+    if before := last["before"]:
+        achieved = text.percent_beside(before["achieved"], last["target"])
+        yield f"In {before['period']} it was {achieved}."
+
+
+def earlier_forecast_sentence(content: Content) -> Iterator[str]:
+    """Say how the latest of the earlier forecasts has turned out."""
+    forecasts = content.get("earlier_forecasts")
+    if not forecasts:
+        return
+    latest = forecasts[0]
+    said = (
+        f"Last time, with the log up to {latest['made']}, the forecast for {latest['period']} was "
+        f"{text.percent_with_interval(latest)}."
+    )
+    if not latest["same_index"]:
+        yield f"{said} The index has been changed since, so the two cannot be compared."
+    elif latest["achieved"] is None:
+        yield f"{said} This log has no time of that period."
+    elif latest["part_seen"] < _NEARLY_WHOLE:
+        achieved = text.percent(latest["achieved"])
+        yield f"{said} The {latest['part_seen']:.0%} of it that this log shows achieved {achieved}."
+    else:
+        place = "within" if latest["held"] else "outside"
+        yield f"{said} It achieved {text.percent(latest['achieved'])}, {place} that interval."
+
+
+def earlier_forecast_grid(forecasts: Sequence[Content]) -> Grid:
+    """Tabulate the earlier forecasts whose periods this log shows."""
+    rows = []
+    for each in forecasts:
+        if each["achieved"] is not None:
+            is_over = each["part_seen"] >= _NEARLY_WHOLE
+            achieved = text.percent(each["achieved"]) + ("" if is_over else " so far")
+            missed = "missed" if is_over and not each["held"] else ""
+            rows.append(
+                [each["period"], each["made"], text.percent_with_interval(each), achieved, missed]
+            )
+    return Grid(["Period", "Log up to", "Forecast", "Achieved", "Interval"], rows, labels=2)
 
 
 def coming_blocks(content: Content) -> Iterator[Block]:

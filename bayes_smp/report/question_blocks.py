@@ -182,7 +182,7 @@ def _ready_cells(ready: Content) -> tuple[str, str]:
 
 
 def _up_and_down_blocks(content: Content) -> Iterator[Block]:
-    """Show the mean up time (MTBF), the mean down time (MTTR) and the failure frequency."""
+    """Show the mean up time and the mean down time of any stop, and the frequency of stops."""
     unit = content["time_unit"]
     up_time, down_time, frequency = content["up_down"]
     # The frequency is given per a unit that suits the time in which thirty failures happen.

@@ -120,6 +120,17 @@ def percent(share: float | None) -> str:
     return f"{share:.{decimals}%}"
 
 
+def percent_beside(share: float, target: float | None) -> str:
+    """Write a share with enough decimals to show on which side of a target it lies."""
+    written = percent(share)
+    if target is None or share == target or not written[0].isdigit():
+        return written
+    decimals = len(written.removesuffix("%").partition(".")[2])
+    while decimals < _MOST_DECIMALS and f"{share:.{decimals}%}" == f"{target:.{decimals}%}":
+        decimals += 1
+    return f"{share:.{decimals}%}"
+
+
 def chance(probability: float | None) -> str:
     """Write a share of draws, which cannot show certainty. An absent one is left blank."""
     if probability is None:

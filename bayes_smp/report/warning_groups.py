@@ -11,6 +11,7 @@ _NOTES = (
     "coarsened",
     "discrete-law",
     "fixed-time",
+    "all-hours",
     "zero-length",
     "merged-names",
     "rows-passed-over",

@@ -63,13 +63,19 @@ def _laws(process: Process) -> list[tuple[int, int, Mixture]]:
     return [(i, j, law) for i, laws in enumerate(process.stays) for j, law in laws.items()]
 
 
-def process_dataset(process: Process, study: Study, chains: int) -> xr.Dataset:
-    """Return the quantities that do not depend on how components are labelled."""
+def process_dataset(
+    process: Process, study: Study, chains: int, counted_shares: Floats | None = None
+) -> xr.Dataset:
+    """Return the quantities that do not depend on how components are labelled.
+
+    Shares are of all hours, unless `counted_shares` are given.
+    """
     variables: dict[str, tuple[tuple[str, ...], Floats]] = {}
     if process.has_long_run:
-        indices = np.array([process.index(states) for states in study.indices.values()])
+        shares = process.shares if counted_shares is None else counted_shares
+        indices = np.array([each.on(process.states).of(shares) for each in study.indices.values()])
         variables["index"] = (("index_name",), indices.T)
-        variables["share"] = (("state",), process.shares)
+        variables["share"] = (("state",), shares)
     varying_counts = {
         law_name(process.states, i, j): law.count
         for i, j, law in _laws(process)

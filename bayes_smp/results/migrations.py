@@ -8,7 +8,7 @@ import xarray as xr
 from bayes_smp.process.process import ANY
 from bayes_smp.stays.families import FIXED
 
-RESULT_FORMAT = 2
+RESULT_FORMAT = 3
 Description = dict[str, Any]
 _CODES_ABOUT_INDICES = ("not-converged", "share-mismatch", "brief-outages", "drift")
 
@@ -74,4 +74,12 @@ def _index_meant(warning: Description, indices: Description) -> str | None:
     return next((name for name in indices if repr(name) in warning["message"]), None)
 
 
-_STEPS = (_from_format_1,)
+def _from_format_2(content: Description, tree: xr.DataTree) -> Description:
+    """Change nothing. Format 3 adds cut-offs, shared laws, counts, inspections and ratios.
+
+    A reader of format 2 would misread those, but each has a default that describes an older result.
+    """
+    return content
+
+
+_STEPS = (_from_format_1, _from_format_2)

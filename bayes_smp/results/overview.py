@@ -3,9 +3,17 @@
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
+from bayes_smp.arrays import normalised
 from bayes_smp.errors import Caution
+from bayes_smp.history.calendar_time import TimeAxis
+from bayes_smp.history.counted_time import time_by_state
 from bayes_smp.history.inspected import Panel
 from bayes_smp.history.log import Log
+from bayes_smp.history.open_time import AllHours, OpenClock, clock_of
+from bayes_smp.history.reporting_periods import moment_label
+from bayes_smp.studies.index_definitions import IndexDefinition
 from bayes_smp.studies.schema import Study
 from bayes_smp.studies.tabulation import tabulate
 
@@ -17,10 +25,13 @@ def overview(study: Study, log: Log | None, cautions: Iterable[Caution]) -> dict
     """Return what the data show, with no model."""
     states = _logged_states(log) if log else _tabulated_states(study)
     default_title = log.account.source if log else "Study"
-    indices = {
-        name: {"states": list(members), "observed": _observed_share(members, states)}
-        for name, members in study.indices.items()
-    }
+    clock = clock_of(study, log)
+    if log and isinstance(clock, OpenClock):
+        for state, share in zip(
+            states.values(), normalised(time_by_state(log, clock)), strict=True
+        ):
+            state["observed_share"] = float(share)
+    indices = {name: _index_entry(index, states) for name, index in study.indices.items()}
     labelled = {name: {"label": study.state(name).label, **row} for name, row in states.items()}
     return {
         "format": SUMMARY_FORMAT,
@@ -28,6 +39,7 @@ def overview(study: Study, log: Log | None, cautions: Iterable[Caution]) -> dict
         "simulated": study.simulated,
         "time_unit": study.time_unit,
         "level": study.level,
+        "hours": _hours_entry(study, clock),
         "indices": indices,
         "states": labelled,
         "warnings": [caution.to_dict() for caution in cautions],
@@ -35,9 +47,25 @@ def overview(study: Study, log: Log | None, cautions: Iterable[Caution]) -> dict
     }
 
 
-def _observed_share(members: Iterable[str], states: ByState) -> float | None:
-    shares = [states[name]["observed_share"] for name in members]
-    return None if None in shares else sum(shares)
+def _index_entry(definition: IndexDefinition, states: ByState) -> dict[str, Any]:
+    index = definition.on(list(states))
+    shares = [state["observed_share"] for state in states.values()]
+    observed = None if None in shares else float(index.of_time(np.array(shares)))
+    entry: dict[str, Any] = {"states": list(definition.states), "observed": observed}
+    if definition.has_weights:
+        entry["weights"] = definition.states
+    if not index.whole.all():
+        entry["left_out"] = [
+            name for name, kept in zip(states, index.whole, strict=True) if not kept
+        ]
+    return entry
+
+
+def _hours_entry(study: Study, clock: AllHours) -> dict[str, Any] | None:
+    if not isinstance(clock, OpenClock):
+        return None
+    holidays = [day.isoformat() for day in sorted(set(study.holidays))]
+    return {"hours": study.hours, "timezone": clock.zone, "holidays": holidays}
 
 
 def _logged_states(log: Log) -> ByState:
@@ -73,6 +101,7 @@ def _tabulated_states(study: Study) -> ByState:
 
 
 def _log_entry(log: Log) -> dict[str, Any]:
+    axis = TimeAxis.of(log)
     reading = log.account.to_dict()
     del reading["cautions"], reading["simulated"]
     if log.inspections is not None:
@@ -81,5 +110,7 @@ def _log_entry(log: Log) -> dict[str, Any]:
         "units": log.unit_total,
         "spells": int(log.stay_counts.sum()),
         "time": float(log.time_by_state.sum()),
+        "begins": moment_label(log, axis.first) if axis.has_clock else None,
+        "ends": moment_label(log, axis.last) if axis.has_clock else None,
         **reading,
     }

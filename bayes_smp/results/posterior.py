@@ -11,20 +11,24 @@ import numpy as np
 import pandas as pd
 
 from bayes_smp import __version__
-from bayes_smp.arrays import Bools, Floats
+from bayes_smp.arrays import Bools, Floats, normalised
 from bayes_smp.cautions.of_index import index_cautions
 from bayes_smp.cores import usable_cores
+from bayes_smp.dynamics.open_hours import open_parts
 from bayes_smp.dynamics.system import Dynamics
 from bayes_smp.effects.calendar.effect import CalendarEffect
 from bayes_smp.effects.contract import EffectTask
 from bayes_smp.engines.problem import Problem
 from bayes_smp.errors import Caution, DoesNotApply, require_known
 from bayes_smp.history.calendar_time import TimeAxis
+from bayes_smp.history.counted_time import require_counted_time
 from bayes_smp.history.inspected import require_exact_changes
 from bayes_smp.history.log import Log
+from bayes_smp.history.open_time import AllHours, clock_of
 from bayes_smp.history.reporting_periods import ReportingPeriod
 from bayes_smp.inputs import Prepared
 from bayes_smp.model.model import Model
+from bayes_smp.process.indices import Index
 from bayes_smp.process.process import Process
 from bayes_smp.results.estimates import Summariser
 from bayes_smp.spelling import option
@@ -52,6 +56,8 @@ class Record:
     sweeps: dict[str, int] = field(default_factory=dict)
     fingerprint: str = ""  # of the inputs, where a batch may need to know them again
     versions: dict[str, str] = field(default_factory=versions)
+    # What the results that this one replaced had forecast, as their summaries gave it.
+    earlier_forecasts: list[dict[str, Any]] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
@@ -193,19 +199,65 @@ class Posterior:
         require_known([index], self.study.indices, "Index", "index")
         return index
 
-    def index_states(self, index: str | None) -> tuple[str, ...]:
-        """Return the states of an index."""
-        return self.study.indices[self.index_name(index)]
+    @cached_property
+    def clock(self) -> AllHours:
+        """The clock by which shares are counted, which stands still outside service hours."""
+        return clock_of(self.study, self.log)
 
-    def up_states(self, index: str | None) -> Bools:
-        """Return which states are in an index, refusing one that leaves no state down."""
-        up = self.process.mask(self.index_states(index))
-        if up.all():
+    @cached_property
+    def open_part(self) -> Floats | None:
+        """Draws of the part of each state's time that is within service hours, if there are any."""
+        return open_parts(self.dynamics, self.log, self.study)
+
+    @property
+    def shares(self) -> Floats:
+        """Draws of each state's long-run share of the time that counts."""
+        if self.open_part is None:
+            return self.process.shares
+        return normalised(self.process.shares * self.open_part)
+
+    def index(self, name: str | None) -> Index:
+        """Return the index that is meant."""
+        index = self.study.indices[self.index_name(name)].on(self.model.states)
+        return replace(index, open_part=self.open_part)
+
+    def long_run(self, name: str | None) -> Floats:
+        """Return draws of an index in the long run."""
+        return self.index(name).of(self.process.shares)
+
+    def varying_index(self, name: str | None) -> Index:
+        """Return an index, refusing one that is always 1."""
+        index = self.index(name)
+        if not index.loss.any():
+            raise self._nothing_is_down(name)
+        return index
+
+    def up_states(self, name: str | None) -> Bools:
+        """Return which states count in an index, refusing one that leaves no state down."""
+        index = self.index(name)
+        if not index.down.any():
+            raise self._nothing_is_down(name)
+        return index.up
+
+    def down_states(self, name: str | None) -> Bools:
+        """Return the states whose beginning is a failure: those of the whole that do not count."""
+        return self.index(name).whole & ~self.up_states(name)
+
+    def ready_states(self, name: str | None) -> Bools:
+        """Return the states in which a unit is counted as ready."""
+        index = self.index(name)
+        if index.counts_in_part:
             raise DoesNotApply(
-                f"The index {self.index_name(index)!r} holds every state, so nothing is down. "
-                "Leave some state out."
+                f"In the index {self.index_name(name)!r} some states count in part, so it does not "
+                "say how many units are ready. Ask with an index that has no weights."
             )
-        return up
+        return index.up
+
+    def _nothing_is_down(self, name: str | None) -> DoesNotApply:
+        return DoesNotApply(
+            f"The index {self.index_name(name)!r} holds every state of its whole, so nothing is "
+            "down. Leave some state out."
+        )
 
     def unchanged(self) -> "Posterior":
         """Return the posterior of the observed system, without any intervention."""
@@ -220,8 +272,14 @@ class Posterior:
         log = self.log and self.log.in_unit(new_unit)
         dynamics = self.dynamics.in_unit(old_unit, new_unit)
 
-        known = self.study.indices
-        new_indices = [name for name, states in study.indices.items() if known.get(name) != states]
+        require_counted_time(study, log)
+        same_hours = (study.hours, study.holidays) == (self.study.hours, self.study.holidays)
+        known = self.study.indices if same_hours else {}
+        new_indices = [
+            name
+            for name, index in study.indices.items()
+            if name not in known or known[name].model_dump() != index.model_dump()
+        ]
         cautions = [caution for caution in self.cautions if caution.index not in new_indices]
         if self.keeps_fit:
             for name in new_indices:

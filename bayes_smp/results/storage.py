@@ -16,6 +16,7 @@ from bayes_smp.results.safe_writing import replace_files, strict_json
 POSTERIOR_FILE = "posterior.nc"
 SUMMARY_FILE = "summary.json"
 REPORT_FILE = "report.html"
+BACKTEST_FILE = "backtest.json"
 
 
 def write(
@@ -23,6 +24,7 @@ def write(
     draws: bytes,
     summary: Mapping[str, Any],
     page: bytes | None,
+    backtest: Mapping[str, Any] | None = None,
 ) -> None:
     """Save a result. With no page, an earlier report is removed: it describes another result."""
     files = {
@@ -30,6 +32,8 @@ def write(
         SUMMARY_FILE: strict_json(summary).encode(),
         REPORT_FILE: page,
     }
+    if backtest:
+        files[BACKTEST_FILE] = strict_json(backtest).encode()
     replace_files(folder, files)
 
 

@@ -50,8 +50,9 @@ def _dynamics_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
     if dynamics.fitted_jumps is not None:
         fitted = dynamics.fitted_jumps[:, dynamics.baseline.edges]
         before_effects["fitted_jump_probability"] = (("fitted_transition",), fitted)
+    shares = posterior.shares if dynamics.long_run.has_long_run else None
     groups = {
-        "posterior": datasets.process_dataset(dynamics.long_run, posterior.study, chains),
+        "posterior": datasets.process_dataset(dynamics.long_run, posterior.study, chains, shares),
         "components": datasets.components_dataset(dynamics.long_run, chains, before_effects),
     }
     if dynamics.interventions:

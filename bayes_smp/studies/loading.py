@@ -7,10 +7,11 @@ from pathlib import Path
 from bayes_smp.decoding import decode
 from bayes_smp.errors import InputError
 from bayes_smp.studies.schema import Study
+from bayes_smp.studies.service_hours import holidays_of
 
 _MOST_BYTES = 16 * 2**20
 # In a path, a backslash is a separator, and never TOML's escape.
-_WINDOWS_PATH = re.compile(r"^\s*(?:log\.)?(?:file|roster)\s*=.*$", re.MULTILINE)
+_WINDOWS_PATH = re.compile(r"^\s*(?:log\.)?(?:file|roster|holidays)\s*=.*$", re.MULTILINE)
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel holds the studies inside the package; a checkout holds them beside it.
 BUNDLED = _PACKAGE / "_models" if (_PACKAGE / "_models").is_dir() else _PACKAGE.parent / "models"
@@ -55,4 +56,6 @@ def read_study(path: Path) -> Study:
             else "Mend that line."
         )
         raise InputError(f"{path}: this is not valid TOML: {error}. {cure}") from None
+    if "holidays" in content:
+        content["holidays"] = holidays_of(content["holidays"], path.parent)
     return Study.checked(content, str(path))

@@ -6,7 +6,9 @@ from typing import Any
 from bayes_smp.errors import InputError, require_known, suggest
 from bayes_smp.spelling import option
 from bayes_smp.studies.base import Names, argument
+from bayes_smp.studies.index_definitions import excluding
 from bayes_smp.studies.schema import Study
+from bayes_smp.studies.service_hours import holidays_of
 from bayes_smp.studies.settings import (
     SETTINGS,
     TABLE_OF,
@@ -34,6 +36,10 @@ def with_options(study: Study, options: Mapping[str, Any]) -> Study:
         if value is not None:
             changes = merged(changes, _as_in_a_study(key, value))
     content = merged(study.model_dump(exclude_unset=True), changes)
+    if isinstance(given := changes.get("indices"), Mapping):
+        content["indices"] |= given  # An index is replaced whole.
+        if "exclude" in content:
+            content["indices"] = excluding(content["indices"], content.pop("exclude"), only=given)
     target = content.pop("target", None)
     if target is not None:
         indices = content.get("indices")
@@ -47,6 +53,8 @@ def _as_in_a_study(key: str, value: Any) -> dict[str, Any]:
     """Write one option as a study file would."""
     if key == "ready":
         return {"indices": {"readiness": value}}
+    if key == "holidays":
+        return {key: holidays_of(value)}
     if key == "prior":
         by_state = argument(key, value, dict[str, Any])
         return {"states": {name: {key: words} for name, words in by_state.items()}}
@@ -83,8 +91,8 @@ def check_references(study: Study, states: list[str], place: str) -> None:
         }
         for key, names in {**named, **state.exits}.items():
             require_known(names, states, f"{place}, states.{name}.{key}")
-    for name, members in study.indices.items():
-        require_known(members, states, f"{place}, index {name!r}")
+    for name, index in study.indices.items():
+        require_known(index.names, states, f"{place}, index {name!r}")
     if study.targets and not study.indices:
         raise InputError(
             f"{place}: a target needs an index. Name the ready states with "
@@ -111,8 +119,11 @@ def without_states(study: Study, is_absent: Callable[[str], bool], place: str) -
         }
 
     content = study.model_dump(exclude_unset=True)
-    content["indices"] = {name: kept(states) for name, states in study.indices.items()}
-    if empty := [name for name, states in content["indices"].items() if not states]:
+    indices = {
+        name: each.among(lambda state: bool(kept([state]))) for name, each in study.indices.items()
+    }
+    content["indices"] = {name: index.model_dump() for name, index in indices.items()}
+    if empty := [name for name, index in indices.items() if not index.states]:
         raise InputError(
             f"{place}: it shows no state of the index {empty[0]!r}, so there is nothing to "
             "estimate. Leave this part "

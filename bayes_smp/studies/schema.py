@@ -1,7 +1,8 @@
 """Everything that can be said about an analysis. Study files, flags and keywords all end here."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from datetime import date
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -20,7 +21,9 @@ from bayes_smp.studies.base import (
     as_list,
     converted,
 )
+from bayes_smp.studies.index_definitions import IndexDefinition, as_definition, excluding
 from bayes_smp.studies.plain_priors import prior_from_words
+from bayes_smp.studies.service_hours import checked_hours
 from bayes_smp.timeunits import DEFAULT_UNIT
 
 STUDY_FORMAT = 1
@@ -274,6 +277,13 @@ class Sampling(Section):
         return self
 
 
+def _as_dates(value: Any) -> Any:
+    """Let any collection of dates, or of moments, stand for the days that they fall on."""
+    if isinstance(value, str | Mapping) or not isinstance(value, Iterable):
+        return value
+    return [str(each)[:10] for each in value]
+
+
 class Study(Section):
     durations = ("period",)
 
@@ -286,7 +296,9 @@ class Study(Section):
     period: PeriodSetting | None = None
     seed: Annotated[int, Field(ge=0)] = 0
     log: Reading = Field(default_factory=Reading)
-    indices: dict[str, Annotated[Names, Field(min_length=1)]] = {}
+    indices: dict[str, Annotated[IndexDefinition, BeforeValidator(as_definition)]] = {}
+    hours: Annotated[str, AfterValidator(checked_hours)] | None = None
+    holidays: Annotated[tuple[date, ...], BeforeValidator(_as_dates)] = ()
     targets: dict[str, Probability] = {}
     start: str | None = None
     states: dict[str, State] = {}
@@ -304,6 +316,26 @@ class Study(Section):
                 "bayes-smp"
             )
         return content
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_states_excluded(cls, content: Any) -> Any:
+        """Move `exclude` from the top of a study into each of its indices."""
+        if not isinstance(content, Mapping) or "exclude" not in content:
+            return content
+        rest = dict(content)
+        left_out = rest.pop("exclude")
+        indices = rest.get("indices")
+        if not (indices and isinstance(indices, Mapping)):
+            raise ValueError(
+                "`exclude` needs an index to leave its states out of. Name the ready states"
+            )
+        return rest | {"indices": excluding(indices, left_out, only=indices)}
+
+    @property
+    def has_hours(self) -> bool:
+        """Whether only some hours count."""
+        return bool(self.hours or self.holidays)
 
     @property
     def tabulated(self) -> bool:

@@ -5,7 +5,7 @@ To add one, give it a line in the class of its kind below, and a field of the sa
 follow from that. This module is on the path of `--help`, so it imports nothing heavy.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias, TypedDict
@@ -45,8 +45,29 @@ class IndexOptions(TypedDict, total=False):
         NameList | None, Setting("The states that make up the index 'readiness'.", metavar="A,B")
     ]
     indices: Annotated[
-        Mapping[str, NameList] | None,
-        Setting("The sets of states to report, by name.", flag_type=None),
+        Mapping[str, NameList | Mapping[str, Any]] | None,
+        Setting(
+            "What to report, by name: some states, or a table with `states` and their whole, `of`.",
+            flag_type=None,
+        ),
+    ]
+    exclude: Annotated[
+        NameList | None,
+        Setting(
+            "States to leave out of the whole, for the indices given with it, or else for all.",
+            metavar="A,B",
+        ),
+    ]
+    hours: Annotated[
+        str | None,
+        Setting(
+            "Count only these hours, such as 'Mon-Fri 06:00-22:00', in the log's time zone.",
+            metavar="HOURS",
+        ),
+    ]
+    holidays: Annotated[
+        str | Path | Iterable[Any] | None,
+        Setting("Days that do not count: a file of dates, or the dates.", metavar="FILE"),
     ]
     target: Annotated[
         float | None, Setting("What the first index should reach, such as 0.9.", flag_type=None)

@@ -126,6 +126,11 @@ def test_the_questions_of_a_fit_agree(table):
     for key in ("units", "spells", "time"):
         assert counted.to_dict()["log"][key] == pytest.approx(full.to_dict()["log"][key])
 
+    about_the_fit = [
+        {(each.code, each.state) for each in result.warnings if each.state}
+        for result in (counted, full)
+    ]
+    assert about_the_fit[0] == about_the_fit[1]
     state = counted.log.summary()["completed"].idxmax()
     shapes = [StayShape.of(posterior_of(result), state) for result in (counted, full)]
     assert shapes[0].observed_survival() == pytest.approx(

@@ -25,7 +25,7 @@ def test_the_example_holds(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     test = doctest.DocTestParser().get_doctest(named(name).__doc__, {"smp": smp}, name, None, 0)
     code = "".join(example.source for example in test.examples)
-    for shared in re.findall(r"(?<![.\w\"])(log|result|fleet|comparison|batch)[.,]", code):
+    for shared in re.findall(r"(?<![.\w\"])(log|result|fleet|comparison|batch)[.,)]", code):
         test.globs[shared] = sample(shared)
     outcome = doctest.DocTestRunner(verbose=False).run(test)
     assert outcome.attempted > 0

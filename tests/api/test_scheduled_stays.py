@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import assert_mean, codes
+from scipy import stats
 
 import bayes_smp as smp
 from bayes_smp.answers.asking import posterior_of
@@ -101,8 +102,6 @@ def test_a_stated_prior_bears_on_the_mean_over_all_destinations(log):
 
 
 def test_units_that_differ_keep_the_same_service_age():
-    from scipy import stats
-
     rng = np.random.default_rng(1)
     lives = [stats.weibull_min(2, scale=scale) for scale in 45 * rng.lognormal(0, 0.5, 12)]
     logs = [Serviced(life).log(rng, 50).assign(unit=unit) for unit, life in enumerate(lives)]

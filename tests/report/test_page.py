@@ -19,7 +19,7 @@ ESTIMATE = ("median", "lower", "upper")
 
 def tidy_page(folder):
     """Check that the page is legible and self-contained, and return what it shows."""
-    assert (folder / "report.html").stat().st_size < 5_000_000
+    assert (folder / "report.html").stat().st_size < 2_000_000
     for width in (DESKTOP, PHONE):
         page = look(folder, width)
         assert page["clipped"] == []
@@ -44,11 +44,12 @@ def test_the_page_shows_the_numbers_of_the_summary(police_car, tmp_path):
     summary = json.loads((tmp_path / "summary.json").read_text())
 
     readiness = summary["indices"]["readiness"]
-    assert_shown(page["headlines"][0], [readiness[key] for key in ESTIMATE])
+    assert_shown(page["headlines"][-1], [readiness[key] for key in ESTIMATE])
 
     # The table of shares comes first, and then that of stays.
-    assert len(page["rows"]) == 2 * len(summary["states"])
-    for row, (name, state) in zip(page["rows"], summary["states"].items(), strict=False):
+    assert len(page["rows"]) >= 2 * len(summary["states"])
+    by_share = sorted(summary["states"].items(), key=lambda item: -item[1]["share"]["median"])
+    for row, (name, state) in zip(page["rows"], by_share, strict=False):
         assert row[0] == name
         long_run = [state["share"][key] for key in ESTIMATE]
         assert_shown(" ".join(row[2:]), [*long_run, state["observed_share"]])
@@ -73,12 +74,57 @@ def test_thirty_states_with_long_names_stay_legible(tmp_path):
     names = [f"{next(words)} {n}" for n in range(30)]
     result = smp.fit(wandering_log(names), ready=names[:9], **QUICK)
     page = tidy_page(result.save(tmp_path))
-    assert all(name in page["text"] for name in names)
+    assert all(name in page["folded"] for name in names)
+    assert "18 others" in page["text"]
 
 
 def test_names_stay_text_in_the_page(tmp_path):
     page = tidy_page(awkward_result().save(tmp_path))
-    assert not {"script", "img", "b"} & set(page["tags"])
+    assert not {"img", "b"} & set(page["tags"])
+    assert page["scripts"] == 1
     assert page["title"].startswith("<img src=x> $a$")
     assert all(name in page["text"] for name in NAMES)
     assert set(NAMES[1:]) <= set(page["labels"])
+
+
+@pytest.fixture(scope="module")
+def depot():
+    return smp.fit("bus-depot", draws=250)
+
+
+def test_moving_the_target_gives_the_chances_that_python_gives(depot, tmp_path):
+    assert depot.to_dict()["fleet"]["model"] == "hierarchical"
+    page = tidy_page(depot.save(tmp_path))
+    assert len({moved["target"] for moved in page["moved"]}) == 3
+    for moved in page["moved"]:
+        target = float(moved["target"].removesuffix("%")) / 100
+        coming = depot.next_period(target=target)["chance"].item()
+        for kind, chance in (("coming", coming), ("long-run", depot.chance(target))):
+            assert moved[kind]["chance"] == pytest.approx(chance, abs=1e-6)
+            assert moved["target"] in moved[kind]["shown"]
+    middle = page["moved"][1]["coming"]
+    assert 0.01 < middle["chance"] < 0.99
+    assert_shown(middle["shown"].partition(":")[2], [middle["chance"]])
+
+
+def test_the_first_screen_and_its_figure_read_the_same_without_scripts(depot, tmp_path):
+    folder = depot.save(tmp_path)
+    page = look(folder, DESKTOP)
+    assert page["cards"] == [
+        "Last period: 2026-02",
+        "Coming period: 2026-03",
+        "Direction",
+        "Long run",
+    ]
+    assert "from 2025-01-01 to 2026-03-10" in page["text"]
+    assert page["tip"].startswith("2025-01: achieved")
+    assert_shown(page["tip"].split()[2], [depot.by_period()["observed"].iloc[0]])
+    buses = [label for label in page["labels"] if label.startswith("Bus")]
+    assert buses[:24] == [f"Bus {number}" for number in range(1, 25)]
+
+    plain = look(folder, DESKTOP, scripts=False)
+    assert plain["moved"] == []
+    assert set(page["text"].splitlines()) - set(plain["text"].splitlines()) == {
+        "Move the target",
+        "90%",
+    }

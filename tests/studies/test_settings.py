@@ -20,7 +20,7 @@ def test_each_table_of_a_study_has_exactly_its_settings():
 
 
 def test_the_other_settings_stand_at_the_top_of_a_study():
-    shorthands = {"ready", "target"}
+    shorthands = {"ready", "target", "exclude"}
     only_in_files = {"format", "description", "start", *TABLES}
     assert set(SETTINGS) - set(TABLE_OF) - shorthands == set(Study.model_fields) - only_in_files
 

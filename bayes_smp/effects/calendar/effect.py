@@ -227,6 +227,7 @@ class CalendarEffect(Effect):
         units: UnitProcesses,
         draws: Ints,
         rng: np.random.Generator,
+        positions: Ints | None = None,
     ) -> UnitProcesses:
         """Move every unit from its average over the log to its long run."""
         shift = self._speeds(self.long_run_shift[draws, None])

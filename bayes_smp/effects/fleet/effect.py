@@ -83,9 +83,10 @@ class FleetEffect(Effect):
         units: UnitProcesses,
         draws: Ints,
         rng: np.random.Generator,
+        positions: Ints | None = None,
     ) -> UnitProcesses:
         """Draw each unit's own process, which takes the place of the fleet's average."""
-        return self.fleet.at_draws(draws).draw_units(rng)
+        return self.fleet.at_draws(draws).draw_units(rng, positions)
 
 
 def _draw_population(task: EffectTask, totals: Totals, covariates: Floats) -> PopulationSample:

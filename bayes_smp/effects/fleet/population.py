@@ -135,9 +135,11 @@ class Fleet:
         for first in range(0, len(draws), step):
             yield draws[first : first + step]
 
-    def draw_units(self, rng: np.random.Generator) -> UnitProcesses:
-        """Draw each unit's process, given its record."""
-        return self._draw(self.totals, self.covariates, rng)
+    def draw_units(self, rng: np.random.Generator, positions: Ints | None = None) -> UnitProcesses:
+        """Draw the process of each unit, or of those at some positions, given its record."""
+        if positions is None:
+            return self._draw(self.totals, self.covariates, rng)
+        return self._draw(self.totals.of_units(positions), self.covariates[positions], rng)
 
     def draw_new_unit(self, rng: np.random.Generator) -> UnitProcesses:
         """Draw a unit with no record. It has the covariates of one of the fleet's, at random."""

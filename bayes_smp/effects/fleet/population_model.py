@@ -12,7 +12,7 @@ from bayes_smp.effects.fleet.population_sampler import unseen_rows
 from bayes_smp.engines import convergence
 from bayes_smp.engines.nuts import sampling
 from bayes_smp.engines.nuts.libraries import pm, pt, using_pytensor
-from bayes_smp.engines.nuts.tensors import long_run_shares
+from bayes_smp.engines.nuts.tensors import indices_of, long_run_shares
 from bayes_smp.errors import Caution, InputError
 from bayes_smp.history.totals import Totals
 from bayes_smp.model.model import Model
@@ -121,8 +121,7 @@ def add_typical_unit(built: pm.Model, model: Model, totals: Totals, study: Study
         pm.Deterministic("share", shares, dims="state")
         if study.indices:
             built.add_coord("index_name", list(study.indices))
-            members = np.array([np.isin(states, index) for index in study.indices.values()])
-            pm.Deterministic("index", (members * shares).sum(axis=1), dims="index_name")
+            pm.Deterministic("index", indices_of(shares, states, study), dims="index_name")
 
 
 def sample_with_nuts(

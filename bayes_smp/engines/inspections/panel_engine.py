@@ -222,4 +222,4 @@ def _has_converged(process: Process, study: Study) -> bool:
     if any(caution.code == "not-converged" for caution in unconverged):
         return False
     indices = study.indices.values() if process.has_long_run else ()
-    return all(index_converged(process.index(states), study) for states in indices)
+    return all(index_converged(index.long_run(process), study) for index in indices)

@@ -56,7 +56,7 @@ def fit(model: Model, log: Log | None, study: Study, progress: Progress) -> Base
 def _has_converged(process: Process, study: Study) -> bool:
     if any(unconverged_states(process, {}, study.sampling.chains)):
         return False
-    return all(index_converged(process.index(states), study) for states in study.indices.values())
+    return all(index_converged(index.long_run(process), study) for index in study.indices.values())
 
 
 def baseline_from(trace: Any, pilot: Pilot) -> Baseline:

@@ -15,7 +15,7 @@ from bayes_smp.engines import discrete
 from bayes_smp.engines.nuts.libraries import pm, pt, using_pytensor
 from bayes_smp.engines.nuts.likelihood import PointGroup, mixture_log_likelihood
 from bayes_smp.engines.nuts.pilot import Pilot
-from bayes_smp.engines.nuts.tensors import PYTENSOR, long_run_shares
+from bayes_smp.engines.nuts.tensors import PYTENSOR, indices_of, long_run_shares
 from bayes_smp.engines.problem import Problem, StayProblem
 from bayes_smp.model.model import UNKNOWN_LAW
 from bayes_smp.process.process import ANY, destinations_of, law_name, transition_names
@@ -120,10 +120,7 @@ def build_model(pilot: Pilot, study: Study) -> pm.Model:
         _add_stated_means(problem, means)
         share = pm.Deterministic("share", long_run_shares(jumps, means, size), dims="state")
         if study.indices:
-            members = np.array(
-                [np.isin(problem.states, states) for states in study.indices.values()]
-            )
-            pm.Deterministic("index", (members * share).sum(axis=1), dims="index_name")
+            pm.Deterministic("index", indices_of(share, problem.states, study), dims="index_name")
     return model
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_smp.arrays import Floats
+from bayes_smp.arrays import Floats, Ints
 from bayes_smp.cores import usable_cores
 from bayes_smp.engines.convergence import enough_draws
 from bayes_smp.engines.problem import StayDraws, StayProblem
@@ -59,12 +59,12 @@ class _ChainRun:
         branching: Branching,
         time_scale: float,
         beta: Floats,
+        moves: Ints,
         seed: np.random.SeedSequence,
         length: int,
     ) -> None:
         self.rng = np.random.default_rng(seed)
         self.data = data
-        moves = np.take(_MOVES, np.arange(beta.size), mode="clip")
         starts = [
             each.start(self.rng, beta.size).scaled(1 / time_scale) for each in branching.branches
         ]
@@ -119,9 +119,12 @@ class _StateRun:
         # One component of one family has a single mode, and needs no tempering.
         single = all(prior.most_components == 1 == len(prior.families) for prior in problem.priors)
         beta = ladder(0 if single else branching.stays)
+        moves = np.take(_MOVES, np.arange(beta.size), mode="clip")
+        if not problem.settles_count:  # Laws that give only shapes share the effort of one.
+            moves = np.ceil(moves / len(problem.priors)).astype(moves.dtype)
         length = 2 * math.ceil(sampling.draws * 1.25 / 2)  # even, with a fifth for warm-up
         chains = [
-            _ChainRun(data, branching, time_scale, beta, seed=chain_seed, length=length)
+            _ChainRun(data, branching, time_scale, beta, moves, seed=chain_seed, length=length)
             for chain_seed in seed.spawn(sampling.chains)
         ]
         return cls(chains, branching, time_scale)

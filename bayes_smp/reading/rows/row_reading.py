@@ -30,6 +30,7 @@ from bayes_smp.reading.rows.missing_roles import refuse_without_states, refuse_w
 from bayes_smp.reading.rows.ordering import ENOUGH_ROWS, direction, repeat_share
 from bayes_smp.reading.rows.outage_lists import check_for_outages
 from bayes_smp.reading.rows.possible_exits import one_row_for_each_stay
+from bayes_smp.reading.rows.repeated_exports import without_superseded
 from bayes_smp.reading.rows.typed_rows import Rows
 from bayes_smp.reading.rows.unit_guessing import with_namesakes_apart, with_units_guessed
 from bayes_smp.reading.tables import Table
@@ -44,6 +45,7 @@ def rows_of(table: Table, study: Study) -> Rows:
     """Find the role of each column, and read the cells accordingly."""
     table = with_unit_joined(table, study.log)
     columns = find_columns(table, study.log)
+    table = without_superseded(table, columns)
     table, columns = qualified(table, columns, study.log)
     if "count" in columns:
         table = without_empty_counts(table, columns, study.log)
@@ -114,7 +116,7 @@ def _with_states(rows: Rows) -> Rows:
         len(headers) == 2 and "duration" not in columns and names_the_state_left(headers[0])
     )
     blank_allowed = from_and_to or names.BLANK in rows.reading.unobserved
-    in_indices = [name for members in rows.study.indices.values() for name in members]
+    in_indices = [name for index in rows.study.indices.values() for name in index.names]
     written = names.read_names(
         rows.table,
         headers,

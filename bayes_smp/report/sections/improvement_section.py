@@ -7,6 +7,7 @@ from markupsafe import Markup
 from bayes_smp import plots
 from bayes_smp.errors import InputError
 from bayes_smp.plain import records
+from bayes_smp.plots.intervals import largest_rows
 from bayes_smp.report import evidence_blocks, question_blocks, text
 from bayes_smp.report.drawing import Frame
 from bayes_smp.report.sections.page_source import PageSource, as_markup
@@ -45,7 +46,8 @@ def improvement_section(source: PageSource) -> ImprovementSection | None:
 
 
 def _levers(source: PageSource, index: str) -> ImprovementPart:
-    gains = [row for row in records(source.result.ranking()) if row["median"] > 0]
+    ranking = source.result.ranking()
+    gains = [row for row in records(ranking) if row["median"] > 0]
     if gains:
         best = gains[0]
         advice = (
@@ -57,7 +59,7 @@ def _levers(source: PageSource, index: str) -> ImprovementPart:
     grid = question_blocks.ranking_grid(gains[:_MOST_LEVERS], index)
     figure = source.figure(
         plots.ranking,
-        frame=Frame.for_rows(source.result.states),
+        frame=Frame.for_rows(largest_rows(ranking, by="median").index),
         caption=f"The change in {index} if one state's stays were a tenth shorter.",
     )
     return ImprovementPart(text=as_markup(advice, grid), figure=figure)
@@ -73,7 +75,8 @@ def _scenarios(source: PageSource, index: str) -> ImprovementPart:
 
 
 def _uncertainty(source: PageSource, index: str) -> ImprovementPart:
-    largest = records(source.result.uncertainty())[0]
+    parts = source.result.uncertainty()
+    largest = records(parts)[0]
     if largest["sojourn"] > largest["transitions"]:
         cause = "how long its stays last"
     else:
@@ -86,7 +89,7 @@ def _uncertainty(source: PageSource, index: str) -> ImprovementPart:
     grid = evidence_blocks.narrowing_grid(plans[:_MOST_PLANS])
     figure = source.figure(
         plots.uncertainty,
-        frame=Frame.for_rows(source.result.states),
+        frame=Frame.for_rows(largest_rows(parts, by="total").index),
         caption=(
             f"Where the uncertainty of {index} comes from: the length of each state's stays, "
             "and what follows them."

@@ -14,11 +14,14 @@ from bayes_smp.report.classical_blocks import assumption_blocks
 from bayes_smp.report.sections.page_source import PageSource, as_markup
 from bayes_smp.report.text import MISSING
 
+_MOST_UNFOLDED_STATES = 20
+
 
 @dataclass(frozen=True)
 class MethodSection:
     notes: list[warning_groups.WarningGroup]
     text: Markup
+    is_long: bool  # its tables have so many rows that they are folded away
 
 
 def method_section(source: PageSource) -> MethodSection:
@@ -29,7 +32,11 @@ def method_section(source: PageSource) -> MethodSection:
         blocks.extend(_prior_blocks(source))
     blocks.extend(_repetition_blocks(source.content["run"]))
     notes = [group for group in warning_groups.grouped(source.content) if group.is_note]
-    return MethodSection(notes=notes, text=as_markup(*blocks))
+    return MethodSection(
+        notes=notes,
+        text=as_markup(*blocks),
+        is_long=len(source.content["states"]) > _MOST_UNFOLDED_STATES,
+    )
 
 
 def _log_blocks(source: PageSource) -> Iterator[Block]:

@@ -1,7 +1,7 @@
 """What every section of the page is made from."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from markupsafe import Markup
@@ -13,6 +13,8 @@ from bayes_smp.report.blocks import Block, Content
 from bayes_smp.report.drawing import Frame
 from bayes_smp.results.posterior import Posterior
 
+_PAGE_WIDTH = 9.6  # in inches, which keeps a plot's text at the size of the others'
+
 
 @dataclass(frozen=True)
 class PageSource:
@@ -20,6 +22,7 @@ class PageSource:
 
     result: Answers
     content: Content
+    backtest: Content | None = None  # the JSON of one, where it was run
 
     @property
     def posterior(self) -> Posterior:
@@ -49,6 +52,16 @@ class PageSource:
         draw = partial(plot, self.result, *arguments)
         picture = drawing.svg(draw, frame, description=printable(caption))
         return Markup(f"<figure>{picture}<figcaption>{markup.safe(caption)}</figcaption></figure>")
+
+    def wide_figure(self, draw: Callable[..., object], frame: Frame, caption: str) -> Markup:
+        """Draw a plot for a phone, and again across the page. The style sheet shows one."""
+        wide = replace(frame, width=_PAGE_WIDTH)
+        pictures = [
+            f'<div class="{kind}">{drawing.svg(draw, each, description=printable(caption))}</div>'
+            for kind, each in (("wide", wide), ("narrow", frame))
+        ]
+        caption = f"<figcaption>{markup.safe(caption)}</figcaption>"
+        return Markup(f'<figure class="across">{"".join(pictures)}{caption}</figure>')
 
 
 def as_markup(*blocks: Block) -> Markup:

@@ -4,25 +4,25 @@ from dataclasses import dataclass
 
 from markupsafe import Markup
 
-from bayes_smp import plots
+from bayes_smp.answers.asking import coming_shares_of
 from bayes_smp.errors import InputError
 from bayes_smp.history.calendar_time import TimeAxis
 from bayes_smp.plain import records
-from bayes_smp.questions.past_periods import levels_by_period
+from bayes_smp.plots.over_periods import PeriodCourse
 from bayes_smp.report import period_blocks
 from bayes_smp.report.drawing import Frame
 from bayes_smp.report.sections.page_source import PageSource, as_markup
 
-_FRAME = Frame(height=2.6, bottom=0.3, right=0.35)
+_FRAME = Frame(height=2.6, left=0.72, bottom=0.3, top=0.42, right=0.35)
 _LEAST_PERIODS = 2
 
 
 @dataclass(frozen=True)
 class PeriodsSection:
     figure: Markup
-    verdict: Markup
-    causes: Markup
+    change: Markup
     table: Markup
+    earlier_forecasts: Markup
 
 
 def periods_section(source: PageSource) -> PeriodsSection | None:
@@ -35,9 +35,10 @@ def periods_section(source: PageSource) -> PeriodsSection | None:
     if log.unit_total > 1 and not TimeAxis.of(log).has_clock:  # The units share no periods.
         return None
     try:
-        rows = records(levels_by_period(source.posterior, None, index))
+        course = PeriodCourse.of(source.posterior, None, index, coming_shares_of(source.result))
     except InputError:  # There is no long run, or the period is far too short for the log.
         return None
+    rows = records(course.table)
     if len(rows) < _LEAST_PERIODS:
         return None
     if index in calendar["indices"]:
@@ -51,9 +52,14 @@ def periods_section(source: PageSource) -> PeriodsSection | None:
         f"The {index} achieved in each period, and the underlying level with its "
         f"{source.interval_name}. The level is the share that the rates of the day would give."
     )
+    if course.fan:
+        caption += (
+            f" The fan holds what is to come with 50%, 80% and {source.content['level']:.0%}."
+        )
+    forecasts = period_blocks.earlier_forecast_grid(source.content["earlier_forecasts"])
     return PeriodsSection(
-        figure=source.figure(plots.periods, frame=_FRAME, caption=caption),
-        verdict=as_markup(blocks[0]),
-        causes=as_markup(*blocks[1:]),
-        table=as_markup(period_blocks.period_grid(rows, index)),
+        figure=source.wide_figure(course.draw, _FRAME, caption),
+        change=as_markup(*blocks),
+        table=as_markup(period_blocks.period_grid(rows[::-1], index)),
+        earlier_forecasts=as_markup(forecasts),
     )

@@ -12,11 +12,12 @@ from bayes_smp.model.small_samples import FEW_VISITS
 from bayes_smp.plots.stay_laws import component_bars
 from bayes_smp.report import text
 from bayes_smp.report.drawing import Frame
+from bayes_smp.report.fit_blocks import major_states, states_by_share
 from bayes_smp.report.inspection_blocks import inspected_facts
 from bayes_smp.report.sections.page_source import PageSource
 
 _LARGEST_STATES = 12
-_MOST_DRAWN_STATES = 60
+_MOST_DRAWN_STATES = 24
 _LAW_FRAME = Frame(height=1.9, left=0.66, bottom=0.26, width=3.6)
 _COMPONENTS_FRAME = Frame(height=1.9, left=0.56, width=3.6)
 
@@ -34,12 +35,13 @@ class StateArticle:
 @dataclass(frozen=True)
 class StatesSection:
     articles: list[StateArticle]
+    minor_articles: list[StateArticle]  # which are folded away
     note: str  # which states are drawn, if not all are
 
 
 def states_section(source: PageSource) -> StatesSection:
     """Describe every state, and draw the stays of those that matter most."""
-    names = list(source.content["states"])
+    names = states_by_share(source.content)
     drawn = _drawn_states(source)
     # With the drawn states first, the processes that take turns get equal work.
     in_turn = sorted(names, key=lambda name: name not in drawn)
@@ -56,17 +58,14 @@ def states_section(source: PageSource) -> StatesSection:
             "hold the most time, and then those with a warning. In Python, plots.density and "
             "plots.predictive_check draw any state."
         )
-    return StatesSection(articles=[by_name[name] for name in names], note=note)
+    major = major_states(source.content)
+    minor = [by_name[name] for name in names if name not in major]
+    return StatesSection([by_name[name] for name in major], minor, note)
 
 
 def _drawn_states(source: PageSource) -> list[str]:
     """Return the states that hold the most time, and then any that a warning is about."""
-    states = source.content["states"]
-
-    def share(name: str) -> float:
-        return states[name]["share"]["median"] or states[name]["observed_share"] or 0.0
-
-    ranked = sorted(states, key=share, reverse=True)
+    ranked = states_by_share(source.content)
     warned_of = {warning["state"] for warning in source.content["warnings"]}
     doubtful = [name for name in ranked[_LARGEST_STATES:] if name in warned_of]
     return [*ranked[:_LARGEST_STATES], *doubtful][:_MOST_DRAWN_STATES]
