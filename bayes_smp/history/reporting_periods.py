@@ -86,6 +86,14 @@ class ReportingPeriod:
         labels = [moment_label(log, first) for first in edges[:-1]]
         return list(map(Stretch, labels, edges[:-1].tolist(), edges[1:].tolist()))
 
+    def in_words(self, log: Log, stretch: Stretch) -> str:
+        """Name a past period for a sentence. The label of a mere length is only its beginning."""
+        return (
+            stretch.label
+            if self._follows_calendar(log)
+            else f"the {self.name} from {stretch.label}"
+        )
+
     def coming(self, log: Log | None, ahead: int = 0) -> Stretch:
         """Return the calendar's period in which the log ends, or the length that follows it.
 

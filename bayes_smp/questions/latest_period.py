@@ -43,13 +43,14 @@ class LatestPeriods:
         axis = TimeAxis.of(log)
         whole: list[Stretch] = []
         shares_periods = axis.has_clock or log.unit_total == 1
-        for stretch in reversed(posterior.period(period).past(log) if shares_periods else []):
+        chosen = posterior.period(period)
+        for stretch in reversed(chosen.past(log) if shares_periods else []):
             seen = min(stretch.last, axis.last) - max(stretch.first, axis.first)
             if seen < _NEARLY_WHOLE * (stretch.last - stretch.first):
                 continue
             time = time_by_unit(log, posterior.clock, stretch.first, stretch.last)
             if time[:, measured.whole].any():
-                whole.append(stretch)
+                whole.append(stretch._replace(label=chosen.in_words(log, stretch)))
             if len(whole) == 2:
                 break
         last, before, *_ = [*whole, None, None]

@@ -7,6 +7,7 @@ from bayes_smp.errors import printable
 from bayes_smp.report.blocks import Block, Drawing, Grid, Heading
 
 _LONGEST_WORD = 14  # only a longer word may be broken to fit its column
+_SHORT_FIGURE = 10
 
 
 def html(blocks: Iterable[Block]) -> str:
@@ -43,7 +44,7 @@ def _table(grid: Grid) -> str:
 def _row(cells: Iterable[str], tag: str, labels: int) -> str:
     elements = []
     for column, text in enumerate(cells):
-        kind = _label_class(text) if column < labels else "number"
+        kind = _label_class(text) if column < labels else _number_class(text, tag)
         elements.append(f'<{tag} class="{kind}">{safe(text)}</{tag}>')
     return f"<tr>{''.join(elements)}</tr>"
 
@@ -51,3 +52,10 @@ def _row(cells: Iterable[str], tag: str, labels: int) -> str:
 def _label_class(text: str) -> str:
     has_long_word = any(len(word) > _LONGEST_WORD for word in str(text).split())
     return "word unbroken" if has_long_word else "word"
+
+
+def _number_class(text: str, tag: str) -> str:
+    """Keep a figure on one line with its unit. Only a longer cell, or a heading, may wrap."""
+    return (
+        "number short" if tag == "td" and " " in text and len(text) <= _SHORT_FIGURE else "number"
+    )

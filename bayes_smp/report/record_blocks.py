@@ -18,16 +18,14 @@ def cause_sentences(causes: Sequence[Content], unit: str) -> Iterator[str]:
     if not lost:
         yield f"No time was lost in {first['period']}."
         return
-    sentence = (
-        f"In {first['period']}, {human(lost, unit)} was lost in all, "
-        f"{first['time'] / lost:.0%} of it to {first['state']}."
-    )
+    largest = f", {first['time'] / lost:.0%} of it to {first['state']}" if len(causes) > 1 else ""
+    sentence = f"In {first['period']}, {human(lost, unit)} was lost in all{largest}."
     if first["change"] is not None:
         most = max(causes, key=lambda cause: abs(cause["change"]))
         way = "more" if most["change"] > 0 else "less"
+        subject = f"{most['state']} changed most: it took" if len(causes) > 1 else "that is"
         sentence += (
-            f" Since the period before, {most['state']} changed most: it took "
-            f"{_points(abs(most['change']))} points {way}."
+            f" Against the period before, {subject} {_points(abs(most['change']))} points {way}."
         )
     yield sentence
 
