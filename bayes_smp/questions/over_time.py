@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_smp.arrays import Bools, Floats
+from bayes_smp.cautions.untested_destinations import untested_destinations
 from bayes_smp.errors import Caution, DoesNotApply, InputError, ResultWarning, listing
 from bayes_smp.process import passage, renewal
 from bayes_smp.process.process import Process
@@ -141,6 +142,13 @@ class Curves:
                 "states to be reached. Start from another."
             )
         require_reachable(self.process, origins, target)
+        posterior = self.posterior
+        if posterior.log:
+            starts = origins & ~target
+            for caution in untested_destinations(
+                posterior.log, posterior.model, posterior.study, starts, target
+            ):
+                self.on_caution(caution)
         return chances
 
     def reached(self, target: Bools, chances: Floats | None = None) -> Floats:

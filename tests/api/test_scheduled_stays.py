@@ -116,3 +116,13 @@ def test_hidden_factors_and_a_comparison_describe_the_stays_that_vary(result, lo
     assert result.factors("Up")["median"].notna().all()
     compared = smp.compare(log.iloc[:120], only=["Up"], max_components=2, family="weibull")
     assert len(compared.to_dict()["states"]["Up"]["loo"]) == 2
+
+
+def test_a_passage_warns_where_too_few_stays_could_hide_a_dependence():
+    rng = np.random.default_rng(0)
+    states = np.column_stack([["Up"] * 30, rng.choice(["Repair", "Service"], 30)]).ravel()
+    log = pd.DataFrame({"state": states, "duration": rng.exponential(5, 60)})
+    with pytest.warns(smp.ResultWarning, match="too few to show whether"):
+        smp.fit(log, **QUICK).reliability([5], start="Up")
+    cured = smp.fit(log, by_destination=["Up"], **QUICK).forecast(times=[5], start="Up")
+    assert ("untested-destinations", None) not in codes(cured.to_dict())
