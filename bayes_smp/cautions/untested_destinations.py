@@ -1,4 +1,4 @@
-"""A passage that rests on stays being the same wherever they lead, where the log can hardly tell."""
+"""A passage that takes stays to be alike wherever they lead, where the log can hardly tell."""
 
 from collections.abc import Iterator
 
@@ -20,12 +20,12 @@ _COMMON_EXIT = (
 def untested_destinations(
     log: Log, model: Model, study: Study, starts: Bools, target: Bools
 ) -> Iterator[Caution]:
-    """Warn of each first state that was seen to lead both to the target and elsewhere, but seldom."""
+    """Warn of each first state that leads both to the target and elsewhere, but seldom did."""
     into = log.counts[:, target].sum(axis=1)
     elsewhere = log.counts[:, ~target].sum(axis=1)
     fewer = np.minimum(into, elsewhere)
     in_doubt = (
-        starts & (0 < fewer) & (fewer < _ENOUGH_EXITS) & (into >= _COMMON_EXIT * (into + elsewhere))
+        starts & (fewer > 0) & (fewer < _ENOUGH_EXITS) & (into >= _COMMON_EXIT * (into + elsewhere))
     )
     names = [
         name

@@ -8,6 +8,7 @@ from scipy import stats
 
 import bayes_smp as smp
 from bayes_smp.answers.asking import posterior_of
+from bayes_smp.engines import convergence
 from bayes_smp.history.present import Present
 from validation.observed_systems import Serviced
 
@@ -126,3 +127,37 @@ def test_a_passage_warns_where_too_few_stays_could_hide_a_dependence():
         smp.fit(log, **QUICK).reliability([5], start="Up")
     cured = smp.fit(log, by_destination=["Up"], **QUICK).forecast(times=[5], start="Up")
     assert ("untested-destinations", None) not in codes(cured.to_dict())
+
+
+@pytest.mark.long
+def test_both_samplers_agree_on_a_fixed_time_with_a_stated_mean():
+    """A swap takes 8 h, beside repairs of any length. Watching cuts and censors some stays."""
+    rng = np.random.default_rng(3)
+    rows = []
+    for unit in range(30):
+        now = -200 * rng.random() - 100
+        while now < 40:
+            up = rng.exponential(6)
+            is_tested = up > 8 and rng.random() < 0.7
+            rows += [(unit, now, "Up"), (unit, now + up, "Test" if is_tested else "Down")]
+            now += up + (8.0 if rng.random() < 0.4 else rng.lognormal(1.8, 0.7))
+    log = pd.DataFrame(rows, columns=["unit", "time", "state"])
+    settings = {"window": (0, 40), "components": 1, "family": "lognormal", "pooling": "pooled"}
+    settings |= {"calendar": "steady", "prior": {"Down": "about 6 h, at most 7 h"}, "cores": 1}
+    nuts, jump = (posterior_of(smp.fit(log, sampler=name, **settings)) for name in ("nuts", "rj"))
+    down, up = (jump.process.position(name) for name in ("Down", "Up"))
+    assert jump.model.stays[down].fixed_times
+    assert jump.model.stays[up].destinations
+    assert not any(stay.deadlines for stay in jump.model.stays)
+    for quantity in (
+        lambda process: process.means[:, down],
+        lambda process: process.means[:, up],
+        lambda process: process.law(down).scheduled_part,
+        lambda process: process.shares[:, down],
+    ):
+        other = quantity(jump.process)
+        assert_mean(
+            quantity(nuts.process),
+            other.mean(),
+            other_error=convergence.mean_error(other.reshape(4, -1)),
+        )

@@ -58,11 +58,9 @@ def test_both_samplers_condition_on_ages_and_weigh_counts_alike():
     ended = life < age + 10
     lives = {"from": "up", "to": np.where(ended, "down", "up"), "age": age.round()}
     lives["duration"] = np.minimum(life - age, 10).round(1)
-    # NUTS needs a long run, so the assets are also seen being repaired.
-    repairs = {"from": "down", "to": "up", "age": 0, "duration": np.arange(1, 31) / 10}
-    frame = pd.concat(map(pd.DataFrame, (lives, repairs))).value_counts().reset_index()
+    frame = pd.DataFrame(lives).value_counts().reset_index()
     log = smp.read_log(frame, age="age", count="count", time_unit="y")
-    settings = {"components": 1, "family": "weibull", "cores": 1}
+    settings = {"components": 1, "family": "weibull", "absorbing": "down", "cores": 1}
     one, other = (
         np.log(result.idata["posterior"]["mean_sojourn"].sel(state="up").to_numpy())
         for result in (smp.fit(log, sampler=name, **settings) for name in ("nuts", "rj"))

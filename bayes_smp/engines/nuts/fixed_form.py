@@ -25,11 +25,6 @@ _NEEDED = ("weight", "log_mean", "sigma", "jump_probability")
 
 def unsupported(model: Model, log: Log | None, study: Study) -> str | None:
     """Return why NUTS cannot fit the model, if it cannot."""
-    if any(stay.form == "absorbing" for stay in model.stays):
-        return (
-            "The PyMC model is built around long-run shares, which an absorbing state rules out. "
-            f"Use {option('sampler', 'rj')}."
-        )
     if any(stay.form == "unfailed" for stay in model.stays):
         return (
             "The log shows no failure, so there is no mixture for NUTS to fit. Use "
@@ -56,7 +51,8 @@ def fit(model: Model, log: Log | None, study: Study, progress: Progress) -> Base
 def _has_converged(process: Process, study: Study) -> bool:
     if any(unconverged_states(process, {}, study.sampling.chains)):
         return False
-    return all(index_converged(index.long_run(process), study) for index in study.indices.values())
+    indices = study.indices.values() if process.has_long_run else ()
+    return all(index_converged(index.long_run(process), study) for index in indices)
 
 
 def baseline_from(trace: Any, pilot: Pilot) -> Baseline:

@@ -73,7 +73,7 @@ def _at_likeliest_forms(model: Model, log: Log, study: Study, progress: Progress
 
 
 def _is_fixed(stay: StayModel) -> bool:
-    if stay.form == "discrete":
+    if stay.form != "mixture":
         return True
     return all(
         prior.least_components == prior.most_components and len(prior.families) == 1

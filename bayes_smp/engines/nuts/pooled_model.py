@@ -87,7 +87,8 @@ def build_model(pilot: Pilot, study: Study) -> pm.Model:
             for k in range(law.components.size)
         ],
     }
-    if study.indices:
+    has_long_run = not any(stay.absorbing for stay in problem.stays)
+    if study.indices and has_long_run:
         coords["index_name"] = list(study.indices)
     with pm.Model(coords=coords) as model:
         jumps = _jumps(problem)
@@ -95,7 +96,9 @@ def build_model(pilot: Pilot, study: Study) -> pm.Model:
         sizes = [law.components.size for law in laws]
         state = np.repeat([law.state for law in laws], sizes)
         served = np.repeat([_served_by(law, size) for law in laws], sizes, axis=0)
-        joint_weight = weight * (jumps[state] * served).sum(axis=1)
+        joint_weight = weight * pt.where(
+            served.all(axis=1), 1.0, (jumps[state] * served).sum(axis=1)
+        )
         means = pt.inc_subtensor(pt.zeros(size)[state], joint_weight * pt.exp(log_mean))
         pm.Deterministic("mean_sojourn", means, dims="state")
         family = np.concatenate([law.start.family[0] for law in laws])
@@ -118,9 +121,12 @@ def build_model(pilot: Pilot, study: Study) -> pm.Model:
         cut = np.array([stay.spells.count[stay.spells.cut].sum() for stay in problem.stays])
         pm.Potential("sojourn_likelihood", log_like - (cut * pt.log(means)).sum())
         _add_stated_means(problem, means)
-        share = pm.Deterministic("share", long_run_shares(jumps, means, size), dims="state")
-        if study.indices:
-            pm.Deterministic("index", indices_of(share, problem.states, study), dims="index_name")
+        if has_long_run:
+            share = pm.Deterministic("share", long_run_shares(jumps, means, size), dims="state")
+            if study.indices:
+                pm.Deterministic(
+                    "index", indices_of(share, problem.states, study), dims="index_name"
+                )
     return model
 
 
@@ -158,7 +164,7 @@ def _jumps(problem: Problem) -> Tensor:
             log_mass[small], pt.maximum(pt.log(shrink) / shape[small], -200.0)
         )
     mass = pt.set_subtensor(pt.zeros(problem.counts.shape)[source, target], pt.exp(log_mass))
-    jumps = mass / mass.sum(axis=1, keepdims=True)
+    jumps = mass / (mass.sum(axis=1, keepdims=True) + ~edges_of(problem).any(axis=1, keepdims=True))
     pm.Deterministic("jump_probability", jumps[source, target], dims="transition")
     return jumps
 
@@ -226,7 +232,7 @@ def _components(laws: list[Law]) -> tuple[Tensor, Tensor, Tensor]:
             log_prior += discrete.completed_log_density(
                 law.problem.spells, log_weight[c], log_mean[c][-1]
             )
-        else:
+        elif law.problem.is_mixture:
             log_prior += _mixture_log_prior(law, log_weight, log_mean, log_sigma)
     pm.Potential("sojourn_prior", log_prior)
     return weight, log_mean, sigma
@@ -257,7 +263,7 @@ def _mixture_log_prior(law: Law, log_weight: Tensor, log_mean: Tensor, log_sigma
 def _point_groups(laws: list[Law]) -> list[PointGroup]:
     """Pair each law with its own points, and all of a state's laws with its unassigned ones."""
     groups = []
-    for i in sorted({law.state for law in laws if not law.problem.discrete}):
+    for i in sorted({law.state for law in laws if law.problem.is_mixture}):
         own = [law for law in laws if law.state == i]
         problem = own[0].problem
         points = problem.points()
