@@ -6,12 +6,12 @@ from typing import NamedTuple
 from bayes_smp.arrays import Floats
 from bayes_smp.errors import DoesNotApply
 from bayes_smp.history.reporting_periods import Stretch
+from bayes_smp.questions.futures import MOST_WORK_UNASKED
 from bayes_smp.questions.next_period import ComingPeriod, PeriodRequest
 from bayes_smp.results.posterior import Posterior
 
 _LATER_PERIODS = 2
 _LATER_FUTURES = 400
-_MOST_WORK = 6e6  # a few seconds
 _MOST_LATER_WORK = 1.5e6
 
 
@@ -35,7 +35,7 @@ def fan_of(
     request = PeriodRequest(period=period, index=index)
     blades = []
     try:
-        coming = ComingPeriod(posterior, request, _MOST_WORK)
+        coming = ComingPeriod(posterior, request, MOST_WORK_UNASKED)
         blades.append(
             Blade(coming.stretch, coming.shares if coming_shares is None else coming_shares)
         )

@@ -7,6 +7,7 @@ from bayes_smp.errors import DoesNotApply
 from bayes_smp.spelling import option
 
 MOST_WORK = 4e8  # about a minute
+MOST_WORK_UNASKED = 6e6  # a few seconds, which a summary or a report may spend
 MOST_STAYS = 10**9  # of one path. The limit on work comes first.
 _USUAL_WORK = 1e6
 _LEAST_FUTURES = 500

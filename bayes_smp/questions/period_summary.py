@@ -10,16 +10,15 @@ from bayes_smp.history.copies import TooManyCopies
 from bayes_smp.history.reporting_periods import TooManyPeriods
 from bayes_smp.plain import records
 from bayes_smp.questions.change import calendar_of, change_of, course_of
-from bayes_smp.questions.futures import TooMuchWork
+from bayes_smp.questions.futures import MOST_WORK, MOST_WORK_UNASKED, TooMuchWork
 from bayes_smp.questions.latest_period import LatestPeriods
 from bayes_smp.questions.next_period import ComingPeriod, PeriodRequest
 from bayes_smp.questions.past_periods import by_period
 from bayes_smp.results.posterior import Posterior
-from bayes_smp.spelling import on_command_line
+from bayes_smp.spelling import option
 from bayes_smp.timeunits import factor
 
 Content = dict[str, Any]
-_MOST_WORK_UNASKED = 6e6  # a few seconds
 
 
 class DatedSummary(NamedTuple):
@@ -40,16 +39,17 @@ def dated_summary(posterior: Posterior) -> DatedSummary:
         with suppress(DoesNotApply, TooManyPeriods):
             found["last_period"] = LatestPeriods.of(posterior, None, None).verdict()
     if posterior.log or posterior.study.period:
+        is_asked = posterior.study.period is not None
         try:
-            coming = ComingPeriod(posterior, PeriodRequest(), _MOST_WORK_UNASKED)
+            most_work = MOST_WORK if is_asked else MOST_WORK_UNASKED
+            coming = ComingPeriod(posterior, PeriodRequest(), most_work)
             found["next_period"] = coming_content(coming)
             shares = coming.shares
-        except TooMuchWork:
-            how = "`forecast --period`" if on_command_line() else "`next_period`"
-            reason = f"It holds so many stays that it is simulated only on request, by {how}."
-            found["next_period"] = {"left_out": reason}
+        except TooMuchWork as reason:
+            cure = f"It is slow to simulate, so ask for it by naming the {option('period')}."
+            found["next_period"] = {"left_out": str(reason) if is_asked else cure}
         except DoesNotApply as reason:
-            if posterior.study.period or isinstance(reason, TooManyCopies):
+            if is_asked or isinstance(reason, TooManyCopies):
                 found["next_period"] = {"left_out": str(reason)}
     return DatedSummary(found, shares)
 

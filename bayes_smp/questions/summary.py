@@ -25,6 +25,7 @@ from bayes_smp.stays.mixture import Mixture
 
 Content = dict[str, Any]
 _MINOR_SHARE = 0.001
+_MINOR_SHARE_OF_REST = 0.01  # of the time outside the largest state
 _MOST_MAJOR_STATES = 12
 _LEAST_MINOR_STATES = 3
 
@@ -80,9 +81,15 @@ def _index_estimates(posterior: Posterior, name: str) -> Content:
 
 
 def minor_states(posterior: Posterior) -> Bools:
-    """Mark the states that are too small to show one by one, if there are several."""
+    """Mark the states that are too small to show one by one, if there are several.
+
+    In a fleet that is nearly always up, a cause is small only beside the other causes.
+    """
     largest = np.quantile(posterior.shares, posterior.summariser.tails[1], axis=0)
-    minor = (largest < _MINOR_SHARE) | ((-largest).argsort().argsort() >= _MOST_MAJOR_STATES)
+    rest = 1 - np.median(posterior.shares, axis=0).max()
+    is_small = largest < min(_MINOR_SHARE, _MINOR_SHARE_OF_REST * rest)
+    rank = (-largest).argsort().argsort()
+    minor = is_small | (rank >= _MOST_MAJOR_STATES)
     return minor & (minor.sum() >= _LEAST_MINOR_STATES)
 
 

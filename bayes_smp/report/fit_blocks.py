@@ -14,6 +14,8 @@ from bayes_smp.report.warning_groups import doubts_first
 from bayes_smp.spelling import option
 from bayes_smp.timeunits import human
 
+_MOST_SHARING_ROWS = 5
+
 
 def fit_blocks(content: Content) -> Iterator[Block]:
     """Show a fit: its indices, shares, mean stays and units."""
@@ -36,7 +38,8 @@ def fit_blocks(content: Content) -> Iterator[Block]:
     yield share_grid(content)
     yield stay_grid(content, major_states(content))
     if minor := content.get("minor_states"):
-        yield f"The others are {listing(minor['states'])}. The JSON and the report have each."
+        names = [name for name in states_by_share(content) if name in minor["states"]]
+        yield f"The others are {listing(names)}. The JSON and the report have each."
     yield from cap_sentences(content)
     yield from optional_grids(content)
     yield from fleet_blocks(content)
@@ -198,13 +201,26 @@ def _dependence_sentence(content: Content) -> Iterator[str]:
 
 
 def _destination_grid(content: Content) -> Grid:
-    rows = []
-    for name in major_states(content):
-        for to, transition in content["states"][name].get("destinations", {}).items():
-            chance = text.percent_with_interval(transition["jump_probability"])
-            stay = text.time_with_interval(transition["mean_sojourn"], content["time_unit"])
-            rows.append([f"{name} → {to}", chance, stay])
+    rows = [row for name in major_states(content) for row in _destination_rows(content, name)]
     return Grid(["Transition", "Jump probability", "Mean stay before it"], rows)
+
+
+def _destination_rows(content: Content, name: str) -> Iterator[list[str]]:
+    """List a state's destinations, likeliest first. Many that share one law have one row."""
+    exits = content["states"][name].get("destinations", {})
+    ranked = sorted(exits, key=lambda to: -exits[to]["jump_probability"]["median"])
+    sharing = [to for to in ranked if not exits[to].get("own_law", True)]
+    folded = sharing if len(sharing) > _MOST_SHARING_ROWS else []
+
+    def mean_stay(to: str) -> str:
+        return text.time_with_interval(exits[to]["mean_sojourn"], content["time_unit"])
+
+    for to in ranked:
+        if to not in folded:
+            chance = text.percent_with_interval(exits[to]["jump_probability"])
+            yield [f"{name} → {to}", chance, mean_stay(to)]
+    if folded:
+        yield [f"{name} → {len(folded)} others", "the rest", mean_stay(folded[0])]
 
 
 def _log_seconds_grid(content: Content) -> Grid:

@@ -7,6 +7,7 @@ from bayes_smp.errors import printable
 from bayes_smp.report.blocks import Block, Drawing, Grid, Heading
 
 _LONGEST_WORD = 14  # only a longer word may be broken to fit its column
+_SHORT_NAME = 16  # characters, which stay on one line where the page is wide
 _SHORT_FIGURE = 10
 
 
@@ -50,6 +51,8 @@ def _row(cells: Iterable[str], tag: str, labels: int) -> str:
 
 
 def _label_class(text: str) -> str:
+    if len(str(text)) <= _SHORT_NAME:
+        return "word name"
     has_long_word = any(len(word) > _LONGEST_WORD for word in str(text).split())
     return "word unbroken" if has_long_word else "word"
 
