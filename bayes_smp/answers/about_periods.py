@@ -67,7 +67,7 @@ class PeriodAnswers(Fitted):
         Examples
         --------
         >>> list(fleet.down_time().index)
-        ['down']
+        ['Repair', 'Check']
         """
         return LatestPeriods.of(self._posterior, period, index).down_time()
 

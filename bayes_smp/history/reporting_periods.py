@@ -10,7 +10,7 @@ import pandas as pd
 from bayes_smp.arrays import Bools, Floats
 from bayes_smp.errors import InputError
 from bayes_smp.history.calendar_time import TimeAxis
-from bayes_smp.history.dates import local_origin, wall_clock
+from bayes_smp.history.local_dates import local_origin, wall_clock
 from bayes_smp.history.log import Log
 from bayes_smp.timeunits import CALENDAR_PERIODS, factor, human, human_unit, to_duration
 

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from bayes_smp.history.dates import moment_of, wall_clock
+from bayes_smp.history.local_dates import moment_of, wall_clock
 from bayes_smp.history.log import Log
 from bayes_smp.plots import style
 from bayes_smp.timeunits import factor, human_unit

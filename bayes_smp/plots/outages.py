@@ -18,6 +18,7 @@ from bayes_smp.plots.readings import add_row_reading, percent
 from bayes_smp.questions.latest_period import LatestPeriods
 
 MOST_CAUSES = 8
+_LONGEST_PERIOD_NAME = 12  # characters, which the legend has room for
 MOST_UNITS = 25
 _CELLS = 150
 _CAUSE_COLOURS = (style.RED, style.BLUE, style.ORANGE, style.GREEN)
@@ -52,14 +53,17 @@ def down_time(
 
     Examples
     --------
-    >>> smp.plots.down_time(fleet).get_xlabel()
+    >>> simulated = smp.fit("bus-service").simulate(units=4, time="10 d", seed=1)
+    >>> result = smp.fit(simulated, ready="S1", pooling="pooled", components=1, draws=250)
+    >>> smp.plots.down_time(result, "day").get_xlabel()
     'Share of the time lost'
     """
     check_arguments(result, ax, index=index)
     table = folded_causes(result.down_time(period, index))
     ax = style.axes_for(result, ax, height=1.2 + 0.3 * len(table))
     rows = np.arange(len(table))
-    label = style.label(table["period"].iloc[0], width=26)
+    name = table["period"].iloc[0]
+    label = name if len(name) <= _LONGEST_PERIOD_NAME else "last period"
     ax.barh(rows, table["loss"], height=0.6, color=style.RED, alpha=0.8, label=label)
     if table["loss_before"].notna().any():
         ax.plot(
@@ -70,11 +74,11 @@ def down_time(
             markersize=13,
             label="the period before",
         )
-    for row, (name, cause) in enumerate(table.iterrows()):
+    for row, (state, cause) in enumerate(table.iterrows()):
         before = (
             "" if np.isnan(cause["loss_before"]) else f"; before, {percent(cause['loss_before'])}"
         )
-        add_row_reading(ax, row, f"{printable(name)}: {percent(cause['loss'])}{before}")
+        add_row_reading(ax, row, f"{printable(state)}: {percent(cause['loss'])}{before}")
     style.name_rows(ax, list(table.index))
     ax.set_xlim(0, 1.05 * table[["loss", "loss_before"]].max().max() or 0.01)
     ax.set_xlabel("Share of the time lost", size=style.SIZE)
@@ -115,8 +119,10 @@ def timeline(result: Answers, index: str | None = None, *, ax: Axes | None = Non
 
     Examples
     --------
-    >>> len(smp.plots.timeline(fleet).get_yticks()) == len(fleet.log.units)
-    True
+    >>> simulated = smp.fit("bus-service").simulate(units=4, time="10 d", seed=1)
+    >>> result = smp.fit(simulated, ready="S1", pooling="pooled", components=1, draws=250)
+    >>> len(smp.plots.timeline(result).get_yticks())
+    4
     """
     check_arguments(result, ax, index=index)
     latest = LatestPeriods.of(posterior_of(result), None, index)

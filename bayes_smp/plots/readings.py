@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 Range = tuple[float, float] | None  # in the axes' own values; None is the whole axis
 
 
-class Reading(NamedTuple):
+class PlotReading(NamedTuple):
     """A box of a plot, and what it shows in words."""
 
     x: Range
@@ -16,12 +16,12 @@ class Reading(NamedTuple):
     text: str
 
 
-_READINGS: WeakKeyDictionary[Axes, list[Reading]] = WeakKeyDictionary()
+_READINGS: WeakKeyDictionary[Axes, list[PlotReading]] = WeakKeyDictionary()
 
 
 def add_reading(ax: Axes, text: str, x: Range = None, y: Range = None) -> None:
     """Say what a box of the plot shows. A later box lies over an earlier one."""
-    _READINGS.setdefault(ax, []).append(Reading(x, y, text))
+    _READINGS.setdefault(ax, []).append(PlotReading(x, y, text))
 
 
 def add_row_reading(ax: Axes, row: float, text: str) -> None:
@@ -29,7 +29,7 @@ def add_row_reading(ax: Axes, row: float, text: str) -> None:
     add_reading(ax, text, y=(row - 0.5, row + 0.5))
 
 
-def readings_of(ax: Axes) -> list[Reading]:
+def readings_of(ax: Axes) -> list[PlotReading]:
     """Return what has been said of a plot."""
     return _READINGS.get(ax, [])
 

@@ -48,6 +48,11 @@ class Index:
         """Whether some state is neither fully up nor fully down."""
         return bool((self.weights % 1).any())
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is a mere sum of shares of all time."""
+        return bool(self.whole.all()) and self.open_part is None and not self.counts_in_part
+
     def in_all_hours(self) -> "Index":
         """Return the same ratio, with every hour counted."""
         return replace(self, open_part=None)

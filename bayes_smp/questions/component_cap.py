@@ -3,7 +3,6 @@
 from typing import Any
 
 from bayes_smp.results.posterior import Posterior
-from bayes_smp.spelling import options
 from bayes_smp.stays.priors import MOST_COMPONENTS
 
 _BINDS = 0.05  # the probability of the cap, from which higher counts would have had some
@@ -25,13 +24,3 @@ def cap_of(posterior: Posterior, i: int, probabilities: dict[str, float]) -> dic
     own = posterior.study.states.get(name)
     cure = {"states": {name: raised}} if own and own.max_components else raised
     return {"components": most, "cure": cure if most < MOST_COMPONENTS else None}
-
-
-def how_to_raise(cap: dict[str, Any]) -> str:
-    """Say which setting allows more components."""
-    cure = cap["cure"]
-    if cure is None:
-        return "No setting allows more."
-    if "states" in cure:
-        return "To allow more, raise that state's own `max_components` in the study."
-    return f"To allow more, give {options(cure)}."

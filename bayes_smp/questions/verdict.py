@@ -3,7 +3,7 @@
 from typing import Any
 
 from bayes_smp.errors import counted
-from bayes_smp.questions.component_cap import how_to_raise
+from bayes_smp.questions.cap_advice import how_to_raise
 from bayes_smp.spelling import option
 
 _CLEAR_FACTOR = 3.0  # the Bayes factor over every rival

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from bayes_smp.errors import listing
-from bayes_smp.questions.component_cap import how_to_raise
+from bayes_smp.questions.cap_advice import how_to_raise
 from bayes_smp.report.blocks import Content
 
 

@@ -25,7 +25,7 @@ from matplotlib.ticker import ScalarFormatter
 
 from bayes_smp.errors import printable
 from bayes_smp.plots import style
-from bayes_smp.plots.readings import Reading, readings_of
+from bayes_smp.plots.readings import PlotReading, readings_of
 
 _POINTS_PER_INCH = 72
 _FONT = "DejaVu Sans"  # it comes with Matplotlib
@@ -140,7 +140,7 @@ def svg(draw: Callable[..., object], frame: Frame, description: str) -> str:
     return _as_element(document.getvalue(), description).replace("</svg>", f"{boxes}</svg>")
 
 
-def _reading_box(ax: Axes, reading: Reading, frame: Frame) -> str:
+def _reading_box(ax: Axes, reading: PlotReading, frame: Frame) -> str:
     """Return an unseen box over a part of the plot, whose title a browser shows as a tip."""
     corners = np.column_stack([reading.x or ax.get_xlim(), reading.y or ax.get_ylim()])
     (left, bottom), (right, top) = np.sort(ax.transData.transform(corners), axis=0)

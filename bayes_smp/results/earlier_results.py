@@ -13,7 +13,7 @@ from bayes_smp.results.storage import BACKTEST_FILE, POSTERIOR_FILE, REPORT_FILE
 
 EARLIER_FOLDER = "earlier"
 _FILES = (POSTERIOR_FILE, SUMMARY_FILE, REPORT_FILE, BACKTEST_FILE)
-_IDENTIFYING = ("units", "spells", "origin", "ends")
+_IDENTIFYING = ("units", "spells", "time", "origin", "ends")
 
 
 def json_in(path: Path) -> dict[str, Any] | None:

@@ -223,7 +223,10 @@ class Posterior:
 
     def long_run(self, name: str | None) -> Floats:
         """Return draws of an index in the long run."""
-        return self.index(name).of(self.process.shares)
+        index = self.index(name)
+        if index.is_plain:  # A division by one would move the last digits of stored results.
+            return np.minimum(self.process.shares[:, index.up].sum(axis=1), 1.0)
+        return index.of(self.process.shares)
 
     def varying_index(self, name: str | None) -> Index:
         """Return an index, refusing one that is always 1."""

@@ -10,7 +10,8 @@ from bayes_smp.answers.asking import posterior_of
 from bayes_smp.effects.fleet.homogeneity import homogeneity_p_value
 from bayes_smp.errors import DoesNotApply
 from bayes_smp.history.copies import MOST_COPIES, picked_by_count
-from bayes_smp.history.reporting_periods import time_by_period
+from bayes_smp.history.counted_time import time_by_period
+from bayes_smp.history.open_time import AllHours
 from bayes_smp.history.seen import log_observations
 from bayes_smp.history.totals import Totals
 from bayes_smp.questions.shapes import StayShape
@@ -86,9 +87,8 @@ def test_the_log_counts_and_adds_up_alike(table):
     assert counted.account.seconds == pytest.approx(full.account.seconds)
     assert log_observations(counted).count.sum() == len(full.spells)
     edges = np.linspace(0, 400, 7)
-    first_state = np.array([True, False])
     if table is not lives:
-        by_period = [time_by_period(log, edges, first_state) for log in (counted, full)]
+        by_period = [time_by_period(log, AllHours(), edges) for log in (counted, full)]
         assert by_period[0] == pytest.approx(by_period[1])
 
 

@@ -10,6 +10,8 @@ from scipy import stats
 import bayes_smp as smp
 from bayes_smp.backtests.overall import comparison_of, doubts_of
 from bayes_smp.backtests.scores import crps, simple_forecasts
+from bayes_smp.history.open_time import AllHours
+from bayes_smp.process.indices import Index
 from validation.changing_systems import WEEK, Fleet
 
 QUICK = {"ready": "Up", "components": 1, "period": "14 d", "after": "20 w", "every": "4 w"}
@@ -34,7 +36,8 @@ def test_crps_is_that_of_the_normal_law():
 
 def test_the_simple_rules_on_a_log_that_can_be_worked_by_hand():
     rows = pd.DataFrame({"state": ["Up", "Down", "Up"], "start": [0, 30, 54], "end": [30, 54, 84]})
-    rules = simple_forecasts(smp.read_log(rows.assign(unit="a")), np.array([False, True]), 24)
+    index = Index.of_states(np.array([False, True]))
+    rules = simple_forecasts(smp.read_log(rows.assign(unit="a")), index, AllHours(), 24)
     # Periods begin at 60, 36 and 12 h, when the unit was up, down and up. It is up now.
     assert rules["past_periods"] == pytest.approx([1, 0.25, 0.75])
     assert rules["todays_level"] == pytest.approx([1, 1, 0.75])

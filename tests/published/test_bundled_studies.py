@@ -47,7 +47,7 @@ def share_in(content, command, study):
     """Return the share that a command's own answer implies for the expected states or index."""
     expected = PUBLISHED_SHARES[study]
     (index,) = [name for name in expected if name.startswith("K_")] or [None]
-    states = read_study(BUNDLED / "honker.toml").indices[index] if index else list(expected)
+    states = read_study(BUNDLED / "honker.toml").indices[index].states if index else expected
     if command == "check":
         return sum(content["states"][name]["observed_share"] for name in states)
     if command == "classical":
@@ -84,7 +84,7 @@ def test_every_command_gives_each_study_its_published_shares(cli, command, study
 
 @pytest.mark.slow
 def test_studies_are_listed_and_copied_without_overwriting(cli):
-    assert set(cli("studies", "--json").json["studies"]) == set(PAPERS)
+    assert set(cli("studies", "--json").json["studies"]) == {*PAPERS, "bus-depot"}
     assert cli("studies", "police-car", "--out", "mine").status == 0
     assert cli("check", "mine/police-car.toml", "--json").json["states"]["VI"]["visits"] == 12
     cli("studies", "police-car", "--out", "mine").refused("exists already")

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 from itertools import cycle
 
 import pytest
@@ -124,7 +125,5 @@ def test_the_first_screen_and_its_figure_read_the_same_without_scripts(depot, tm
 
     plain = look(folder, DESKTOP, scripts=False)
     assert plain["moved"] == []
-    assert set(page["text"].splitlines()) - set(plain["text"].splitlines()) == {
-        "Move the target",
-        "90%",
-    }
+    lost = Counter(page["text"].splitlines()) - Counter(plain["text"].splitlines())
+    assert set(lost) - {""} == {"Move the target", "90%"}

@@ -13,7 +13,7 @@ from bayes_smp.results import safe_writing
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
+    return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
 
 
 @pytest.mark.slow
@@ -68,17 +68,20 @@ def test_json_goes_alone_to_standard_output(cli, write, tmp_path):
 
 
 @pytest.mark.parametrize("failure", [OSError(28, "No space left on device"), KeyboardInterrupt()])
+@pytest.mark.parametrize("failing", [2, 5], ids=["in keeping the old", "in writing the new"])
 @pytest.mark.slow
-def test_a_failed_save_leaves_the_earlier_result(police_car, tmp_path, monkeypatch, failure):
+def test_a_failed_save_leaves_the_earlier_result(
+    police_car, tmp_path, monkeypatch, failure, failing
+):
     before = contents(smp.fit(up_down_log()).save(tmp_path))
     calls = []
 
-    def fail_on_second_file(descriptor):
+    def fail_on_one_file(descriptor):
         calls.append(descriptor)
-        if len(calls) == 2:
+        if len(calls) == failing:
             raise failure
 
-    monkeypatch.setattr(safe_writing.os, "fsync", fail_on_second_file)
+    monkeypatch.setattr(safe_writing.os, "fsync", fail_on_one_file)
     with pytest.raises((smp.InputError, KeyboardInterrupt)):
         police_car.save(tmp_path)
     assert contents(tmp_path) == before

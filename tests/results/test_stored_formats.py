@@ -63,7 +63,7 @@ def test_a_stored_result_opens_whole(folder):
             assert medians[unit["unit"]] == pytest.approx(
                 unit["median"], abs=(unit["upper"] - unit["lower"]) / 4
             )
-        assert len(result.covariate_effects()) == len(fleet.pop("covariates"))
+        assert len(result.to_dict()["fleet"]["covariates"]) == len(fleet.pop("covariates"))
     elif fleet.get("model") == "hierarchical":  # It had lost its units, and did not say so.
         assert result.to_dict()["fleet"]["model"] == "pooled"
         del old["fleet"]

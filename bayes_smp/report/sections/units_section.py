@@ -10,7 +10,7 @@ from markupsafe import Markup
 from bayes_smp import plots
 from bayes_smp.errors import DoesNotApply
 from bayes_smp.history.calendar_time import TimeAxis
-from bayes_smp.history.dates import wall_clock
+from bayes_smp.history.local_dates import wall_clock
 from bayes_smp.history.reporting_periods import TooManyPeriods
 from bayes_smp.plain import records
 from bayes_smp.plots.intervals import NAMED_UNITS
