@@ -97,9 +97,9 @@ class LongRunAnswers(Fitted):
         return long_run.recurrence(self._posterior)
 
     def up_down(self, index: str | None = None, *, start: StartAt = None) -> pd.DataFrame:
-        """Give the mean up time and the mean down time of any stop, and the frequency of stops.
+        """Give the up time and the down time for each failure, and the frequency of failures.
 
-        `start` matters only where there is no long run.
+        They are of all hours. `start` matters only where there is no long run.
 
         Parameters
         ----------

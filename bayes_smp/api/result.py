@@ -24,7 +24,7 @@ from bayes_smp.history.reporting_periods import TooManyPeriods
 from bayes_smp.questions import what_if
 from bayes_smp.questions.past_periods import levels_by_period
 from bayes_smp.questions.period_summary import dated_summary
-from bayes_smp.report import markup, spreadsheets, text
+from bayes_smp.report import index_blocks, markup, spreadsheets, text
 from bayes_smp.report.fit_blocks import fit_blocks
 from bayes_smp.report.question_blocks import what_if_blocks
 from bayes_smp.results import storage
@@ -119,6 +119,26 @@ class Result(Forecasting, Histories):
         check_names(options, REVISABLE)
         return Result(self._posterior.revised(options))
 
+    def led_by(self, index: str) -> "Result":
+        """Put an index first, so that the report and the tables are about it.
+
+        Parameters
+        ----------
+        index : str
+            The name of one of the result's indices.
+
+        Returns
+        -------
+        Result
+            A new result. This one is unchanged.
+
+        Examples
+        --------
+        >>> list(result.led_by("K_r").to_dict()["indices"])[0]
+        'K_r'
+        """
+        return Result(self._posterior.led_by(index))
+
     def what_if(
         self,
         scenario: str | None = None,
@@ -190,6 +210,7 @@ class Result(Forecasting, Histories):
             "title": text.title(self._estimates),
             "time_unit": self.time_unit,
             "level": self._estimates["level"],
+            **index_blocks.terms(self._estimates),
         }
         found = {"about": pd.Series(about, name="value").rename_axis("key").to_frame()}
         for name, make in makers.items():

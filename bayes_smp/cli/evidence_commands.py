@@ -18,6 +18,7 @@ from bayes_smp.cli.flags import (
     with_flags,
 )
 from bayes_smp.cli.output import answer
+from bayes_smp.cli.question_commands import OfOption
 from bayes_smp.plain import heading_of, records
 from bayes_smp.report import evidence_blocks
 
@@ -91,6 +92,7 @@ def report(
             help="Also export the tables: to an .xlsx file, or as CSV files to a folder.",
         ),
     ] = None,
+    of: OfOption = None,
     as_json: JsonFlag = False,
     **flags: Any,
 ) -> None:
@@ -98,8 +100,18 @@ def report(
     from bayes_smp.cli.sources import result_from
     from bayes_smp.results.earlier_results import backtest_in
 
-    result = result_from(results, to_options(flags))
+    options = to_options(flags)
+    result = result_from(results, options)
+    if leading := of or _first_index_given(options):
+        result = result.led_by(leading)
     beside = Path(results) if Path(results).is_dir() else Path(results).parent
     page = result.report(out or beside / "report.html", backtest=backtest_in(beside))
     written = [str(path) for path in (page, tables and result.export(tables)) if path]
     answer({"files": written}, lambda _: [f"Wrote {' and '.join(written)}"], as_json)
+
+
+def _first_index_given(options: dict[str, Any]) -> str | None:
+    """Return the name of the first index that flags define."""
+    if options.get("ready"):
+        return "readiness"
+    return next(iter(options.get("indices") or ()), None)

@@ -59,6 +59,15 @@ class TimeAxis:
         since_starts = _time_since(self.start[kept], abreast, moments)
         return since_starts - _time_since(self.end[kept], abreast, moments)
 
+    def watched(self) -> "TimeAxis":
+        """Return the stretches in which any unit at all was watched."""
+        order = np.argsort(self.start)
+        start = self.start[order]
+        reach = np.maximum.accumulate(self.end[order])
+        opens = np.append(True, start[1:] > reach[:-1])
+        ones = np.ones(opens.sum(), np.int64)
+        return TimeAxis(start[opens], reach[np.roll(opens, -1)], self.has_clock, ones)
+
     def running_at(self, moments: Floats, chosen: Bools | None = None) -> Floats:
         """Return how many stays, or how many of the chosen ones, run up to each moment."""
         kept = slice(None) if chosen is None else chosen

@@ -58,3 +58,11 @@ def require_counted_time(study: Study, log: Log | None) -> None:
                 f"{source}, index {name!r}: its whole, {listing(np.array(log.states)[whole])}, has "
                 f"no time in the log{when}. Add states to its `of`, or leave fewer out."
             )
+
+
+def part_watched(log: Log, clock: AllHours, edges: Floats) -> Floats:
+    """Return the part of the counted time between each two edges in which any unit was watched."""
+    counted_edges = clock(edges)
+    watched = np.diff(TimeAxis.of(log).watched().by(clock).time_until(counted_edges))
+    lengths = np.diff(counted_edges)
+    return (watched / np.where(lengths > 0, lengths, np.nan)).clip(0, 1).round(9)

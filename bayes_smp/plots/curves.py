@@ -1,6 +1,7 @@
 """Curves with their bands: over time, and over a range of changes."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import TypedDict, Unpack
 
 import numpy as np
@@ -10,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from bayes_smp.answers.asking import Answers, posterior_of
 from bayes_smp.arrays import Floats
-from bayes_smp.errors import require_known
+from bayes_smp.errors import DoesNotApply, require_known
 from bayes_smp.plots import style
 from bayes_smp.plots.arguments import check_arguments, check_name
 from bayes_smp.questions.over_time import Times, usual_times
@@ -125,7 +126,9 @@ def reliability(
     check_arguments(result, ax, index=index)
     require_known(start, CurveStart.__annotations__, "Reliability plot", "keyword")
     if times is None:
-        horizon = 3 * result.up_down(index).loc["mean_up_time", "median"]
+        horizon = np.nan
+        with suppress(DoesNotApply):
+            horizon = 3 * result.up_down(index).loc["mean_up_time", "median"]
         if not np.isfinite(horizon):
             horizon = usual_times(posterior_of(result))[-1]
         times = _times_until(horizon)

@@ -108,6 +108,16 @@ def up_down_times(process: Process, up: Bools, start: Floats) -> dict[str, Float
     }
 
 
+def up_down_times_of_ratio(process: Process, up: Bools, down: Bools) -> dict[str, Floats]:
+    """Return the same in the long run, where some states are neither up nor down."""
+    failures = failure_rate(process, up, down)
+    return {
+        "mean_up_time": _ratio(process.shares @ up, failures),
+        "mean_down_time": _ratio(process.shares @ down, failures),
+        "failure_frequency": failures,
+    }
+
+
 def income_rate(process: Process, rates: Floats, amounts: Floats) -> Floats:
     """Return the long-run income in a unit of time, by the renewal-reward theorem.
 

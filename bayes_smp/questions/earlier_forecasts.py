@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayes_smp.history.calendar_time import TimeAxis
-from bayes_smp.history.counted_time import time_by_unit
+from bayes_smp.history.counted_time import part_watched, time_by_unit
 from bayes_smp.results.posterior import Posterior
 from bayes_smp.timeunits import factor
 
@@ -67,6 +67,6 @@ def _outcome(posterior: Posterior, forecast: Content) -> Content:
         return {}
     return {
         "achieved": achieved,
-        "part_seen": float((min(last, axis.last) - max(first, axis.first)) / (last - first)),
+        "part_seen": float(part_watched(log, posterior.clock, np.array([first, last]))[0]),
         "held": forecast["lower"] - 1e-9 <= achieved <= forecast["upper"] + 1e-9,
     }

@@ -8,6 +8,7 @@ import pandas as pd
 from bayes_smp.arrays import Floats
 from bayes_smp.errors import DoesNotApply
 from bayes_smp.history.calendar_time import TimeAxis
+from bayes_smp.history.inspected import TOO_FAR_APART
 from bayes_smp.process.indices import Index
 from bayes_smp.process.passage import failure_rate
 from bayes_smp.results.posterior import Posterior
@@ -76,9 +77,8 @@ def figure_content(posterior: Posterior, index: str | None) -> dict[str, Any]:
     except DoesNotApply:
         return dict.fromkeys(NAMES)
     found = {key: posterior.summariser.limits(values) for key, values in draws.items()}
-    if posterior.model.nothing_fails:
-        found["mtbf"] |= {"upper": None, "bound": "lower"}
-        found["failures_per_operating_hour"] |= {"lower": 0.0, "bound": "upper"}
+    for key, bound in _one_sided(posterior).items():
+        found[key] |= {"bound": bound} | ({"upper": None} if bound == "lower" else {"lower": 0.0})
     return found
 
 
@@ -86,7 +86,19 @@ def figure_table(posterior: Posterior, index: str | None) -> pd.DataFrame:
     """Return a row for each figure, under its usual name."""
     draws = np.column_stack(list(figure_draws(posterior, index).values()))
     table = posterior.summariser.table(draws, pd.Index(NAMES.values(), name="quantity"))
-    if posterior.model.nothing_fails:
-        table.loc[NAMES["mtbf"], "upper"] = np.inf
-        table.loc[NAMES["failures_per_operating_hour"], "lower"] = 0.0
+    for key, bound in _one_sided(posterior).items():
+        if bound == "lower":
+            table.loc[NAMES[key], "upper"] = np.inf
+        else:
+            table.loc[NAMES[key], "lower"] = 0.0
     return table
+
+
+def _one_sided(posterior: Posterior) -> dict[str, str]:
+    """Return the one limit that the log sets, for each figure whose other is the prior's."""
+    if posterior.model.nothing_fails:
+        return {"mtbf": "lower", "failures_per_operating_hour": "upper"}
+    if any(caution.code == TOO_FAR_APART for caution in posterior.cautions):
+        times = dict.fromkeys(("mtbf", "mttr", "mean_down_time"), "upper")
+        return times | {"failures_per_operating_hour": "lower"}
+    return {}

@@ -226,7 +226,14 @@ class _ForecastWriter:
         return found
 
     def up_down(self) -> list[Content]:
-        return records(long_run.up_down(self.posterior, self.index, self.request.start))
+        rows = records(long_run.up_down(self.posterior, self.index, self.request.start))
+        if self.posterior.model.nothing_fails:  # Only one side of these has a limit.
+            for row in rows:
+                if row["upper"] is None and row["lower"] is not None:
+                    row["bound"] = "lower"
+                elif row["quantity"] == "failure_frequency":
+                    row["bound"] = "upper"
+        return rows
 
     def first_passage(self) -> Content:
         posterior = self.posterior

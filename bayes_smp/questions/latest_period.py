@@ -9,7 +9,8 @@ import pandas as pd
 from bayes_smp.arrays import Floats
 from bayes_smp.errors import DoesNotApply
 from bayes_smp.history.calendar_time import TimeAxis
-from bayes_smp.history.counted_time import time_by_unit
+from bayes_smp.history.counted_time import part_watched, time_by_unit
+from bayes_smp.history.inspected import require_exact_changes
 from bayes_smp.history.log import Log
 from bayes_smp.history.reporting_periods import Stretch, jumps_by_unit
 from bayes_smp.natural_order import natural_key
@@ -37,6 +38,7 @@ class LatestPeriods:
     ) -> "LatestPeriods":
         """Find the periods. Those in which no time counts are passed over."""
         log = posterior.require_log("The record of down time")
+        require_exact_changes(log, "the record of down time")
         if posterior.is_changed:
             raise DoesNotApply("A changed system has no past. Ask the unchanged result.")
         measured = posterior.varying_index(index)
@@ -70,24 +72,30 @@ class LatestPeriods:
         counted = (following >= 0) & (stretch.first <= moment) & (moment < stretch.last)
         return np.bincount(following[counted], log.stay_counts[counted], len(log.states))
 
+    def _outcome(self, stretch: Stretch) -> dict[str, Any]:
+        """Return what a period achieved, and how much of it the log shows."""
+        (part,) = part_watched(
+            self.log, self.posterior.clock, np.array([stretch.first, stretch.last])
+        )
+        return {
+            "period": stretch.label,
+            "achieved": float(self.index.of_time(self._time(stretch).sum(axis=0))),
+            "part_seen": float(part),
+        }
+
     def verdict(self) -> dict[str, Any] | None:
         """Return what the last period achieved, beside the target and the period before."""
         if self.last is None:
             return None
-        achieved = float(self.index.of_time(self._time(self.last).sum(axis=0)))
+        outcome = self._outcome(self.last)
         target = self.posterior.study.targets.get(self.index_name)
-        found = {
+        return {
             "index": self.index_name,
-            "period": self.last.label,
-            "achieved": achieved,
+            **outcome,
             "target": target,
-            "met": None if target is None else achieved >= target - 1e-12,
-            "before": None,
+            "met": None if target is None else outcome["achieved"] >= target - 1e-12,
+            "before": self._outcome(self.before) if self.before else None,
         }
-        if self.before:
-            before = float(self.index.of_time(self._time(self.before).sum(axis=0)))
-            found["before"] = {"period": self.before.label, "achieved": before}
-        return found
 
     def down_time(self) -> pd.DataFrame:
         """Return what each state took from the index, the largest first.

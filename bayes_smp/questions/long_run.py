@@ -123,9 +123,16 @@ def recurrence(posterior: Posterior) -> pd.DataFrame:
 
 
 def up_down(posterior: Posterior, index: str | None, start: StartAt) -> pd.DataFrame:
-    """Return the mean up time (MTBF), the mean down time and the frequency of failures."""
+    """Return the mean up time (MTBF), the mean down time and the frequency of failures.
+
+    A stop in a state that the index leaves out is no failure, and its time is in neither mean.
+    """
     up = posterior.up_states(index)
-    figures = passage.up_down_times(posterior.process, up, start_chances(posterior, start, up))
+    measured = posterior.index(index)
+    if measured.whole.all():
+        figures = passage.up_down_times(posterior.process, up, start_chances(posterior, start, up))
+    else:
+        figures = passage.up_down_times_of_ratio(posterior.process, up, measured.down)
     draws = np.column_stack(list(figures.values()))
     table = posterior.summariser.table(draws, pd.Index(figures, name="quantity"))
     if posterior.model.nothing_fails:

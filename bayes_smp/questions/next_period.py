@@ -1,6 +1,6 @@
 """The share that the units will in fact achieve over the coming period."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Annotated, Any, NamedTuple
@@ -19,7 +19,7 @@ from bayes_smp.history.inspected import require_exact_changes
 from bayes_smp.history.log import Log
 from bayes_smp.history.open_time import AllHours
 from bayes_smp.history.present import UNKNOWN, Present, present_of
-from bayes_smp.history.reporting_periods import Stretch
+from bayes_smp.history.reporting_periods import Stretch, moment_label
 from bayes_smp.process.indices import Index, ratio
 from bayes_smp.questions.futures import MOST_STAYS, MOST_WORK, affordable_futures
 from bayes_smp.questions.long_run import income_rates
@@ -32,6 +32,8 @@ from bayes_smp.timeunits import human, to_duration
 
 USUAL_CONFIDENCE = 0.9
 _LEAST_PERIODS_SEEN = 3
+_LAYOUTS_OF_EVENTS = ("outages", "changes")  # in which quiet time has no row
+_LONGEST_QUIET = 10  # times the usual time between two changes of any unit
 _Confidence = Annotated[float, Field(gt=0, lt=1)]
 
 
@@ -265,7 +267,23 @@ class ComingPeriod:
                 "period differs from the next, and the interval may be too narrow."
             )
             found.append(Caution("short-log", message))
-        return found
+        return [*found, *self._may_be_over(log)]
+
+    def _may_be_over(self, log: Log) -> Iterator[Caution]:
+        """Doubt the forecast of a period whose rest the export may cover, with nothing to show."""
+        reading = self.posterior.study.log
+        ends_at_a_change = log.account.layout in _LAYOUTS_OF_EVENTS and not reading.has_stated_end
+        if not (ends_at_a_change and log.account.origin) or self.stretch.first >= self._now:
+            return
+        usual_quiet = TimeAxis.of(log).span / log.stay_counts.sum()
+        if self.stretch.last - self._now < _LONGEST_QUIET * usual_quiet:
+            opens = reading.window[0] if reading.window else "start"
+            window = option("window", str(opens), moment_label(log, self.stretch.last))
+            message = (
+                f"The log ends at its last row, {moment_label(log, self._now)}. If the export "
+                f"covers all of {self.stretch.label}, that period is over: say so with {window}."
+            )
+            yield Caution("open-window", message)
 
 
 def _where_defined(shares: Floats) -> Floats:

@@ -10,7 +10,7 @@ from bayes_smp.arrays import Floats
 from bayes_smp.dynamics.levels import level_draws
 from bayes_smp.effects.calendar.effect import CalendarEffect
 from bayes_smp.history.calendar_time import TimeAxis
-from bayes_smp.history.counted_time import time_by_period, time_by_state
+from bayes_smp.history.counted_time import part_watched, time_by_period, time_by_state
 from bayes_smp.history.open_time import AllHours
 from bayes_smp.history.present import UNKNOWN, Present
 from bayes_smp.process.indices import Index
@@ -48,7 +48,7 @@ def levels_by_period(
     table.insert(0, "observed", observed)
     table["start"] = edges[:-1][seen]
     table["length"] = lengths
-    table["part_seen"] = lengths / np.diff(bounds)[seen]
+    table["part_seen"] = part_watched(log, posterior.clock, bounds)[seen]
     table["units"] = watched[seen] / lengths
     return table
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from bayes_smp.errors import counted
 from bayes_smp.report import text
 from bayes_smp.report.blocks import Block, Content, Grid
+from bayes_smp.timeunits import factor
 
 
 def definition(index: Content, name_of: Callable[[str], str] = str) -> str:
@@ -49,16 +50,30 @@ def failure_blocks(content: Content) -> Iterator[Block]:
     indices = {name: index for name, index in content["indices"].items() if index.get("mtbf")}
     if not indices:
         return
+    unit = content["time_unit"]
     times = {"mtbf": "MTBF", "mttr": "MTTR", "mean_down_time": "Mean down time"}
     rows = [
-        [
-            title,
-            *(
-                text.time_with_interval(index[key], content["time_unit"])
-                for index in indices.values()
-            ),
-        ]
+        [title, *(text.time_with_interval(index[key], unit) for index in indices.values())]
         for key, title in times.items()
     ]
+    if content.get("hours"):  # A day of service hours would be taken for one of the calendar.
+        in_hours = [
+            text.with_interval(index["mtbf"], factor(unit, "h")) for index in indices.values()
+        ]
+        rows[0] = ["MTBF, in service hours", *in_hours]
     rates = [text.with_interval(index["failures_per_operating_hour"]) for index in indices.values()]
     yield Grid(["Long run", *indices], [*rows, ["Failures per operating hour", *rates]])
+
+
+def terms(content: Content) -> dict[str, str]:
+    """State what the exported tables are of: the dates, the indices and the hours."""
+    found = {}
+    if (log := content["log"]) and log["begins"]:
+        found["log"] = f"from {log['begins']} to {log['ends']}"
+    for name, index in content["indices"].items():
+        found.setdefault("index of the tables that name none", name)
+        found[f"index {name}"] = definition(index)
+    for sentence in hours_sentence(content):
+        found["hours"] = sentence
+        found["holidays"] = ", ".join(content["hours"]["holidays"])
+    return found

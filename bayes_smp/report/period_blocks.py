@@ -105,18 +105,29 @@ def last_period_sentence(content: Content) -> Iterator[str]:
     """Say what the last whole period achieved."""
     if last := content.get("last_period"):
         achieved = text.percent_beside(last["achieved"], last["target"])
-        first = f"In {last['period']}, the last whole period, {last['index']} was {achieved}."
+        first = (
+            f"In {last['period']}, the last period that is over, {last['index']} was {achieved}."
+        )
         yield " ".join([first, *last_period_remarks(last)])
 
 
 def last_period_remarks(last: Content) -> Iterator[str]:
     """Set the last period against the target, and against the period before."""
+    if part := _part_in_log(last):
+        yield f"The log shows {part} of it."
     if last["target"] is not None:
         verb = "met" if last["met"] else "missed"
         yield f"That {verb} the target of {100 * last['target']:g}%."
     if before := last["before"]:
         achieved = text.percent_beside(before["achieved"], last["target"])
-        yield f"In {before['period']} it was {achieved}."
+        shown = f", over the {part} that the log shows" if (part := _part_in_log(before)) else ""
+        yield f"In {before['period']} it was {achieved}{shown}."
+
+
+def _part_in_log(period: Content) -> str:
+    """Write how much of a period was watched, unless that rounds to all of it."""
+    part = f"{period['part_seen']:.0%}"
+    return "" if part == "100%" else part
 
 
 def earlier_forecast_sentence(content: Content) -> Iterator[str]:
@@ -226,7 +237,7 @@ def change_blocks(content: Content) -> Iterator[Block]:
     yield (
         f"{verdicts[change['kind']]} The level of {content['index']} is now "
         f"{text.percent_with_interval(change['now'])}. {_change_sentence(change)} The chance that "
-        f"it fell is {text.chance(change['chance_worse'])}."
+        f"it ends lower than it began is {text.chance(change['chance_worse'])}."
     )
     rows = [
         [

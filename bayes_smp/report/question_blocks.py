@@ -182,7 +182,7 @@ def _ready_cells(ready: Content) -> tuple[str, str]:
 
 
 def _up_and_down_blocks(content: Content) -> Iterator[Block]:
-    """Show the mean up time and the mean down time of any stop, and the frequency of stops."""
+    """Show the up time and the down time for each failure, and the frequency of failures."""
     unit = content["time_unit"]
     up_time, down_time, frequency = content["up_down"]
     # The frequency is given per a unit that suits the time in which thirty failures happen.
@@ -193,7 +193,7 @@ def _up_and_down_blocks(content: Content) -> Iterator[Block]:
         text.with_interval(frequency, scale=factor(per, unit)),
     ]
     yield Heading(f"Up and down, by the index {content['index']}")
-    yield Grid(["Mean up time", "Mean down time", f"Failures per {per}"], [row], labels=0)
+    yield Grid(["Mean up time", "Mean time to restore", f"Failures per {per}"], [row], labels=0)
 
 
 def _passage_blocks(content: Content) -> Iterator[Block]:

@@ -33,6 +33,7 @@ _OF_MEANING = (
     "mostly-unwatched",
     "rows-merged",
     "many-copies",
+    "never-closed",
     "time-format",
 )
 _UNKNOWN_REACH = 0.05  # of a doubt that names no state and states no effect

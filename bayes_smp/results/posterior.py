@@ -266,6 +266,12 @@ class Posterior:
         """Return the posterior of the observed system, without any intervention."""
         return replace(self, dynamics=replace(self.dynamics, interventions=()))
 
+    def led_by(self, index: str) -> "Posterior":
+        """Return the same draws with an index first."""
+        name = self.index_name(index)
+        indices = {name: self.study.indices[name], **self.study.indices}
+        return replace(self, study=self.study.model_copy(update={"indices": indices}))
+
     def revised(self, options: Mapping[str, Any]) -> "Posterior":
         """Return the same draws under other settings, of those that need no new fit."""
         old_unit = self.study.time_unit

@@ -97,10 +97,19 @@ class IndexDefinition(Section):
 
 
 def excluding(indices: Mapping[str, Any], left_out: Any, only: Iterable[str]) -> dict[str, Any]:
-    """Leave some states out of the whole of those written indices that name no whole."""
+    """Leave some states out of the whole of those written indices that have no `of`."""
     written = dict(indices)
     for name in only:
         entry = as_definition(written[name])
         if isinstance(entry, Mapping) and "of" not in entry:
-            written[name] = {**entry, "exclude": left_out}
+            written[name] = {**entry, "exclude": _together(entry.get("exclude", ()), left_out)}
     return written
+
+
+def _together(names: Any, more: Any) -> Any:
+    """Join two written lists of states. One that is no list is left for the schema to refuse."""
+    lists = (as_list(names), as_list(more))
+    for each in lists:
+        if not isinstance(each, list | tuple):
+            return each
+    return [*lists[0], *(name for name in lists[1] if name not in lists[0])]

@@ -27,6 +27,7 @@ from bayes_smp.studies.service_hours import checked_hours
 from bayes_smp.timeunits import DEFAULT_UNIT
 
 STUDY_FORMAT = 1
+OPEN_SIDE = ("", "-", "start", "end")
 ComponentCount = Annotated[int, Field(ge=1, le=16)]
 FamilyName = Literal["weibull", "lognormal", "gamma"]
 
@@ -126,6 +127,11 @@ class Reading(Section):
     priority: Names = ()
     rename: dict[str, str] = {}
     unobserved: Names = ()
+
+    @property
+    def has_stated_end(self) -> bool:
+        """Whether the window says when watching ended. If not, the log's last time stands in."""
+        return self.window is not None and self.window[1] not in OPEN_SIDE
 
 
 class Sojourns(Section):

@@ -104,6 +104,10 @@ def _times(word: str) -> tuple[int, int]:
         raise ValueError(f"{word!r} has a time that no clock shows. Keep within 00:00 and 24:00")
     if opens == closes:
         raise ValueError(f"{word!r} ends as it begins. For a whole day, write 00:00-24:00")
+    if ":" not in word and 0 < last_hour < first_hour <= 12:  # as in 9-5
+        by_day = f"{first_hour:02}:00-{last_hour + 12}:00"
+        by_night = f"{first_hour:02}:00-{last_hour:02}:00"
+        raise ValueError(f"{word!r} could mean {by_day} or {by_night}. Write one of those")
     return opens, closes + MINUTES_IN_DAY * (closes < opens)
 
 

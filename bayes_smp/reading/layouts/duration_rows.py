@@ -17,6 +17,7 @@ from bayes_smp.reading.times.axis import Axis
 from bayes_smp.spelling import option
 from bayes_smp.timeunits import SECONDS
 
+_LEAST_TIED_LIVES = 3
 _NEED_A_CLOCK = ("up_state", "max_gap", "priority", "roster")
 
 
@@ -105,8 +106,25 @@ def _last_rows(rows: Rows, same_unit: Bools) -> Bools:
     """
     if not same_unit.any():
         rows.notes.chose("lengths", f"all ended; {option('ended')} names a column that says which")
+        _doubt_lives_ended(rows)
         return np.zeros(same_unit.size, bool)
     return ~np.roll(same_unit, -1)
+
+
+def _doubt_lives_ended(rows: Rows) -> None:
+    """Warn if many lives of one state share the greatest length, as where a test was stopped."""
+    lengths = rows.durations()
+    tied = int(rows.counts[lengths == lengths.max()].sum())
+    others = pd.Series(rows.counts).groupby(lengths).sum().iloc[:-1]
+    most_other_ties = max(others, default=0)  # Rounding makes ties at every length.
+    if len(rows.states) == 1 and tied >= _LEAST_TIED_LIVES and tied > 2 * most_other_ties:
+        rows.notes.warn(
+            "unseen-ends",
+            f"Every row was taken as a stay that ended, but {tied:,} of them share the greatest "
+            "length, as if watching had stopped then. If so, add a column that is 1 for a stay "
+            f"that ended and 0 for one that went on, and name it with {option('ended')}.",
+            likely=True,
+        )
 
 
 def _watched(whole: Stretches, rows: Rows) -> Stretches:

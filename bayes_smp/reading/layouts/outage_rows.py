@@ -46,7 +46,7 @@ def arrange(rows: Rows) -> Placed:
             "The units were taken to be watched from the first outage to the end of the last. "
             f"Give the true period with {option('window', 'START', 'END')}.",
         )
-    line = _with_up_time(outages, up=states.index(up), fleet_size=len(units), span=span)
+    line = _with_up_time(outages, states.index(up), len(units), span, _closes_the_log(rows, span))
     if reading.first_spell == "whole":
         line = replace(line, cut=line.cut & line.same_unit)
     return Placed(line, span, units=pd.CategoricalDtype(units), states=pd.CategoricalDtype(states))
@@ -78,10 +78,32 @@ def _warn_of_assumed_unit(rows: Rows) -> None:
         )
 
 
-def _with_up_time(outages: Timeline, up: int, fleet_size: int, span: Span) -> Timeline:
+def _closes_the_log(rows: Rows, span: Span) -> int | None:
+    """Return the unit whose return to service is the log's last moment, if there is one.
+
+    An export may instead write its own time as the end of the outages that are still running. The
+    signs of that are an end that several units share, or one on the end of the user's window.
+    """
+    has_ends = rows.times.end is not None or "duration" in rows.columns
+    if not has_ends or rows.reading.has_stated_end:
+        return None
+    end = row_ends(rows)
+    is_last = end == span.last
+    if rows.censored is not None and rows.censored[is_last].any():
+        return None
+    units = np.unique(rows.unit.codes[is_last])
+    if units.size != 1 or np.isnan(end[rows.unit.codes == units[0]]).any():
+        return None
+    return int(units[0])
+
+
+def _with_up_time(
+    outages: Timeline, up: int, fleet_size: int, span: Span, returning: int | None
+) -> Timeline:
     """Fill the span round sorted outages that do not overlap.
 
     There is up time before each outage, after each unit's last, and throughout for the others.
+    The unit that is `returning` as the log ends has an up stay that has only just begun.
     """
     never_failed = np.setdiff1d(np.arange(fleet_size), outages.unit)
     last = outages.last_of_unit
@@ -100,7 +122,8 @@ def _with_up_time(outages: Timeline, up: int, fleet_size: int, span: Span) -> Ti
         cut=np.ones(unit.size, bool),
         censored=np.ones(unit.size, bool),
     )
-    return Timeline.join(outages, up_time[end > start]).sorted()
+    has_just_begun = (unit == returning) & (start == span.last) & (end == span.last)
+    return Timeline.join(outages, up_time[(end > start) | has_just_begun]).sorted()
 
 
 LAYOUT = Layout(

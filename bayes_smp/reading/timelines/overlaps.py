@@ -10,6 +10,7 @@ import pandas as pd
 from bayes_smp.arrays import Bools, Ints
 from bayes_smp.errors import InputError, counted
 from bayes_smp.reading.rows.typed_rows import Rows
+from bayes_smp.reading.timelines.placing import row_ends
 from bayes_smp.reading.timelines.timeline import Timeline
 from bayes_smp.spelling import option, options
 from bayes_smp.timeunits import human
@@ -38,6 +39,9 @@ def _refuse(line: Timeline, rows: Rows, priority: list[str] | None, remark: str 
     """Show some overlaps, and offer the `priority` that is plainly best, if one is."""
     table = rows.table
     states = rows.states
+    under = _covering(line)
+    inside = np.flatnonzero(under >= 0)
+    _refuse_open_rows(line[under[inside]], rows)
     cure = {"priority": priority} if priority else None
     setting = options(cure or {"priority": ["A", "B"]})
     advice = f"Correct the rows, or say which state wins with {setting}."
@@ -47,13 +51,13 @@ def _refuse(line: Timeline, rows: Rows, priority: list[str] | None, remark: str 
         advice = (
             f"If the rows are of several units, name their column with {option('unit')}. {advice}"
         )
-    under = _covering(line)
-    inside = np.flatnonzero(under >= 0)
     same_state = line.state[inside] == line.state[under[inside]]
     telling = inside[np.argsort(same_state, kind="stable")][:_EXAMPLES]
 
     def named(stretch: int) -> str:
-        return f"row {table.rows[line.row[stretch]]} ({states[line.state[stretch]]!r})"
+        row = line.row[stretch]
+        place = table.place(row) if len(table.places) > 1 else f"row {table.rows[row]}"
+        return f"{place} ({states[line.state[stretch]]!r})"
 
     def described(stretch: int) -> str:
         shared = human(line.end[under[stretch]] - line.start[stretch], "s")
@@ -65,6 +69,17 @@ def _refuse(line: Timeline, rows: Rows, priority: list[str] | None, remark: str 
         f"same unit, but a unit is in one state at a time. For example, {examples}. "
         f"{remark}{advice}",
         cure=cure,
+    )
+
+
+def _refuse_open_rows(covering: Timeline, rows: Rows) -> None:
+    """Name the cause, if the rows that others start in all lack an end. No priority mends that."""
+    if not np.isnan(row_ends(rows)[covering.row]).all():
+        return
+    raise InputError(
+        f"{rows.table.place(covering.row.min())} has no end, so it overlaps its unit's later rows. "
+        "Give its end. If the stay does go on under them, say which state wins with "
+        f"{option('priority', ['A', 'B'])}."
     )
 
 

@@ -13,9 +13,7 @@ from bayes_smp.reading.timelines.timeline import Span
 from bayes_smp.reading.times.axis import Axis
 from bayes_smp.reading.times.clock import RowTimes
 from bayes_smp.spelling import option
-from bayes_smp.studies.schema import Reading
-
-_OPEN_SIDE = ("", "-", "start", "end")
+from bayes_smp.studies.schema import OPEN_SIDE, Reading
 
 
 class Pieces(NamedTuple):
@@ -71,8 +69,8 @@ def span_given(sides: tuple[str, str], axis: Axis, setting: str, otherwise: Span
     """Place the two sides of a window or a skip. An open side is taken from `otherwise`."""
     opens, closes = sides
     return Span(
-        first=otherwise.first if opens in _OPEN_SIDE else axis.moment(opens, option(setting)),
-        last=otherwise.last if closes in _OPEN_SIDE else axis.moment(closes, option(setting)),
+        first=otherwise.first if opens in OPEN_SIDE else axis.moment(opens, option(setting)),
+        last=otherwise.last if closes in OPEN_SIDE else axis.moment(closes, option(setting)),
     )
 
 

@@ -5,6 +5,7 @@ import pandas as pd
 
 from bayes_smp.arrays import Bools, Floats
 from bayes_smp.errors import InputError
+from bayes_smp.reading.rows.open_rows import doubt_open_rows
 from bayes_smp.reading.rows.ordering import continues
 from bayes_smp.reading.rows.typed_rows import Rows
 from bayes_smp.reading.timelines.timeline import Span, Timeline
@@ -73,6 +74,7 @@ def from_start_to_end(rows: Rows, end: Floats, span: Span) -> Timeline:
     end = np.where(is_instant, start, end)
     is_open = np.isnan(end)
     rows.notes.count("with an open end", is_open.sum())
+    doubt_open_rows(rows, is_open)
     final = max(span.last, start.max(), np.nanmax(end, initial=-np.inf))
     # A row's end may be only the end of its record, unless a column says that the stay ended.
     went_on = np.ones(start.size, bool) if rows.censored is None else rows.censored
