@@ -30,6 +30,7 @@ SOUND = {
     "folder": "out",
     "model": type("Model", (), {})(),
     "trace": None,
+    "index": "K_r",
 }
 
 
