@@ -65,15 +65,29 @@ def _stretched_mean(laws: Components, draw: int, k: int, stretch: Floats) -> flo
 
 
 @inner
-def _pick_other(rng: Rng, laws: Components, state: int, rates: Floats) -> int:
+def _pick_other(rng: Rng, laws: Components, state: int, row: Floats, weights: Floats) -> int:
     """Draw one of the destinations that have no law of their own; any, if all have one."""
-    others = 0.0
-    for j in range(rates.size):
-        others += rates[j] * (not laws.has_own_law[state, j])
-    if others > 0:
-        for j in range(rates.size):
-            rates[j] *= not laws.has_own_law[state, j]
-    return _pick(rng, rates, 0, rates.size)
+    for j in range(row.size):
+        weights[j] = row[j] * (not laws.has_own_law[state, j])
+    chosen = _pick(rng, weights, 0, row.size)
+    return chosen if chosen >= 0 else _pick(rng, row, 0, row.size)
+
+
+@inner
+def _diverted(rng: Rng, following: int, row: Floats, rates: Floats, speed: float) -> int:
+    """Turn a destination drawn from the long run's row p into one from the row q of the moment.
+
+    It is kept with the chance min(1, q / p), and otherwise goes to those in proportion to
+    (q − p)⁺. This is the maximal coupling of the rows, so a stay's length tells of its destination
+    as far as it can. `rates` is q times `speed`, and is overwritten.
+    """
+    kept = rates[following] / (speed * row[following])
+    if kept >= 1 - 1e-12 or rng.random() < kept:
+        return following
+    for j in range(row.size):
+        rates[j] = max(rates[j] - speed * row[j], 0.0)
+    chosen = _pick(rng, rates, 0, row.size)
+    return chosen if chosen >= 0 else following
 
 
 @inner
@@ -171,12 +185,13 @@ def _simulate(
                 if rates_at(clocks, draw, state, row, now, rates) > 0:
                     factors = stretch[draw, own, state]
                     rest, following = _rest_of_stay(
-                        rng, laws, draw, state, rates, factors, elapsed, cut, weights
+                        rng, laws, draw, state, row, factors, elapsed, cut, weights
                     )
                     end = time_when_run(clocks, draw, state, row, now, rest, by_channel)
                     if following == ANY:
-                        rates_at(clocks, draw, state, row, end, rates)
-                        following = _pick_other(rng, laws, state, rates)
+                        following = _pick_other(rng, laws, state, row, rates)
+                    speed = rates_at(clocks, draw, state, row, end, rates)
+                    following = _diverted(rng, following, row, rates, speed)
                 paths.append(draw * units + unit)
                 states.append(state)
                 begins.append(now)

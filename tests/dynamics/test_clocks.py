@@ -20,9 +20,15 @@ WIDTH = 1.5
 UNITS = 40_000
 
 
-@pytest.fixture(scope="module")
-def paths():
-    laws = tuple({ANY: Mixture.of(np.ones((1, 1)), mean, 1.0, GAMMA)} for mean in MEANS)
+def exponential(mean):
+    return Mixture.of(np.ones((1, 1)), mean, 1.0, GAMMA)
+
+
+@pytest.fixture(scope="module", params=[[ANY], [1, 2]], ids=["one law", "by destination"])
+def paths(request):
+    """The same Markov chain, whether or not the first state's destinations have a law each."""
+    first = {destination: exponential(MEANS[0]) for destination in request.param}
+    laws = (first, *({ANY: exponential(mean)} for mean in MEANS[1:]))
     process = Process(("a", "b", "c"), JUMPS[None], laws)
     return simulate_paths(
         process,
@@ -64,3 +70,21 @@ def test_time_and_jumps_between_two_times_have_their_expected_totals(paths):
     a_to_c = paths.jumps(np.outer([1, 0, 0], [0, 0, 1]), WIDTH, 3 * WIDTH)
     expected = flows[200:600, 0, 2].sum()
     assert a_to_c.mean() == pytest.approx(expected, abs=4 * a_to_c.std() / np.sqrt(UNITS))
+
+
+def test_the_rates_of_a_stays_first_moment_do_not_choose_its_length():
+    laws = ({1: exponential(50.0), 2: exponential(500.0)}, *[{ANY: exponential(1.0)}] * 2)
+    process = Process(("a", "b", "c"), JUMPS[None], laws)
+    factors = np.ones((200, 4))
+    factors[0, 1:3] = [1 / 0.7, 1e-6]  # For a moment all jumps lead to b, at the usual total rate.
+    paths = simulate_paths(
+        process,
+        UnitProcesses.alike(process),
+        Present.starting_in(np.zeros(UNITS, int)),
+        horizon=1.0,
+        most_stays=1,
+        rng=np.random.default_rng(0),
+        speeds=Speeds(CHANNEL_OF, factors[None]),
+    )
+    error = paths.end.std() / np.sqrt(UNITS)
+    assert paths.end.mean() == pytest.approx(0.7 * 50 + 0.3 * 500, abs=4 * error)
