@@ -64,12 +64,6 @@ class Totals:
         """The whole fleet's transitions, of shape (states, states)."""
         return self.jumps.sum(axis=0)
 
-    @property
-    def observed_shares(self) -> Floats:
-        """Each unit's share of time in each state."""
-        watched = self.time.sum(axis=1, keepdims=True)
-        return self.time / np.maximum(watched, 1e-300)
-
     def of_units(self, positions: Ints) -> "Totals":
         """Return the totals of the units at these positions."""
         return replace(

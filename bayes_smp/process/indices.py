@@ -53,10 +53,6 @@ class Index:
         """Whether it is a mere sum of shares of all time."""
         return bool(self.whole.all()) and self.open_part is None and not self.counts_in_part
 
-    def in_all_hours(self) -> "Index":
-        """Return the same ratio, with every hour counted."""
-        return replace(self, open_part=None)
-
     def at_its_median(self) -> "Index":
         """Return the index with one open part for all draws."""
         if self.open_part is None:
