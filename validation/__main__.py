@@ -13,6 +13,7 @@ from validation import (
     real_logs,
     samplers,
     schedule_ranks,
+    serviced_fleets,
 )
 from validation.common import run_parts
 
@@ -43,6 +44,7 @@ PARTS = {
     "wandering": periods.wandering,
     "steady": periods.steady,
     "lasting": periods.lasting,
+    "races": serviced_fleets.run,
     "hours": hours.run,
     "takacs": periods.takacs,
     "backtest": real_logs.shares,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from numba import njit
 
-from bayes_smp.arrays import Floats, Ints
+from bayes_smp.arrays import Bools, Floats, Ints
 
 # It compiles a function that allocates nothing, and that only compiled code calls.
 inner = njit(_nrt=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
@@ -21,6 +21,8 @@ class Clocks(NamedTuple):
     speed: Floats  # (draws, cells, channels)
     run: Floats  # likewise: the sum of the speeds up to the end of each cell
     width: float  # of a cell
+    on_schedule: Bools  # (states, states): the jumps that race with their state's others
+    peak: Floats  # (draws, states): no speed of a jump from the state is above this
 
 
 @inner
@@ -37,6 +39,22 @@ def rates_at(
             rates[j] *= clocks.speed[draw, cell, clocks.channel_of[state, j]]
         total += rates[j]
     return total
+
+
+@inner
+def speed_at(clocks: Clocks, draw: int, state: int, following: int, time: float) -> float:
+    """Return m_ij(time). There must be a cell."""
+    cell = int(min(time / clocks.width, clocks.speed.shape[1] - 1))
+    return clocks.speed[draw, cell, clocks.channel_of[state, following]]
+
+
+@inner
+def is_race(clocks: Clocks, state: int) -> bool:
+    """Tell whether some jump from a state is on a schedule."""
+    scheduled = 0
+    for j in range(clocks.on_schedule.shape[1]):
+        scheduled += clocks.on_schedule[state, j]
+    return scheduled > 0
 
 
 @inner

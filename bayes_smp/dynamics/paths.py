@@ -109,6 +109,8 @@ def simulate_paths(
         speed=np.array(speeds.factors, float, order="C"),
         run=np.array(speeds.factors.cumsum(axis=1), float, order="C"),
         width=horizon / max(speeds.factors.shape[1], 1),
+        on_schedule=np.zeros(shapes.edges.shape, bool) | speeds.on_schedule,
+        peak=np.ascontiguousarray(speeds.peaks(), float),
     )
     path, state, start, end = simulator.kernel()(
         rng,

@@ -10,13 +10,14 @@ from numba import njit
 
 from bayes_smp.arrays import Bools, Floats, Ints
 from bayes_smp.compiling import cached_kernel, source_digest
-from bayes_smp.dynamics.clocks import Clocks, inner, rates_at, time_when_run
+from bayes_smp.dynamics.clocks import Clocks, inner, is_race, rates_at, speed_at, time_when_run
 from bayes_smp.dynamics.component_times import cut_off_survival, cut_off_time_beyond
 from bayes_smp.process.process import ANY
 from bayes_smp.stays.mixture import SCHEDULED_SIGMA
 
 Rng = Any
 _MOST_TRIES = 10_000
+_MOST_RUNNERS = 50
 
 
 class Components(NamedTuple):
@@ -150,6 +151,56 @@ def _rest_of_stay(
     return 0.0, ANY
 
 
+@inner
+def _end_of_race(
+    rng: Rng,
+    laws: Components,
+    clocks: Clocks,
+    draw: int,
+    state: int,
+    row: Floats,
+    stretch: Floats,
+    elapsed: float,
+    cut: bool,
+    now: float,
+    weights: Floats,
+    rates: Floats,
+) -> tuple[float, int]:
+    """Draw the end and the destination of a stay in which a schedule races with free exits.
+
+    The free exits' hazards are multiplied by m(t), by thinning (Lewis and Shedler, 1979). Each of
+    M ≥ m runners draws one exit after another from the long run's law, as if the stay went on, and
+    a free one counts with the chance m / M. A scheduled one counts for the first runner alone.
+    """
+    runners = min(math.ceil(clocks.peak[draw, state]), _MOST_RUNNERS)
+    soonest = math.inf
+    winner = ANY
+    for runner in range(runners):
+        gone = 0.0
+        for attempt in range(_MOST_TRIES):
+            rest, following = _rest_of_stay(
+                rng, laws, draw, state, row, stretch, elapsed + gone, cut, weights
+            )
+            cannot_go_on = rest == 0 or attempt == _MOST_TRIES - 1
+            gone += rest
+            if gone >= soonest or (cannot_go_on and runner > 0):
+                break
+            if following == ANY:
+                following = _pick_other(rng, laws, state, row, rates)
+            if cannot_go_on or clocks.on_schedule[state, following]:
+                counts = runner == 0
+            else:
+                speed = speed_at(clocks, draw, state, following, now + gone)
+                counts = rng.random() * runners < speed
+            if counts:
+                soonest = gone
+                winner = following
+                break
+    if clocks.on_schedule[state, winner]:
+        soonest /= speed_at(clocks, draw, state, winner, now)
+    return now + soonest, winner
+
+
 @njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=True)
 def _simulate(
     rng: Rng,
@@ -182,8 +233,23 @@ def _simulate(
                 row = jumps[draw, own, state]
                 following = ANY
                 end = math.inf
-                if rates_at(clocks, draw, state, row, now, rates) > 0:
-                    factors = stretch[draw, own, state]
+                factors = stretch[draw, own, state]
+                if is_race(clocks, state):
+                    end, following = _end_of_race(
+                        rng,
+                        laws,
+                        clocks,
+                        draw,
+                        state,
+                        row,
+                        factors,
+                        elapsed,
+                        cut,
+                        now,
+                        weights,
+                        rates,
+                    )
+                elif rates_at(clocks, draw, state, row, now, rates) > 0:
                     rest, following = _rest_of_stay(
                         rng, laws, draw, state, row, factors, elapsed, cut, weights
                     )

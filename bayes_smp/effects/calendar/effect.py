@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from bayes_smp.arrays import Floats, Ints, normalised
+from bayes_smp.arrays import Bools, Floats, Ints, normalised
 from bayes_smp.effects.calendar.channel_posterior import HARMONICS, TREND, Regressors
 from bayes_smp.effects.calendar.counting import cells_for, count_jumps
 from bayes_smp.effects.calendar.course_of_rates import ChannelDraws, draw_rates
@@ -16,6 +16,7 @@ from bayes_smp.effects.calendar.exposure import (
     Exposure,
     channels_of,
 )
+from bayes_smp.effects.calendar.schedules import LOG_FACTORS, Races, find_races
 from bayes_smp.effects.contract import Effect, EffectFit, EffectTask, Variables
 from bayes_smp.errors import Caution
 from bayes_smp.history.calendar_time import TimeAxis
@@ -44,6 +45,7 @@ class CalendarEffect(Effect):
     correlation: Floats
     mix: Floats  # (channels, channels): each one's part of the jumps from the row's state
     sensitivity: Floats  # (lags, channels): of the whole state, to a change that has lasted so long
+    races: Races
     profile: Floats  # (hours of the week after the log, channels)
     flicker: Floats  # the part of each channel's variance of shocks that lasts an hour at most
     step: float  # the length of a cell
@@ -124,6 +126,7 @@ class CalendarEffect(Effect):
             sensitivity=np.column_stack(
                 [each.sensitivity(cells.step * _LAGS) for each in exposures]
             ),
+            races=find_races(log, channel_of),
             course=ChannelDraws(*(values.astype(np.float32) for values in drawn.channels)),
             correlation=drawn.correlation,
             profile=profile,
@@ -167,20 +170,23 @@ class CalendarEffect(Effect):
 
     def constants(self) -> Mapping[str, Floats]:
         """Return the rest."""
-        own = vars(self) | self.course._asdict()
-        del own["course"], own["long_run_shift"]
+        own = vars(self) | self.course._asdict() | self.races._asdict()
+        del own["course"], own["races"], own["long_run_shift"]
         return {name: np.asarray(value) for name, value in own.items()}
 
     @classmethod
     def restore(cls, draws: Mapping[str, Floats], log: Log, study: Study) -> Self:
         """Rebuild the effect from its saved arrays."""
         course = ChannelDraws(*(draws[name] for name in ChannelDraws._fields))
+        races = Races.none(len(draws["mix"]))  # as in result format 2
+        if "on_schedule" in draws:
+            races = Races(draws["on_schedule"].astype(bool), draws["response"])
         others: dict[str, Any] = {
             name: values if values.ndim else values.item()
             for name, values in draws.items()
-            if name not in ChannelDraws._fields
+            if name not in (*ChannelDraws._fields, *Races._fields)
         }
-        return cls(course=course, **others)
+        return cls(course=course, races=races, **others)
 
     def scaled(self, factor: float) -> Self:
         """Return the effect in another unit of time."""
@@ -203,16 +209,33 @@ class CalendarEffect(Effect):
         season = np.zeros_like(self.course.season)
         return replace(self, course=self.course._replace(level=level, season=season))
 
-    def _log_speeds(self, log_hazards: Floats, lasted: Floats) -> Floats:
+    @property
+    def _is_racing(self) -> Bools:
+        """Which channels leave a state in which a schedule races with other exits."""
+        return self.mix @ self.races.on_schedule > 0
+
+    def _log_clock_speeds(self, log_hazards: Floats, lasted: Floats) -> Floats:
         """Return the log factors m that give these factors r on hazards, once they have `lasted`.
 
         A state's clock runs at S = Σ p m, which multiplies its whole hazard by R = Σ p r = Sᵏ, for
         the sensitivity k. The channels share that out in proportion to p m. So m = r R^(1/k − 1).
+        In a race the free exits keep m = r, and a schedule has a clock of its own, at r^(1/k).
         """
         lag = np.searchsorted(_LAGS, lasted).clip(max=_LAGS.size - 1)
         sensitivity = self.sensitivity[lag, np.arange(len(self.mix))] @ self.mix.T
         whole = np.log(np.exp(log_hazards) @ self.mix.T)
-        return log_hazards + whole * (1 / sensitivity - 1)
+        in_race = np.where(self.races.on_schedule, log_hazards / sensitivity, log_hazards)
+        return np.where(self._is_racing, in_race, log_hazards + whole * (1 / sensitivity - 1))
+
+    def _log_speeds(self, log_hazards: Floats, lasted: Floats) -> Floats:
+        """Return the log factors on the flows p / E τ, which only in a race differ from m."""
+        log_speeds = self._log_clock_speeds(log_hazards, lasted)
+        for channel in np.flatnonzero(self._is_racing):
+            free_exits = normalised(self.mix[channel] * ~self.races.on_schedule)
+            log_factor = np.log(np.exp(log_hazards) @ free_exits)
+            response = self.races.response[:, channel]
+            log_speeds[..., channel] += np.interp(log_factor, LOG_FACTORS, response)
+        return log_speeds
 
     def _speeds(self, log_speeds: Floats) -> Speeds:
         unchanging = np.zeros((*log_speeds.shape[:2], 1))
@@ -259,15 +282,17 @@ class CalendarEffect(Effect):
         lasts = np.minimum(ahead, (self.last - self.knots[0]) / self.step / 4)
         level += rng.random((draws.size, 1, 1)) * course.slope[:, None] * lasts[:, None]
 
-        log_speeds = self._log_speeds(level, np.minimum(course.lasts[:, None], ahead[:, None]))
-        log_speeds += shocks - self.long_run_shift[draws, None]
-        speeds = self._speeds(log_speeds)
-        factors = speeds.factors[:, cell_of]
-        factors[:, :, 1:] *= self._mean_profile(edges)
+        lasted = np.minimum(course.lasts[:, None], ahead[:, None])
+        log_speeds = self._log_clock_speeds(level, lasted)
+        is_free = ~self.races.on_schedule  # Nothing but its own level moves a schedule.
+        log_speeds += is_free * (shocks - self.long_run_shift[draws, None])
+        factors = self._speeds(log_speeds).factors[:, cell_of]
+        factors[:, :, 1:] *= self._mean_profile(edges) ** is_free
         if self.by_hour:
             variance = flicker * self.step / max(width, self.hour)
-            factors[:, :, 1:] *= np.exp(self._draw_shocks(variance, cell_of.size, rng))
-        return replace(speeds, factors=factors)
+            factors[:, :, 1:] *= np.exp(is_free * self._draw_shocks(variance, cell_of.size, rng))
+        on_schedule = np.append(False, self.races.on_schedule)[self.channel_of]
+        return Speeds(self.channel_of, factors, on_schedule)
 
     def _draw_wandering(
         self,
