@@ -27,7 +27,7 @@ class ServicedFleet:
     units: int = 20
 
     def _up_stays(self, rng, began):
-        """Return the length of stays that began at these times, and whether each ends in failure."""
+        """Return the length of stays that began at these times, and whether each is a failure."""
         needed = rng.exponential(size=began.size)  # the cumulative hazard at failure
         until_step = (np.maximum(STEP - began, 0) / self.scale) ** self.shape
         reached = np.where(

@@ -93,10 +93,11 @@ class Batch:
                 "model": pooling_of(posterior) if posterior.log else None,
                 "warnings": len(result.warnings),
             }
-            rows += [
-                {"part": name, "index": index, **posterior.summariser.limits(draws), **about}
-                for index, draws in self._draws(name).items()
-            ]
+            stated = estimates_of(result)["indices"]  # where a limit may be open or unknown
+            for index, draws in self._draws(name).items():
+                found = stated.get(index) or posterior.summariser.limits(draws)
+                limits = {key: found[key] for key in LIMITS}
+                rows.append({"part": name, "index": index, **limits, **about})
         return pd.DataFrame(
             rows, columns=["part", "index", *LIMITS, "units", "model", "warnings"]
         ).set_index(["part", "index"])

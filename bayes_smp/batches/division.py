@@ -19,6 +19,7 @@ from bayes_smp.reading.names import key
 from bayes_smp.reading.times.given_moments import start_of
 from bayes_smp.spelling import option
 from bayes_smp.studies.options import with_options, without_states
+from bayes_smp.studies.plain_priors import prior_in_words
 from bayes_smp.studies.schema import Study
 
 Parts = dict[str, Prepared | InputError]
@@ -44,17 +45,19 @@ def of_studies(sources: Sequence[str | Path], options: Mapping[str, Any]) -> Par
 
 def _matched(study: Study, logs: Mapping[str, Log | InputError]) -> Parts:
     """Give each part its study, without the states that only other parts show."""
-    everywhere = {
-        key(state) for log in logs.values() if isinstance(log, Log) for state in log.states
-    }
+    shown = [log.states for log in logs.values() if isinstance(log, Log)]
+    everywhere = {key(state): state for states in shown for state in states}
+    foreseen = {key(name) for name, state in study.states.items() if state.prior.mean is not None}
 
     def one(name: str, log: Log) -> Prepared:
-        absent = everywhere - set(map(key, log.states))
-        if absent:
+        absent = everywhere.keys() - set(map(key, log.states))
+        if ignored := sorted(everywhere[each] for each in absent - foreseen):
+            commonest = log.states[int(log.time_by_state.argmax())]
+            example = {ignored[0]: f"{prior_in_words('8 h', '2 d')}, then {commonest}"}
             caution = Caution(
                 "absent-states",
-                f"This part never shows {listing(sorted(absent))}, which others do. Its intervals "
-                "do not allow for that.",
+                f"This part never shows {listing(ignored)}, which others do. Its intervals allow "
+                f"for that only with a prior, as in {option('prior', example)}.",
             )
             log = log.with_cautions(caution)
         titled = with_options(study, {"title": f"{study.title}: {name}" if study.title else None})

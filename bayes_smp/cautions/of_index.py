@@ -13,12 +13,15 @@ from bayes_smp.dynamics.system import Dynamics
 from bayes_smp.engines.unconverged import unconverged_index
 from bayes_smp.errors import Caution, InputError
 from bayes_smp.history.log import Log
+from bayes_smp.history.no_failure import classical_bound
 from bayes_smp.history.reporting_periods import rough_label
 from bayes_smp.process.indices import Index
-from bayes_smp.spelling import option
+from bayes_smp.spelling import option, options
+from bayes_smp.studies.plain_priors import prior_in_words
 from bayes_smp.studies.schema import Study
 from bayes_smp.timeunits import factor, human
 
+NO_OUTAGE = "no-outage"
 _DRIFT_STANDARD_ERRORS = 3.0
 _LEAST_DRIFT = 0.001
 
@@ -37,6 +40,8 @@ def index_cautions(name: str, log: Log | None, dynamics: Dynamics, study: Study)
             f"Index {name!r}: nothing returns to the states of its whole, so they have no time in "
             "the long run. Add states to its `of`, or leave fewer out."
         )
+    if draws.min() > 1 - 1e-12:
+        return [_no_outage(name, index, log, study)]
     width = float(np.ptp(np.quantile(draws, [0.025, 0.975])))
     pooled_sd = float(index.of(dynamics.as_fitted.shares).std())
     found = [
@@ -50,6 +55,23 @@ def index_cautions(name: str, log: Log | None, dynamics: Dynamics, study: Study)
     else:
         found += _drift(name, index, log, width, pooled_sd)
     return [replace(caution, index=name) for caution in found]
+
+
+def _no_outage(name: str, index: Index, log: Log, study: Study) -> Caution:
+    """Say that an index is 1 only because the log has met nothing that counts against it."""
+    up_time = log.time_by_state * index.up
+    tail = (1 - study.level) / 2
+    bound = human(classical_bound(float(up_time.sum()), tail), log.time_unit)
+    state = next(each for each in ("Down", "Failed", "Outage") if each not in log.states)
+    words = f"{prior_in_words('8 h', '2 d')}, then {log.states[int(up_time.argmax())]}"
+    return Caution(
+        NO_OUTAGE,
+        f"Nothing in the log counts against {name!r}, so its 100% has no interval and no chance "
+        f"of a target. At a constant failure rate, the MTBF is at least {bound} with "
+        f"{100 * (1 - tail):g}% confidence. For an interval, say how long a failure would keep a "
+        f"unit down, as in {options({'prior': {state: words}})}.",
+        index=name,
+    )
 
 
 def _only_brief_outages(

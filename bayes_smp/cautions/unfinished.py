@@ -61,7 +61,7 @@ def _no_failure(i: int, log: Log, process: Process, study: Study) -> Caution:
     if process.has_long_run:
         return Caution("no-failure", f"{message} The shares of time are one-sided too.", name)
     down = log.states[int(process.absorbing.argmax())]
-    cure = {"prior": {down: _EXAMPLE_OF_REPAIR}}
+    cure = {"prior": {down: f"{_EXAMPLE_OF_REPAIR}, then {name}"}}
     message += (
         " Readiness needs also the average time that a failure would keep a unit down. State it "
         f"as in {options(cure)}."

@@ -159,7 +159,10 @@ def _supported_transitions(
     foreseen = has_stated_mean & ~evidence.counts.any(axis=0)
     lists_destinations = np.array([state.to is not None for state in settings])
     listing_rows = lists_destinations & supported.any(axis=1)
-    return supported | (allowed & np.outer(listing_rows, foreseen))
+    supported |= allowed & np.outer(listing_rows, foreseen)
+    # If no row lists it and the log never shows it, any state may lead there.
+    unlisted = foreseen & (evidence.time == 0) & supported.any(axis=1) & ~supported.any(axis=0)
+    return supported | (allowed & np.outer(evidence.ended, unlisted))
 
 
 def _refuse_final_states(evidence: ChainEvidence, settings: list[State], supported: Bools) -> None:

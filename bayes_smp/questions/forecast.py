@@ -6,6 +6,7 @@ from typing import Any
 
 from bayes_smp.arrays import Bools
 from bayes_smp.errors import Caution, DoesNotApply
+from bayes_smp.history.present import present_of
 from bayes_smp.plain import records
 from bayes_smp.questions import long_run, time_quantiles, today
 from bayes_smp.questions.counts import FleetCounts
@@ -14,6 +15,7 @@ from bayes_smp.questions.over_time import Curves, Times, usual_times
 from bayes_smp.questions.period_summary import coming_content
 from bayes_smp.questions.starts import StartAt, usual_start
 from bayes_smp.questions.time_quantiles import Quantiles
+from bayes_smp.questions.units_present import units_left_out
 from bayes_smp.results.posterior import Posterior
 
 Content = dict[str, Any]
@@ -142,7 +144,10 @@ class _ForecastWriter:
     def from_today(self) -> list[Content]:
         times = today.USUAL_TIMES if self.request.times is None else self.request.times
         at_least = self.request.at_least
-        return records(today.from_today(self.posterior, times, self.index, at_least, by_unit=False))
+        counts = today.from_today(self.posterior, times, self.index, at_least, by_unit=False)
+        present = present_of(self.posterior.require_log("A forecast from today"))
+        self.cautions += units_left_out(self.posterior, present)
+        return records(counts)
 
     def over_time(self) -> Content:
         curves = self.curves

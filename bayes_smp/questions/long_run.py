@@ -154,6 +154,11 @@ def chance(posterior: Posterior, target: float | None, index: str | None) -> flo
             f"The index {name!r} needs a target between 0 and 1. Give one, such as 0.9."
         )
     posterior.require_posterior("The chance of meeting a target")
+    if posterior.has_met_no_outage(name):
+        raise DoesNotApply(
+            f"Nothing in the log counts against {name!r}, so a target has no chance that it could "
+            f"show. State a {option('prior')} for an outage."
+        )
     return float((posterior.long_run(name) >= target).mean())
 
 

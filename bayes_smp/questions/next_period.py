@@ -25,6 +25,7 @@ from bayes_smp.questions.futures import MOST_STAYS, MOST_WORK, affordable_future
 from bayes_smp.questions.long_run import income_rates
 from bayes_smp.questions.open_futures import CountedFutures
 from bayes_smp.questions.starts import StartAt, start_chances
+from bayes_smp.questions.units_present import units_left_out
 from bayes_smp.results.posterior import Posterior
 from bayes_smp.spelling import option
 from bayes_smp.studies.base import Duration, Probability, argument
@@ -258,6 +259,7 @@ class ComingPeriod:
                 f"starts from a random moment. {option('start')} states it."
             )
             found.append(Caution("unknown-present", message))
+        found += units_left_out(self.posterior, self._present)
         span = TimeAxis.of(log).span
         ahead = self.stretch.last - self._now
         if span < _LEAST_PERIODS_SEEN * ahead:

@@ -63,7 +63,10 @@ def _index_estimates(posterior: Posterior, name: str) -> Content:
     draws = posterior.long_run(name) if process.has_long_run else None
     found = posterior.summariser.estimate(draws)
     index = posterior.index(name)
-    if posterior.log and posterior.model.nothing_fails:
+    if posterior.has_met_no_outage(name):
+        found |= {"lower": None, "upper": None}
+        draws = None
+    elif posterior.log and posterior.model.nothing_fails:
         found = _one_sided(
             found, rises=bool(posterior.log.time_by_state[index.up].any()), limit=1.0
         )

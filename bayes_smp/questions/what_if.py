@@ -1,6 +1,6 @@
 """The system under a change, set beside the unchanged one draw by draw."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,11 +12,14 @@ from bayes_smp.dynamics.interventions import describe
 from bayes_smp.dynamics.open_hours import stretch_of, stretched_open_parts
 from bayes_smp.errors import Caution, DoesNotApply, InputError, require_known
 from bayes_smp.process.indices import Index, ratio
+from bayes_smp.process.process import Process
 from bayes_smp.results.estimates import LIMITS
 from bayes_smp.results.posterior import Posterior
 from bayes_smp.studies.base import NotNegative, argument
 from bayes_smp.studies.options import merged
 from bayes_smp.studies.schema import Scenario
+
+_LEAST_MOVE = 0.01
 
 
 def scenario_of(posterior: Posterior, name: str | None, given: Mapping[str, Any]) -> Scenario:
@@ -48,7 +51,29 @@ def applied(posterior: Posterior, scenario: Scenario) -> Posterior:
         "what-if",
         f"This is a changed system, not the one that was observed: {describe(scenario)}.",
     )
-    return replace(posterior, dynamics=dynamics, cautions=(*posterior.cautions, caution))
+    moved = _moved_schedules(posterior.process, dynamics.long_run, scenario)
+    return replace(posterior, dynamics=dynamics, cautions=(*posterior.cautions, caution, *moved))
+
+
+def _moved_schedules(before: Process, after: Process, scenario: Scenario) -> Iterator[Caution]:
+    """Say where a change of rates has stretched stays that a schedule sets."""
+    for state in {**scenario.rate, **scenario.scale_rate}:
+        i = before.position(state)
+        law = before.law(i)
+        if not law.has_shape or np.median(law.scheduled_part) == 0:
+            continue
+        key = next(iter(before.stays[i]))  # All of a state's laws are stretched alike.
+        stretch = np.median(after.stays[i][key].mean / before.stays[i][key].mean)
+        stretch /= scenario.scale_time.get(state, 1.0)
+        if abs(stretch - 1) > _LEAST_MOVE:
+            yield Caution(
+                "schedule-moved",
+                f"The other exits from {state!r} keep their rates, so its scheduled stays become "
+                f"{stretch:.2f} times as long. If the schedule is to stay as it is, its exit will "
+                f"be {'more' if stretch > 1 else 'less'} frequent than shown: change that rate "
+                "too.",
+                state,
+            )
 
 
 def with_differences(

@@ -217,8 +217,9 @@ def _passage_blocks(content: Content) -> Iterator[Block]:
     if passage.get("conditional"):
         to_target += ", if reached"
     columns = ["State", to_target, "Chance of it", "Mean time between entries", "Share of jumps"]
-    yield Heading("From each state")
-    yield Grid(columns, rows)
+    if any(any(row[1:]) for row in rows):
+        yield Heading("From each state")
+        yield Grid(columns, rows)
 
 
 def _passage_cells(passage: Content | None, unit: str) -> tuple[str, str]:

@@ -39,6 +39,9 @@ def interval(
     if side := estimate.get("bound"):
         return _bound(side, estimate[side] * scale, suffix), ""
     median = estimate["median"] * scale
+    if estimate["upper"] is None and estimate["lower"]:  # The upper limit is infinite.
+        value, _ = interval({**estimate, "lower": None}, scale, suffix, sign)
+        return value, _bound("lower", estimate["lower"] * scale, suffix)
     has_limits = estimate["lower"] is not None and estimate["upper"] is not None
     lower = estimate["lower"] * scale if has_limits else median
     upper = estimate["upper"] * scale if has_limits else median

@@ -21,7 +21,7 @@ _NOTES = (
     "cheaper-fit",
 )
 # These can void the whole answer, whichever state they name.
-_GRAVE = ("what-if", "no-long-run", "no-failure", "never-entered", "similar-names")
+_GRAVE = ("what-if", "no-long-run", "no-failure", "no-outage", "never-entered", "similar-names")
 # These say that the table may have been misunderstood, so they come before any figure.
 _OF_MEANING = (
     "unused-column",

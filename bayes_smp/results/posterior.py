@@ -12,7 +12,7 @@ import pandas as pd
 
 from bayes_smp import __version__
 from bayes_smp.arrays import Bools, Floats, normalised
-from bayes_smp.cautions.of_index import index_cautions
+from bayes_smp.cautions.of_index import NO_OUTAGE, index_cautions
 from bayes_smp.cores import usable_cores
 from bayes_smp.dynamics.open_hours import open_parts
 from bayes_smp.dynamics.system import Dynamics
@@ -228,6 +228,11 @@ class Posterior:
             return np.minimum(self.process.shares[:, index.up].sum(axis=1), 1.0)
         return index.of(self.process.shares)
 
+    def has_met_no_outage(self, name: str | None) -> bool:
+        """Tell whether an index is 1 in every draw, only because nothing in the log lowers it."""
+        name = self.index_name(name)
+        return any(each.code == NO_OUTAGE and each.index == name for each in self.cautions)
+
     def varying_index(self, name: str | None) -> Index:
         """Return an index, refusing one that is always 1."""
         index = self.index(name)
@@ -259,7 +264,7 @@ class Posterior:
     def _nothing_is_down(self, name: str | None) -> DoesNotApply:
         return DoesNotApply(
             f"The index {self.index_name(name)!r} holds every state of its whole, so nothing is "
-            "down. Leave some state out."
+            f"down. Leave some state out, or state a {option('prior')} for an outage not yet seen."
         )
 
     def unchanged(self) -> "Posterior":

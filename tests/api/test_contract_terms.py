@@ -82,3 +82,44 @@ def test_the_report_is_about_the_index_that_is_asked_for(cli, result, flags, tmp
 def test_excluding_a_state_adds_to_those_that_an_index_leaves_out(result):
     indices = result.with_options(exclude=["Repair"]).to_dict()["indices"]
     assert set(indices["contract"]["left_out"]) == {"Service", "Repair"}
+
+
+def test_services_alone_give_no_interval_until_an_outage_has_a_prior(outages):
+    services = outages[outages["state"] == "Service"]
+    result = fit(services, targets={"contract": 0.9999})
+    index = result.to_dict()["indices"]["contract"]
+    assert (index["lower"], index["upper"], index["chance"]) == (None, None, None)
+    with pytest.raises(smp.InputError, match="Nothing in the log counts against"):
+        result.chance()
+    (warning,) = [each for each in result.warnings if each.code == "no-outage"]
+    prior = {"Down": "about 8 h, at most 2 d, then Up"}
+    assert repr(prior) in warning.message
+
+    cured = fit(services, prior=prior).to_dict()["indices"]["contract"]
+    # Half a failure of the prior gives χ²(1) / 2 failures at most, and each lasts about 8 h.
+    up_time = result.log.summary().loc["Up", "time"]
+    assert 1 - 8 * 8 / up_time < cured["lower"] < 1 - 8 / up_time
+
+
+def test_a_part_of_a_batch_allows_for_an_absent_state_that_has_a_prior(outages):
+    north = outages.assign(unit="a", site="north")
+    south = outages[outages["state"] == "Service"].assign(unit="b", site="south")
+    settings = {"up_state": "Up", "window": ("2025-01-01", "2025-09-01"), "indices": INDICES}
+
+    def southern(**more):
+        batch = smp.fit_batch(pd.concat([north, south]), by="site", **settings, **QUICK, **more)
+        codes = {each.code for each in batch.results["south"].warnings}
+        return batch.summary().loc[("south", "contract"), "lower"], codes
+
+    lower, codes = southern()
+    assert np.isnan(lower)
+    assert {"absent-states", "no-outage"} <= codes
+    lower, codes = southern(prior={"Repair": "about 8 h, at most 2 d, then Up"})
+    assert 0.98 < lower < 0.9999
+    assert not {"absent-states", "no-outage"} & codes
+
+
+def test_a_forecast_of_only_the_units_that_were_lately_out_says_so(outages):
+    other = outages.iloc[:40].assign(unit="spare")
+    result = smp.fit(pd.concat([outages, other]), up_state="Up", ready="Up", watch="own", **QUICK)
+    assert any("only 1 of 2 units" in each for each in result.to_dict()["next_period"]["doubts"])

@@ -75,3 +75,10 @@ def test_an_open_row_is_doubted_unless_the_next_export_repeats_it(is_repeated):
 def test_lives_that_stop_together_are_not_silently_taken_as_failures(hours, is_doubted):
     table = pd.DataFrame({"unit": range(len(hours)), "state": "Up", "hours": hours})
     assert bool(doubts(smp.read_log(table), "unseen-ends")) == is_doubted
+
+
+def test_records_that_stop_with_their_rows_end_in_a_return_to_service():
+    log = smp.read_log(outages(*EARLY, ("b", "Repair", 40, None)), up_state="Up", watch="own")
+    table = log.summary()
+    assert table.loc["Service", "censored"] == 0
+    assert table.loc["Repair", "censored"] == 1

@@ -53,7 +53,10 @@ def watched_stretches(placed: Placed, rows: Rows) -> Stretches:
     line = _within(placed.line, span, notes, copies)
     notes.add_time("unobserved", np.nansum(line.gap_before))
     if (periods := _own_periods(placed, rows)) is not None:
-        line = _in_own_periods(line, periods, placed.units.categories, notes, copies)
+        ends_with_rows = rows.reading.watch == "own" and not rows.reading.roster
+        line = _in_own_periods(
+            line, periods, placed.units.categories, notes, copies, ends_with_rows
+        )
     if rows.reading.skip:
         pieces = outside_skips(rows.reading, rows.times.axis, line.start, line.end)
         line = _cut_to(line, pieces, "skipped", notes, copies)
@@ -139,12 +142,21 @@ def _own_periods(placed: Placed, rows: Rows) -> Periods | None:
 
 
 def _in_own_periods(
-    line: Timeline, periods: Periods, fleet: pd.Index, notes: Notes, copies: Ints
+    line: Timeline,
+    periods: Periods,
+    fleet: pd.Index,
+    notes: Notes,
+    copies: Ints,
+    ends_with_rows: bool,
 ) -> Timeline:
-    """Keep each unit's own periods. A row that starts as one closes still shows its change."""
+    """Keep each unit's own periods. A row that starts as one closes still shows its change.
+
+    Where a period ends with its unit's rows, so does the up time that follows the last outage.
+    """
     pieces = periods.pieces(line.unit, line.start, line.end)
     whole = line[pieces.source]
-    shows_a_change = (whole.row != IMPLIED) & (pieces.start == whole.start)
+    is_return = ends_with_rows & line.same_unit[pieces.source]
+    shows_a_change = ((whole.row != IMPLIED) | is_return) & (pieces.start == whole.start)
     kept = (pieces.end > pieces.start) | shows_a_change
     pieces = Pieces(pieces.source[kept], pieces.start[kept], pieces.end[kept])
     watched = _cut_to(line, pieces, "outside the unit's watching", notes, copies)

@@ -33,7 +33,11 @@ def target_slider(source: PageSource) -> TargetSlider | None:
     draws = {}
     if (coming := coming_shares_of(source.result)) is not None:
         draws["coming"] = coming + 1e-12  # as `next_period` allows for rounding
-    if name and source.has_long_run and not posterior.is_point:
+    if (
+        name
+        and source.has_long_run
+        and not (posterior.is_point or posterior.has_met_no_outage(name))
+    ):
         draws["long-run"] = posterior.long_run(name)
     if not draws or name is None:
         return None
