@@ -172,12 +172,13 @@ def likeliest_components(state: Content) -> str:
 
 def target_sentences(content: Content) -> Iterator[str]:
     """Say of each index that has a target whether it is met."""
+    lacks_outages = any(each["code"] == "no-outage" for each in content.get("warnings", ()))
     for name, index in content["indices"].items():
         if "target" not in index:
             continue
         target = f"its target of {100 * index['target']:g}%"
         if index.get("chance") is not None:
             yield f"The chance that {name} meets {target} is {chance(index['chance'])}."
-        elif index["median"] is not None:
+        elif index["median"] is not None and not lacks_outages:
             verb = "meets" if index["median"] >= index["target"] else "misses"
             yield f"The point value of {name} {verb} {target}."

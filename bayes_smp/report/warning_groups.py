@@ -66,7 +66,7 @@ class WarningGroup:
 def doubts_first(content: Content) -> Iterator[str]:
     """Yield the doubts that must be read before any figure, because it may well be wrong."""
     for warning in content["warnings"]:
-        if warning.get("likely") or warning["code"] == "totals-only":
+        if warning.get("likely") or warning["code"] in ("totals-only", "no-outage"):
             yield f"Read this first. {warning['message']}"
     for warning in content["warnings"]:
         if warning["code"] in _OF_MEANING and not warning.get("likely"):

@@ -35,20 +35,20 @@ def observed(outages, **options):
 @pytest.mark.parametrize(
     ("hours", "is_open"),
     [
-        ("Mon-Fri 06:00-22:00", lambda t: (t.weekday < 5) & (t.hour >= 6) & (t.hour < 22)),
+        ("Mon-Fri 06:00-22:00", lambda t: (t.day_of_week < 5) & (t.hour >= 6) & (t.hour < 22)),
         (
             "Sat 22:00-06:30",
             lambda t: (
-                ((t.weekday == 5) & (t.hour >= 22))
-                | ((t.weekday == 6) & (60 * t.hour + t.minute < 390))
+                ((t.day_of_week == 5) & (t.hour >= 22))
+                | ((t.day_of_week == 6) & (60 * t.hour + t.minute < 390))
             ),
         ),
-        ("fri-mon", lambda t: t.weekday.isin([4, 5, 6, 0])),
+        ("fri-mon", lambda t: t.day_of_week.isin([4, 5, 6, 0])),
         (
             "Mon,Wed 8-12, 13-17; Sun 00:00 to 24:00",
             lambda t: (
-                (t.weekday.isin([0, 2]) & (t.hour >= 8) & (t.hour < 17) & (t.hour != 12))
-                | (t.weekday == 6)
+                (t.day_of_week.isin([0, 2]) & (t.hour >= 8) & (t.hour < 17) & (t.hour != 12))
+                | (t.day_of_week == 6)
             ),
         ),
         ("09:00-17:00 Asia/Tokyo", lambda t: t.tz_convert("Asia/Tokyo").hour.isin(range(9, 17))),

@@ -16,7 +16,7 @@ from bayes_smp.effects.calendar.exposure import (
     Exposure,
     channels_of,
 )
-from bayes_smp.effects.calendar.schedules import LOG_FACTORS, Races, find_races
+from bayes_smp.effects.calendar.races import LOG_FACTORS, Races, find_races
 from bayes_smp.effects.contract import Effect, EffectFit, EffectTask, Variables
 from bayes_smp.errors import Caution
 from bayes_smp.history.calendar_time import TimeAxis

@@ -7,7 +7,7 @@ from scipy import integrate
 import bayes_smp as smp
 from bayes_smp.dynamics.paths import simulate_paths
 from bayes_smp.effects.calendar.exposure import channels_of
-from bayes_smp.effects.calendar.schedules import LOG_FACTORS, find_races
+from bayes_smp.effects.calendar.races import LOG_FACTORS, find_races
 from bayes_smp.history.present import Present
 from bayes_smp.process.by_unit import UnitProcesses
 from bayes_smp.process.process import ANY, Process
