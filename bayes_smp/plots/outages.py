@@ -152,10 +152,10 @@ def timeline(result: Answers, index: str | None = None, *, ax: Axes | None = Non
     style.name_rows(ax, list(achieved.index))
     date_axis(ax, log, edges[0], edges[-1])
     is_wide = style.is_wide(ax)
-    width = style.LABEL_WIDTH if is_wide else 10
+    width = style.LABEL_WIDTH if is_wide else 17
     handles = [Patch(color=colour, label=style.label(name, width)) for name, _, colour in groups]
     if handles:
-        style.legend(ax, columns=len(handles) if is_wide else 3, handles=handles)
+        style.legend(ax, columns=len(handles) if is_wide else 2, handles=handles)
     return ax
 
 
