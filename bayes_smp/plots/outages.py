@@ -151,11 +151,11 @@ def timeline(result: Answers, index: str | None = None, *, ax: Axes | None = Non
         add_row_reading(ax, row, printable(f"{name}: {shown}{cause}"))
     style.name_rows(ax, list(achieved.index))
     date_axis(ax, log, edges[0], edges[-1])
-    is_wide = style.is_wide(ax)
-    width = style.LABEL_WIDTH if is_wide else 17
-    handles = [Patch(color=colour, label=style.label(name, width)) for name, _, colour in groups]
-    if handles:
-        style.legend(ax, columns=len(handles) if is_wide else 2, handles=handles)
+    if groups:
+        columns = len(groups) if style.is_wide(ax) else min(len(groups), 2)
+        width = style.legend_label_width(ax, columns)
+        keys = [Patch(color=colour, label=style.label(name, width)) for name, _, colour in groups]
+        style.legend(ax, columns, keys)
     return ax
 
 

@@ -25,6 +25,9 @@ GREY = "#666666"
 FAINT = "#DDDDDD"
 SIZE = 9  # of text, in points
 LABEL_WIDTH = 22  # in ordinary letters
+_LEGEND_LETTER_INCHES = 0.066
+_LEGEND_KEY_INCHES = 0.29  # a patch of colour, and the space on both its sides
+_MARK_INCHES = 0.4  # what the word "simulated" takes from the legend's line
 
 # Times that people would say. The finer ones are used only where there is room left.
 _TIME_TICKS = (
@@ -67,7 +70,7 @@ def inches_across(ax: Axes) -> float:
 
 
 def is_wide(ax: Axes) -> bool:
-    """Return whether a legend of several names fits above the axes in one line."""
+    """Return whether a legend of several names fits above the axes side by side."""
     return inches_across(ax) > 7
 
 
@@ -148,8 +151,15 @@ def log_time_axis(ax: Axes, low: float, high: float, unit: str) -> None:
     ax.xaxis.set_minor_locator(NullLocator())
 
 
+def legend_label_width(ax: Axes, columns: int) -> int:
+    """Return how many ordinary letters fit in each of so many columns of a legend."""
+    column = (inches_across(ax) - _MARK_INCHES) / columns
+    letters = int((column - _LEGEND_KEY_INCHES) / _LEGEND_LETTER_INCHES)
+    return min(letters, LABEL_WIDTH)
+
+
 def legend(ax: Axes, columns: int = 3, handles: Sequence[Artist] | None = None) -> None:
-    """Put the legend in one line above the axes."""
+    """Put the legend above the axes."""
     shown, labels = ax.get_legend_handles_labels()
     if handles is not None:  # Given with their labels, names that begin with _ are not left out.
         shown = list(handles)

@@ -73,7 +73,8 @@ def test_thirty_states_with_long_names_stay_legible(tmp_path):
         ["Waiting for spare parts at the central depot", "MAINTENANCE WORKSHOP WEST", "Idle"]
     )
     names = [f"{next(words)} {n}" for n in range(30)]
-    result = smp.fit(wandering_log(names), ready=names[:9], **QUICK)
+    log = wandering_log(names).assign(unit="Articulated bus 4711 of the west depot")
+    result = smp.fit(log, ready=names[:9], **QUICK)
     page = tidy_page(result.save(tmp_path))
     assert all(name in page["folded"] for name in names)
     assert "18 others" in page["text"]

@@ -62,7 +62,8 @@ def _records(source: PageSource) -> dict[str, Markup]:
     which = "Each unit" if len(shown) == units else f"The {len(shown)} worst of {units:,} units"
     caption = f"{which} through the log. A bar's height is the part of the time that it was out."
     frame = Frame.for_rows(shown.index, row_height=0.17)
-    frame = replace(frame, height=frame.height + 0.1, top=0.42, bottom=0.3, right=0.35)
+    # The top margin holds the legend, whose five names take three lines on a phone.
+    frame = replace(frame, height=frame.height + 0.28, top=0.6, bottom=0.3, right=0.35)
     found = {"timeline": source.wide_figure(partial(plots.timeline, source.result), frame, caption)}
     if units > 1:
         worst = records(latest.unit_records().dropna(subset="achieved").iloc[:_WORST_UNITS])
