@@ -13,9 +13,9 @@ import pandas as pd
 from bayes_smp.answers.asking import estimates_of, posterior_of
 from bayes_smp.api.fitting import raise_warnings
 from bayes_smp.api.result import Result
-from bayes_smp.arrays import Floats
 from bayes_smp.batches import division
 from bayes_smp.batches.cluster import require_scheduler
+from bayes_smp.batches.differences import Part, difference, long_runs
 from bayes_smp.batches.running import folder_name, run_parts
 from bayes_smp.errors import InputError
 from bayes_smp.inputs import Input, Prepared
@@ -25,7 +25,7 @@ from bayes_smp.report.fleet_blocks import batch_blocks
 from bayes_smp.report.markup import fragment
 from bayes_smp.report.progress import shown_progress
 from bayes_smp.report.spreadsheets import csv_bytes
-from bayes_smp.results.estimates import LIMITS, Summariser
+from bayes_smp.results.estimates import LIMITS
 from bayes_smp.results.overview import SUMMARY_FORMAT
 from bayes_smp.results.safe_writing import replace_files, require_writable, strict_json
 from bayes_smp.spelling import option
@@ -62,15 +62,6 @@ class Batch:
             ]
         )
 
-    def _draws(self, name: str) -> dict[str, Floats]:
-        """Of each index; where there is none, of each state's share."""
-        posterior = posterior_of(self.results[name])
-        if not posterior.process.has_long_run:
-            return {}
-        if not posterior.study.indices:
-            return dict(zip(posterior.process.states, posterior.shares.T, strict=True))
-        return {index: posterior.long_run(index) for index in posterior.study.indices}
-
     def summary(self) -> pd.DataFrame:
         """Set the parts' indices side by side.
 
@@ -94,7 +85,7 @@ class Batch:
                 "warnings": len(result.warnings),
             }
             stated = estimates_of(result)["indices"]  # where a limit may be open or unknown
-            for index, draws in self._draws(name).items():
+            for index, draws in long_runs(posterior).items():
                 found = stated.get(index) or posterior.summariser.limits(draws)
                 limits = {key: found[key] for key in LIMITS}
                 rows.append({"part": name, "index": index, **limits, **about})
@@ -116,34 +107,20 @@ class Batch:
         >>> len(batch.differences())
         1
         """
-        draws = {name: self._draws(name) for name in self.results}
         rng = np.random.default_rng(0)
-        names = list(draws)
+        names = list(self.results)
         if len(names) <= _ALL_PAIRS:
             pairs = list(combinations(names, 2))
         else:
             pairs = [(names[0], name) for name in names[1:]]
+        # Parts share a seed, so unless they are paired their draws are shuffled apart.
+        shuffler = None if self._paired else rng
+        parts = {name: Part.of(posterior_of(result)) for name, result in self.results.items()}
         rows = []
         for base, other in pairs:
-            summariser = Summariser(1, posterior_of(self.results[base]).study.level)
-            for index in (index for index in draws[other] if index in draws[base]):
-                earlier = draws[base][index]
-                later = draws[other][index]
-                if not self._paired:  # parts share a seed, so their draws are shuffled apart
-                    earlier = rng.permutation(earlier)
-                size = max(earlier.size, later.size)
-                gap = np.resize(later, size) - np.resize(earlier, size)
-                known = min(earlier.size, later.size) > 1
-                limits = summariser.limits(gap if known else gap.mean(keepdims=True))
-                rows.append(
-                    {
-                        "part": other,
-                        "against": base,
-                        "index": index,
-                        **limits,
-                        "chance_positive": float((gap > 0).mean()) if known else None,
-                    }
-                )
+            for index in (index for index in parts[other].draws if index in parts[base].draws):
+                found = difference(parts[base], parts[other], index, shuffler)
+                rows.append({"part": other, "against": base, "index": index, **found})
         return pd.DataFrame(
             rows, columns=["part", "against", "index", *LIMITS, "chance_positive"]
         ).set_index(["part", "against", "index"])

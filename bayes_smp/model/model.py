@@ -106,6 +106,11 @@ class Model:
         """Whether the log shows no stay ending, so that answers are one-sided."""
         return any(stay.form == "unfailed" for stay in self.stays)
 
+    @property
+    def unfailed_state(self) -> int:
+        """The position of the state that no unit has left, where nothing fails."""
+        return [stay.form for stay in self.stays].index("unfailed")
+
     def passes_unfailed_state(self, start: Floats) -> bool:
         """Return whether a passage with these starting chances may begin with such a stay."""
         may_start = np.atleast_2d(start).max(axis=0) > 0

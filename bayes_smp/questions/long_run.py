@@ -9,6 +9,7 @@ from bayes_smp.arrays import Bools, Floats
 from bayes_smp.errors import DoesNotApply, InputError, listing
 from bayes_smp.process import chain, passage
 from bayes_smp.process.process import Process
+from bayes_smp.questions.open_sides import long_run_table
 from bayes_smp.questions.starts import StartAt, start_chances
 from bayes_smp.results.posterior import Posterior
 from bayes_smp.spelling import option
@@ -97,13 +98,9 @@ def first_passage(
             )
         mean = np.where(certain, mean, np.inf)
     table = posterior.summariser.table(mean, labels).assign(chance=chance.mean(axis=0))
-    if posterior.model.nothing_fails and not target[_unfailed_state(posterior)]:
+    if posterior.model.nothing_fails and not target[posterior.model.unfailed_state]:
         table["upper"] = np.inf
     return table
-
-
-def _unfailed_state(posterior: Posterior) -> int:
-    return [stay.form for stay in posterior.model.stays].index("unfailed")
 
 
 def recurrence(posterior: Posterior) -> pd.DataFrame:
@@ -111,6 +108,8 @@ def recurrence(posterior: Posterior) -> pd.DataFrame:
     process = posterior.process
     if process.has_long_run and process.visit_shares.all():
         table = posterior.summariser.table(process.means / process.shares, posterior.by_state)
+        if posterior.model.nothing_fails:  # Every cycle waits for a failure.
+            table["upper"] = np.inf
         return table.assign(chance=1.0)
     means = []
     chances = []
@@ -136,7 +135,7 @@ def up_down(posterior: Posterior, index: str | None, start: StartAt) -> pd.DataF
     draws = np.column_stack(list(figures.values()))
     table = posterior.summariser.table(draws, pd.Index(figures, name="quantity"))
     if posterior.model.nothing_fails:
-        unbounded = "mean_up_time" if up[_unfailed_state(posterior)] else "mean_down_time"
+        unbounded = "mean_up_time" if up[posterior.model.unfailed_state] else "mean_down_time"
         table.loc[unbounded, "upper"] = np.inf
         table.loc["failure_frequency", "lower"] = 0.0
     return table
@@ -191,15 +190,17 @@ def income(
     amounts: Mapping[str, Mapping[str, float]] | None,
 ) -> pd.DataFrame:
     """Return the long-run income of one unit."""
-    process = posterior.process
     by_state, by_jump = income_rates(posterior, rates, amounts)
     if not (by_state.any() or by_jump.any()):
         raise DoesNotApply(
             "There is no income or cost to add up. Give a state's `income`, or `amounts` on its "
             "transitions."
         )
-    from_time = passage.income_rate(process, by_state, np.zeros_like(by_jump))
-    from_jumps = passage.income_rate(process, np.zeros_like(by_state), by_jump)
-    draws = np.column_stack([from_time + from_jumps, from_time, from_jumps])
+
+    def parts_of_income(system: Posterior) -> Floats:
+        from_time = passage.income_rate(system.process, by_state, np.zeros_like(by_jump))
+        from_jumps = passage.income_rate(system.process, np.zeros_like(by_state), by_jump)
+        return np.column_stack([from_time + from_jumps, from_time, from_jumps])
+
     labels = pd.Index(["total", "from time", "from transitions"], name="income")
-    return posterior.summariser.table(draws, labels)
+    return long_run_table(posterior, parts_of_income, labels)

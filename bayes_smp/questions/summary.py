@@ -17,6 +17,7 @@ from bayes_smp.questions.component_cap import cap_of
 from bayes_smp.questions.earlier_forecasts import outcomes
 from bayes_smp.questions.failure_figures import figure_content
 from bayes_smp.questions.inspected_stays import bounded_above, form_probabilities
+from bayes_smp.questions.open_sides import index_estimate, one_sided, share_estimate
 from bayes_smp.questions.units import UnitAnswers
 from bayes_smp.results.estimates import ESTIMATE_KEYS, Summariser
 from bayes_smp.results.overview import overview
@@ -60,17 +61,10 @@ def content_of(posterior: Posterior, unit_answers: Callable[[], UnitAnswers]) ->
 
 def _index_estimates(posterior: Posterior, name: str) -> Content:
     process = posterior.process
-    draws = posterior.long_run(name) if process.has_long_run else None
-    found = posterior.summariser.estimate(draws)
+    found = index_estimate(posterior, name)
     index = posterior.index(name)
-    if posterior.has_met_no_outage(name):
-        found |= {"lower": None, "upper": None}
-        draws = None
-    elif posterior.log and posterior.model.nothing_fails:
-        found = _one_sided(
-            found, rises=bool(posterior.log.time_by_state[index.up].any()), limit=1.0
-        )
-    elif posterior.log and draws is not None:
+    has_interval = process.has_long_run and not posterior.has_met_no_outage(name)
+    if posterior.log and has_interval and not posterior.model.nothing_fails:
         unfinished = unfinished_states(posterior.log, posterior.study)
         if (unfinished & index.whole).any():
             without = index.of(process.shares * ~unfinished)
@@ -78,8 +72,8 @@ def _index_estimates(posterior: Posterior, name: str) -> Content:
     if name in posterior.study.targets:
         found["target"] = posterior.study.targets[name]
         found["chance"] = None
-        if draws is not None and not posterior.is_point:
-            found["chance"] = float((draws >= found["target"]).mean())
+        if has_interval and not posterior.is_point:
+            found["chance"] = float((posterior.long_run(name) >= found["target"]).mean())
     return found | figure_content(posterior, name)
 
 
@@ -143,7 +137,7 @@ def _state_estimates(posterior: Posterior, i: int) -> Content:
     else:
         form = posterior.model.stays[i].form
     found: Content = {
-        "share": summariser.estimate(posterior.shares[:, i] if process.has_long_run else None),
+        "share": share_estimate(posterior, i),
         "mean_sojourn": summariser.estimate(None if form == "absorbing" else process.means[:, i]),
         "law": form,
         "components": _components(process.law(i), form, summariser),
@@ -153,27 +147,13 @@ def _state_estimates(posterior: Posterior, i: int) -> Content:
         found["forms"] = form_probabilities(posterior, i)
     if form in ("mixture", "discrete"):
         found["dependence_p"] = posterior.model.stays[i].dependence_p
-    if posterior.model.nothing_fails:
-        found["share"] = _one_sided(found["share"], rises=form == "unfailed", limit=1.0)
     if form == "unfailed":
-        found["mean_sojourn"] = _one_sided(found["mean_sojourn"], rises=True, limit=None)
+        found["mean_sojourn"] = one_sided(found["mean_sojourn"], rises=True, limit=None)
         watched = float(posterior.require_log("A bound").time_by_state[i])
         found["classical_bound"] = classical_bound(watched, summariser.tails[0])
     if not process.has_one_law(i):
         found["destinations"] = _destinations(posterior, i, form)
     return found
-
-
-def _one_sided(estimate: Content, rises: bool, limit: float | None) -> Content:
-    """Open the side of an interval that a log without a failure says nothing of.
-
-    `rises` says that the quantity grows with the time between failures, up to `limit`.
-    """
-    if estimate["median"] is None:
-        return estimate
-    if rises:
-        return estimate | {"upper": limit, "bound": "lower"}
-    return estimate | {"lower": 0.0, "bound": "upper"}
 
 
 def _destinations(posterior: Posterior, i: int, form: str) -> Content:

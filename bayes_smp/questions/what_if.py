@@ -1,7 +1,8 @@
 """The system under a change, set beside the unchanged one draw by draw."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from bayes_smp.dynamics.open_hours import stretch_of, stretched_open_parts
 from bayes_smp.errors import Caution, DoesNotApply, InputError, require_known
 from bayes_smp.process.indices import Index, ratio
 from bayes_smp.process.process import Process
+from bayes_smp.questions import open_sides
+from bayes_smp.questions.open_sides import never_failing
 from bayes_smp.results.estimates import LIMITS
 from bayes_smp.results.posterior import Posterior
 from bayes_smp.studies.base import NotNegative, argument
@@ -85,20 +88,35 @@ def with_differences(
     if not (before.process.has_long_run and after.process.has_long_run):
         return content
     for name, index in content["indices"].items():
-        index.update(_paired(before, before.long_run(name), after.long_run(name)))
+        index["baseline"] = open_sides.index_estimate(before, name)
+        index |= _paired(before, after, partial(Posterior.long_run, name=name))
+        if before.has_met_no_outage(name):
+            index["difference"] = open_sides.without_limits(index["difference"])
+            index["chance_of_increase"] = None
     for i, state in enumerate(content["states"].values()):
-        state.update(_paired(before, before.shares[:, i], after.shares[:, i]))
+        state["baseline"] = open_sides.share_estimate(before, i)
+        state |= _paired(before, after, partial(_share, i=i))
     return content
 
 
-def _paired(posterior: Posterior, before: Floats, after: Floats) -> dict[str, Any]:
-    """Return the unchanged quantity, the difference, and the chance that it is an increase."""
-    difference = after - before
-    rises = difference > 1e-12 * np.abs(before)
+def _share(posterior: Posterior, i: int) -> Floats:
+    return posterior.shares[:, i]
+
+
+def _paired(
+    before: Posterior, after: Posterior, draws_of: Callable[[Posterior], Floats]
+) -> dict[str, Any]:
+    """Return the difference in a quantity, and the chance that it is an increase."""
+    unchanged = draws_of(before)
+    difference = draws_of(after) - unchanged
+    rises = difference > 1e-12 * np.abs(unchanged)
+    estimate = before.summariser.estimate(difference)
+    if before.model.nothing_fails:
+        at_limit = draws_of(never_failing(after)) - draws_of(never_failing(before))
+        estimate = open_sides.reaching(estimate, before.summariser.limits(at_limit))
     return {
-        "baseline": posterior.summariser.estimate(before),
-        "difference": posterior.summariser.estimate(difference),
-        "chance_of_increase": None if posterior.is_point else float(rises.mean()),
+        "difference": estimate,
+        "chance_of_increase": None if before.is_point else float(rises.mean()),
     }
 
 
@@ -156,24 +174,36 @@ def scenario_table(posterior: Posterior, index: str | None) -> pd.DataFrame:
 
 def _index_under(
     posterior: Posterior,
-    scenarios: Iterable[Scenario],
+    scenarios: Collection[Scenario],
     index: str | None,
     labels: pd.Index,
 ) -> pd.DataFrame:
-    before = posterior.long_run(index)[:, None]
-    changed = [replace(posterior, dynamics=posterior.dynamics.under(each)) for each in scenarios]
-    after = np.column_stack([each.long_run(index) for each in changed])
-    differences = posterior.summariser.table(after - before, labels).add_prefix("difference_")
-    return posterior.summariser.table(after, labels).join(differences)
+    @cache
+    def after(system: Posterior) -> Floats:
+        changed = [replace(system, dynamics=system.dynamics.under(each)) for each in scenarios]
+        return np.column_stack([each.long_run(index) for each in changed])
+
+    def difference(system: Posterior) -> Floats:
+        return after(system) - system.long_run(index)[:, None]
+
+    differences = open_sides.index_table(posterior, index, difference, labels)
+    values = open_sides.index_table(posterior, index, after, labels)
+    return values.join(differences.add_prefix("difference_"))
 
 
 def ranking(posterior: Posterior, index: str | None, factor: float) -> pd.DataFrame:
-    """Return the change in an index when one state's stays alone are scaled, largest gain first.
+    """Return the change in an index when one state's stays alone are scaled, largest gain first."""
+    gains = partial(_gains, index=index, factor=argument("factor", factor, NotNegative))
+    table = open_sides.index_table(posterior, index, gains, posterior.by_state)
+    return table.sort_values("median", ascending=False)
+
+
+def _gains(posterior: Posterior, index: str | None, factor: float) -> Floats:
+    """Return draws of that change, with a column for each state.
 
     Scaling state i by f adds the counted time x, which is (f − 1) Π_i if all hours count. An index
     N / W then becomes (N + w_i x) / (W + x), or stays as it is if the state is not in its whole.
     """
-    factor = argument("factor", factor, NotNegative)
     measured = posterior.index(index)
     shares = posterior.process.shares
     counted = measured.counted(shares)
@@ -183,8 +213,7 @@ def ranking(posterior: Posterior, index: str | None, factor: float) -> pd.DataFr
         (counted @ measured.weights)[:, None] + measured.weights * added,
         (counted @ measured.whole)[:, None] + measured.whole * added,
     )
-    table = posterior.summariser.table(after - before, posterior.by_state)
-    return table.sort_values("median", ascending=False)
+    return after - before
 
 
 def _with_stays_scaled(posterior: Posterior, index: Index, factor: float) -> Index:

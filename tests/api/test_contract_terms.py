@@ -91,6 +91,9 @@ def test_services_alone_give_no_interval_until_an_outage_has_a_prior(outages):
     assert (index["lower"], index["upper"], index["chance"]) == (None, None, None)
     with pytest.raises(smp.InputError, match="Nothing in the log counts against"):
         result.chance()
+    change = result.what_if(scale_time={"Service": 0.5}).to_dict()["indices"]["contract"]
+    assert (change["baseline"]["lower"], change["difference"]["lower"]) == (None, None)
+    assert np.isnan(result.sweep("Service", [0.5], "contract")["lower"].item())
     (warning,) = [each for each in result.warnings if each.code == "no-outage"]
     prior = {"Down": "about 8 h, at most 2 d, then Up"}
     assert repr(prior) in warning.message
@@ -109,7 +112,10 @@ def test_a_part_of_a_batch_allows_for_an_absent_state_that_has_a_prior(outages):
     def southern(**more):
         batch = smp.fit_batch(pd.concat([north, south]), by="site", **settings, **QUICK, **more)
         codes = {each.code for each in batch.results["south"].warnings}
-        return batch.summary().loc[("south", "contract"), "lower"], codes
+        lower = batch.summary().loc[("south", "contract"), "lower"]
+        gap = batch.differences().loc[("south", "north", "contract")]
+        assert pd.isna(gap["lower"]) == pd.isna(gap["chance_positive"]) == np.isnan(lower)
+        return lower, codes
 
     lower, codes = southern()
     assert np.isnan(lower)

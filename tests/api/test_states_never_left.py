@@ -88,6 +88,41 @@ def test_no_failure_gives_a_lower_bound_near_the_classical_one():
     assert new["lower"] == pytest.approx(0.025**0.1, abs=0.04)
 
 
+REPAIR = {"Down": "about 8 h, at most 2 d, then Up"}
+
+
+def test_with_no_failure_every_interval_reaches_to_a_system_that_never_fails():
+    result = smp.fit(never_failing(), first_spell="cut", ready=["Up"], prior=REPAIR)
+    now = result.to_dict()["indices"]["readiness"]
+    halved = result.what_if(scale_time={"Down": 0.5}).to_dict()
+    index = halved["indices"]["readiness"]
+    assert (index["baseline"]["lower"], index["baseline"]["upper"]) == (now["lower"], 1.0)
+    assert index["difference"]["lower"] == 0
+    assert index["difference"]["upper"] == pytest.approx((1 - now["lower"]) / 2, rel=0.02)
+    assert halved["states"]["Down"]["baseline"]["lower"] == 0
+    assert halved["states"]["Down"]["difference"]["upper"] == 0
+
+    (swept,) = result.sweep("Down", [0.5]).itertuples()
+    assert (swept.lower, swept.upper) == (pytest.approx(index["lower"]), 1.0)
+    assert swept.difference_lower == 0
+    assert result.ranking().loc["Down", "lower"] == 0
+    assert result.income({"Down": -1}).loc["total", "upper"] == 0
+    assert (result.recurrence()["upper"] == np.inf).all()
+
+
+def test_a_part_with_no_failure_may_be_perfect_in_a_comparison():
+    rng = np.random.default_rng(0)
+    stays = rng.exponential([100, 8], (60, 2)).ravel()
+    failing = pd.DataFrame({"unit": "a", "state": ["Up", "Down"] * 60, "duration": stays})
+    log = pd.concat([failing.assign(site="east", censored=0), never_failing(2).assign(site="west")])
+    batch = smp.fit_batch(log, by="site", ready=["Up"], prior=REPAIR)
+    east = batch.summary().loc[("east", "readiness")]
+    (gap,) = batch.differences().itertuples()
+    assert gap.upper == pytest.approx(1 - east["lower"])
+    assert gap.lower < 1 - east["upper"]
+    assert gap.chance_positive is None
+
+
 @pytest.mark.parametrize("fleet_flags", [("--units", 10), ("--roster", "roster.csv")])
 def test_an_empty_list_of_outages_needs_one_flag_for_readiness(cli, write, fleet_flags):
     write("unit\n" + "".join(f"u{unit}\n" for unit in range(10)), "roster.csv")
