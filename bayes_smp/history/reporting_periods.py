@@ -1,6 +1,7 @@
 """Reporting periods, and what a log shows in each of them."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -83,7 +84,7 @@ class ReportingPeriod:
             found = self._of_calendar(log, axis.first, axis.last)
             return [each for each in found if each.first < axis.last - 1e-9 * self.length]
         edges = axis.first + self.length * np.arange(count + 1)
-        labels = [moment_label(log, first) for first in edges[:-1]]
+        labels = moment_labels(log, edges[:-1])
         return list(map(Stretch, labels, edges[:-1].tolist(), edges[1:].tolist()))
 
     def in_words(self, log: Log, stretch: Stretch) -> str:
@@ -125,12 +126,18 @@ class ReportingPeriod:
 
 def moment_label(log: Log, moment: float) -> str:
     """Write a moment as a date, or else as a time on the log's own axis."""
+    return moment_labels(log, [moment])[0]
+
+
+def moment_labels(log: Log, moments: Iterable[float]) -> list[str]:
+    """Do the same for many moments, with one pass over the log."""
     account = log.account
     if account.origin:
-        return f"{wall_clock(log, moment):%Y-%m-%d %H:%M}".removesuffix(" 00:00")
+        dates = [f"{wall_clock(log, moment):%Y-%m-%d %H:%M}" for moment in moments]
+        return [date.removesuffix(" 00:00") for date in dates]
     unit = human_unit(TimeAxis.of(log).span / 10, log.time_unit).replace("y", "d")
-    seconds = account.zero_seconds + moment * factor(log.time_unit, "s")
-    return f"{round(seconds * factor('s', unit), 2):,.10g} {unit}"
+    seconds = [account.zero_seconds + moment * factor(log.time_unit, "s") for moment in moments]
+    return [f"{round(each * factor('s', unit), 2):,.10g} {unit}" for each in seconds]
 
 
 def jumps_by_unit(log: Log, amounts: Floats | Bools, first: float, last: float) -> Floats:
