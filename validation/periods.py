@@ -59,7 +59,7 @@ def _judged(case: tuple[str, int]) -> dict[str, float]:
     limits = np.quantile(posterior.process.shares @ up, LIMITS)
     unshifted = np.quantile(posterior.dynamics.as_fitted.shares @ up, LIMITS)
     coming = ComingPeriod(posterior, PeriodRequest(period=AHEAD), futures=600)
-    course = LevelCourse.of(posterior.dynamics, up)
+    course = LevelCourse.of(posterior.dynamics, posterior.index(None))
     return {
         "held": holds(limits, simulated.long_run),
         "held as steady": holds(unshifted, simulated.long_run),
