@@ -19,6 +19,9 @@ QUESTIONS = {
     "prior_check": lambda result: result.prior_check(),
     "by_period": lambda result: result.by_period("month"),
 }
+# R-hat ranks the draws by their distance from the median. The middle two are equally far from it,
+# so the libraries' rounding orders them, which moves R-hat by up to 0.004 in these short chains.
+R_HAT_ROUNDING = 0.005
 each_stored = pytest.mark.parametrize(
     "folder", STORED, ids=lambda folder: f"{folder.parent.name}-{folder.name}"
 )
@@ -37,6 +40,8 @@ def assert_holds(new, old, place="summary"):
     elif isinstance(old, list):
         for n, pair in enumerate(zip(new, old, strict=True)):
             assert_holds(*pair, f"{place}[{n}]")
+    elif place.endswith(".r_hat"):
+        assert new == pytest.approx(old, abs=R_HAT_ROUNDING), place
     else:
         assert new == (pytest.approx(old, rel=1e-6) if isinstance(old, float) else old), place
 
