@@ -37,6 +37,7 @@ class Job(NamedTuple):
     arguments: list[object]
     repeats: int
     libraries: str = ""  # those whose bare import it is set beside
+    results: str = "police-car"  # A fit opens the result that it replaces, so logs share no folder.
 
 
 def _unpack_release(folder: Path) -> Path:
@@ -62,16 +63,17 @@ def _jobs(folder: Path, repeats: int) -> Iterator[Job]:
     log, ready = many_states_log(50)
     log.to_csv(states, index=False)
     fit = ["fit", states, *in_seconds, ",".join(ready), "--out", "RESULTS"]
-    yield Job("`fit` of 50 states", fit, repeats=1)
+    yield Job("`fit` of 50 states", fit, repeats=1, results="states")
     if ESCALATORS.is_file():
-        yield Job(_FLEET, ["fit", ESCALATORS, "--ready", "ON", "--out", "RESULTS"], repeats=1)
+        fit = ["fit", ESCALATORS, "--ready", "ON", "--out", "RESULTS"]
+        yield Job(_FLEET, fit, repeats=1, results="escalators")
 
 
 def _time_in_turn(job: Job, trees: dict[str, Path], folder: Path) -> dict[str, Cost]:
     """Time the job in each tree, and its imports, by turns, so that all meet the same load."""
     commands = {}
     for label, tree in trees.items():
-        results = folder / f"{label}-results"
+        results = folder / f"{label}-{job.results}"
         words = [results if word == "RESULTS" else word for word in job.arguments]
         commands[label] = [*OURS, *words]
         if job.name == _FLEET and label == "release":  # Its first run compiles the fleet's model.
