@@ -34,7 +34,7 @@ benchmark: $(VENV)/installed
 	$(BIN)/python -m benchmarks
 
 notebooks: $(VENV)/installed
-	$(BIN)/jupyter execute --inplace --NotebookClient.record_timing=False notebooks/*.ipynb
+	$(BIN)/jupyter execute --inplace notebooks/*.ipynb
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .
