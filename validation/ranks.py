@@ -27,7 +27,7 @@ SPELLS, RANKS, BINS, STEP = 25, 99, 10, 0.25
 SAMPLERS = (
     "as shipped",
     "broken: births lack their factor K",
-    "broken: censored spells taken as ended",
+    "broken: censored stays taken as ended",
 )
 QUANTITIES = ("E τ, exact", "E τ, rounded", "E τ, censored", "K, exact", "K, rounded", "readiness")
 
