@@ -18,8 +18,8 @@ def run() -> None:
     # OpenBLAS's idle threads would spin for a tenth of a second after each use, and after loading.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
     _hide_unused_dask()
+    from bayes_smp._shared.parallel import forking_allowed
     from bayes_smp.cli.main import main
-    from bayes_smp.forking import forking_allowed
 
     try:
         with forking_allowed():

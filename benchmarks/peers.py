@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 import bayes_smp as smp
-from bayes_smp.engines import convergence
-from bayes_smp.published.police_car import LOG_SECONDS
+from bayes_smp.classical.papers.police_car import LOG_SECONDS
+from bayes_smp.inference import convergence
 from benchmarks.timing import OURS, cost_header, timed
 from validation.common import table
 

@@ -1,6 +1,7 @@
 """Writes police-car.csv: a simulated log with the published transition counts and laws of stays.
 
-The real log is not public. The figures, and their source, are in bayes_smp/published/police_car.py.
+The real log is not public. The figures, and their source, are in
+bayes_smp/classical/papers/police_car.py.
 Run this as `python models/simulate_police_car.py`.
 """
 
@@ -9,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bayes_smp.published.police_car import (
+from bayes_smp.classical.papers.police_car import (
     COUNTS,
     LOG_SECONDS,
     LONGEST,

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from bayes_smp.engines import convergence
-from bayes_smp.engines.problem import StayProblem
-from bayes_smp.engines.reversible_jump.driver import sample_stays
-from bayes_smp.stays.families import GAMMA, LOGNORMAL, WEIBULL
-from bayes_smp.stays.observations import Observations
-from bayes_smp.studies.schema import Sampling
+from bayes_smp.inference import convergence
+from bayes_smp.inference.problem import StayProblem
+from bayes_smp.inference.reversible_jump.driver import sample_stays
+from bayes_smp.process.families import GAMMA, LOGNORMAL, WEIBULL
+from bayes_smp.process.observations import Observations
+from bayes_smp.study.schema import Sampling
 
 CODES = [WEIBULL, LOGNORMAL, GAMMA]
 

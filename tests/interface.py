@@ -9,9 +9,9 @@ import typer
 
 import bayes_smp as smp
 from bayes_smp.cli.main import app
-from bayes_smp.studies.base import Section
-from bayes_smp.studies.options import OPTIONS
-from bayes_smp.studies.schema import Study
+from bayes_smp.study.options import OPTIONS
+from bayes_smp.study.schema import Study
+from bayes_smp.study.values import Section
 
 FIXTURES = Path(__file__).parent / "fixtures"
 RECORD = FIXTURES / "interface.txt"

@@ -8,7 +8,7 @@ import numba
 import pytest
 
 import bayes_smp as smp
-from bayes_smp.compiling import cached_kernel
+from bayes_smp._shared.compiling import cached_kernel
 
 
 def triple(number):

@@ -12,7 +12,7 @@ def printed(work, cores=2, allowed=True):
     """Map `work` over five numbers, in a new process, because the tests' own may have threads."""
     script = f"""
 import contextlib, os
-from bayes_smp.forking import forking_allowed, shared_map
+from bayes_smp._shared.parallel import forking_allowed, shared_map
 original = os.getpid()
 with {"forking_allowed()" if allowed else "contextlib.nullcontext()"}:
     print(shared_map(lambda n: {work}, range(5), cores={cores}))

@@ -42,19 +42,27 @@ def package_of(module):
 
 
 def test_imports_for_type_checking_are_seen():
-    tree = ast.parse("if TYPE_CHECKING:\n    from bayes_smp.api.result import Result")
-    assert list(imported_modules(tree)) == ["api.result"]
+    tree = ast.parse("if TYPE_CHECKING:\n    from bayes_smp.result import Result")
+    assert list(imported_modules(tree)) == ["result"]
 
 
 def test_a_package_imports_only_from_those_above_it_in_the_manual():
-    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8").partition("## Packages")[2]
-    rows = re.findall(r"^\| (`\w+`.*?) \|", page.partition("\n## ")[0], re.MULTILINE)
-    layers = [name for row in rows for name in row.split("`")[1::2]] + ["__main__"]
+    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    packages = re.findall(r"^\| `(\w+)/` \|", page, re.MULTILINE)
+    assert {*packages, "plots"} == {file.parent.name for file in PACKAGE.glob("*/__init__.py")}
+
+    def layer(module):
+        """The public modules stand just below the commands, as do the papers, which use them."""
+        package = package_of(module).replace("plots", "report").replace("errors", "_shared")
+        if module.startswith("classical.papers") or package not in (*packages, "__main__"):
+            return packages.index("cli") - 0.5
+        return packages.index(package.replace("__main__", "cli"))
+
     upward = [
         (module, other)
         for module, tree in MODULES.items()
         for other in imported_modules(tree)
-        if layers.index(package_of(other)) > layers.index(package_of(module))
+        if layer(other) > layer(module)
     ]
     assert upward == []
 
@@ -71,14 +79,11 @@ def test_compilers_are_imported_only_where_they_are_needed():
         for name in imported_names(tree)
         if package_of(name) in ("numba", "pytensor", "nutpie")
     }
-    assert users <= {"compiling", "engines", "effects", "dynamics"}
+    assert users <= {"_shared", "model", "inference"}
 
 
 def test_no_two_modules_or_classes_share_a_name():
-    # Each kind of part has a `contract` and a `catalogue`, and each effect an `effect`.
-    modules = Counter(file.stem for file in FILES)
-    for role in ("__init__", "contract", "catalogue", "effect"):
-        del modules[role]
+    modules = Counter(file.stem for file in FILES if file.stem != "__init__")
     classes = Counter(
         node.name
         for tree in MODULES.values()
@@ -97,4 +102,4 @@ def test_only_a_result_reads_its_private_fields():
         and node.attr in ("_posterior", "_content")
         and ast.unparse(node.value) != "self"
     }
-    assert {package_of(module) for module in readers} <= {"answers"}
+    assert readers == {"questions.answers"}

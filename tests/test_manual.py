@@ -8,7 +8,7 @@ import pytest
 from conftest import ROOT
 
 import bayes_smp as smp
-from bayes_smp.reading import limits
+from bayes_smp.data.reading import limits
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```", re.DOTALL | re.MULTILINE)

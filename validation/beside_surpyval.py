@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 import bayes_smp as smp
-from bayes_smp.published.police_car import READY
+from bayes_smp.classical.papers.police_car import READY
 from validation import police_logs
 from validation.common import PeerMissing, holds, rate, table
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import signal, special
 
-from bayes_smp.published.police_car import READY
+from bayes_smp.classical.papers.police_car import READY
 from validation import police_logs
 
 WEEK = 168.0

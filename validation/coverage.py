@@ -7,12 +7,12 @@ import pandas as pd
 from scipy import stats
 
 import bayes_smp as smp
-from bayes_smp.engines.problem import StayDraws, StayProblem
-from bayes_smp.engines.reversible_jump.driver import sample_stays
-from bayes_smp.published.police_car import COUNTS, READY, mean_seconds
-from bayes_smp.stays.observations import Observations
-from bayes_smp.stays.priors import default_prior
-from bayes_smp.studies.schema import Sampling
+from bayes_smp.classical.papers.police_car import COUNTS, READY, mean_seconds
+from bayes_smp.inference.problem import StayDraws, StayProblem
+from bayes_smp.inference.reversible_jump.driver import sample_stays
+from bayes_smp.model.priors import default_prior
+from bayes_smp.process.observations import Observations
+from bayes_smp.study.schema import Sampling
 from models.simulate_police_car import draw_seconds
 from validation import police_logs
 from validation.common import holds, rate, repeat, table

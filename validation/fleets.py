@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 import bayes_smp as smp
-from bayes_smp.answers.asking import posterior_of
-from bayes_smp.effects.fleet.pooling import choose_pooling
-from bayes_smp.history.totals import Totals
-from bayes_smp.inputs import prepare
+from bayes_smp.data.inputs import prepare
+from bayes_smp.data.totals import Totals
+from bayes_smp.model.pooling import choose_pooling
+from bayes_smp.questions.answers import posterior_of
 from validation.common import holds, rate, repeat, table
 
 ESCALATORS = Path(__file__).parents[2] / "shared" / "data" / "escalators.csv"

@@ -14,14 +14,14 @@ import numpy as np
 import pandas as pd
 
 import bayes_smp as smp
-from bayes_smp.engines.inspections.forward import Systems
-from bayes_smp.engines.inspections.panel_engine import prior_of, process_of, sample
-from bayes_smp.engines.inspections.panel_posterior import PanelPosterior, PanelPrior
-from bayes_smp.engines.inspections.stage_laws import USUAL_LAWS, StageLaw
-from bayes_smp.history.inspected import Panel
-from bayes_smp.inputs import prepare
+from bayes_smp.data.inputs import prepare
+from bayes_smp.data.sightings import Panel
+from bayes_smp.inference.inspections.forward import Systems
+from bayes_smp.inference.inspections.panel_engine import prior_of, process_of, sample
+from bayes_smp.inference.inspections.panel_posterior import PanelPosterior, PanelPrior
+from bayes_smp.inference.inspections.stage_laws import USUAL_LAWS, StageLaw
 from bayes_smp.model.inspected_model import specify_inspected
-from bayes_smp.studies.schema import Sampling, Study
+from bayes_smp.study.schema import Sampling, Study
 from validation.common import holds, rate, repeat, table
 from validation.inspected_logs import (
     FIVE_STATES,

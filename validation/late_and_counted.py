@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 import bayes_smp as smp
-from bayes_smp.engines.problem import Problem, StayProblem
-from bayes_smp.engines.stay_sampling import assemble, prior_process, sample_states
+from bayes_smp.inference.problem import Problem, StayProblem
+from bayes_smp.inference.stay_sampling import assemble, prior_process, sample_states
+from bayes_smp.process.mixture import Mixture
+from bayes_smp.process.observations import Kind, Observations
 from bayes_smp.process.process import Process
-from bayes_smp.stays.mixture import Mixture
-from bayes_smp.stays.observations import Kind, Observations
-from bayes_smp.studies.schema import Sampling, Study
+from bayes_smp.study.schema import Sampling, Study
 from validation.common import holds, rate, repeat, table
 from validation.ranks import PRIOR, RANKS, uniformity
 

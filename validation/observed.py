@@ -4,9 +4,9 @@ import numpy as np
 from scipy import special, stats
 
 import bayes_smp as smp
-from bayes_smp.answers.asking import posterior_of
-from bayes_smp.inputs import prepare
+from bayes_smp.data.inputs import prepare
 from bayes_smp.model.specification import specify
+from bayes_smp.questions.answers import posterior_of
 from validation import observed_systems as systems
 from validation.common import holds, rate, repeat, table
 from validation.observed_systems import Serviced

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from bayes_smp.dynamics.levels import LevelCourse
-from bayes_smp.estimation.pipeline import fit_posterior
-from bayes_smp.inputs import prepare
+from bayes_smp.data.inputs import prepare
+from bayes_smp.inference.pipeline import fit_posterior
+from bayes_smp.model.levels import LevelCourse
 from bayes_smp.questions.next_period import ComingPeriod, PeriodRequest
 from validation.changing_systems import AHEAD, Fleet, Patches, PoliceCar
 from validation.common import holds, rate, repeat, table

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from bayes_smp.published.police_car import COUNTS, READY, mean_seconds
+from bayes_smp.classical.papers.police_car import COUNTS, READY, mean_seconds
 from models.simulate_police_car import draw_seconds
 
 STATES = list(COUNTS)

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayes_smp.effects.fleet.covariates import design_of
-from bayes_smp.effects.fleet.population import Population
-from bayes_smp.effects.fleet.population_model import sample_with_nuts
-from bayes_smp.effects.fleet.population_sampler import sample_population
-from bayes_smp.engines.convergence import mean_error
-from bayes_smp.history.totals import Totals
-from bayes_smp.inputs import Prepared, prepare
+from bayes_smp.data.inputs import Prepared, prepare
+from bayes_smp.data.totals import Totals
+from bayes_smp.inference.convergence import mean_error
+from bayes_smp.inference.population.nested_laplace import sample_population
+from bayes_smp.inference.population.population_model import sample_with_nuts
+from bayes_smp.model.covariates import design_of
+from bayes_smp.model.population import Population
 from bayes_smp.model.specification import specify
 from validation.common import repeat, table
 from validation.fleets import ESCALATORS, simulated_fleet

@@ -6,9 +6,9 @@ from scipy import linalg
 
 import bayes_smp as smp
 from bayes_smp.process import renewal as solver
+from bayes_smp.process.families import GAMMA
+from bayes_smp.process.mixture import Mixture
 from bayes_smp.process.process import ANY, Process
-from bayes_smp.stays.families import GAMMA
-from bayes_smp.stays.mixture import Mixture
 from validation.common import rate, repeat, table
 from validation.police_logs import JUMPS, STATES
 

@@ -13,13 +13,13 @@ from unittest import mock
 import numpy as np
 from scipy import stats
 
-from bayes_smp.engines.problem import Problem, StayProblem
-from bayes_smp.engines.reversible_jump import memory
-from bayes_smp.engines.stay_sampling import assemble, prior_process, sample_states
+from bayes_smp.inference.problem import Problem, StayProblem
+from bayes_smp.inference.reversible_jump import memory
+from bayes_smp.inference.stay_sampling import assemble, prior_process, sample_states
+from bayes_smp.model.priors import MixturePrior
+from bayes_smp.process.observations import Kind, Observations
 from bayes_smp.process.process import Process
-from bayes_smp.stays.observations import Kind, Observations
-from bayes_smp.stays.priors import MixturePrior
-from bayes_smp.studies.schema import Sampling, Study
+from bayes_smp.study.schema import Sampling, Study
 from validation.common import repeat, table
 
 PRIOR = MixturePrior(0.0, log_mean_sd=0.7, component_odds=0.8, most_components=4, most_sigma=1.5)

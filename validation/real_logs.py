@@ -4,11 +4,10 @@ from functools import cache
 
 import numpy as np
 
-from bayes_smp.backtests.one_date import fit_until, score_forecast
-from bayes_smp.backtests.overall import comparison_of, scores_of
-from bayes_smp.backtests.scores import crps
-from bayes_smp.history.calendar_time import TimeAxis
-from bayes_smp.inputs import Prepared, prepare
+from bayes_smp.backtesting import comparison_of, scores_of
+from bayes_smp.data.inputs import Prepared, prepare
+from bayes_smp.data.periods import TimeAxis
+from bayes_smp.questions.backtests import crps, fit_until, score_forecast
 from bayes_smp.questions.today import ready_units
 from validation.common import holds, rate, repeat, table
 from validation.fleets import ESCALATORS

@@ -3,8 +3,8 @@
 import numpy as np
 
 import bayes_smp as smp
-from bayes_smp.engines.convergence import mean_error
-from bayes_smp.published.police_car import READY
+from bayes_smp.classical.papers.police_car import READY
+from bayes_smp.inference.convergence import mean_error
 from models.simulate_police_car import simulate
 from validation.common import table
 

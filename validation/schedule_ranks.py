@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_smp.engines.problem import StayProblem
-from bayes_smp.engines.reversible_jump.driver import sample_stays
-from bayes_smp.stays.cutoffs import Deadline
-from bayes_smp.stays.mixture import Mixture
-from bayes_smp.stays.observations import Kind, Observations
-from bayes_smp.stays.priors import MixturePrior
-from bayes_smp.studies.schema import Sampling
+from bayes_smp.inference.problem import StayProblem
+from bayes_smp.inference.reversible_jump.driver import sample_stays
+from bayes_smp.model.priors import MixturePrior
+from bayes_smp.process.cutoffs import Deadline
+from bayes_smp.process.mixture import Mixture
+from bayes_smp.process.observations import Kind, Observations
+from bayes_smp.study.schema import Sampling
 from validation.common import repeat, table
 from validation.ranks import RANKS, uniformity
 

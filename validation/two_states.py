@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import stats
 
-from bayes_smp.inputs import Prepared
-from bayes_smp.studies.schema import Study
+from bayes_smp.data.inputs import Prepared
+from bayes_smp.study.schema import Study
 
 
 def two_state_study(up_shape: float, down_shape: float) -> Prepared:

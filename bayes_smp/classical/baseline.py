@@ -7,22 +7,21 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from bayes_smp.classical import kernel_mixtures, markov_property, single_laws
+from bayes_smp._shared.plain import records
+from bayes_smp._shared.timeunits import SECONDS
+from bayes_smp.classical import kernel_mixtures, single_laws
 from bayes_smp.classical.markov_process import MarkovModel, markov_from
 from bayes_smp.classical.point_estimates import point_estimate, transition_counts
+from bayes_smp.data.inputs import Input, Prepared, prepare
+from bayes_smp.data.log import MOST_COPIES, Log, single_stays
+from bayes_smp.data.sightings import log_observations, require_exact_changes
 from bayes_smp.errors import DoesNotApply
-from bayes_smp.history.copies import MOST_COPIES, single_stays
-from bayes_smp.history.inspected import require_exact_changes
-from bayes_smp.history.log import Log
-from bayes_smp.history.seen import log_observations
-from bayes_smp.inputs import Input, Prepared, prepare
-from bayes_smp.plain import records
+from bayes_smp.inference import markov_property
+from bayes_smp.process.families import FAMILY_NAMES
+from bayes_smp.process.observations import Observations
 from bayes_smp.process.process import ANY, law_name
-from bayes_smp.stays.families import FAMILY_NAMES
-from bayes_smp.stays.observations import Observations
-from bayes_smp.studies.settings import FitOptions
-from bayes_smp.studies.signatures import public
-from bayes_smp.timeunits import SECONDS
+from bayes_smp.study.settings import FitOptions
+from bayes_smp.study.signatures import public
 
 
 def _by_state(

@@ -10,9 +10,9 @@ import numpy as np
 import scipy
 from scipy import special
 
-from bayes_smp.arrays import Floats
-from bayes_smp.stays.families import FAMILY_NAMES, WEIBULL_SPREAD
-from bayes_smp.stays.mixture import Mixture
+from bayes_smp._shared.arrays import Floats
+from bayes_smp.process.families import FAMILY_NAMES, WEIBULL_SPREAD
+from bayes_smp.process.mixture import Mixture
 
 _GRID = 512
 _MOST_POINTS = 1500

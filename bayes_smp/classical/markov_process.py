@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from bayes_smp.arrays import Floats, Ints
+from bayes_smp._shared.arrays import Floats, Ints
 from bayes_smp.errors import DoesNotApply, require_known
 from bayes_smp.process.chain import closed_classes, stationary
 from bayes_smp.process.process import ANY, Process

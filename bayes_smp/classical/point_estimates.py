@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from bayes_smp.arrays import Floats
+from bayes_smp._shared.arrays import Floats
+from bayes_smp.data.inputs import Prepared
+from bayes_smp.data.sightings import require_exact_changes
 from bayes_smp.errors import DoesNotApply
-from bayes_smp.history.inspected import require_exact_changes
-from bayes_smp.inputs import Prepared
+from bayes_smp.process.families import UNKNOWN
+from bayes_smp.process.mixture import Mixture
 from bayes_smp.process.process import ANY, Process, placeholder
-from bayes_smp.stays.families import UNKNOWN
-from bayes_smp.stays.mixture import Mixture
-from bayes_smp.studies.tabulation import tabulate
+from bayes_smp.study.tabulation import tabulate
 
 
 def transition_counts(prepared: Prepared) -> tuple[tuple[str, ...], Floats]:

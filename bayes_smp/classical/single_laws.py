@@ -6,12 +6,12 @@ import numpy as np
 import scipy
 from scipy import special
 
-from bayes_smp.arrays import Floats
-from bayes_smp.history.copies import single_stays
-from bayes_smp.stays.compression import compress
-from bayes_smp.stays.families import FAMILIES, GAMMA, LOGNORMAL, WEIBULL, WEIBULL_SPREAD
-from bayes_smp.stays.mixture import Mixture, log_time
-from bayes_smp.stays.observations import Kind, Observations, log_likelihood
+from bayes_smp._shared.arrays import Floats
+from bayes_smp.data.log import single_stays
+from bayes_smp.process.compression import compress
+from bayes_smp.process.families import FAMILIES, GAMMA, LOGNORMAL, WEIBULL, WEIBULL_SPREAD
+from bayes_smp.process.mixture import Mixture, log_time
+from bayes_smp.process.observations import Kind, Observations, log_likelihood
 
 EXPONENTIAL = "exponential"
 CODES = {EXPONENTIAL: GAMMA, "weibull": WEIBULL, "lognormal": LOGNORMAL, "gamma": GAMMA}

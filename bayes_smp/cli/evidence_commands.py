@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from bayes_smp._shared.plain import heading_of, records
 from bayes_smp.cli.flags import (
     COMMON,
     COMPARED,
@@ -19,7 +20,6 @@ from bayes_smp.cli.flags import (
 )
 from bayes_smp.cli.output import answer
 from bayes_smp.cli.question_commands import OfOption
-from bayes_smp.plain import heading_of, records
 from bayes_smp.report import evidence_blocks
 
 
@@ -34,9 +34,9 @@ def compare(
 
     Here --components is the most to try.
     """
-    from bayes_smp.api.comparing import compare_prepared
-    from bayes_smp.inputs import prepare
-    from bayes_smp.report.progress import shown_progress
+    from bayes_smp.comparing import compare_prepared
+    from bayes_smp.data.inputs import prepare
+    from bayes_smp.report.terminal import shown_progress
 
     prepared = prepare(source, to_options(flags))
     with shown_progress() as progress:
@@ -55,8 +55,8 @@ def explain(
     **flags: Any,
 ) -> None:
     """Show priors beside posteriors, the sources of uncertainty, and what more data would do."""
-    from bayes_smp.answers.asking import estimates_of, posterior_of
     from bayes_smp.cli.sources import result_from
+    from bayes_smp.questions.answers import estimates_of, posterior_of
 
     result = result_from(results, to_options(flags))
     indices = {
@@ -98,7 +98,7 @@ def report(
 ) -> None:
     """Build the HTML report again from a saved result, and export its tables."""
     from bayes_smp.cli.sources import result_from
-    from bayes_smp.results.earlier_results import backtest_in
+    from bayes_smp.inference.storage.folders import backtest_in
 
     options = to_options(flags)
     result = result_from(results, options)

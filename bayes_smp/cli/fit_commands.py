@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from bayes_smp._shared.parallel import needed_later
 from bayes_smp.cli.flags import (
     ABSORBING,
     COMMON,
@@ -23,10 +24,9 @@ from bayes_smp.cli.flags import (
 )
 from bayes_smp.cli.output import answer
 from bayes_smp.errors import InputError, ResultWarning
+from bayes_smp.inference.storage.safe_writing import require_writable
 from bayes_smp.report import fit_blocks, terminal
 from bayes_smp.report.fleet_blocks import batch_blocks
-from bayes_smp.results.safe_writing import require_writable
-from bayes_smp.waiting import needed_later
 
 _BATCH = "Batches (several studies are one too)"
 
@@ -62,11 +62,11 @@ def fit(
     **flags: Any,
 ) -> None:
     """Fit the model, print readiness with credible intervals, and save the result and report."""
-    from bayes_smp.api.fitting import fit_prepared
-    from bayes_smp.api.result import save_in
-    from bayes_smp.inputs import prepare
-    from bayes_smp.report.progress import shown_progress
-    from bayes_smp.studies.loading import study_path
+    from bayes_smp.data.inputs import prepare
+    from bayes_smp.fitting import fit_prepared
+    from bayes_smp.report.terminal import shown_progress
+    from bayes_smp.result import save_in
+    from bayes_smp.study.options import study_path
 
     studies = len(source) > 1 and all(map(study_path, source))
     name = "batch" if studies else Path(source[0]).name.partition(".")[0].strip("-") or "log"
@@ -113,7 +113,7 @@ def fit(
 
 def _backtest_of(prepared: Any) -> dict[str, Any] | None:
     """Run a backtest. One that cannot be run is reported, and does not cost the fit."""
-    from bayes_smp.backtests.backtest import backtest
+    from bayes_smp.backtesting import backtest
 
     try:
         with warnings.catch_warnings():
@@ -127,8 +127,8 @@ def _backtest_of(prepared: Any) -> dict[str, Any] | None:
 
 
 def _fit_batch(source: list[str], folder: Path, as_json: bool, **options: Any) -> None:
-    from bayes_smp.answers.asking import estimates_of
-    from bayes_smp.batches.batch import fit_batch
+    from bayes_smp.batches import fit_batch
+    from bayes_smp.questions.answers import estimates_of
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ResultWarning)
@@ -155,7 +155,7 @@ def check(
     **flags: Any,
 ) -> None:
     """Show how a log is read, without fitting."""
-    from bayes_smp.api import checking
+    from bayes_smp import checking
 
     found = checking.check(source, save=save, **to_options(flags))
     answer(found.to_dict(), fit_blocks.check_blocks, as_json, f"Wrote {save}" if save else "")

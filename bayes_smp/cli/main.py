@@ -18,7 +18,7 @@ from bayes_smp.cli import (
 )
 from bayes_smp.cli.console_encoding import tolerate_any_encoding
 from bayes_smp.cli.flags import CommandWithPairs
-from bayes_smp.cli.rerun import offer_command, reads_a_log, running
+from bayes_smp.cli.output import offer_command, reads_a_log, running
 from bayes_smp.errors import InputError
 from bayes_smp.report import terminal
 

@@ -22,10 +22,9 @@ from bayes_smp.cli.flags import (
 from bayes_smp.cli.output import answer
 from bayes_smp.cli.question_commands import OfOption
 from bayes_smp.errors import InputError, ResultWarning
+from bayes_smp.inference.storage.safe_writing import replace_files, require_writable, strict_json
 from bayes_smp.report import terminal
-from bayes_smp.report.backtest_blocks import backtest_blocks
-from bayes_smp.report.period_blocks import history_blocks
-from bayes_smp.results.safe_writing import replace_files, require_writable, strict_json
+from bayes_smp.report.period_blocks import backtest_blocks, history_blocks
 
 _PICTURES = (".png", ".svg", ".pdf")
 
@@ -73,9 +72,9 @@ def backtest(
     """Refit up to past dates, and score the forecasts against what happened and simple rules."""
     from matplotlib.figure import Figure
 
-    from bayes_smp.api.result import load
-    from bayes_smp.backtests import backtest as backtests
-    from bayes_smp.results.storage import BACKTEST_FILE, REPORT_FILE
+    from bayes_smp import backtesting as backtests
+    from bayes_smp.inference.storage.folders import BACKTEST_FILE, REPORT_FILE
+    from bayes_smp.result import load
 
     name = Path(source[0]).name.partition(".")[0].strip("-") or "log"
     plot = plot or Path(f"{name}-backtest.png")

@@ -5,13 +5,13 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from bayes_smp._shared.plain import heading_of, records
 from bayes_smp.cli.flags import COMMON, READING, InputArgument, JsonFlag, to_options, with_flags
 from bayes_smp.cli.output import answer
 from bayes_smp.errors import DoesNotApply, InputError, require_known
-from bayes_smp.plain import heading_of, records
+from bayes_smp.inference.storage.safe_writing import replace_files
 from bayes_smp.report import classical_blocks
 from bayes_smp.report.blocks import Grid
-from bayes_smp.results.safe_writing import replace_files
 
 StudyArgument = Annotated[str | None, Argument(metavar="[STUDY]", help="A bundled study's name.")]
 
@@ -22,7 +22,7 @@ def studies(
     as_json: JsonFlag = False,
 ) -> None:
     """List the bundled studies, or copy one as a starting point."""
-    from bayes_smp.studies.loading import BUNDLED, bundled_names, read_study
+    from bayes_smp.study.options import BUNDLED, bundled_names, read_study
 
     require_known([name] if name else [], bundled_names(), "Studies", "bundled study")
     found = {
@@ -54,7 +54,7 @@ def studies(
 
 def reproduce(name: StudyArgument = None, as_json: JsonFlag = False) -> None:
     """Set the published figures beside recomputed ones, with the reason for each difference."""
-    from bayes_smp.published.papers import reproduction
+    from bayes_smp.classical.papers.reproduction import reproduction
 
     answer(reproduction(name), classical_blocks.reproduction_blocks, as_json)
 
@@ -64,8 +64,8 @@ def classical(source: InputArgument, as_json: JsonFlag = False, **flags: Any) ->
     """The papers' own point estimates and tests, as a baseline."""
     from bayes_smp.classical import baseline
     from bayes_smp.classical.baseline import assumption_tests
-    from bayes_smp.inputs import prepare
-    from bayes_smp.results.overview import overview
+    from bayes_smp.data.inputs import prepare
+    from bayes_smp.inference.overview import overview
 
     prepared = prepare(source, to_options(flags))
     content = heading_of(

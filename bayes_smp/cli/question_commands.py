@@ -6,32 +6,30 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from bayes_smp.cli.flag_values import (
-    ARROWS,
-    named_numbers,
-    split_transition,
-    start_from,
-    transition_numbers,
-)
+from bayes_smp._shared.plain import heading_of, records
 from bayes_smp.cli.flags import (
+    ARROWS,
     COMMON,
     INDICES,
     SPREAD,
     JsonFlag,
     ResultsArgument,
+    named_numbers,
     number,
     pairs,
+    split_transition,
+    start_from,
     to_options,
+    transition_numbers,
     with_flags,
 )
 from bayes_smp.cli.output import answer
 from bayes_smp.errors import InputError
-from bayes_smp.plain import heading_of, records
+from bayes_smp.inference.storage.safe_writing import replace_files, strict_json
 from bayes_smp.report import question_blocks, terminal
 from bayes_smp.report import text as wording
 from bayes_smp.report.blocks import Heading
 from bayes_smp.report.fleet_blocks import fleet_blocks
-from bayes_smp.results.safe_writing import replace_files, strict_json
 
 _MOST_VALUES = 1000
 
@@ -143,8 +141,8 @@ def forecast(
 @with_flags(COMMON, INDICES)
 def units(results: ResultsArgument, as_json: JsonFlag = False, **flags: Any) -> None:
     """Rank the units, each with its own interval and its chance of being below the target."""
-    from bayes_smp.answers.asking import estimates_of
     from bayes_smp.cli.sources import result_from
+    from bayes_smp.questions.answers import estimates_of
 
     result = result_from(results, to_options(flags))
     result.unit_spread()  # refuses a result that has no units or no index
@@ -224,8 +222,8 @@ def what_if(
 
     With no change: its scenarios, and states ranked by effect.
     """
-    from bayes_smp.answers.asking import estimates_of, posterior_of
     from bayes_smp.cli.sources import result_from
+    from bayes_smp.questions.answers import estimates_of, posterior_of
 
     result = result_from(results, to_options(flags))
     changes: dict[str, Any] = {

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from bayes_smp.api.fitting import fit_prepared
-from bayes_smp.api.result import Result, load
+from bayes_smp.data.inputs import prepare
 from bayes_smp.errors import InputError
-from bayes_smp.inputs import prepare
-from bayes_smp.report.progress import shown_progress
-from bayes_smp.studies.loading import study_path
+from bayes_smp.fitting import fit_prepared
+from bayes_smp.report.terminal import shown_progress
+from bayes_smp.result import Result, load
+from bayes_smp.study.options import study_path
 
 
 def result_from(source: str, options: Mapping[str, Any]) -> Result:

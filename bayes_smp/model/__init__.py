@@ -1,1 +1,1 @@
-"""What is assumed before the log is seen: the states, their priors and the effects."""
+"""What do we assume? The states, their priors, the effects, and the futures that they imply."""

@@ -10,17 +10,17 @@ import math
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
-from bayes_smp.arrays import Bools, Floats
+from bayes_smp._shared.arrays import Bools, Floats
+from bayes_smp._shared.spelling import option, options
+from bayes_smp.data.log import Log
+from bayes_smp.data.sightings import Panel
 from bayes_smp.errors import Caution, InputError, counted
-from bayes_smp.history.inspected import Panel
-from bayes_smp.history.log import Log
 from bayes_smp.model.model import Model, StayModel
-from bayes_smp.model.stay_forms import stated_mean
+from bayes_smp.model.priors import MixturePrior
+from bayes_smp.model.specification import stated_mean
 from bayes_smp.model.transitions import allowed_transitions
 from bayes_smp.process.chain import closed_classes
-from bayes_smp.spelling import option, options
-from bayes_smp.stays.priors import MixturePrior
-from bayes_smp.studies.schema import Study
+from bayes_smp.study.schema import Study
 
 # Missed stays make a run of one state longer than a stay, by any factor. So the prior of a mean
 # stay is wide, and is centred below the average run: 95% of it lies from 1/365 to 50 times that.

@@ -7,10 +7,10 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from bayes_smp.arrays import Floats, Ints
+from bayes_smp._shared.arrays import Floats, Ints
+from bayes_smp.model.priors import MixturePrior
+from bayes_smp.process.cutoffs import Deadline
 from bayes_smp.process.process import ANY
-from bayes_smp.stays.cutoffs import Deadline
-from bayes_smp.stays.priors import MixturePrior
 
 StayForm = Literal["mixture", "discrete", "absorbing", "unfailed", "stages"]
 UNKNOWN_LAW = -1

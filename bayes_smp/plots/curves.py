@@ -9,14 +9,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from bayes_smp.answers.asking import Answers, posterior_of
-from bayes_smp.arrays import Floats
+from bayes_smp._shared.arrays import Floats
+from bayes_smp._shared.timeunits import factor, human_unit
 from bayes_smp.errors import DoesNotApply, require_known
 from bayes_smp.plots import style
-from bayes_smp.plots.arguments import check_arguments, check_name
+from bayes_smp.plots.style import check_arguments, check_name
+from bayes_smp.questions.answers import Answers, posterior_of
+from bayes_smp.questions.long_run import StartAt
 from bayes_smp.questions.over_time import Times, usual_times
-from bayes_smp.questions.starts import StartAt
-from bayes_smp.timeunits import factor, human_unit
 
 _UNIT_WORDS = {"s": "Seconds", "min": "Minutes", "h": "Hours", "d": "Days", "y": "Years"}
 _CHANGE_WORDS = {

@@ -4,12 +4,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
 
-from bayes_smp.answers.asking import Answers, posterior_of
-from bayes_smp.arrays import Bools, Floats
-from bayes_smp.natural_order import natural_key
+from bayes_smp._shared.arrays import Bools, Floats
+from bayes_smp._shared.natural_order import natural_key
 from bayes_smp.plots import style
-from bayes_smp.plots.arguments import check_arguments
-from bayes_smp.plots.readings import add_reading, percent
+from bayes_smp.plots.style import add_reading, check_arguments, percent
+from bayes_smp.questions.answers import Answers, posterior_of
 
 _LEAST_LABELLED = 0.1  # jumps that are rarer are drawn without their figure
 _LEAST_UNSEEN = 0.05  # jumps that were never seen are drawn only if they are likelier than this

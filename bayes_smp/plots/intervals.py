@@ -8,11 +8,16 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from scipy import special
 
-from bayes_smp.answers.asking import Answers, estimates_of, posterior_of
 from bayes_smp.errors import DoesNotApply
 from bayes_smp.plots import style
-from bayes_smp.plots.arguments import check_arguments
-from bayes_smp.plots.readings import add_reading, add_row_reading, percent, percent_range
+from bayes_smp.plots.style import (
+    add_reading,
+    add_row_reading,
+    check_arguments,
+    percent,
+    percent_range,
+)
+from bayes_smp.questions.answers import Answers, estimates_of, posterior_of
 
 NAMED_UNITS = 25  # a larger fleet is drawn as one band, without names
 _MOST_DRAWN_UNITS = 1000

@@ -6,16 +6,14 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
-from bayes_smp.answers.asking import Answers, posterior_of
-from bayes_smp.arrays import Floats
+from bayes_smp._shared.arrays import Floats
+from bayes_smp._shared.natural_order import natural_key
+from bayes_smp.data.sketch import time_in_cells
 from bayes_smp.errors import printable
-from bayes_smp.history.sketch import time_in_cells
-from bayes_smp.natural_order import natural_key
 from bayes_smp.plots import style
-from bayes_smp.plots.arguments import check_arguments
-from bayes_smp.plots.date_axis import date_axis
-from bayes_smp.plots.readings import add_row_reading, percent
-from bayes_smp.questions.latest_period import LatestPeriods
+from bayes_smp.plots.style import add_row_reading, check_arguments, date_axis, percent
+from bayes_smp.questions.answers import Answers, posterior_of
+from bayes_smp.questions.past_periods import LatestPeriods
 
 MOST_CAUSES = 8
 _LONGEST_PERIOD_NAME = 12  # characters, which the legend has room for

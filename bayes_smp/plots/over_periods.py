@@ -8,17 +8,22 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from bayes_smp.answers.asking import Answers, coming_shares_of, posterior_of
-from bayes_smp.arrays import Floats
-from bayes_smp.dynamics.levels import level_draws
-from bayes_smp.history.calendar_time import TimeAxis
+from bayes_smp._shared.arrays import Floats
+from bayes_smp.data.periods import TimeAxis
+from bayes_smp.inference.posterior import Posterior
+from bayes_smp.model.levels import level_draws
 from bayes_smp.plots import style
-from bayes_smp.plots.arguments import check_arguments, check_axes
-from bayes_smp.plots.date_axis import date_axis
-from bayes_smp.plots.readings import add_reading, percent, percent_range
-from bayes_smp.questions.fan import Blade, fan_of
+from bayes_smp.plots.style import (
+    add_reading,
+    check_arguments,
+    check_axes,
+    date_axis,
+    percent,
+    percent_range,
+)
+from bayes_smp.questions.answers import Answers, coming_shares_of, posterior_of
+from bayes_smp.questions.next_period import Blade, fan_of
 from bayes_smp.questions.past_periods import levels_by_period
-from bayes_smp.results.posterior import Posterior
 
 _LEVEL_STRETCHES = 100
 _MOST_LABELS = 4

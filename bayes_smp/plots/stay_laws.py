@@ -6,19 +6,18 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayes_smp.answers.asking import Answers, estimates_of, posterior_of
-from bayes_smp.arrays import Floats
+from bayes_smp._shared.arrays import Floats
+from bayes_smp._shared.timeunits import human
+from bayes_smp.data.log import in_pieces
+from bayes_smp.data.sightings import require_exact_changes
 from bayes_smp.errors import DoesNotApply, require_known
-from bayes_smp.history.copies import in_pieces
-from bayes_smp.history.inspected import require_exact_changes
+from bayes_smp.model.repeats import distinct_values
+from bayes_smp.model.schedules import varying
 from bayes_smp.plots import style
-from bayes_smp.plots.arguments import check_arguments, check_name
-from bayes_smp.plots.readings import add_reading
+from bayes_smp.plots.style import add_reading, check_arguments, check_name
+from bayes_smp.process.observations import Observations
 from bayes_smp.questions import shapes
-from bayes_smp.stays.observations import Observations
-from bayes_smp.stays.repeats import distinct_values
-from bayes_smp.stays.schedules import varying
-from bayes_smp.timeunits import human
+from bayes_smp.questions.answers import Answers, estimates_of, posterior_of
 
 _READINGS = 16
 

@@ -1,18 +1,138 @@
-"""The look that all plots share."""
+"""What all plots share: their look, their axis of dates, and the checks of their arguments."""
 
 import unicodedata
 from collections.abc import Sequence
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
+import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 from scipy import special
 
-from bayes_smp.answers.asking import Answers, posterior_of
-from bayes_smp.errors import printable
-from bayes_smp.timeunits import to_duration
+from bayes_smp._shared.timeunits import factor, human_unit, to_duration
+from bayes_smp.data.log import Log
+from bayes_smp.data.periods import moment_of, wall_clock
+from bayes_smp.errors import InputError, printable
+from bayes_smp.questions.answers import Answers, posterior_of
+
+
+def check_arguments(result: object, ax: object, *, index: object = None) -> None:
+    """Refuse a result, axes or an index of the wrong type."""
+    if not isinstance(result, Answers):
+        raise InputError(
+            f"A plot needs a fitted result, and `result` is of type {type(result).__name__}. "
+            "Give it what `fit` or `load` returns, or the `result` of a what-if."
+        )
+    check_axes(ax)
+    if index is not None:
+        check_name("index", index)
+
+
+def check_axes(ax: object) -> None:
+    """Refuse what is neither Matplotlib axes nor None."""
+    if ax is not None and not isinstance(ax, Axes):
+        raise InputError(
+            f"`ax` is of type {type(ax).__name__}. Give one Matplotlib Axes, or leave it out."
+        )
+
+
+def check_name(argument: str, name: object) -> None:
+    """Refuse the name of a state or an index that is not text."""
+    if not isinstance(name, str):
+        raise InputError(f"`{argument}` is of type {type(name).__name__}. Give one name, as text.")
+
+
+Range = tuple[float, float] | None  # in the axes' own values; None is the whole axis
+
+
+class PlotReading(NamedTuple):
+    """A box of a plot, and what it shows in words."""
+
+    x: Range
+    y: Range
+    text: str
+
+
+_READINGS: WeakKeyDictionary[Axes, list[PlotReading]] = WeakKeyDictionary()
+
+
+def add_reading(ax: Axes, text: str, x: Range = None, y: Range = None) -> None:
+    """Say what a box of the plot shows. A later box lies over an earlier one."""
+    _READINGS.setdefault(ax, []).append(PlotReading(x, y, text))
+
+
+def add_row_reading(ax: Axes, row: float, text: str) -> None:
+    """Say what one row of a plot of rows shows."""
+    add_reading(ax, text, y=(row - 0.5, row + 0.5))
+
+
+def readings_of(ax: Axes) -> list[PlotReading]:
+    """Return what has been said of a plot."""
+    return _READINGS.get(ax, [])
+
+
+def percent(share: float) -> str:
+    """Write a share to three digits of its distance from the nearer of 0 and 1."""
+    if 0.5 < share < 1:
+        return f"{100 - float(f'{100 * (1 - share):.3g}'):.10g}%"
+    return f"{100 * share:.3g}%"
+
+
+def percent_range(median: float, lower: float, upper: float) -> str:
+    """Write a share with its limits, if it has any."""
+    limits = f" ({percent(lower)} to {percent(upper)})" if lower <= upper else ""
+    return percent(median) + limits
+
+
+_INCHES_PER_LABEL = 0.85
+# Steps that people count in: pandas's code, the rough length in days, and how a tick is written.
+_STEPS = (
+    *((f"{n}min", n / 1440, "%H:%M") for n in (1, 5, 15, 30)),
+    *((f"{n}h", n / 24, "%d %b %H:%M") for n in (1, 3, 6, 12)),
+    *((f"{n}D", n, "%d %b") for n in (1, 2)),
+    ("W-MON", 7, "%d %b"),
+    ("2W-MON", 14, "%d %b"),
+    ("MS", 30, "%b %Y"),
+    ("2MS", 61, "%b %Y"),
+    ("QS", 91, "%b %Y"),
+    ("2QS", 183, "%b %Y"),
+    *((f"{n}YS", 365 * n, "%Y") for n in (1, 2, 5, 10, 25, 100)),
+)
+
+
+def date_axis(ax: Axes, log: Log, first: float, last: float) -> None:
+    """Span the axis from one moment to another, with as many round ticks as fit."""
+    room = max(2, int(inches_across(ax) / _INCHES_PER_LABEL))
+    if log.account.origin:
+        moments, labels = _dates(log, first, last, room)
+    else:
+        moments, labels = _plain_times(log, first, last, room)
+    inside = [k for k, moment in enumerate(moments) if first <= moment <= last]
+    ax.set_xticks([moments[k] for k in inside], [labels[k] for k in inside])
+    ax.set_xlim(first, last)
+
+
+def _dates(log: Log, first: float, last: float, room: int) -> tuple[list[float], list[str]]:
+    days = (last - first) * factor(log.time_unit, "d")
+    code, step, form = next((each for each in _STEPS if days / each[1] <= room), _STEPS[-1])
+    start = wall_clock(log, first)
+    start = start.floor("h") if step < 1 / 24 else start.normalize()
+    ticks = pd.date_range(start, wall_clock(log, last), freq=code)
+    return [moment_of(log, tick) for tick in ticks], [f"{tick:{form}}" for tick in ticks]
+
+
+def _plain_times(log: Log, first: float, last: float, room: int) -> tuple[list[float], list[str]]:
+    unit = human_unit((last - first) / room, log.time_unit)
+    scale = factor(log.time_unit, unit)
+    zero = log.account.zero_seconds * factor("s", unit)
+    locator = MaxNLocator(room, steps=[1, 2, 5, 10])
+    values = np.array(locator.tick_values(zero + first * scale, zero + last * scale))
+    return ((values - zero) / scale).tolist(), [f"{value:,.10g} {unit}" for value in values]
+
 
 # From the palette of Okabe and Ito, which colour-blind readers can tell apart.
 BLUE = "#0072B2"

@@ -1,1 +1,1 @@
-"""Semi-Markov mathematics on arrays with a leading draw axis. NumPy and SciPy only."""
+"""What does a semi-Markov process do? Mathematics on arrays whose first axis is the draw."""

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from bayes_smp.arrays import Bools, Floats, Ints
+from bayes_smp._shared.arrays import Bools, Floats, Ints
 
 # Draws are solved in blocks that stay in the processor's cache.
 _CACHED_VALUES = 400_000

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayes_smp.arrays import Bools, Floats, Ints
+from bayes_smp._shared.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)

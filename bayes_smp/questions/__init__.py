@@ -1,1 +1,1 @@
-"""The questions that a posterior answers. Each pushes every draw through its dynamics."""
+"""What follows, and what should be done? A posterior in, a table out."""

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bayes_smp.spelling import options
+from bayes_smp._shared.spelling import options
 
 
 def how_to_raise(cap: dict[str, Any]) -> str:

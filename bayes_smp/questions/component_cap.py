@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from bayes_smp.results.posterior import Posterior
-from bayes_smp.stays.priors import MOST_COMPONENTS
+from bayes_smp.inference.posterior import Posterior
+from bayes_smp.model.priors import MOST_COMPONENTS
 
 _BINDS = 0.05  # the probability of the cap, from which higher counts would have had some
 

@@ -6,11 +6,14 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from bayes_smp.arrays import Floats
+from bayes_smp._shared.arrays import Floats
 from bayes_smp.errors import InputError
-from bayes_smp.results.posterior import Posterior
-from bayes_smp.studies.base import argument
-from bayes_smp.studies.signatures import public_methods
+from bayes_smp.inference.posterior import Posterior
+from bayes_smp.questions.fitted import Fitted
+from bayes_smp.questions.long_run import StartAt
+from bayes_smp.questions.over_time import Curves
+from bayes_smp.study.signatures import public_methods
+from bayes_smp.study.values import argument
 
 MOST_UNITS = 100_000
 
@@ -194,3 +197,52 @@ class FleetCounts:
         return self._posterior.summariser.table(by_draw, pd.Index([ready], name="at_least")).assign(
             predictive=high
         )
+
+
+class CountAnswers(Fitted):
+    """The methods of a result about how many units are in each state."""
+
+    def fleet_counts(
+        self,
+        size: int,
+        index: str | None = None,
+        *,
+        time: float | str | None = None,
+        start: StartAt = None,
+        elapsed: float | str = 0,
+    ) -> FleetCounts:
+        """Count a fleet of independent units, in the long run or at a `time` after `start`.
+
+        Parameters
+        ----------
+        size : int
+            The number of units.
+        index : str
+            The index to ask about. Default: the first.
+        time : float or str
+            How long after the start. Default: the long run.
+        start : str or dict
+            The state to start in, or a mix such as {"A": 0.7, "B": 0.3}.
+        elapsed : float or str
+            The time already spent in the starting state.
+
+        Returns
+        -------
+        FleetCounts
+            The numbers in each state, and the number that are ready.
+
+        Examples
+        --------
+        >>> result.fleet_counts(20).size
+        20
+        """
+        if time is None:
+            if start is not None or elapsed:
+                raise InputError(
+                    "The long run does not depend on the start. Give a `time` too, or leave the "
+                    "start out."
+                )
+            chances = self._posterior.shares
+        else:
+            chances = Curves.of(self._posterior, [time], start, elapsed).states().at[:, 0]
+        return FleetCounts(self._posterior, size, chances, index)

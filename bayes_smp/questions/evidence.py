@@ -1,43 +1,68 @@
 """What an answer rests on: the prior, each state's data, and what more data would do."""
 
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from bayes_smp.arrays import Floats
-from bayes_smp.cautions.sensitivity import sensitivities
-from bayes_smp.effects.fleet.effect import FleetEffect
-from bayes_smp.engines.stay_sampling import prior_process
+from bayes_smp._shared.arrays import Floats
+from bayes_smp._shared.timeunits import human, to_duration
+from bayes_smp.data.sightings import TOO_FAR_APART, require_exact_changes
 from bayes_smp.errors import InputError
-from bayes_smp.history.inspected import require_exact_changes
+from bayes_smp.inference.fit_warnings import DRIVEN, sensitivities
+from bayes_smp.inference.inspections.stage_laws import form_names
+from bayes_smp.inference.posterior import Posterior
+from bayes_smp.inference.stay_sampling import prior_process
+from bayes_smp.model.fleet import FleetEffect
 from bayes_smp.process.process import Process
-from bayes_smp.questions.inspected_stays import inspected_prior_check
-from bayes_smp.results.posterior import Posterior
-from bayes_smp.timeunits import human, to_duration
+from bayes_smp.questions.fitted import Fitted
 
-_PRIOR_DRAWS = 4000
 _SHOWN = ("median", "lower", "upper")
+_PRIOR_DRAWS = 4000
 
 
-def prior_check(posterior: Posterior) -> pd.DataFrame:
-    """Return each mean stay before and after the log, as fitted and under no intervention."""
-    if posterior.is_inspected:
-        return inspected_prior_check(posterior)
-    problem = posterior.problem
+def bounded_above(posterior: Posterior, i: int, estimate: dict[str, Any]) -> dict[str, Any]:
+    """Return the estimate of a mean stay, with a lower limit of 0 if only the prior sets one."""
+    state = posterior.model.states[i]
+    if any(each.code == TOO_FAR_APART and each.state == state for each in posterior.cautions):
+        return estimate | {"lower": 0.0}
+    return estimate
+
+
+def form_probabilities(posterior: Posterior, i: int) -> dict[str, float]:
+    """Return the posterior probability of each form of a state's stays, the likeliest first."""
+    names = pd.Series(form_names(posterior.dynamics.baseline.law(i)))
+    return {str(name): float(share) for name, share in names.value_counts(normalize=True).items()}
+
+
+def inspected_prior_check(posterior: Posterior) -> pd.DataFrame:
+    """Return each mean stay before and after the log, with the columns of any other fit's table.
+
+    Moving a normal prior by one of its standard deviations moves the posterior mean by
+    sd(posterior) / sd(prior) of its own. The prior on jumps is not tried.
+    """
     process = posterior.as_fitted
     limits = posterior.summariser.limits
-    prior = prior_process(posterior.model, posterior.rng("prior"), _PRIOR_DRAWS)
+    scores = posterior.rng("prior").standard_normal(_PRIOR_DRAWS)
     rows = []
-    for i, sensitivity in enumerate(sensitivities(problem, process)):
-        before = limits(prior.means[:, i]) if problem.stays[i].is_mixture else {}
-        after = limits(np.where(process.absorbing[i], np.nan, process.means[:, i]))
+    for i, (name, stay) in enumerate(zip(process.states, posterior.model.stays, strict=True)):
+        (prior,) = stay.priors
+        before = dict.fromkeys(_SHOWN, np.nan)
+        after = before
+        shift = 0.0
+        if not process.absorbing[i]:
+            before = limits(np.exp(prior.log_mean + prior.log_mean_sd * scores))
+            after = bounded_above(posterior, i, limits(process.means[:, i]))
+            shift = float(np.log(process.means[:, i]).std() / prior.log_mean_sd)
         rows.append(
             {
-                "stated": posterior.study.state(problem.states[i]).prior.mean is not None,
-                **{f"prior_{key}": before.get(key, np.nan) for key in _SHOWN},
+                "stated": posterior.study.state(name).prior.mean is not None,
+                **{f"prior_{key}": before[key] for key in _SHOWN},
                 **{key: after[key] for key in _SHOWN},
-                "sojourn_shift": sensitivity.stay,
-                "transition_shift": sensitivity.transitions,
-                "prior_driven": sensitivity.driven,
+                "sojourn_shift": shift,
+                "transition_shift": np.nan,
+                "prior_driven": shift > DRIVEN,
             }
         )
     return pd.DataFrame(rows, posterior.by_state)
@@ -128,3 +153,97 @@ def _plans(posterior: Posterior, seen: Floats, visits: int, time: float | str) -
     for name in process.states:
         plans[f"{visits:,} more visits to {name}"] = visits * process.mask([name])
     return plans
+
+
+class EvidenceAnswers(Fitted):
+    """The methods of a result about the evidence behind an answer."""
+
+    @cached_property
+    def _uncertainties(self) -> dict[str | None, pd.DataFrame]:
+        """The splits of uncertainty that have been found, by index. Each is slow to find."""
+        return {}
+
+    def prior_check(self) -> pd.DataFrame:
+        """Give each mean stay before and after the log, and how far other priors would move it.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `state`: whether its prior was `stated`, the median and limits of the
+            prior and of the posterior, `sojourn_shift`, `transition_shift` and `prior_driven`.
+
+        Examples
+        --------
+        >>> driven = fleet.prior_check()["prior_driven"]
+        """
+        posterior = self._posterior
+        if posterior.is_inspected:
+            return inspected_prior_check(posterior)
+        problem = posterior.problem
+        process = posterior.as_fitted
+        limits = posterior.summariser.limits
+        prior = prior_process(posterior.model, posterior.rng("prior"), _PRIOR_DRAWS)
+        rows = []
+        for i, sensitivity in enumerate(sensitivities(problem, process)):
+            before = limits(prior.means[:, i]) if problem.stays[i].is_mixture else {}
+            after = limits(np.where(process.absorbing[i], np.nan, process.means[:, i]))
+            rows.append(
+                {
+                    "stated": posterior.study.state(problem.states[i]).prior.mean is not None,
+                    **{f"prior_{key}": before.get(key, np.nan) for key in _SHOWN},
+                    **{key: after[key] for key in _SHOWN},
+                    "sojourn_shift": sensitivity.stay,
+                    "transition_shift": sensitivity.transitions,
+                    "prior_driven": sensitivity.driven,
+                }
+            )
+        return pd.DataFrame(rows, posterior.by_state)
+
+    def uncertainty(self, index: str | None = None) -> pd.DataFrame:
+        """Give the part of an index's variance that comes from each state's stays and jumps.
+
+        Parameters
+        ----------
+        index : str
+            The index to ask about. Default: the first.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `state`, with `sojourn`, `transitions` and `total`, largest first.
+
+        Examples
+        --------
+        >>> print(round(result.uncertainty()["total"].sum(), 6))
+        1.0
+        """
+        if index not in self._uncertainties:
+            self._uncertainties[index] = uncertainty(self._posterior, index)
+        return self._uncertainties[index].copy()
+
+    def narrowing(
+        self, index: str | None = None, *, visits: int = 30, time: float | str = "6 mo"
+    ) -> pd.DataFrame:
+        """Give the expected width of an index's interval after more data.
+
+        Parameters
+        ----------
+        index : str
+            The index to ask about. Default: the first.
+        visits : int
+            Further stays in one state.
+        time : float or str
+            A further period of logging.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `plan`, with the `width` and its `ratio` to the present one.
+
+        Examples
+        --------
+        >>> print(round(result.narrowing().loc["now", "ratio"], 6))
+        1.0
+        """
+        parts = self.uncertainty(index)
+        return narrowing(self._posterior, index, parts=parts, visits=visits, time=time)

@@ -4,19 +4,20 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from bayes_smp.arrays import Bools
+from bayes_smp._shared.arrays import Bools
+from bayes_smp._shared.plain import records
+from bayes_smp.data.sightings import present_of
 from bayes_smp.errors import Caution, DoesNotApply
-from bayes_smp.history.present import present_of
-from bayes_smp.plain import records
+from bayes_smp.inference.posterior import Posterior
 from bayes_smp.questions import long_run, time_quantiles, today
+from bayes_smp.questions.answers import Answers
 from bayes_smp.questions.counts import FleetCounts
+from bayes_smp.questions.long_run import StartAt, usual_start
 from bayes_smp.questions.next_period import USUAL_CONFIDENCE, ComingPeriod, PeriodRequest
 from bayes_smp.questions.over_time import Curves, Times, usual_times
 from bayes_smp.questions.period_summary import coming_content
-from bayes_smp.questions.starts import StartAt, usual_start
 from bayes_smp.questions.time_quantiles import Quantiles
-from bayes_smp.questions.units_present import units_left_out
-from bayes_smp.results.posterior import Posterior
+from bayes_smp.questions.today import units_left_out
 
 Content = dict[str, Any]
 
@@ -53,6 +54,7 @@ def forecast(posterior: Posterior, request: Request) -> tuple[Content, list[Caut
 class _ForecastWriter:
     def __init__(self, posterior: Posterior, request: Request) -> None:
         self.posterior = posterior
+        self.answers = Answers(posterior)
         self.request = request
         self.cautions: list[Caution] = []
         has_index = request.index or posterior.study.indices
@@ -108,11 +110,11 @@ class _ForecastWriter:
         parts |= self.part("first_passage", self.first_passage, asked=bool(request.to))
         if request.quantiles is not None:
             parts["quantiles"] = self.quantiles(request.quantiles)
-        parts["recurrence"] = records(long_run.recurrence(posterior))
+        parts["recurrence"] = records(self.answers.recurrence())
         if posterior.process.has_long_run:
-            parts["embedded"] = records(long_run.embedded(posterior, steps=None, start=None))
+            parts["embedded"] = records(self.answers.embedded())
         if request.steps is not None:
-            parts["steps"] = records(long_run.embedded(posterior, request.steps, start))
+            parts["steps"] = records(self.answers.embedded(request.steps, start=start))
         if request.fleet is not None or request.at_least:
             parts |= self.part("fleet", self.fleet, asked=posterior.process.has_long_run)
         asked_for_income = bool(request.income or request.amounts)
@@ -144,7 +146,7 @@ class _ForecastWriter:
     def from_today(self) -> list[Content]:
         times = today.USUAL_TIMES if self.request.times is None else self.request.times
         at_least = self.request.at_least
-        counts = today.from_today(self.posterior, times, self.index, at_least, by_unit=False)
+        counts = self.answers.from_today(times, self.index, at_least=at_least)
         present = present_of(self.posterior.require_log("A forecast from today"))
         self.cautions += units_left_out(self.posterior, present)
         return records(counts)
@@ -231,7 +233,7 @@ class _ForecastWriter:
         return found
 
     def up_down(self) -> list[Content]:
-        rows = records(long_run.up_down(self.posterior, self.index, self.request.start))
+        rows = records(self.answers.up_down(self.index, start=self.request.start))
         if self.posterior.model.nothing_fails:  # Only one side of these has a limit.
             for row in rows:
                 if row["upper"] is None and row["lower"] is not None:
@@ -244,8 +246,8 @@ class _ForecastWriter:
         posterior = self.posterior
         conditional = self.request.conditional
         names = list(posterior.by_state[self.target()])
-        table = long_run.first_passage(posterior, names, start=None, conditional=conditional)
+        table = self.answers.first_passage(names, start=None, conditional=conditional)
         return {"to": names, "conditional": conditional, "from": records(table)}
 
     def income(self) -> list[Content]:
-        return records(long_run.income(self.posterior, self.request.income, self.request.amounts))
+        return records(self.answers.income(self.request.income, self.request.amounts))

@@ -2,17 +2,75 @@
 
 import numpy as np
 import pandas as pd
+import scipy
 
-from bayes_smp.arrays import Bools
+from bayes_smp._shared.arrays import Bools, Floats, Ints
+from bayes_smp._shared.spelling import option
+from bayes_smp.data.sightings import log_observations, require_exact_changes
 from bayes_smp.errors import DoesNotApply, InputError, require_known
-from bayes_smp.history.inspected import require_exact_changes
-from bayes_smp.history.seen import log_observations
-from bayes_smp.results.posterior import Posterior
-from bayes_smp.spelling import option
-from bayes_smp.stays import factors
-from bayes_smp.stays.families import FAMILY_NAMES
-from bayes_smp.stays.mixture import Mixture
-from bayes_smp.studies.base import argument
+from bayes_smp.inference.posterior import Posterior
+from bayes_smp.process.compression import distinct
+from bayes_smp.process.families import FAMILY_NAMES
+from bayes_smp.process.mixture import Mixture
+from bayes_smp.process.observations import Observations, mixture_terms
+from bayes_smp.questions.fitted import Fitted
+from bayes_smp.study.values import argument
+
+_ANCHOR_SPELLS = 60
+_ROUNDS = 5
+_PROMINENCE = 0.02  # of the highest peak
+
+
+def _responsibilities(law: Mixture, spells: Observations) -> Floats:
+    """Return P(component | stay), of shape (draws, components, stays)."""
+    terms = np.stack(
+        [mixture_terms(law[:, [k]], spells) for k in range(law.weight.shape[1])], axis=1
+    )
+    return terms / terms.sum(axis=1, keepdims=True)
+
+
+def relabel(law: Mixture, spells: Observations) -> Mixture:
+    """Undo label switching, so that each component claims the same stays in every draw.
+
+    This is the method of Stephens (2000): permute each draw to minimise the Kullback–Leibler
+    divergence of its responsibilities from their average, and repeat. The draws must all have
+    the same number of components, which end in order of their mean.
+    """
+    law = law.trimmed()
+    law = law.permuted(np.argsort(law.log_mean, axis=1))
+    if len(spells):
+        ranks = np.linspace(0, len(spells) - 1, _ANCHOR_SPELLS).astype(int)
+        anchors = spells[np.argsort(spells.time)[ranks]]
+        claims = _responsibilities(law, anchors)
+        for _ in range(_ROUNDS):
+            gain = np.einsum("ls,dks->dlk", np.log(claims.mean(axis=0) + 1e-12), claims)
+            matches = [scipy.optimize.linear_sum_assignment(each, maximize=True) for each in gain]
+            order = np.array([components for _, components in matches])
+            law = law.permuted(order)
+            claims = np.take_along_axis(claims, order[:, :, None], axis=1)
+    return law[:, np.argsort(np.median(law.log_mean, axis=0))]
+
+
+def membership(law: Mixture, spells: Observations) -> Floats:
+    """Return the probability of each relabelled component, with shape (stays, components)."""
+    unique, place = distinct(spells)
+    thinned = law[:: max(1, len(law) // 400)]
+    parts = [
+        _responsibilities(thinned, unique[i : i + 2000]).mean(axis=0)
+        for i in range(0, len(unique), 2000)
+    ]
+    return np.concatenate([np.zeros((law.weight.shape[1], 0)), *parts], axis=1).T[place]
+
+
+def peak_counts(law: Mixture, spells: Observations) -> Ints:
+    """Count each draw's peaks in the density of log time, over the range of the stays."""
+    seen = np.append(spells.time[spells.time > 0], np.median(law.mean))
+    density = law.log_time_density(np.geomspace(seen.min() / 2, seen.max() * 2, 400))
+    relative = density / np.maximum(density.max(axis=1, keepdims=True), 1e-300)
+    padded = np.pad(relative, ((0, 0), (1, 1)))  # so that a peak at either end counts
+    peaks = [scipy.signal.find_peaks(curve, prominence=_PROMINENCE)[0] for curve in padded]
+    return np.array([max(1, found.size) for found in peaks])
+
 
 _LEAST_DRAWS = 50
 
@@ -35,23 +93,6 @@ def factor_table(
     return pd.DataFrame(list(rows.values()), labels)
 
 
-def membership_table(
-    posterior: Posterior,
-    state: str,
-    components: int | None,
-    to: str | None,
-) -> pd.DataFrame:
-    """Return, for each stay in the state, the probability of each component."""
-    law, described = _relabelled(posterior, state, components, to)
-    log = posterior.require_log("Membership")
-    chances = factors.membership(law, log_observations(log)[described])
-    columns = {f"component_{k + 1}": column for k, column in enumerate(chances.T)}
-    shown = ["unit", "row", "start", "duration"]
-    if log.is_counted:
-        shown.append("count")
-    return log.spells.loc[described, shown].assign(**columns)
-
-
 def _relabelled(
     posterior: Posterior,
     state: str,
@@ -70,7 +111,7 @@ def _relabelled(
             f"Only {matching.sum()} draws of {state!r} have {components} components, too few to "
             f"describe. Fit with {option('components', components)}."
         )
-    return factors.relabel(law[matching], log_observations(log)[described]), described
+    return relabel(law[matching], log_observations(log)[described]), described
 
 
 def _law_and_its_stays(posterior: Posterior, state: str, to: str | None) -> tuple[Mixture, Bools]:
@@ -91,3 +132,66 @@ def _law_and_its_stays(posterior: Posterior, state: str, to: str | None) -> tupl
     require_known([to], destinations, f"State {state!r}", "destination")
     j = process.position(to)
     return process.law_to(i, j).continuous(), described & (log.codes("next_state") == j)
+
+
+class FactorAnswers(Fitted):
+    """The methods of a result about a state's hidden factors."""
+
+    def factors(
+        self, state: str, components: int | None = None, *, to: str | None = None
+    ) -> pd.DataFrame:
+        """Give the weight, the mean and the spread of a state's components.
+
+        Parameters
+        ----------
+        state : str
+            The state's name.
+        components : int
+            The number of components. Default: the likeliest.
+        to : str
+            The destination, for a state whose stays depend on it.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `component` and `quantity`, with `mean`, `median`, `lower` and `upper`,
+            and the likeliest `family`.
+
+        Examples
+        --------
+        >>> table = fleet.factors("Up")
+        """
+        return factor_table(self._posterior, state, components, to)
+
+    def membership(
+        self, state: str, components: int | None = None, *, to: str | None = None
+    ) -> pd.DataFrame:
+        """Give, for each stay in a state, the probability of each component of `factors`.
+
+        Parameters
+        ----------
+        state : str
+            The state's name.
+        components : int
+            The number of components. Default: the likeliest.
+        to : str
+            The destination, for a state whose stays depend on it.
+
+        Returns
+        -------
+        DataFrame
+            A row for each stay, with `unit`, `row`, `start`, `duration`, `component_1` and so on.
+
+        Examples
+        --------
+        >>> "component_1" in fleet.membership("Up")
+        True
+        """
+        law, described = _relabelled(self._posterior, state, components, to)
+        log = self._posterior.require_log("Membership")
+        chances = membership(law, log_observations(log)[described])
+        columns = {f"component_{k + 1}": column for k, column in enumerate(chances.T)}
+        shown = ["unit", "row", "start", "duration"]
+        if log.is_counted:
+            shown.append("count")
+        return log.spells.loc[described, shown].assign(**columns)

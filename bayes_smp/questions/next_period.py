@@ -1,5 +1,6 @@
-"""The share that the units will in fact achieve over the coming period."""
+"""The share that the units will in fact achieve over the coming period, and the few after it."""
 
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,27 +10,28 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, PositiveInt
 
-from bayes_smp.arrays import Floats, Ints
-from bayes_smp.errors import Caution, DoesNotApply
-from bayes_smp.history import reporting_periods as periods
-from bayes_smp.history.calendar_time import TimeAxis
-from bayes_smp.history.copies import unit_by_unit
-from bayes_smp.history.counted_time import time_by_unit
-from bayes_smp.history.inspected import require_exact_changes
-from bayes_smp.history.log import Log
-from bayes_smp.history.open_time import AllHours
-from bayes_smp.history.present import UNKNOWN, Present, present_of
-from bayes_smp.history.reporting_periods import Stretch, moment_label
+from bayes_smp._shared.arrays import Floats, Ints
+from bayes_smp._shared.spelling import option
+from bayes_smp._shared.timeunits import human, to_duration
+from bayes_smp.data import periods as periods
+from bayes_smp.data.counted_time import AllHours, time_by_unit
+from bayes_smp.data.log import Log, unit_by_unit
+from bayes_smp.data.periods import Stretch, TimeAxis, moment_label
+from bayes_smp.data.sightings import UNKNOWN, Present, present_of, require_exact_changes
+from bayes_smp.errors import Caution, DoesNotApply, ResultWarning
+from bayes_smp.inference.posterior import Posterior
 from bayes_smp.process.indices import Index, ratio
-from bayes_smp.questions.futures import MOST_STAYS, MOST_WORK, affordable_futures
-from bayes_smp.questions.long_run import income_rates
-from bayes_smp.questions.open_futures import CountedFutures
-from bayes_smp.questions.starts import StartAt, start_chances
-from bayes_smp.questions.units_present import units_left_out
-from bayes_smp.results.posterior import Posterior
-from bayes_smp.spelling import option
-from bayes_smp.studies.base import Duration, Probability, argument
-from bayes_smp.timeunits import human, to_duration
+from bayes_smp.questions.fitted import Fitted, Transitions
+from bayes_smp.questions.futures import (
+    MOST_STAYS,
+    MOST_WORK,
+    MOST_WORK_UNASKED,
+    CountedFutures,
+    affordable_futures,
+)
+from bayes_smp.questions.long_run import StartAt, income_rates, start_chances
+from bayes_smp.questions.today import units_left_out
+from bayes_smp.study.values import Duration, Probability, argument
 
 USUAL_CONFIDENCE = 0.9
 _LEAST_PERIODS_SEEN = 3
@@ -300,3 +302,122 @@ def _where_defined(shares: Floats) -> Floats:
 def _apportioned(chances: Floats, units: int) -> Ints:
     """Give each state its part of the units, as nearly as whole units allow."""
     return np.searchsorted(chances.cumsum(), (np.arange(units) + 0.5) / units)
+
+
+_LATER_PERIODS = 2
+_LATER_FUTURES = 400
+_MOST_LATER_WORK = 1.5e6
+
+
+class Blade(NamedTuple):
+    """One period to come, and the share that each future achieves in it."""
+
+    stretch: Stretch
+    shares: Floats
+
+
+def fan_of(
+    posterior: Posterior,
+    period: str | float | None,
+    index: str | None,
+    coming_shares: Floats | None = None,
+) -> list[Blade]:
+    """Return the coming period, and as many of the two after it as are quick to simulate.
+
+    A caller that has the coming period's shares already may give them.
+    """
+    request = PeriodRequest(period=period, index=index)
+    blades = []
+    try:
+        coming = ComingPeriod(posterior, request, MOST_WORK_UNASKED)
+        blades.append(
+            Blade(coming.stretch, coming.shares if coming_shares is None else coming_shares)
+        )
+        for ahead in range(1, 1 + _LATER_PERIODS):
+            later = replace(coming, ahead=ahead, futures=_LATER_FUTURES)
+            if later.work_of_future * _LATER_FUTURES > _MOST_LATER_WORK:
+                break
+            blades.append(Blade(later.stretch, later.shares))
+    except DoesNotApply:  # The fan ends where nothing can be forecast.
+        pass
+    return blades
+
+
+class NextPeriodAnswers(Fitted):
+    """The methods of a result about the coming period."""
+
+    def next_period(
+        self,
+        period: str | float | None = None,
+        index: str | None = None,
+        target: float | None = None,
+        *,
+        confidence: float = USUAL_CONFIDENCE,
+        by_unit: bool = False,
+        start: StartAt = None,
+        elapsed: float | str = 0,
+        units: int | None = None,
+        income: Mapping[str, float] | None = None,
+        amounts: Transitions | None = None,
+    ) -> pd.DataFrame:
+        """Forecast the share that the units will in fact achieve over the coming period.
+
+        It starts from each unit's present state and time in it, and includes chance, doubt about
+        the parameters, and likely change of the rates.
+
+        Parameters
+        ----------
+        period : str or float
+            A length such as "30 d", which follows the log. Or "day", "week", "month", "quarter" or
+            "year": the one in which a dated log ends, with what has happened in it counted.
+            Default: the study's, or one that suits the log.
+        index : str
+            The index to ask about. Default: the first.
+        target : float
+            The share to be met. Default: the index's target.
+        confidence : float
+            How sure the `promise` must be to be kept.
+        by_unit : bool
+            Whether to give a row for each unit.
+        start : str or dict
+            The state to start in, or a mix such as {"A": 0.7, "B": 0.3}. Default: where the log
+            leaves each unit, or a fresh stay in the commonest up state if there is no log.
+        elapsed : float or str
+            The time already spent in that state.
+        units : int
+            The number of units of a study that has no log. Default 1.
+        income : dict
+            Income in a unit of time, by state. A cost is negative.
+        amounts : dict of dicts
+            Income on each transition, by source and then destination.
+
+        Returns
+        -------
+        DataFrame
+            One row, with the share's `mean`, `median`, `lower` and `upper`; the `chance` of meeting
+            the `target`; the share that is a safe `promise`; and the expected `outages`,
+            `down_time` and net `cost` of the whole period. `so_far` is the share in the part that
+            is over, and `down_time_left` is what can still be lost without missing the target.
+
+        Examples
+        --------
+        >>> row = fleet.next_period("7 d", target=0.9).iloc[0]
+        >>> bool(row["lower"] <= row["promise"] <= row["median"])
+        True
+        """
+        request = PeriodRequest(
+            period=period,
+            index=index,
+            target=target,
+            confidence=confidence,
+            start=start,
+            elapsed=elapsed,
+            units=units,
+            income=income or {},
+            amounts=amounts or {},
+        )
+        coming = ComingPeriod(self._posterior, request)
+        table = coming.unit_table() if by_unit else coming.table()
+        for caution in coming.cautions():
+            warnings.warn(caution.message, ResultWarning, stacklevel=3)
+        return table

@@ -11,9 +11,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayes_smp.arrays import Floats
-from bayes_smp.results.estimates import Estimate
-from bayes_smp.results.posterior import Posterior
+from bayes_smp._shared.arrays import Floats
+from bayes_smp.inference.posterior import Estimate, Posterior
 
 _ENDLESS = 1e15  # A stay that is this many times as long leaves no time for any other.
 _DECIMALS = 10  # What is left of the other states is rounded away.

@@ -1,7 +1,7 @@
 """Questions about the course of time, which need the whole law of each stay."""
 
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeAlias
@@ -9,16 +9,17 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from bayes_smp.arrays import Bools, Floats
-from bayes_smp.cautions.untested_destinations import untested_destinations
+from bayes_smp._shared.arrays import Bools, Floats
+from bayes_smp._shared.timeunits import factor, to_duration
 from bayes_smp.errors import Caution, DoesNotApply, InputError, ResultWarning, listing
+from bayes_smp.inference.fit_warnings import untested_destinations
+from bayes_smp.inference.posterior import Posterior
 from bayes_smp.process import passage, renewal
 from bayes_smp.process.process import Process
-from bayes_smp.questions.long_run import require_reachable
-from bayes_smp.questions.starts import StartAt, start_chances
-from bayes_smp.results.posterior import Posterior
-from bayes_smp.studies.base import as_list
-from bayes_smp.timeunits import factor, to_duration
+from bayes_smp.questions import long_run
+from bayes_smp.questions.fitted import Fitted
+from bayes_smp.questions.long_run import StartAt, require_reachable, start_chances
+from bayes_smp.study.values import as_list
 
 Times: TypeAlias = float | str | Iterable[float | str]
 CURVE_DRAWS = 400
@@ -184,3 +185,197 @@ class Curves:
             if possible.any():
                 weight = weight * np.maximum(lasts, 1e-300) * possible
         return weight / weight.sum(axis=1, keepdims=True)
+
+
+class TimeAnswers(Fitted):
+    """The methods of a result about the course of one unit over time."""
+
+    def state_probabilities(
+        self, times: Times, *, start: StartAt = None, elapsed: float | str = 0
+    ) -> pd.DataFrame:
+        """Give the chance of being in each state at each time.
+
+        Parameters
+        ----------
+        times : time or list of times
+            Numbers in the result's unit, or text such as "2 d".
+        start : str or dict
+            The state to start in, or a mix such as {"A": 0.7, "B": 0.3}.
+        elapsed : float or str
+            The time already spent in the starting state.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `time` and `state`, with `mean`, `median`, `lower` and `upper`.
+
+        Examples
+        --------
+        >>> len(result.state_probabilities(["1 d"], start="S1"))
+        9
+        """
+        course = Curves.of(self._posterior, times, start, elapsed)
+        return course.state_table(course.states())
+
+    def availability(
+        self,
+        times: Times,
+        index: str | None = None,
+        *,
+        start: StartAt = None,
+        elapsed: float | str = 0,
+    ) -> pd.DataFrame:
+        """A(t): the chance of being up at each time.
+
+        Parameters
+        ----------
+        times : time or list of times
+            Numbers in the result's unit, or text such as "2 d".
+        index : str
+            The index to ask about. Default: the first.
+        start : str or dict
+            The state to start in, or a mix such as {"A": 0.7, "B": 0.3}.
+        elapsed : float or str
+            The time already spent in the starting state.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `time`, with `mean`, `median`, `lower` and `upper`.
+
+        Examples
+        --------
+        >>> curve = result.availability(["1 d", "7 d"], start="S9")
+        """
+        return Curves.of(self._posterior, times, start, elapsed).availability(index)
+
+    def mean_availability(
+        self,
+        times: Times,
+        index: str | None = None,
+        *,
+        start: StartAt = None,
+        elapsed: float | str = 0,
+    ) -> pd.DataFrame:
+        """The expected share of up time from now until each time.
+
+        Parameters
+        ----------
+        times : time or list of times
+            Numbers in the result's unit, or text such as "2 d".
+        index : str
+            The index to ask about. Default: the first.
+        start : str or dict
+            The state to start in, or a mix such as {"A": 0.7, "B": 0.3}.
+        elapsed : float or str
+            The time already spent in the starting state.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `time`, with `mean`, `median`, `lower` and `upper`.
+
+        Examples
+        --------
+        >>> curve = result.mean_availability("7 d", start="S9")
+        """
+        return Curves.of(self._posterior, times, start, elapsed).availability(index, average=True)
+
+    def reliability(
+        self,
+        times: Times,
+        index: str | None = None,
+        *,
+        start: StartAt = None,
+        elapsed: float | str = 0,
+    ) -> pd.DataFrame:
+        """R(t): the chance of staying up all the way to each time.
+
+        Parameters
+        ----------
+        times : time or list of times
+            Numbers in the result's unit, or text such as "2 d".
+        index : str
+            The index to ask about. Default: the first.
+        start : str or dict
+            The state to start in, or a mix such as {"A": 0.7, "B": 0.3}.
+        elapsed : float or str
+            The time already spent in the starting state.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `time`, with `mean`, `median`, `lower` and `upper`.
+
+        Examples
+        --------
+        >>> curve = result.reliability("1 d", "K_s", start="S3")
+        """
+        return Curves.of(self._posterior, times, start, elapsed).reliability(index)
+
+    def maintainability(
+        self,
+        times: Times,
+        index: str | None = None,
+        *,
+        start: StartAt = None,
+        elapsed: float | str = 0,
+    ) -> pd.DataFrame:
+        """M(t): the chance that an outage has ended by each time.
+
+        By default the outage begins as outages usually do.
+
+        Parameters
+        ----------
+        times : time or list of times
+            Numbers in the result's unit, or text such as "2 d".
+        index : str
+            The index to ask about. Default: the first.
+        start : str or dict
+            The state to start in, or a mix such as {"A": 0.7, "B": 0.3}.
+        elapsed : float or str
+            The time already spent in the starting state.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `time`, with `mean`, `median`, `lower` and `upper`.
+
+        Examples
+        --------
+        >>> curve = result.maintainability("1 d")
+        """
+        return Curves.of(self._posterior, times, start, elapsed).maintainability(index)
+
+    def passage_distribution(
+        self,
+        to: str | Sequence[str],
+        times: Times,
+        *,
+        start: StartAt = None,
+        elapsed: float | str = 0,
+    ) -> pd.DataFrame:
+        """The chance of having reached some states by each time.
+
+        Parameters
+        ----------
+        to : str or list of str
+            The states to reach.
+        times : time or list of times
+            Numbers in the result's unit, or text such as "2 d".
+        start : str or dict
+            The state to start in, or a mix such as {"A": 0.7, "B": 0.3}.
+        elapsed : float or str
+            The time already spent in the starting state.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `time`, with `mean`, `median`, `lower` and `upper`.
+
+        Examples
+        --------
+        >>> curve = result.passage_distribution("S9", "7 d", start="S1")
+        """
+        course = Curves.of(self._posterior, times, start, elapsed)
+        return course.table(course.reached(long_run.target_of(course.process, to)))

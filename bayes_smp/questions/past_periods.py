@@ -1,22 +1,37 @@
-"""Each past period's achieved share, beside the underlying level and what chance alone allows."""
+"""Past periods: what each achieved, the level behind it, its change, and how the last one went."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayes_smp.arrays import Floats
-from bayes_smp.dynamics.levels import level_draws
-from bayes_smp.effects.calendar.effect import CalendarEffect
-from bayes_smp.history.calendar_time import TimeAxis
-from bayes_smp.history.counted_time import part_watched, time_by_period, time_by_state
-from bayes_smp.history.open_time import AllHours
-from bayes_smp.history.present import UNKNOWN, Present
-from bayes_smp.process.indices import Index
-from bayes_smp.questions.futures import MOST_STAYS, MOST_WORK, TooMuchWork, affordable_futures
-from bayes_smp.questions.open_futures import CountedFutures
-from bayes_smp.results.posterior import Posterior
+from bayes_smp._shared.arrays import Floats
+from bayes_smp._shared.natural_order import natural_key
+from bayes_smp.data.counted_time import (
+    AllHours,
+    part_watched,
+    time_by_period,
+    time_by_state,
+    time_by_unit,
+)
+from bayes_smp.data.log import Log
+from bayes_smp.data.periods import Stretch, TimeAxis, jumps_by_unit, rough_label
+from bayes_smp.data.sightings import UNKNOWN, Present, require_exact_changes
+from bayes_smp.errors import DoesNotApply
+from bayes_smp.inference.posterior import Posterior
+from bayes_smp.model.calendar.effect import CalendarEffect
+from bayes_smp.model.levels import LevelCourse, level_draws
+from bayes_smp.process.indices import Index, ratio
+from bayes_smp.questions.fitted import Fitted
+from bayes_smp.questions.futures import (
+    MOST_STAYS,
+    MOST_WORK,
+    CountedFutures,
+    TooMuchWork,
+    affordable_futures,
+)
 
 _MOST_FUTURES = 4000
 _PARTS = 12  # of a period, to which the length of an incomplete one is rounded
@@ -51,20 +66,6 @@ def levels_by_period(
     table["part_seen"] = part_watched(log, posterior.clock, bounds)[seen]
     table["units"] = watched[seen] / lengths
     return table
-
-
-def by_period(posterior: Posterior, period: str | float | None, index: str | None) -> pd.DataFrame:
-    """Return the same rows, each set against what chance alone allows."""
-    table = levels_by_period(posterior, period, index)
-    measured = posterior.varying_index(index)
-    try:
-        steady = _steady_shares(
-            posterior, measured, table["length"].to_numpy(), table["units"].to_numpy()
-        )
-    except TooMuchWork:
-        return table.assign(chance_lower=np.nan, chance_upper=np.nan, p_value=np.nan, verdict="")
-    observed = table["observed"].to_numpy()
-    return table.assign(**_against_chance(observed, steady, posterior.summariser.tails))
 
 
 def _steady_shares(posterior: Posterior, index: Index, lengths: Floats, units: Floats) -> Floats:
@@ -118,3 +119,303 @@ def _against_chance(observed: Floats, steady: Floats, tails: list[float]) -> dic
         "p_value": np.minimum(2 * np.minimum(as_low, as_high), 1),
         "verdict": np.select([as_low < tails[0], as_high < tails[0], known], verdicts, ""),
     }
+
+
+_NEARLY_WHOLE = 0.98  # of a period. A log seldom begins or ends on the stroke of midnight.
+_WHOLE_LOG = Stretch("the whole log", -np.inf, np.inf)
+
+
+@dataclass(frozen=True)
+class LatestPeriods:
+    """An index in a log's last whole period, and in the one before it, where it has those."""
+
+    posterior: Posterior
+    log: Log
+    index_name: str
+    index: Index
+    last: Stretch | None
+    before: Stretch | None
+
+    @classmethod
+    def of(
+        cls, posterior: Posterior, period: str | float | None, index: str | None
+    ) -> "LatestPeriods":
+        """Find the periods. Those in which no time counts are passed over."""
+        log = posterior.require_log("The record of down time")
+        require_exact_changes(log, "the record of down time")
+        if posterior.is_changed:
+            raise DoesNotApply("A changed system has no past. Ask the unchanged result.")
+        measured = posterior.varying_index(index)
+        axis = TimeAxis.of(log)
+        whole: list[Stretch] = []
+        shares_periods = axis.has_clock or log.unit_total == 1
+        chosen = posterior.period(period)
+        for stretch in reversed(chosen.past(log) if shares_periods else []):
+            seen = min(stretch.last, axis.last) - max(stretch.first, axis.first)
+            if seen < _NEARLY_WHOLE * (stretch.last - stretch.first):
+                continue
+            time = time_by_unit(log, posterior.clock, stretch.first, stretch.last)
+            if time[:, measured.whole].any():
+                whole.append(stretch._replace(label=chosen.in_words(log, stretch)))
+            if len(whole) == 2:
+                break
+        last, before, *_ = [*whole, None, None]
+        return cls(posterior, log, posterior.index_name(index), measured, last, before)
+
+    def _time(self, stretch: Stretch | None) -> Floats:
+        """Return the counted time by unit and state; none if there is no such period."""
+        if stretch is None:
+            return np.zeros((len(self.log.units), len(self.log.states)))
+        return time_by_unit(self.log, self.posterior.clock, stretch.first, stretch.last)
+
+    def _entries(self, stretch: Stretch) -> Floats:
+        """Count the entries to each state."""
+        log = self.log
+        moment = TimeAxis.of(log).end
+        following = log.codes("next_state")
+        counted = (following >= 0) & (stretch.first <= moment) & (moment < stretch.last)
+        return np.bincount(following[counted], log.stay_counts[counted], len(log.states))
+
+    def _outcome(self, stretch: Stretch) -> dict[str, Any]:
+        """Return what a period achieved, and how much of it the log shows."""
+        (part,) = part_watched(
+            self.log, self.posterior.clock, np.array([stretch.first, stretch.last])
+        )
+        return {
+            "period": stretch.label,
+            "achieved": float(self.index.of_time(self._time(stretch).sum(axis=0))),
+            "part_seen": float(part),
+        }
+
+    def verdict(self) -> dict[str, Any] | None:
+        """Return what the last period achieved, beside the target and the period before."""
+        if self.last is None:
+            return None
+        outcome = self._outcome(self.last)
+        target = self.posterior.study.targets.get(self.index_name)
+        return {
+            "index": self.index_name,
+            **outcome,
+            "target": target,
+            "met": None if target is None else outcome["achieved"] >= target - 1e-12,
+            "before": self._outcome(self.before) if self.before else None,
+        }
+
+    def down_time(self) -> pd.DataFrame:
+        """Return what each state took from the index, the largest first.
+
+        A log without a whole period stands in for the last one.
+        """
+        latest = self.last or _WHOLE_LOG
+
+        def losses(stretch: Stretch | None) -> Floats:
+            time = self._time(stretch).sum(axis=0)
+            return ratio(time * self.index.loss, time @ self.index.whole)
+
+        columns = {
+            "period": latest.label,
+            "time": self._time(latest).sum(axis=0) * self.index.loss,
+            "entries": self._entries(latest).astype(int),
+            "loss": losses(latest),
+            "loss_before": losses(self.before),
+            "change": losses(latest) - losses(self.before),
+            "loss_in_log": losses(_WHOLE_LOG),
+        }
+        table = pd.DataFrame(columns, self.posterior.by_state)[self.index.loss > 0]
+        return _by_name(table).sort_values(["loss", "loss_in_log"], ascending=False, kind="stable")
+
+    def unit_records(self) -> pd.DataFrame:
+        """Return what each unit achieved, the worst of the last period first."""
+        latest = self.last or _WHOLE_LOG
+        time = self._time(latest)
+        lost = time * self.index.loss
+        main_cause = np.array(self.log.states, object)[lost.argmax(axis=1)]
+        columns = {
+            "period": latest.label,
+            "achieved": self.index.of_time(time),
+            "down_time": lost.sum(axis=1),
+            "outages": jumps_by_unit(
+                self.log, self.index.failures, latest.first, latest.last
+            ).astype(int),
+            "main_cause": np.where(lost.any(axis=1), main_cause, None),
+            "achieved_in_log": self.index.of_time(self._time(_WHOLE_LOG)),
+        }
+        table = _by_name(pd.DataFrame(columns, pd.Index(self.log.units, name="unit")))
+        return table.sort_values(["achieved", "achieved_in_log"], kind="stable")
+
+
+def _by_name(table: pd.DataFrame) -> pd.DataFrame:
+    return table.loc[sorted(table.index, key=natural_key)]
+
+
+Content = dict[str, Any]
+
+
+def course_of(posterior: Posterior, index: str | None) -> LevelCourse:
+    """Return the course of an index, or say why the result has none."""
+    log = posterior.require_past("A change over time")
+    course = LevelCourse.of(posterior.changing, posterior.varying_index(index))
+    if course is None:
+        choice, _ = CalendarEffect.choose(posterior.model, log, posterior.study)
+        raise DoesNotApply(
+            f"The rates were taken as steady, because {choice.reason}. So this result cannot tell "
+            "whether they changed."
+        )
+    if not course.calendar.in_order:
+        raise DoesNotApply(
+            "The units' records share no clock, so they have no common early and late part. Use a "
+            "log with times."
+        )
+    return course
+
+
+def change_of(posterior: Posterior, course: LevelCourse) -> Content:
+    """Return the kind and size of the change, the date of any step, and each state's part."""
+    log = posterior.require_log("A change over time")
+    kind = course.kind
+    now = course.now
+    if kind == "steady":  # Nearly all draws then have no change at all, which says nothing of size.
+        trending = posterior.dynamics.with_effect(posterior.calendar_of_log(with_trend=True))
+        course = LevelCourse.of(trending, course.index) or course
+    limits = posterior.summariser.limits
+    step = None
+    if kind == "step":
+        dates = course.step_dates([0.5, *posterior.summariser.tails])
+        labels = [rough_label(log, date) for date in dates]
+        step = {**dict(zip(["median", "lower", "upper"], labels, strict=True)), "time": dates[0]}
+    more, longer = course.split()
+    early = course.early
+    late = course.late
+    states = {
+        posterior.model.states[i]: {
+            "from_more_outages": limits(-more[:, i]),
+            "from_longer_outages": limits(-longer[:, i]),
+            "entries_ratio": limits(late.entries[:, i] / np.maximum(early.entries[:, i], 1e-300)),
+            "stay_ratio": limits(late.means[:, i] / early.means[:, i]),
+        }
+        for i in np.flatnonzero(course.index.loss).tolist()
+    }
+    return {
+        "kind": kind,
+        "early": limits(early.level),
+        "late": limits(late.level),
+        "now": limits(now),
+        "change": limits(course.change),
+        "chance_worse": float((course.change < -1e-9).mean()),
+        "chance_better": float((course.change > 1e-9).mean()),
+        "step": step,
+        "states": states,
+        "taken_as_steady": list(posterior.by_state[~course.calendar.channel_of.any(axis=1)]),
+    }
+
+
+def calendar_of(posterior: Posterior) -> Content:
+    """Return what the model found about the rates as a whole."""
+    calendar = posterior.changing.effect(CalendarEffect)
+    if calendar is None:
+        log = posterior.require_log("A change over time")
+        choice, _ = CalendarEffect.choose(posterior.model, log, posterior.study)
+        return {"model": "steady", "reason": choice.reason}
+    return {
+        "model": "changing",
+        "chance_steady": float(calendar.chance_steady),
+        "chance_of_trend": calendar.chance_of_trend,
+        "chance_of_step": float(calendar.chance_of_steps.sum()),
+        "daily_or_weekly_cycle": calendar.has_cycles,
+        "long_enough_for_seasons": calendar.allows_seasons,
+    }
+
+
+class PastAnswers(Fitted):
+    """The methods of a result about past periods."""
+
+    def by_period(
+        self, period: str | float | None = None, index: str | None = None
+    ) -> pd.DataFrame:
+        """Set each past period's achieved share beside the underlying level.
+
+        Parameters
+        ----------
+        period : str or float
+            "day", "week", "month", "quarter" or "year", which follow the calendar, or a length
+            such as "30 d". Default: the study's, or one that suits the log.
+        index : str
+            The index to ask about. Default: the first.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `period`, with the `observed` share and the level's `mean`, `median`,
+            `lower` and `upper`. Had the rates never changed, the share would lie between
+            `chance_lower` and `chance_upper`; `p_value` and `verdict` set it against that.
+            `start`, `length`, `part_seen` and `units` say how much of the period was watched.
+
+        Examples
+        --------
+        >>> "verdict" in fleet.by_period("week")
+        True
+        """
+        posterior = self._posterior
+        table = levels_by_period(posterior, period, index)
+        measured = posterior.varying_index(index)
+        try:
+            steady = _steady_shares(
+                posterior, measured, table["length"].to_numpy(), table["units"].to_numpy()
+            )
+        except TooMuchWork:
+            return table.assign(
+                chance_lower=np.nan, chance_upper=np.nan, p_value=np.nan, verdict=""
+            )
+        observed = table["observed"].to_numpy()
+        return table.assign(**_against_chance(observed, steady, posterior.summariser.tails))
+
+    def down_time(
+        self, period: str | float | None = None, index: str | None = None
+    ) -> pd.DataFrame:
+        """Give what each cause took from an index in the last whole period, the largest first.
+
+        Parameters
+        ----------
+        period : str or float
+            As in `by_period`.
+        index : str
+            The index to ask about. Default: the first.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `state`: the `period`, the `time` lost and the `entries` in it, the
+            `loss` as a share, `loss_before` and the `change` since the period before, and
+            `loss_in_log`.
+
+        Examples
+        --------
+        >>> list(fleet.down_time().index)
+        ['Repair', 'Check']
+        """
+        return LatestPeriods.of(self._posterior, period, index).down_time()
+
+    def unit_records(
+        self, period: str | float | None = None, index: str | None = None
+    ) -> pd.DataFrame:
+        """Give what each unit achieved in the last whole period, the worst first.
+
+        Parameters
+        ----------
+        period : str or float
+            As in `by_period`.
+        index : str
+            The index to ask about. Default: the first.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `unit`: the `period`, the share `achieved`, the `down_time`, the
+            `outages` and the `main_cause` in it, and `achieved_in_log`.
+
+        Examples
+        --------
+        >>> len(fleet.unit_records()) == len(fleet.log.units)
+        True
+        """
+        return LatestPeriods.of(self._posterior, period, index).unit_records()

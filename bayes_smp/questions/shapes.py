@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_smp.arrays import Floats, normalised
+from bayes_smp._shared.arrays import Floats, normalised
+from bayes_smp.data.log import in_pieces
 from bayes_smp.errors import DoesNotApply
-from bayes_smp.history.copies import in_pieces
-from bayes_smp.results.posterior import Posterior
-from bayes_smp.stays.factors import relabel
-from bayes_smp.stays.mixture import SCHEDULED_SIGMA, Mixture
-from bayes_smp.stays.observations import Observations
+from bayes_smp.inference.posterior import Posterior
+from bayes_smp.process.mixture import SCHEDULED_SIGMA, Mixture
+from bayes_smp.process.observations import Observations
+from bayes_smp.questions.hidden import relabel
 
 _DRAWS = 250
 _POINTS = 100

@@ -6,23 +6,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_smp.arrays import Bools
-from bayes_smp.classical.log_seconds import NOT_A_SHARE, log_seconds_shares
-from bayes_smp.effects.fleet.effect import FleetEffect
-from bayes_smp.history.no_failure import classical_bound
-from bayes_smp.model.never_left import unfinished_states
-from bayes_smp.plain import records
+from bayes_smp._shared.arrays import Bools
+from bayes_smp._shared.plain import records
+from bayes_smp.data.log import classical_bound
+from bayes_smp.data.log_seconds import NOT_A_SHARE, log_seconds_shares
+from bayes_smp.inference.overview import overview
+from bayes_smp.inference.posterior import ESTIMATE_KEYS, Posterior, Summariser
+from bayes_smp.model.fleet import FleetEffect
+from bayes_smp.model.transitions import unfinished_states
+from bayes_smp.process.mixture import Mixture
 from bayes_smp.process.process import ANY
 from bayes_smp.questions.component_cap import cap_of
-from bayes_smp.questions.earlier_forecasts import outcomes
-from bayes_smp.questions.failure_figures import figure_content
-from bayes_smp.questions.inspected_stays import bounded_above, form_probabilities
+from bayes_smp.questions.evidence import bounded_above, form_probabilities
+from bayes_smp.questions.long_run import figure_content
 from bayes_smp.questions.open_sides import index_estimate, one_sided, share_estimate
+from bayes_smp.questions.period_summary import outcomes
 from bayes_smp.questions.units import UnitAnswers
-from bayes_smp.results.estimates import ESTIMATE_KEYS, Summariser
-from bayes_smp.results.overview import overview
-from bayes_smp.results.posterior import Posterior
-from bayes_smp.stays.mixture import Mixture
 
 Content = dict[str, Any]
 _MINOR_SHARE = 0.001

@@ -1,26 +1,33 @@
 """The times within which a stay ends, an outage is over, or some states are reached."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from bayes_smp.arrays import Bools, Floats
+from bayes_smp._shared.arrays import Bools, Floats
+from bayes_smp._shared.plain import records
+from bayes_smp._shared.spelling import option
 from bayes_smp.errors import Caution, DoesNotApply, InputError, listing
-from bayes_smp.plain import records
-from bayes_smp.process.lattice import Start
+from bayes_smp.inference.posterior import Posterior
+from bayes_smp.process.passage import passage_quantile, stay_quantile
 from bayes_smp.process.process import ANY
-from bayes_smp.process.quantiles import passage_quantile, stay_quantile
+from bayes_smp.process.renewal import Start
+from bayes_smp.questions import long_run
+from bayes_smp.questions.fitted import Fitted
+from bayes_smp.questions.long_run import StartAt
 from bayes_smp.questions.over_time import Curves
-from bayes_smp.results.posterior import Posterior
-from bayes_smp.spelling import option
-from bayes_smp.studies.base import argument, as_list
+from bayes_smp.study.values import argument, as_list
 
 Quantiles: TypeAlias = float | str | Iterable[float | str]
+
+
 _NEAREST_TO_EDGE = 1e-6
+
+
 _Chance = Annotated[float, Field(allow_inf_nan=False)]
 
 
@@ -118,3 +125,104 @@ def _never_reached(posterior: Posterior, target: Bools, chance: float, never: fl
         f"{subject} {verdict}, because the system can end elsewhere. That quantile is then "
         "infinite. Ask for a lower one, or add those ends to the target.",
     )
+
+
+class QuantileAnswers(Fitted):
+    """The methods of a result about the time within which something happens."""
+
+    def stay_quantiles(
+        self, state: str, quantiles: Quantiles, *, to: str | None = None
+    ) -> pd.DataFrame:
+        """Give the time within which a stay in a state ends, with each chance.
+
+        Parameters
+        ----------
+        state : str
+            The state whose stays are meant.
+        quantiles : float or list of float
+            Chances between 0 and 1. The B10 life is at 0.1, and the median at 0.5.
+        to : str
+            Only the stays that lead to this state. It matters where stays depend on the
+            destination.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `quantile`, with `mean`, `median`, `lower` and `upper`.
+
+        Examples
+        --------
+        >>> result.stay_quantiles("S9", [0.5, 0.9])["median"].is_monotonic_increasing
+        True
+        """
+        return of_stay(self._posterior, state, quantiles, to)
+
+    def passage_quantiles(
+        self,
+        to: str | Sequence[str],
+        quantiles: Quantiles,
+        *,
+        start: StartAt = None,
+        elapsed: float | str = 0,
+    ) -> pd.DataFrame:
+        """Give the time within which some states are reached, with each chance.
+
+        Parameters
+        ----------
+        to : str or list of str
+            The states to reach.
+        quantiles : float or list of float
+            Chances between 0 and 1. The B10 life is at 0.1, and the median at 0.5.
+        start : str or dict
+            The state to start in, or a mix such as {"A": 0.7, "B": 0.3}.
+        elapsed : float or str
+            The time already spent in the starting state. It is not part of the answer.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `quantile`, with `mean`, `median`, `lower` and `upper`. Where the system
+            can end elsewhere, a time may be infinite, with the probability `chance_never`.
+
+        Examples
+        --------
+        >>> b10_life = result.passage_quantiles("S9", 0.1, start="S1")
+        """
+        curves = Curves.of(self._posterior, times=0, start=start, elapsed=elapsed)
+        return of_passage(curves, long_run.target_of(curves.process, to), quantiles)
+
+    def outage_quantiles(
+        self,
+        quantiles: Quantiles,
+        index: str | None = None,
+        *,
+        start: StartAt = None,
+        elapsed: float | str = 0,
+    ) -> pd.DataFrame:
+        """Give the time within which an outage is over, with each chance.
+
+        By default the outage begins as outages usually do.
+
+        Parameters
+        ----------
+        quantiles : float or list of float
+            Chances between 0 and 1. Nine outages in ten are over by the quantile at 0.9.
+        index : str
+            The index to ask about. Default: the first.
+        start : str or dict
+            The state to start in, or a mix such as {"A": 0.7, "B": 0.3}.
+        elapsed : float or str
+            The time already spent in the starting state. It is not part of the answer.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `quantile`, with `mean`, `median`, `lower` and `upper`. Where the system
+            can end elsewhere, a time may be infinite, with the probability `chance_never`.
+
+        Examples
+        --------
+        >>> nine_in_ten = result.outage_quantiles(0.9)
+        """
+        curves = Curves.of(self._posterior, times=0, start=start, elapsed=elapsed)
+        return of_outage(curves, index, quantiles)

@@ -7,16 +7,17 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bayes_smp.arrays import Floats, Ints
-from bayes_smp.effects.fleet.effect import FleetEffect
-from bayes_smp.effects.fleet.population import Forks
+from bayes_smp._shared.arrays import Floats, Ints
+from bayes_smp._shared.spelling import option
+from bayes_smp.data.counted_time import time_by_unit
+from bayes_smp.data.sightings import require_exact_changes
 from bayes_smp.errors import DoesNotApply, InputError
-from bayes_smp.history.counted_time import time_by_unit
-from bayes_smp.history.inspected import require_exact_changes
-from bayes_smp.process.by_unit import UnitProcesses
+from bayes_smp.inference.posterior import Posterior
+from bayes_smp.model.fleet import FleetEffect
+from bayes_smp.model.population import Forks
 from bayes_smp.process.indices import Index
-from bayes_smp.results.posterior import Posterior
-from bayes_smp.spelling import option
+from bayes_smp.process.process import UnitProcesses
+from bayes_smp.questions.fitted import Fitted
 
 _MOST_DRAWS = 1000
 _LEAST_DRAWS = 200
@@ -179,3 +180,70 @@ class UnitAnswers:
                 moved = fleet.with_covariates_moved(units, change)
                 found.append(self._shares_of(moved, some).mean(axis=1))
         return np.concatenate(shares[0]), np.concatenate(shares[1])
+
+
+class FleetAnswers(Fitted):
+    """The methods of a result about single units, and how they differ."""
+
+    @cached_property
+    def _fleet(self) -> UnitAnswers:
+        return UnitAnswers.of(self._posterior)
+
+    def units(self, index: str | None = None, *, target: float | None = None) -> pd.DataFrame:
+        """Give each unit's own index, with shrinkage, worst first.
+
+        Parameters
+        ----------
+        index : str
+            The index to ask about. Default: the first.
+        target : float
+            What the index should reach. Default: the study's target.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `unit`, with `mean`, `median`, `lower` and `upper`, and `observed`,
+            `spells`, `rank`, `rank_lower`, `rank_upper`, `chance_below_average` and, with a target,
+            `chance_below_target`.
+
+        Examples
+        --------
+        >>> print(fleet.units()["rank"].iloc[0])
+        1
+        """
+        return self._fleet.table(index, target)
+
+    def unit_spread(self, index: str | None = None) -> pd.DataFrame:
+        """Give the fleet's average, a new unit, and how far the units really differ.
+
+        Parameters
+        ----------
+        index : str
+            The index to ask about. Default: the first.
+
+        Returns
+        -------
+        DataFrame
+            A row for each of `fleet_average`, `new_unit`, `sd_between_units` and
+            `share_between_units`, with `mean`, `median`, `lower` and `upper`.
+
+        Examples
+        --------
+        >>> new_unit = fleet.unit_spread().loc["new_unit"]
+        """
+        return self._fleet.spread(index)
+
+    def covariate_effects(self) -> pd.DataFrame:
+        """Give each covariate's effect on every index, mean stay (a ratio) and jump (odds ratio).
+
+        Returns
+        -------
+        DataFrame
+            A row for each `covariate`, `term`, `effect` and what it is `on`, with `mean`, `median`,
+            `lower` and `upper`.
+
+        Examples
+        --------
+        >>> table = fleet.covariate_effects()
+        """
+        return self._fleet.covariate_effects()

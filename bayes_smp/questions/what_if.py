@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_smp.arrays import Floats
-from bayes_smp.dynamics.interventions import describe
-from bayes_smp.dynamics.open_hours import stretch_of, stretched_open_parts
+from bayes_smp._shared.arrays import Floats
 from bayes_smp.errors import Caution, DoesNotApply, InputError, require_known
+from bayes_smp.inference.posterior import LIMITS, Posterior
+from bayes_smp.model.dynamics import describe
+from bayes_smp.model.open_hours import stretch_of, stretched_open_parts
 from bayes_smp.process.indices import Index, ratio
 from bayes_smp.process.process import Process
 from bayes_smp.questions import open_sides
+from bayes_smp.questions.fitted import Fitted
 from bayes_smp.questions.open_sides import never_failing
-from bayes_smp.results.estimates import LIMITS
-from bayes_smp.results.posterior import Posterior
-from bayes_smp.studies.base import NotNegative, argument
-from bayes_smp.studies.options import merged
-from bayes_smp.studies.schema import Scenario
+from bayes_smp.study.options import merged
+from bayes_smp.study.schema import Scenario
+from bayes_smp.study.values import NotNegative, argument
 
 _LEAST_MOVE = 0.01
 
@@ -138,40 +138,6 @@ def difference_table(content: dict[str, Any]) -> pd.DataFrame:
     return pd.DataFrame(rows, labels, dtype=float)
 
 
-def sweep(
-    posterior: Posterior,
-    state: str,
-    values: Iterable[float],
-    to: str | None,
-    change: str,
-    index: str | None,
-) -> pd.DataFrame:
-    """Return an index as one change runs through some values."""
-    require_known([change], Scenario.model_fields, "Sweep", "change")
-    listed = argument("values", values, list[float])
-    needs_destination = change != "scale_time"
-    if not listed or needs_destination == (to is None):
-        raise InputError(
-            "A sweep needs values, and a destination exactly when it changes a jump or a rate. "
-            "Correct it."
-        )
-    scenarios = []
-    for value in listed:
-        entry = {to: value} if needs_destination else value
-        scenarios.append(Scenario.checked({change: {state: entry}}, "Sweep"))
-    return _index_under(posterior, scenarios, index, pd.Index(listed, name=change))
-
-
-def scenario_table(posterior: Posterior, index: str | None) -> pd.DataFrame:
-    """Return an index under each of the study's scenarios."""
-    scenarios = posterior.study.scenarios
-    if not scenarios:
-        raise DoesNotApply("The study has no scenarios. Add [scenarios.NAME] to a study file.")
-    names = pd.Index(scenarios, name="scenario")
-    table = _index_under(posterior, scenarios.values(), index, names)
-    return table.assign(change=[describe(scenario) for scenario in scenarios.values()])
-
-
 def _index_under(
     posterior: Posterior,
     scenarios: Collection[Scenario],
@@ -189,13 +155,6 @@ def _index_under(
     differences = open_sides.index_table(posterior, index, difference, labels)
     values = open_sides.index_table(posterior, index, after, labels)
     return values.join(differences.add_prefix("difference_"))
-
-
-def ranking(posterior: Posterior, index: str | None, factor: float) -> pd.DataFrame:
-    """Return the change in an index when one state's stays alone are scaled, largest gain first."""
-    gains = partial(_gains, index=index, factor=argument("factor", factor, NotNegative))
-    table = open_sides.index_table(posterior, index, gains, posterior.by_state)
-    return table.sort_values("median", ascending=False)
 
 
 def _gains(posterior: Posterior, index: str | None, factor: float) -> Floats:
@@ -225,3 +184,107 @@ def _with_stays_scaled(posterior: Posterior, index: Index, factor: float) -> Ind
     log = posterior.require_log("Service hours")
     open_part = stretched_open_parts(dynamics.baseline, log, posterior.study, stretch)
     return replace(index, open_part=open_part)
+
+
+class ChangeAnswers(Fitted):
+    """The methods of a result about changes to the system."""
+
+    def sweep(
+        self,
+        state: str,
+        values: Iterable[float],
+        index: str | None = None,
+        *,
+        to: str | None = None,
+        change: str = "scale_time",
+    ) -> pd.DataFrame:
+        """Give an index as one change of `what_if` runs through some values.
+
+        Parameters
+        ----------
+        state : str
+            The state's name.
+        values : list of float
+            The values that the change runs through.
+        index : str
+            The index to ask about. Default: the first.
+        to : str
+            The destination, where a transition is changed.
+        change : str
+            "scale_time" for a state; "jump", "rate" or "scale_rate" for a transition.
+
+        Returns
+        -------
+        DataFrame
+            A row for each value, with `mean`, `median`, `lower` and `upper`, and the same four of
+            the paired difference, as `difference_mean` and so on.
+
+        Examples
+        --------
+        >>> len(result.sweep("S9", [0.5, 1, 2]))
+        3
+        """
+        require_known([change], Scenario.model_fields, "Sweep", "change")
+        listed = argument("values", values, list[float])
+        needs_destination = change != "scale_time"
+        if not listed or needs_destination == (to is None):
+            raise InputError(
+                "A sweep needs values, and a destination exactly when it changes a jump or a rate. "
+                "Correct it."
+            )
+        scenarios = []
+        for value in listed:
+            entry = {to: value} if needs_destination else value
+            scenarios.append(Scenario.checked({change: {state: entry}}, "Sweep"))
+        return _index_under(self._posterior, scenarios, index, pd.Index(listed, name=change))
+
+    def scenarios(self, index: str | None = None) -> pd.DataFrame:
+        """Give an index under each of the study's scenarios.
+
+        Parameters
+        ----------
+        index : str
+            The index to ask about. Default: the first.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `scenario`, with `mean`, `median`, `lower` and `upper`, and the same four
+            of the paired difference, as `difference_mean` and so on, and its `change` in words.
+
+        Examples
+        --------
+        >>> faster = {"faster": {"scale_time": {"S9": 0.5}}}
+        >>> "faster" in result.with_options(scenarios=faster).scenarios().index
+        True
+        """
+        scenarios = self._posterior.study.scenarios
+        if not scenarios:
+            raise DoesNotApply("The study has no scenarios. Add [scenarios.NAME] to a study file.")
+        names = pd.Index(scenarios, name="scenario")
+        table = _index_under(self._posterior, scenarios.values(), index, names)
+        return table.assign(change=[describe(scenario) for scenario in scenarios.values()])
+
+    def ranking(self, index: str | None = None, *, factor: float = 0.9) -> pd.DataFrame:
+        """Rank the states by what an index gains when one state's time is multiplied by `factor`.
+
+        Parameters
+        ----------
+        index : str
+            The index to ask about. Default: the first.
+        factor : float
+            What each state's time is multiplied by.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `state`, with `mean`, `median`, `lower` and `upper` of the gain.
+
+        Examples
+        --------
+        >>> result.ranking().index[0]
+        'S9'
+        """
+        gains = partial(_gains, index=index, factor=argument("factor", factor, NotNegative))
+        table = open_sides.index_table(self._posterior, index, gains, self._posterior.by_state)
+        return table.sort_values("median", ascending=False)

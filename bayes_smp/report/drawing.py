@@ -25,7 +25,7 @@ from matplotlib.ticker import ScalarFormatter
 
 from bayes_smp.errors import printable
 from bayes_smp.plots import style
-from bayes_smp.plots.readings import PlotReading, readings_of
+from bayes_smp.plots.style import PlotReading, readings_of
 
 _POINTS_PER_INCH = 72
 _FONT = "DejaVu Sans"  # it comes with Matplotlib

@@ -2,10 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
+from bayes_smp._shared.timeunits import human
 from bayes_smp.report import text
-from bayes_smp.report.blocks import Block, Content, Grid, Heading
-from bayes_smp.report.capped_counts import count_label
-from bayes_smp.timeunits import human
+from bayes_smp.report.blocks import Block, Content, Grid, Heading, count_label
 
 SHIFT_MEANING = (
     "The shift is the most that another reasonable prior moves the answer, in its standard "

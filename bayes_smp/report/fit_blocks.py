@@ -2,17 +2,116 @@
 
 from collections.abc import Iterator, Sequence
 
+from bayes_smp._shared.natural_order import natural_key
+from bayes_smp._shared.spelling import option
+from bayes_smp._shared.timeunits import human
 from bayes_smp.errors import counted, listing
-from bayes_smp.natural_order import natural_key
-from bayes_smp.report import index_blocks, inspection_blocks, period_blocks, text
-from bayes_smp.report.blocks import Block, Content, Grid, Heading
-from bayes_smp.report.capped_counts import cap_sentences
-from bayes_smp.report.check_summary import timeline_picture, understanding
+from bayes_smp.report import index_blocks, period_blocks, text
+from bayes_smp.report.blocks import Block, Content, Drawing, Grid, Heading, cap_sentences
 from bayes_smp.report.classical_blocks import assumption_blocks, plain_grid
 from bayes_smp.report.fleet_blocks import fleet_blocks, model_sentence
 from bayes_smp.report.warning_groups import doubts_first
-from bayes_smp.spelling import option
-from bayes_smp.timeunits import human
+
+_NAMED_STATES = 3
+_MARKS = ".#o=x+*%"
+_OTHER_MARK = "?"
+_LONGEST_NAME = 16
+
+
+def understanding(content: Content) -> str:
+    """Say what the rows were taken to be, and where the time went."""
+    log = content["log"]
+    sketch = content["sketch"]
+    period = f", from {sketch['from']} to {sketch['to']}" if sketch["has_clock"] else ""
+    by_time = _states_by_time(content)
+    shares = [
+        f"{text.percent(content['states'][name]['observed_share'])} in {name}"
+        for name in by_time[:_NAMED_STATES]
+    ]
+    if len(by_time) > _NAMED_STATES:
+        shares.append(f"the rest in {counted(len(by_time) - _NAMED_STATES, 'other state')}")
+    last_share = shares.pop()
+    listed = f"{', '.join(shares)} and {last_share}" if shares else last_share
+    return (
+        f"This was read as {log['layout_description']}. It shows {counted(log['units'], 'unit')} "
+        f"for {human(log['time'], content['time_unit'])} in all{period}: {listed}."
+    )
+
+
+def timeline_picture(content: Content) -> Iterator[Block]:
+    """Draw some units' timelines, with a key to the marks."""
+    sketch = content["sketch"]
+    drawn = {state for cells in sketch["units"].values() for state in cells}
+    states = [name for name in _states_by_time(content) if name in drawn]
+    marks: dict[str | None, str] = dict(zip(states, _MARKS, strict=False))
+    key = [f"{mark} {name}" for name, mark in marks.items()]
+    if len(states) > len(_MARKS):
+        key.append(f"{_OTHER_MARK} another state")
+    if None in drawn:
+        key.append("blank: not watched")
+    marks[None] = " "
+    lines = []
+    for unit, cells in sketch["units"].items():
+        picture = "".join(marks.get(state, _OTHER_MARK) for state in cells)
+        name = unit if len(unit) <= _LONGEST_NAME else unit[: _LONGEST_NAME - 3] + "..."
+        lines.append(f"|{picture}| {name}")
+    room = len(picture) + 2 - len(sketch["from"])
+    yield Drawing([*lines, sketch["from"] + sketch["to"].rjust(room), "   ".join(key)])
+
+
+def _states_by_time(content: Content) -> list[str]:
+    return sorted(content["states"], key=lambda name: -content["states"][name]["observed_share"])
+
+
+def is_inspected(content: Content) -> bool:
+    """Tell whether the content is of a log of inspections."""
+    return bool(content["log"]) and "inspections" in content["log"]
+
+
+def likeliest_form(state: Content) -> str:
+    """Name the likeliest form of a state's stays, with its probability."""
+    if "forms" not in state:
+        return state["law"]
+    form, probability = next(iter(state["forms"].items()))
+    return f"{form} ({probability:.0%})"
+
+
+def inspected_stay_grid(content: Content) -> Grid:
+    """Tabulate each state's mean stay."""
+    rows = [
+        [
+            name,
+            f"{state['inspections']:,}",
+            *text.time_interval(state["mean_sojourn"], content["time_unit"]),
+            likeliest_form(state),
+        ]
+        for name, state in content["states"].items()
+    ]
+    level = text.level_name(content["level"])
+    return Grid(["State", "Inspections", "Mean stay", level, "Likeliest form"], rows)
+
+
+def inspected_facts(state: Content, time_unit: str) -> str:
+    """Describe one state's stays in two sentences."""
+    mean_stay = text.time_with_interval(state["mean_sojourn"], time_unit)
+    return (
+        f"Mean stay {mean_stay}, from {counted(state['inspections'], 'inspection')} that found it. "
+        f"The likeliest form is {likeliest_form(state)}."
+    )
+
+
+def findings_grid(content: Content) -> Grid:
+    """Tabulate how often each state was found, and what the next inspection found."""
+    rows = []
+    for name, state in content["states"].items():
+        following = ", ".join(f"{to} {count:,}" for to, count in state["next_found"].items())
+        share = f"{state['observed_share']:.3%}"
+        rows.append(
+            [name, following or "never inspected again", f"{state['inspections']:,}", share]
+        )
+    columns = ["State", "The next inspection found", "Inspections", "Observed share"]
+    return Grid(columns, rows, labels=2)
+
 
 _MOST_SHARING_ROWS = 5
 
@@ -62,8 +161,8 @@ def check_blocks(content: Content) -> Iterator[Block]:
         return
     yield from timeline_picture(content)
     yield reading_grid(content)
-    if inspection_blocks.is_inspected(content):
-        yield inspection_blocks.findings_grid(content)
+    if is_inspected(content):
+        yield findings_grid(content)
         if content["indices"]:
             yield _observed_index_grid(content)
         return
@@ -81,7 +180,7 @@ def extent(content: Content) -> str:
     if log is None:
         return f"A study of {states}, with no log."
     stays = counted(log["spells"], "stay")
-    if inspection_blocks.is_inspected(content):
+    if is_inspected(content):
         stays = counted(log["inspections"], "inspection")
     units = counted(log["units"], "unit")
     dates = f", from {log['begins']} to {log['ends']}" if log["begins"] else ""
@@ -122,8 +221,8 @@ def share_grid(content: Content, names: Sequence[str] | None = None) -> Grid:
 def stay_grid(content: Content, names: Sequence[str]) -> Grid:
     """Tabulate some states' mean stays."""
     states = {name: content["states"][name] for name in names}
-    if inspection_blocks.is_inspected(content):
-        return inspection_blocks.inspected_stay_grid({**content, "states": states})
+    if is_inspected(content):
+        return inspected_stay_grid({**content, "states": states})
     rows = [
         [
             name,

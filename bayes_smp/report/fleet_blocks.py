@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
+from bayes_smp._shared.spelling import on_command_line
+from bayes_smp._shared.timeunits import human
 from bayes_smp.report import text
 from bayes_smp.report.blocks import Block, Content, Grid, Heading
-from bayes_smp.spelling import on_command_line
-from bayes_smp.timeunits import human
 
 _WORST_UNITS = 5
 _EFFECTS = {

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterator
 
+from bayes_smp._shared.timeunits import factor
 from bayes_smp.errors import counted
 from bayes_smp.report import text
 from bayes_smp.report.blocks import Block, Content, Grid
-from bayes_smp.timeunits import factor
 
 
 def definition(index: Content, name_of: Callable[[str], str] = str) -> str:

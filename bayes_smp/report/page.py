@@ -1,6 +1,6 @@
 """The report: one HTML file, in the order that a reader needs.
 
-Each section is a module of `sections`, which turns the result into a typed value, and a part of
+Each section is a function, which turns the result into a typed value, and a part of
 templates/page.html, which lays that value out.
 """
 
@@ -11,20 +11,20 @@ from collections.abc import Callable
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from bayes_smp.answers.asking import Answers, estimates_of
 from bayes_smp.errors import printable
+from bayes_smp.questions.answers import Answers, estimates_of
 from bayes_smp.report import fit_blocks, text
 from bayes_smp.report.blocks import Content
-from bayes_smp.report.sections.backtest_section import backtest_section
-from bayes_smp.report.sections.down_time_section import down_time_section
-from bayes_smp.report.sections.glance_section import glance_section
-from bayes_smp.report.sections.improvement_section import improvement_section
-from bayes_smp.report.sections.method_section import method_section
-from bayes_smp.report.sections.page_source import PageSource
-from bayes_smp.report.sections.periods_section import periods_section
-from bayes_smp.report.sections.states_section import states_section
-from bayes_smp.report.sections.time_section import time_section
-from bayes_smp.report.sections.units_section import units_section
+from bayes_smp.report.fleet_sections import (
+    backtest_section,
+    down_time_section,
+    improvement_section,
+    periods_section,
+    units_section,
+)
+from bayes_smp.report.glance_section import glance_section
+from bayes_smp.report.model_sections import method_section, states_section, time_section
+from bayes_smp.report.page_source import PageSource
 
 
 def render(

@@ -1,10 +1,19 @@
-"""Blocks, warnings and errors in a terminal. Users' text is never read as markup."""
+"""Blocks, warnings, errors and progress in a terminal. Users' text is never read as markup."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 
 from rich import box
 from rich.console import Console
+from rich.progress import (
+    BarColumn,
+    MofNCompleteColumn,
+    Progress,
+    SpinnerColumn,
+    TextColumn,
+    TimeElapsedColumn,
+)
 from rich.table import Table
 from rich.text import Text
 
@@ -62,3 +71,42 @@ def warn(content: Content, subject: str = "") -> None:
     prefix = f"{subject}: " if subject else ""
     for group in grouped(content):
         tell(prefix + group.line, f"Warning ({group.code}): ", "yellow")
+
+
+@contextmanager
+def shown_progress(shown: bool = True) -> Iterator[Callable[[str, int, int], None]]:
+    """Give a function to call with the task at hand, the steps done and the steps in all."""
+    if not shown:
+        yield _show_nothing
+    elif not sys.stderr.isatty():
+        yield _print_line
+    else:
+        with _progress_bar() as update:
+            yield update
+
+
+def _show_nothing(task: str, done: int, total: int) -> None:
+    pass
+
+
+def _print_line(task: str, done: int, total: int) -> None:
+    print(f"[{done}/{total}] {printable(task)}", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Callable[[str, int, int], None]]:
+    columns = (
+        SpinnerColumn(),
+        BarColumn(bar_width=20),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.description}", markup=False),
+    )
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        bar.console.show_cursor(True)  # Ctrl-C would leave it hidden
+        line = bar.add_task("", total=None)
+
+        def update(task: str, done: int, total: int) -> None:
+            bar.update(line, description=printable(task), completed=done, total=total)
+
+        yield update

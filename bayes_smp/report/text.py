@@ -3,9 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from bayes_smp.report.blocks import Content
-from bayes_smp.report.capped_counts import count_label
-from bayes_smp.timeunits import factor, human_unit
+from bayes_smp._shared.timeunits import factor, human_unit
+from bayes_smp.report.blocks import Content, count_label
 
 MISSING = "–"
 _MOST_DECIMALS = 8

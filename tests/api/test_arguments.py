@@ -12,7 +12,7 @@ from conftest import ROOT
 from public_interface import FUNCTIONS, MEMBERS, named, sample
 
 import bayes_smp as smp
-from bayes_smp.studies.settings import SETTINGS
+from bayes_smp.study.settings import SETTINGS
 
 CLASSICAL = [f"classical.{name}" for name in smp.classical.__all__]
 CALLABLES = [name for name in [*FUNCTIONS, *CLASSICAL, *MEMBERS] if inspect.isfunction(named(name))]

@@ -7,11 +7,11 @@ from helpers import CODES, up_down_log
 from scipy import special, stats
 
 import bayes_smp as smp
-from bayes_smp.engines import candidates
-from bayes_smp.questions.verdict import verdict
-from bayes_smp.stays import factors
-from bayes_smp.stays.mixture import Mixture
-from bayes_smp.stays.observations import Observations
+from bayes_smp.inference import component_counts
+from bayes_smp.process.mixture import Mixture
+from bayes_smp.process.observations import Observations
+from bayes_smp.questions import hidden
+from bayes_smp.questions.comparison import verdict
 
 SLOW = np.arange(300) % 4 == 0
 
@@ -57,7 +57,7 @@ def test_relabelling_tells_apart_components_with_one_mean():
     rng = np.random.default_rng(0)
     sigma = rng.permuted(np.tile([0.1, 1.5], (200, 1)), axis=1)
     law = Mixture.of(1, rng.lognormal(0, 0.02, (200, 2)), sigma, CODES[1])
-    relabelled = factors.relabel(law, Observations.exact(law.sample(rng, 200)[0]))
+    relabelled = hidden.relabel(law, Observations.exact(law.sample(rng, 200)[0]))
     assert np.ptp(relabelled.sigma, axis=0).tolist() == [0, 0]
 
 
@@ -82,14 +82,14 @@ def test_loo_on_compressed_points_matches_leaving_each_spell_out(comparison, log
 
 @pytest.mark.slow
 def test_a_failed_candidate_is_flagged_and_the_rest_are_ranked(cli, write, monkeypatch):
-    score = candidates.leave_one_out
+    score = component_counts.leave_one_out
 
     def failing(law, *rest):
         if law.count[0] == 2:
             raise ValueError("no tail")
         return score(law, *rest)
 
-    monkeypatch.setattr(candidates, "leave_one_out", failing)
+    monkeypatch.setattr(component_counts, "leave_one_out", failing)
     arguments = ("compare", write(up_down_log(20).to_csv()), "--components", 3, "--family", "gamma")
     content = cli(*arguments, "--json").json
     assert {row["components"]: row["rank"] for row in content["states"]["up"]["loo"]}.get(

@@ -6,14 +6,13 @@ import pytest
 from matplotlib.figure import Figure
 
 import bayes_smp as smp
-from bayes_smp.answers.asking import posterior_of
-from bayes_smp.effects.fleet.homogeneity import homogeneity_p_value
+from bayes_smp.data.counted_time import AllHours, time_by_period
+from bayes_smp.data.log import MOST_COPIES, picked_by_count
+from bayes_smp.data.sightings import log_observations
+from bayes_smp.data.totals import Totals
 from bayes_smp.errors import DoesNotApply
-from bayes_smp.history.copies import MOST_COPIES, picked_by_count
-from bayes_smp.history.counted_time import time_by_period
-from bayes_smp.history.open_time import AllHours
-from bayes_smp.history.seen import log_observations
-from bayes_smp.history.totals import Totals
+from bayes_smp.model.pooling import homogeneity_p_value
+from bayes_smp.questions.answers import posterior_of
 from bayes_smp.questions.shapes import StayShape
 
 QUICK = {"components": 1, "family": "weibull", "cores": 1, "calendar": "steady"}

@@ -5,9 +5,9 @@ from dataclasses import replace
 import pytest
 
 import bayes_smp as smp
-from bayes_smp.batches.running import fingerprint
+from bayes_smp.batch_jobs import fingerprint
+from bayes_smp.data.inputs import prepare
 from bayes_smp.errors import Caution
-from bayes_smp.inputs import prepare
 
 
 @pytest.mark.slow

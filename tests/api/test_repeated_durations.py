@@ -4,10 +4,10 @@ import numpy as np
 from helpers import assert_mean, spells_of, up_down_log
 
 import bayes_smp as smp
-from bayes_smp.engines import discrete
-from bayes_smp.engines.problem import StayProblem
-from bayes_smp.stays import repeats
-from bayes_smp.stays.observations import Kind
+from bayes_smp.inference import stay_sampling
+from bayes_smp.inference.problem import StayProblem
+from bayes_smp.model import repeats
+from bayes_smp.process.observations import Kind
 
 
 def test_coarse_rounding_is_not_a_discrete_law():
@@ -20,7 +20,9 @@ def test_a_discrete_law_counts_censored_spells():
     data = spells_of(
         [Kind.EXACT] * 30 + [Kind.CENSORED] * 10, [1.0] * 20 + [9.0] * 10 + [1.001] * 10
     )
-    (law,) = discrete.sample_discrete(StayProblem(data, ()), np.random.default_rng(0), 4000).laws
+    (law,) = stay_sampling.sample_discrete(
+        StayProblem(data, ()), np.random.default_rng(0), 4000
+    ).laws
     # Of the 41 counts, with the unseen value's, the short value has only its own 20.
     assert_mean(law.weight[:, 0], 20 / 41)
 
@@ -29,7 +31,7 @@ def test_a_discrete_law_undoes_the_length_bias_of_cut_spells():
     rng = np.random.default_rng(0)
     remainder = rng.choice([1.0, 9.0], 2000, p=[0.1, 0.9]) * rng.random(2000)
     data = spells_of([Kind.EXACT] * 2000 + [Kind.CUT] * 2000, [1.0, 9.0] * 1000 + list(remainder))
-    (law,) = discrete.sample_discrete(StayProblem(data, ()), rng, 4000).laws
+    (law,) = stay_sampling.sample_discrete(StayProblem(data, ()), rng, 4000).laws
     w = np.linspace(0.4, 0.6, 2001)
     long = (remainder > 1).sum()
     log_mass = 999 * np.log(w) + (999 + long) * np.log(1 - w) - 2000 * np.log(w + 9 * (1 - w))

@@ -7,9 +7,9 @@ from helpers import assert_mean, codes
 from scipy import stats
 
 import bayes_smp as smp
-from bayes_smp.answers.asking import posterior_of
-from bayes_smp.engines import convergence
-from bayes_smp.history.present import Present
+from bayes_smp.data.sightings import Present
+from bayes_smp.inference import convergence
+from bayes_smp.questions.answers import posterior_of
 from validation.observed_systems import Serviced
 
 pytestmark = pytest.mark.slow

@@ -8,7 +8,7 @@ from scipy import stats
 
 import bayes_smp as smp
 from bayes_smp.classical import single_laws
-from bayes_smp.stays.observations import Kind
+from bayes_smp.process.observations import Kind
 
 SCIPY = {
     "weibull": stats.weibull_min,

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import bayes_smp as smp
-from bayes_smp.studies.loading import BUNDLED
+from bayes_smp.study.options import BUNDLED
 
 pytestmark = pytest.mark.slow
 STUDY = """

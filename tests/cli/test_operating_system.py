@@ -75,9 +75,9 @@ def test_the_sampler_is_built_where_no_cache_can_be_written(tmp_path):
     package = shutil.copytree(
         Path(smp.__file__).parent, tmp_path / "bayes_smp", ignore=lambda *_: ["__pycache__"]
     )
-    blocked = package / "engines" / "reversible_jump" / "__pycache__"
+    blocked = package / "inference" / "reversible_jump" / "__pycache__"
     blocked.touch()
-    (package / "dynamics" / "__pycache__").touch()
+    (package / "model" / "__pycache__").touch()
     (tmp_path / "log.csv").write_text(
         "state,duration\n" + "".join(f"up,{n}\ndown,{n / 7}\n" for n in range(1, 40))
     )

@@ -7,8 +7,8 @@ import pytest
 from helpers import spells_of
 from scipy import stats
 
-from bayes_smp.model.dependence import LEVEL, find_dependence, rank_tests
-from bayes_smp.stays.observations import Kind
+from bayes_smp.model.specification import LEVEL, find_dependence, rank_tests
+from bayes_smp.process.observations import Kind
 
 
 def ended(times, destination):

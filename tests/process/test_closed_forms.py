@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy import linalg
 
+from bayes_smp._shared.spelling import spelled_as_flags
 from bayes_smp.errors import DoesNotApply
 from bayes_smp.process import passage, renewal
+from bayes_smp.process.families import GAMMA, UNKNOWN
+from bayes_smp.process.mixture import Mixture
 from bayes_smp.process.process import ANY, Process
-from bayes_smp.spelling import spelled_as_flags
-from bayes_smp.stays.families import GAMMA, UNKNOWN
-from bayes_smp.stays.mixture import Mixture
 
 JUMPS = np.array([[0, 1, 0], [0.75, 0, 0.25], [1, 0, 0]])
 MEANS = np.array([10.0, 2.0, 4.0])

@@ -6,8 +6,8 @@ from scipy import stats
 from small_studies import FAIL, MEND, SURE, TWO_OUTAGES, cycle, means_of
 
 import bayes_smp as smp
-from bayes_smp.answers.asking import posterior_of
 from bayes_smp.process import renewal
+from bayes_smp.questions.answers import posterior_of
 from validation.police_logs import JUMPS
 from validation.questions import exponential_error, simulated_chances
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayes_smp as smp
-from bayes_smp.api.fitting import fit_prepared
+from bayes_smp.fitting import fit_prepared
 from validation.changing_systems import Fleet
 from validation.two_states import takacs_chance, two_state_study
 

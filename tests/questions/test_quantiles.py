@@ -8,11 +8,11 @@ from scipy import linalg, optimize, stats
 
 import bayes_smp as smp
 from bayes_smp.errors import DoesNotApply
-from bayes_smp.process.lattice import Start
+from bayes_smp.process.families import FIXED, GAMMA, WEIBULL
+from bayes_smp.process.mixture import Mixture
+from bayes_smp.process.passage import passage_quantile, stay_quantile
 from bayes_smp.process.process import ANY, Process, placeholder
-from bayes_smp.process.quantiles import passage_quantile, stay_quantile
-from bayes_smp.stays.families import FIXED, GAMMA, WEIBULL
-from bayes_smp.stays.mixture import Mixture
+from bayes_smp.process.renewal import Start
 
 CHANCES = [0.001, 0.1, 0.5, 0.9, 0.999]
 

@@ -7,8 +7,8 @@ from scipy.linalg import expm
 
 import bayes_smp as smp
 from bayes_smp.classical.point_estimates import point_estimate
+from bayes_smp.data.inputs import prepare
 from bayes_smp.errors import DoesNotApply, InputError
-from bayes_smp.inputs import prepare
 
 # A cycle of rates per hour. From Full, a unit is derated, fails, or is stopped by plan.
 RATES = {

@@ -1,1 +1,0 @@
-"""Forecasts made from past dates, and scored against what happened."""

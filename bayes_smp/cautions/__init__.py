@@ -1,1 +1,0 @@
-"""The reasons to trust a fit less."""

@@ -1,0 +1,202 @@
+"""Rows that put one unit in two states at once."""
+
+import re
+from contextlib import suppress
+from graphlib import CycleError, TopologicalSorter
+
+import numpy as np
+import pandas as pd
+
+from bayes_smp._shared.arrays import Bools, Ints
+from bayes_smp._shared.spelling import option, options
+from bayes_smp._shared.timeunits import human
+from bayes_smp.data.reading.rows.typed_rows import Rows
+from bayes_smp.data.reading.timelines.placing import row_ends
+from bayes_smp.data.reading.timelines.timeline import Timeline
+from bayes_smp.errors import InputError, counted
+
+_MANY = 0.2  # beyond this share of overlapping rows, the file is a list of alarms
+_EXAMPLES = 3
+_NEVER_CLOSED = 100  # times the usual length of a row
+_GRAVEST_FIRST = (
+    "critical|emergency",
+    "major|forced|unplanned|unscheduled|corrective|failure|fault|breakdown",
+    "minor",
+    "",  # any other name
+    "planned|scheduled|preventive|maintenance|inspection",
+    "none",
+)
+
+
+def _covering(line: Timeline) -> Ints:
+    """Find for each sorted stretch an earlier one that still runs when it starts, or −1."""
+    reach = pd.Series(line.end).groupby(line.unit).cummax().to_numpy()
+    holder = np.maximum.accumulate(np.where(line.end == reach, np.arange(len(line)), 0))
+    return np.where(line.same_unit & (line.start < np.roll(reach, 1)), np.roll(holder, 1), -1)
+
+
+def _refuse(line: Timeline, rows: Rows, priority: list[str] | None, remark: str = "") -> None:
+    """Show some overlaps, and offer the `priority` that is plainly best, if one is."""
+    table = rows.table
+    states = rows.states
+    under = _covering(line)
+    inside = np.flatnonzero(under >= 0)
+    _refuse_open_rows(line[under[inside]], rows)
+    cure = {"priority": priority} if priority else None
+    setting = options(cure or {"priority": ["A", "B"]})
+    advice = f"Correct the rows, or say which state wins with {setting}."
+    if priority and rows.reading.up_state:
+        advice += " The up time is the same in any order, but the other shares are not."
+    if "unit" not in rows.columns:
+        advice = (
+            f"If the rows are of several units, name their column with {option('unit')}. {advice}"
+        )
+    same_state = line.state[inside] == line.state[under[inside]]
+    telling = inside[np.argsort(same_state, kind="stable")][:_EXAMPLES]
+
+    def named(stretch: int) -> str:
+        row = line.row[stretch]
+        place = table.place(row) if len(table.places) > 1 else f"row {table.rows[row]}"
+        return f"{place} ({states[line.state[stretch]]!r})"
+
+    def described(stretch: int) -> str:
+        shared = human(line.end[under[stretch]] - line.start[stretch], "s")
+        return f"{named(stretch)} starts {shared} before {named(under[stretch])} ends"
+
+    examples = "; ".join(map(described, telling))
+    raise InputError(
+        f"{table.source}: {counted(inside.size, 'row')} of {len(table):,} overlap another of the "
+        f"same unit, but a unit is in one state at a time. For example, {examples}. "
+        f"{remark}{advice}",
+        cure=cure,
+    )
+
+
+def _refuse_open_rows(covering: Timeline, rows: Rows) -> None:
+    """Name the cause, if the rows that others start in all lack an end. No priority mends that."""
+    if not np.isnan(row_ends(rows)[covering.row]).all():
+        return
+    raise InputError(
+        f"{rows.table.place(covering.row.min())} has no end, so it overlaps its unit's later rows. "
+        "Give its end. If the stay does go on under them, say which state wins with "
+        f"{option('priority', ['A', 'B'])}."
+    )
+
+
+def _clashes(line: Timeline) -> tuple[Timeline, Timeline]:
+    """Return the rows that start inside one of another state, and the rows that they start in."""
+    under = _covering(line)
+    clashes = (under >= 0) & (line.state != line.state[under]) & (line.end > line.start)
+    return line[clashes], line[under[clashes]]
+
+
+def _swallowed(line: Timeline) -> Bools:
+    """Mark the rows that start inside one so long that it was probably never closed."""
+    under = _covering(line)
+    length = line.end - line.start
+    usual = np.median(length[length > 0])
+    return (under >= 0) & (length[under] > _NEVER_CLOSED * usual)
+
+
+def _mildness(state: str) -> int:
+    """Rank a kind of outage by the words of its name, with the gravest at 0."""
+    for rank, words in enumerate(_GRAVEST_FIRST):
+        if words and re.search(rf"\b({words})\b", state.casefold()):
+            return rank
+    return _GRAVEST_FIRST.index("")
+
+
+def _plain_priority(line: Timeline, rows: Rows) -> list[str] | None:
+    """Return the order of states that settles these clashes, where one is plainly best.
+
+    A state that always lies within another interrupts it, and wins. In a list of outages the up
+    time is the same in any order, so there the graver state wins, or else the rarer.
+    """
+    inner, outer = _clashes(line)
+    order = None
+    if rows.reading.up_state:
+        rarest_first = pd.Series(line.state).value_counts(ascending=True).index
+        order = sorted(rarest_first, key=lambda code: _mildness(rows.states[code]))
+    elif (inner.end < outer.end).all():
+        nesting: TopologicalSorter[int] = TopologicalSorter()
+        for winner, loser in sorted(set(zip(inner.state, outer.state, strict=True))):
+            nesting.add(loser, winner)
+        with suppress(CycleError):
+            order = list(nesting.static_order())
+    return None if order is None else [*rows.priority, *(rows.states[code] for code in order)]
+
+
+def without_overlaps(line: Timeline, rows: Rows) -> Timeline:
+    """Join the overlapping rows of one state, and settle those of different states.
+
+    Between states, the earlier in `priority` wins, and any beats the unlisted.
+    """
+    table = rows.table
+    states = rows.states
+    priority = rows.priority
+    inside = _covering(line) >= 0
+    if not inside.any():
+        return line
+    ranked = [states.index(name) for name in priority]
+    unlisted = line[~np.isin(line.state, ranked)]
+    clashing = len(_clashes(unlisted)[0])
+    if not priority and inside.sum() > 3:
+        is_swamped = _swallowed(line).mean() > 0.5
+        if is_swamped or (clashing and inside.mean() > _MANY):
+            remark = (
+                "This looks like a list of concurrent alarms, not of states: keep only the rows "
+                "that stop the unit, and check that each was closed. "
+            )
+            is_doubtful = is_swamped or inside.mean() > 0.5
+            _refuse(line, rows, None if is_doubtful else _plain_priority(line, rows), remark)
+    if clashing:
+        _refuse(unlisted, rows, _plain_priority(unlisted, rows))
+    table.notes.count("overlapping another", inside.sum())
+    outcome = "Those of one state were joined"
+    if priority:
+        outcome += f", and {option('priority')} settled the rest"
+    table.notes.warn(
+        "overlaps", f"{counted(inside.sum(), 'row')} started inside another. {outcome}."
+    )
+    order = [*np.setdiff1d(line.state, ranked), *ranked[::-1]]
+    instant = line.start == line.end
+    return Timeline.join(_painted(line[~instant], order), line[instant & ~inside]).sorted()
+
+
+def _painted(line: Timeline, order: list[int]) -> Timeline:
+    """Cut time at every start and end, and paint each state over those before it in the order."""
+    unit = np.tile(line.unit, 2)
+    time = np.concatenate([line.start, line.end])
+    by_time = np.lexsort((time, unit))
+    new = np.append(True, (np.diff(unit[by_time]) != 0) | (np.diff(time[by_time]) != 0))
+    mark = np.empty(unit.size, int)
+    mark[by_time] = new.cumsum() - 1
+    first = mark[: len(line)]
+    last = mark[len(line) :]
+    unit = unit[by_time][new]
+    time = time[by_time][new]
+    owner = np.full(time.size, -1)
+    for state in order:
+        own = np.flatnonzero(line.state == state)
+        depth = (
+            np.bincount(first[own], minlength=time.size)
+            - np.bincount(last[own], minlength=time.size)
+        ).cumsum()
+        latest = np.full(time.size, -1)
+        latest[first[own]] = own
+        owner = np.where(depth > 0, np.maximum.accumulate(latest), owner)
+    pieces = np.flatnonzero(owner >= 0)
+    source = line[owner[pieces]]
+
+    def at(marks: Ints, flagged: Bools) -> Bools:
+        return np.bincount(marks, flagged, time.size) > 0
+
+    return Timeline(
+        unit=unit[pieces],
+        state=source.state,
+        start=time[pieces],
+        end=time[pieces + 1],
+        row=source.row,
+        cut=at(first, line.cut)[pieces],
+        censored=at(last, line.censored)[pieces + 1],
+    )

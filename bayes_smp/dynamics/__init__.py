@@ -1,1 +1,0 @@
-"""Posterior draws as a system that can be looked at, changed and run forward."""

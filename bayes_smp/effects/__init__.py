@@ -1,1 +1,0 @@
-"""What makes stays and jumps differ from the baseline. Each effect has a folder."""

@@ -1,1 +1,0 @@
-"""The effect of the unit and its covariates: the hierarchical model of a fleet."""

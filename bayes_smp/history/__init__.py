@@ -1,1 +1,0 @@
-"""What a log showed: who was watched when, and how each stay is known."""

@@ -1,0 +1,1 @@
+"""A result on disk, in today's format and in earlier ones."""

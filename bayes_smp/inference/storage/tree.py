@@ -1,0 +1,367 @@
+"""A result as an xarray DataTree, and back. This is the format of posterior.nc."""
+
+import json
+import zlib
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_smp._shared.arrays import Floats
+from bayes_smp._shared.spelling import option
+from bayes_smp.data.log import Account, Attribute, Log
+from bayes_smp.data.sightings import Panel, log_observations
+from bayes_smp.errors import Caution, DoesNotApply, InputError
+from bayes_smp.inference import pointwise
+from bayes_smp.inference.posterior import Posterior, Record
+from bayes_smp.inference.stay_sampling import prior_process
+from bayes_smp.inference.storage.migrations import RESULT_FORMAT, migrated
+from bayes_smp.model.catalogue import EFFECTS
+from bayes_smp.model.dynamics import Dynamics
+from bayes_smp.model.effects import Variables
+from bayes_smp.model.model import Model
+from bayes_smp.process.mixture import FIELDS, Mixture
+from bayes_smp.process.process import Process, StayFactors, law_name, transition_names
+from bayes_smp.study.schema import Scenario, Study
+
+_CODED_COLUMNS = ("unit", "state", "next_state")
+_PLAIN_COLUMNS = ("start", "duration", "lower", "upper", "cut", "row")
+_OPTIONAL_COLUMNS = ("age", "count")
+_INSPECTION_COLUMNS = ("unit", "state", "time", "follows", "entered")
+
+
+def _labels(names: Iterable[str]) -> Any:
+    return np.array(list(names), dtype=object)
+
+
+def draws_dataset(variables: Variables, chains: int, **coords: Iterable[str]) -> xr.Dataset:
+    """Return a group from arrays that have each chain's draws adjacent. Empty ones are left out."""
+    arrays = {
+        name: (("chain", "draw", *axes), draws.reshape(chains, -1, *draws.shape[1:]))
+        for name, (axes, draws) in variables.items()
+        if draws.size
+    }
+    dataset = xr.Dataset(arrays)
+    labels = {axis: _labels(names) for axis, names in coords.items() if axis in dataset.dims}
+    draws_in_chain = dataset.sizes.get("draw", 0)
+    return dataset.assign_coords(chain=np.arange(chains), draw=np.arange(draws_in_chain), **labels)
+
+
+def with_constants(dataset: xr.Dataset, constants: Mapping[str, Floats]) -> xr.Dataset:
+    """Add arrays that have no axis of draws. Their axes are named after them, and numbered."""
+    return dataset.assign(
+        {
+            name: ([f"{name}_dim_{axis}" for axis in range(values.ndim)], values)
+            for name, values in constants.items()
+        }
+    )
+
+
+def draws_from(group: Any) -> dict[str, Floats]:
+    """Return the arrays that `draws_dataset` and `with_constants` were given."""
+    arrays = {}
+    for name, array in group.data_vars.items():
+        shape = (-1, *array.shape[2:]) if "draw" in array.dims else array.shape
+        arrays[str(name)] = array.to_numpy().reshape(shape)
+    return arrays
+
+
+def _laws(process: Process) -> list[tuple[int, int, Mixture]]:
+    return [(i, j, law) for i, laws in enumerate(process.stays) for j, law in laws.items()]
+
+
+def process_dataset(
+    process: Process, study: Study, chains: int, counted_shares: Floats | None = None
+) -> xr.Dataset:
+    """Return the quantities that do not depend on how components are labelled.
+
+    Shares are of all hours, unless `counted_shares` are given.
+    """
+    variables: dict[str, tuple[tuple[str, ...], Floats]] = {}
+    if process.has_long_run:
+        shares = process.shares if counted_shares is None else counted_shares
+        indices = np.array([each.on(process.states).of(shares) for each in study.indices.values()])
+        variables["index"] = (("index_name",), indices.T)
+        variables["share"] = (("state",), shares)
+    varying_counts = {
+        law_name(process.states, i, j): law.count
+        for i, j, law in _laws(process)
+        if np.ptp(law.count)
+    }
+    variables["mean_sojourn"] = (("state",), np.where(process.absorbing, np.inf, process.means))
+    variables["jump_probability"] = (("transition",), process.jumps[:, process.edges])
+    variables["n_components"] = (("mixture",), np.array(list(varying_counts.values())).T)
+    return draws_dataset(
+        variables,
+        chains,
+        index_name=study.indices,
+        state=process.states,
+        transition=transition_names(process.states, process.edges),
+        mixture=varying_counts,
+    )
+
+
+def components_dataset(process: Process, chains: int, extra: Variables) -> xr.Dataset:
+    """Return every law's components side by side, each with its state and destination."""
+    laws = _laws(process)
+    everything = Mixture.side_by_side([law for _, _, law in laws])
+    joined: dict[str, tuple[tuple[str, ...], Floats]] = {
+        name: (("component",), getattr(everything, name)) for name in FIELDS
+    }
+    if everything.cutoff is not None:
+        joined["cutoff"] = (("component", "cutoff_part"), everything.cutoff)
+    widths = [law.weight.shape[1] for _, _, law in laws]
+    return draws_dataset({**joined, **extra}, chains).assign_coords(
+        of_state=("component", np.repeat([i for i, _, _ in laws], widths)),
+        to_state=("component", np.repeat([j for _, j, _ in laws], widths)),
+    )
+
+
+def process_from(
+    components: Any,
+    jump_probability: Floats,
+    states: tuple[str, ...],
+    transitions: list[list[int]],
+) -> Process:
+    """Rebuild a process from its components and the probabilities of its transitions."""
+    jumps = np.zeros((len(jump_probability), len(states), len(states)))
+    source, target = np.array(transitions).T
+    jumps[:, source, target] = jump_probability
+    draws = draws_from(components)
+    everything = replace(Mixture(*(draws[name] for name in FIELDS)), cutoff=draws.get("cutoff"))
+    of_state = components["of_state"].to_numpy()
+    to_state = components["to_state"].to_numpy()
+    stays = []
+    for i in range(len(states)):
+        destinations = dict.fromkeys(to_state[of_state == i].tolist())
+        stays.append({j: everything[:, (of_state == i) & (to_state == j)] for j in destinations})
+    return Process(states, jumps, tuple(stays))
+
+
+def log_datasets(log: Log) -> dict[str, xr.Dataset]:
+    """Return the completed stays, which predictive draws can be set against, and all the stays."""
+    columns = {name: log.codes(name).astype(np.int32) for name in _CODED_COLUMNS}
+    plain = [name for name in _PLAIN_COLUMNS + _OPTIONAL_COLUMNS if name in log.spells]
+    columns |= {name: log.spells[name].to_numpy() for name in plain}
+    every_stay = {f"spell_{name}": ("spell", values) for name, values in columns.items()}
+    constant_data = xr.Dataset(every_stay, {"unit": _labels(log.units)})
+    if log.inspections is not None:  # No stay was seen whole.
+        return {"constant_data": constant_data.assign(_inspection_variables(log))}
+    whole = np.flatnonzero(log_observations(log).complete)
+    observed = {"duration": ("spell", log.spells["duration"].to_numpy()[whole])}
+    if log.is_counted:
+        observed["count"] = ("spell", log.stay_counts[whole])
+    return {
+        "observed_data": xr.Dataset(observed, {"spell": whole}),
+        "constant_data": constant_data,
+    }
+
+
+def _inspection_variables(log: Log) -> dict[str, tuple[str, Floats]]:
+    panel = Panel.of(log)
+    return {
+        f"inspection_{name}": ("inspection", getattr(panel, name)) for name in _INSPECTION_COLUMNS
+    }
+
+
+def inspections_from(constant_data: Any, states: tuple[str, ...]) -> pd.DataFrame | None:
+    """Rebuild a log's table of inspections, if it had one."""
+    if "inspection_time" not in constant_data:
+        return None
+    columns = {name: constant_data[f"inspection_{name}"].to_numpy() for name in _INSPECTION_COLUMNS}
+    units = constant_data["unit"].to_numpy().tolist()
+    columns["unit"] = pd.Categorical.from_codes(columns["unit"], pd.Index(units))
+    columns["state"] = pd.Categorical.from_codes(columns["state"], pd.Index(states))
+    return pd.DataFrame(columns)
+
+
+def stays_from(constant_data: Any, states: tuple[str, ...]) -> pd.DataFrame:
+    """Rebuild a log's table of stays."""
+    units = constant_data["unit"].to_numpy().tolist()
+    categories: Mapping[str, Any] = {"unit": units, "state": states, "next_state": states}
+    columns: dict[str, Any] = {}
+    for name in _CODED_COLUMNS:
+        codes = constant_data[f"spell_{name}"].to_numpy()
+        columns[name] = pd.Categorical.from_codes(codes, pd.Index(categories[name]))
+    for name in _PLAIN_COLUMNS + _OPTIONAL_COLUMNS:
+        if f"spell_{name}" in constant_data:
+            columns[name] = constant_data[f"spell_{name}"].to_numpy()
+    return pd.DataFrame(columns)
+
+
+_MOST_VALUES = 400_000_000
+
+
+def extra_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
+    """Return the groups that the study asks for."""
+    groups: dict[str, xr.Dataset] = {}
+    for group in posterior.study.sampling.groups:
+        posterior.require_log(f"The group {group!r}")
+        if group == "prior":
+            prior = prior_process(posterior.model, posterior.rng(group), len(posterior.process))
+            groups[group] = process_dataset(prior, posterior.study, chains=1)
+        elif posterior.keeps_fit:
+            groups[group] = _by_stay(posterior, group)
+    return groups
+
+
+def _by_stay(posterior: Posterior, group: str) -> xr.Dataset:
+    process = posterior.as_fitted
+    log = posterior.require_log(f"The group {group!r}")
+    if log.is_counted:
+        raise DoesNotApply(
+            f"The group {group!r} has a value for each row, and ArviZ would take a counted row for "
+            f"one stay. Leave it out of {option('groups')}, and use `compare`, which weighs the "
+            "rows."
+        )
+    if len(process) * len(log.spells) > _MOST_VALUES:
+        raise InputError(
+            f"The group {group!r} would hold {len(process):,} draws of {len(log.spells):,} stays, "
+            f"and the limit is {_MOST_VALUES:,} values. Fit with fewer {option('draws')}, or use "
+            "`compare`, which needs no such table."
+        )
+    if group == "posterior_predictive":
+        chosen = log_observations(log).complete
+        values = pointwise.replicate_durations(process, log, posterior.rng(group))
+    else:
+        values = pointwise.spell_log_likelihood(process, log)
+        # A stay that says nothing, such as one censored at once, has no tail for PSIS to fit.
+        chosen = np.ptp(values, axis=0) > 1e-9
+        values = values[:, chosen]
+    dataset = draws_dataset({"duration": (("spell",), values)}, posterior.record.chains)
+    return dataset.assign_coords(spell=np.flatnonzero(chosen))
+
+
+def to_tree(posterior: Posterior, extra: Mapping[str, xr.Dataset]) -> xr.DataTree:
+    """Return the whole result, with these further groups."""
+    groups = _dynamics_groups(posterior)
+    if posterior.stats:
+        stats = {name: ((), values) for name, values in posterior.stats.items()}
+        groups["sample_stats"] = draws_dataset(stats, posterior.record.chains)
+    if posterior.log:
+        groups |= log_datasets(posterior.log)
+    text = json.dumps(_description(posterior))
+    attributes = {
+        "bayes_smp_format": RESULT_FORMAT,
+        "bayes_smp": text,
+        "bayes_smp_crc32": zlib.crc32(text.encode()),
+    }
+    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups, **extra})
+
+
+def _dynamics_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
+    """Return the reported process, its effects, and the observed process if that is another."""
+    dynamics = posterior.dynamics
+    chains = posterior.record.chains
+    before_effects = {}
+    if dynamics.stretch is not None:
+        before_effects["stretch"] = (("state",), dynamics.stretch.free)
+        if not np.array_equal(*dynamics.stretch):
+            before_effects["scheduled_stretch"] = (("state",), dynamics.stretch.scheduled)
+    if dynamics.fitted_jumps is not None:
+        fitted = dynamics.fitted_jumps[:, dynamics.baseline.edges]
+        before_effects["fitted_jump_probability"] = (("fitted_transition",), fitted)
+    shares = posterior.shares if dynamics.long_run.has_long_run else None
+    groups = {
+        "posterior": process_dataset(dynamics.long_run, posterior.study, chains, shares),
+        "components": components_dataset(dynamics.long_run, chains, before_effects),
+    }
+    if dynamics.interventions:
+        baseline = dynamics.baseline
+        jumps = {"jump_probability": (("transition",), baseline.jumps[:, baseline.edges])}
+        groups["unchanged"] = components_dataset(baseline, chains, jumps)
+    states = posterior.model.states
+    for effect in dynamics.effects:
+        draws = draws_dataset(effect.variables(), chains, state=states)
+        groups[effect.name] = with_constants(draws, effect.constants())
+    return groups
+
+
+def _description(posterior: Posterior) -> dict[str, Any]:
+    """Return all of the result that is not an array."""
+    log = posterior.log
+    attributes = log.attributes if log else {}
+    return {
+        "study": posterior.study.model_dump(mode="json", exclude_unset=True),
+        "model": posterior.model.to_dict(),
+        "transitions": np.argwhere(posterior.dynamics.baseline.edges).tolist(),
+        "interventions": [change.model_dump() for change in posterior.dynamics.interventions],
+        "keeps_fit": posterior.keeps_fit,
+        "account": log.account.to_dict() if log else None,
+        "attributes": {name: attribute.values for name, attribute in attributes.items()},
+        "record": asdict(posterior.record),
+        "warnings": [asdict(caution) for caution in posterior.cautions],
+    }
+
+
+def from_tree(tree: xr.DataTree) -> Posterior:
+    """Rebuild a result from a tree of any format that has been released."""
+    text = tree.attrs["bayes_smp"]
+    if zlib.crc32(text.encode()) != tree.attrs["bayes_smp_crc32"]:
+        raise ValueError("the settings do not match their checksum")
+    content = migrated(json.loads(text), tree)
+    study = Study.model_validate(content["study"])
+    model = Model.from_dict(content["model"])
+    log = None
+    if content["account"]:
+        log = Log(
+            stays_from(tree["constant_data"], model.states),
+            study.time_unit,
+            Account.from_dict(content["account"]),
+            {name: Attribute(values) for name, values in content["attributes"].items()},
+            inspections=inspections_from(tree["constant_data"], model.states),
+        )
+    return Posterior(
+        study=study,
+        log=log,
+        model=model,
+        dynamics=_dynamics_from(tree, content, model, log, study),
+        record=Record(**content["record"]),
+        cautions=tuple(Caution(**caution) for caution in content["warnings"]),
+        stats=draws_from(tree["sample_stats"]) if "sample_stats" in tree else {},
+        keeps_fit=content["keeps_fit"],
+    )
+
+
+def _dynamics_from(
+    tree: xr.DataTree,
+    content: Mapping[str, Any],
+    model: Model,
+    log: Log | None,
+    study: Study,
+) -> Dynamics:
+    if content["interventions"]:
+        components = with_jumps = tree["unchanged"]
+    else:
+        components = tree["components"]
+        with_jumps = tree["posterior"]
+    baseline = process_from(
+        components,
+        draws_from(with_jumps)["jump_probability"],
+        model.states,
+        content["transitions"],
+    )
+    effects = tuple(
+        kind.restore(draws_from(tree[kind.name]), log, study)
+        for kind in EFFECTS
+        if log and model.includes(kind.name)
+    )
+    before_effects = draws_from(tree["components"])
+    fitted_jumps = None
+    if "fitted_jump_probability" in before_effects:
+        fitted_jumps = np.zeros_like(baseline.jumps)
+        fitted_jumps[:, baseline.edges] = before_effects["fitted_jump_probability"]
+    stretch = None
+    if "stretch" in before_effects:
+        free = before_effects["stretch"]
+        stretch = StayFactors(free, before_effects.get("scheduled_stretch", free))
+    return Dynamics(
+        baseline=baseline,
+        effects=effects,
+        interventions=tuple(map(Scenario.model_validate, content["interventions"])),
+        stretch=stretch,
+        fitted_jumps=fitted_jumps,
+    )

@@ -1,0 +1,188 @@
+"""The population of units, and the draws of each unit that follow from it.
+
+A unit's rate of leaving a state is gamma about the population's. Its row of jumps is a
+generalised Dirichlet (Connor and Mosimann, 1969), in which each destination has a spread of its
+own. Both are conjugate to the unit's totals, so units are summed out while the population is
+sampled, and are drawn exactly afterwards.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_smp._shared.arrays import Floats, Ints, normalised
+from bayes_smp.data.totals import Totals
+from bayes_smp.errors import Caution
+from bayes_smp.model.effects import Variables
+from bayes_smp.process.process import UnitProcesses
+
+LEAST_VARIANCE = 1e-6  # It keeps the gamma and beta laws proper where a spread is zero.
+_CHUNK_VALUES = 250_000
+AXES = {
+    "log_stay": ("state",),
+    "stay_spread": ("state",),
+    "logit": ("seen_transition",),
+    "jump_spread": ("fork",),
+    "stay_effect": ("term", "state"),
+    "jump_effect": ("term", "seen_transition"),
+    "unseen_row": ("never_left", "state"),
+}
+
+
+@dataclass(frozen=True)
+class Population:
+    """Draws are on the first axis. The transitions are those that the log shows, in row order."""
+
+    log_stay: Floats  # (draws, states): the log of a typical unit's mean stay
+    stay_spread: Floats  # (draws, states): the coefficient of variation of units' rates of leaving
+    logit: Floats  # (draws, transitions): the log odds against the row's commonest destination
+    jump_spread: Floats  # (draws, forks): the coefficient of variation of units' chances there
+    stay_effect: Floats  # (draws, terms, states)
+    jump_effect: Floats  # (draws, terms, transitions)
+    unseen_row: (
+        Floats  # (draws, states never left, states): from the prior, and alike for all units
+    )
+
+    def __len__(self) -> int:
+        return len(self.log_stay)
+
+    def __getitem__(self, draws: Any) -> "Population":
+        return Population(**{name: getattr(self, name)[draws] for name in AXES})
+
+    def variables(self) -> Variables:
+        """Return each array with the names of its axes."""
+        return {name: (axes, getattr(self, name)) for name, axes in AXES.items()}
+
+    @classmethod
+    def restore(cls, draws: Mapping[str, Floats]) -> "Population":
+        """Rebuild a population. Without forks or covariates, their arrays are missing."""
+        size, states = draws["log_stay"].shape
+        empty = {
+            "jump_spread": np.zeros((size, 0)),
+            "stay_effect": np.zeros((size, 0, states)),
+            "jump_effect": np.zeros((size, 0, draws["logit"].shape[1])),
+            "unseen_row": np.zeros((size, 0, states)),
+        }
+        return cls(**{**empty, **draws})
+
+
+class PopulationSample(NamedTuple):
+    """A sampler's draws of the population, with what it has to say about them."""
+
+    population: Population
+    stats: Mapping[str, Floats]
+    cautions: tuple[Caution, ...]
+
+
+class Forks(NamedTuple):
+    """A row of jumps as a series of two-way choices.
+
+    The first fork is between the rarest destination and all the others, the next between the
+    second rarest and the rest, and so on. The matrices have a row for each fork, and a column for
+    each transition that the log shows.
+    """
+
+    taken: Floats  # 1 for the transition that the fork decides on
+    open: Floats  # 1 for that one, and for those that are still to be decided
+
+    @classmethod
+    def of(cls, counts: Floats) -> "Forks":
+        """Return the forks of a fleet with these counts of transitions."""
+        source, _ = np.nonzero(counts)
+        rarest_first = np.argsort(counts[counts > 0], kind="stable")
+        rank = np.argsort(rarest_first)
+        still_open = (source[:, None] == source) & (rank[:, None] <= rank)
+        forks = [transition for transition in rarest_first if still_open[transition].sum() > 1]
+        return cls(np.eye(source.size)[forks], still_open[forks].astype(float))
+
+    @property
+    def passed(self) -> Floats:
+        """1 for the transitions that go on to a later fork."""
+        return self.open - self.taken
+
+    def chances(self, odds: Any) -> Any:
+        """Return the chance of taking each fork, from the odds of each transition."""
+        return (odds @ self.taken.T) / (odds @ self.open.T)
+
+
+def beta_parameters(chance: Any, spread: Any) -> tuple[Any, Any]:
+    """Return a and b of the beta law of units' chances at a fork.
+
+    With a = (1 − p) / s² and b = a (1 − p) / p, its mean is p, and its coefficient of variation is
+    close to s while that is small.
+    """
+    first = (1 - chance) / (spread**2 + LEAST_VARIANCE)
+    return first, first * (1 - chance) / chance
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """A population, with the records and the covariates of the units that were drawn from it."""
+
+    population: Population
+    totals: Totals
+    covariates: Floats  # (units, terms)
+
+    def at_draws(self, draws: Ints | slice) -> "Fleet":
+        """Return the fleet with these draws of the population alone."""
+        return replace(self, population=self.population[draws])
+
+    def chunks(self, draws: Ints) -> Iterator[Ints]:
+        """Yield so few draws at a time that all units' processes fit in little memory."""
+        step = max(1, _CHUNK_VALUES // self.totals.jumps.size)
+        for first in range(0, len(draws), step):
+            yield draws[first : first + step]
+
+    def draw_units(self, rng: np.random.Generator, positions: Ints | None = None) -> UnitProcesses:
+        """Draw the process of each unit, or of those at some positions, given its record."""
+        if positions is None:
+            return self._draw(self.totals, self.covariates, rng)
+        return self._draw(self.totals.of_units(positions), self.covariates[positions], rng)
+
+    def draw_new_unit(self, rng: np.random.Generator) -> UnitProcesses:
+        """Draw a unit with no record. It has the covariates of one of the fleet's, at random."""
+        like = rng.integers(len(self.covariates), size=len(self.population))
+        return self._draw(self.totals.blank(), self.covariates[like, None], rng)
+
+    def with_covariates_moved(self, units: UnitProcesses, change: Floats) -> UnitProcesses:
+        """Return the same units, had their covariates differed by `change`."""
+        jumps = units.jumps.copy()
+        jumps[..., self.totals.counts > 0] *= np.exp(change @ self.population.jump_effect)
+        means = units.means * np.exp(change @ self.population.stay_effect)
+        return UnitProcesses(normalised(jumps), means)
+
+    def _draw(self, totals: Totals, covariates: Floats, rng: np.random.Generator) -> UnitProcesses:
+        means = self._draw_means(totals, covariates, rng)
+        return UnitProcesses(self._draw_jumps(totals, covariates, rng), means)
+
+    def _draw_means(self, totals: Totals, covariates: Floats, rng: np.random.Generator) -> Floats:
+        """Draw mean stays, which are one over the rates of leaving.
+
+        A rate's prior is Gamma(k, k m), for the typical mean m and k = 1 / spread². With n ended
+        stays in the time T, and the dispersion c², its posterior is Gamma(k + n/c², k m + T/c²).
+        """
+        population = self.population
+        prior_shape = 1 / (population.stay_spread[:, None] ** 2 + LEAST_VARIANCE)
+        typical = np.exp(population.log_stay[:, None] + covariates @ population.stay_effect)
+        shape = prior_shape + totals.ended / totals.dispersion
+        exposure = prior_shape * typical + totals.time / totals.dispersion
+        return exposure / np.maximum(rng.standard_gamma(shape), 1e-12)
+
+    def _draw_jumps(self, totals: Totals, covariates: Floats, rng: np.random.Generator) -> Floats:
+        """Draw rows. The chance at each fork is Beta(a + times taken, b + times passed)."""
+        population = self.population
+        shown = self.totals.counts > 0
+        forks = Forks.of(self.totals.counts)
+        seen = totals.jumps[:, shown]
+        odds = np.exp(population.logit[:, None] + covariates @ population.jump_effect)
+        first, second = beta_parameters(forks.chances(odds), population.jump_spread[:, None])
+        chance = rng.beta(first + seen @ forks.taken.T, second + seen @ forks.passed.T)
+        chance = chance.clip(1e-30, 1 - 1e-15)
+        # A transition needs its own fork to be taken, and every earlier one to be passed.
+        log_probability = np.log(chance) @ forks.taken + np.log1p(-chance) @ forks.passed
+        jumps = np.zeros((*log_probability.shape[:2], *shown.shape))
+        jumps[..., shown] = np.exp(log_probability)
+        jumps[..., ~shown.any(axis=1), :] = population.unseen_row[:, None]
+        return jumps

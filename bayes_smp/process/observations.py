@@ -1,0 +1,232 @@
+"""What is known of each stay's length, and its likelihood under a law."""
+
+from dataclasses import dataclass, field, fields, replace
+from enum import IntEnum
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bayes_smp._shared.arrays import Bools, Floats, Ints
+from bayes_smp.process.families import NUMPY, Family, Tensor, excess
+from bayes_smp.process.mixture import Mixture, log_time
+
+LEAST_LIKELIHOOD = 1e-260
+# No law may explain the data by making it all but impossible to have reached the ages at entry.
+LEAST_SURVIVAL_TO_ENTRY = 1e-8
+
+
+class Kind(IntEnum):
+    """How a stay was seen. A cut stay was already running when observation began."""
+
+    EXACT = 0
+    ROUNDED = 1  # its length was rounded: within time ± slack
+    STAMPED = 2  # both its ends were rounded to a step of `slack`: a triangle over time ± slack
+    CENSORED = 3  # right-censored: longer than time
+    CUT = 4  # its remainder was time
+    CUT_ROUNDED = 5  # its remainder was within time ± slack
+    CUT_CENSORED = 6  # its remainder was longer than time
+    ENTERED = 7  # it was watched only because it had lasted until time; its count is negative
+
+
+@dataclass(frozen=True)
+class Observations:
+    """The stays in one state, as arrays of equal length.
+
+    `count` is how many stays a row stands for. A `destination` of −1 is unknown. A stay that
+    was first watched at a known age has that age as its `entry`, and `time` includes it.
+    """
+
+    kind: Ints
+    time: Floats
+    slack: Floats
+    count: Floats
+    destination: Ints
+    entry: Floats = field(default_factory=lambda: np.zeros(0))
+
+    def __post_init__(self) -> None:
+        if not self.entry.size:
+            object.__setattr__(self, "entry", np.zeros(self.kind.size))
+
+    @classmethod
+    def from_bounds(
+        cls, time: Floats, upper: Floats, cut: Bools, destination: Ints, stamped: bool
+    ) -> "Observations":
+        """Classify stays by their recorded length and its upper bound, infinite if censored.
+
+        `stamped` says that the lengths are differences of rounded timestamps.
+        """
+        censored = np.isinf(upper)
+        slack = np.where(censored, 0.0, upper - time)
+        kind_if_whole = np.select(
+            [censored, slack == 0, stamped], [Kind.CENSORED, Kind.EXACT, Kind.STAMPED], Kind.ROUNDED
+        )
+        kind_if_cut = np.select(
+            [censored, slack == 0], [Kind.CUT_CENSORED, Kind.CUT], Kind.CUT_ROUNDED
+        )
+        return cls(
+            kind=np.where(cut, kind_if_cut, kind_if_whole),
+            time=time,
+            slack=np.where(cut & stamped, slack / 2, slack),
+            count=np.ones(time.size),
+            destination=destination,
+        )
+
+    @classmethod
+    def exact(cls, times: Floats) -> "Observations":
+        """Describe completed stays whose lengths are known exactly."""
+        return cls.from_bounds(
+            time=times,
+            upper=times,
+            cut=np.zeros(times.size, bool),
+            destination=np.full(times.size, -1),
+            stamped=False,
+        )
+
+    @classmethod
+    def join(cls, parts: list["Observations"]) -> "Observations":
+        return cls(
+            *(np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(cls))
+        )
+
+    def __len__(self) -> int:
+        return self.kind.size
+
+    def __getitem__(self, index: Any) -> "Observations":
+        return Observations(*(getattr(self, f.name)[index] for f in fields(self)))
+
+    @property
+    def complete(self) -> Bools:
+        """The stays that were seen from beginning to end."""
+        return self.kind <= Kind.STAMPED
+
+    @property
+    def cut(self) -> Bools:
+        """The stays that were already running when observation began."""
+        return (self.kind >= Kind.CUT) & (self.kind <= Kind.CUT_CENSORED)
+
+    @property
+    def total(self) -> float:
+        """How many stays the rows stand for."""
+        return float(self.count.sum())
+
+    @property
+    def completed(self) -> float:
+        """How many of them were seen from beginning to end."""
+        return float(self.count[self.complete].sum())
+
+    @property
+    def rounding_step(self) -> Floats:
+        """The step to which each length, or each of its ends, was rounded."""
+        return np.where(self.kind == Kind.STAMPED, self.slack, 2 * self.slack)
+
+    def scaled(self, factor: float) -> "Observations":
+        return replace(
+            self, time=self.time * factor, slack=self.slack * factor, entry=self.entry * factor
+        )
+
+    def entries(self) -> "Observations":
+        """Return a row for each late entry. Its term, S(age), divides the likelihood."""
+        late = self[self.entry > 0]
+        return Observations(
+            kind=np.full(len(late), Kind.ENTERED),
+            time=late.entry,
+            slack=np.zeros(len(late)),
+            count=late.count,
+            destination=np.full(len(late), -1),
+        )
+
+    def unrounded(self) -> Floats:
+        """Spread each time at random within its rounding, where ties would mislead."""
+        half = np.where(self.kind == Kind.STAMPED, self.slack / 2, self.slack)
+        return np.random.default_rng(0).uniform(np.maximum(self.time - half, 0), self.time + half)
+
+    def pooled(self) -> "Observations":
+        """Forget the destinations."""
+        return replace(self, destination=np.full(len(self), -1))
+
+
+def component_likelihood(
+    ops: Any,
+    family: Family,
+    kind: Kind,
+    time: Floats,
+    slack: Floats,
+    log_mean: Tensor,
+    sigma: Tensor,
+) -> Tensor:
+    """Return one component's term in the likelihood of stays of one kind.
+
+    With density f, survival S, its integral I(t) = E (τ − t)⁺ and slack h, the terms are
+
+        EXACT          t f(t), the density of log time
+        ROUNDED        S(t − h) − S(t + h)
+        STAMPED        (I(t − h) − 2 I(t) + I(t + h)) / h
+        CENSORED, CUT  S(t)
+        CUT_ROUNDED    I(t − h) − I(t + h)
+        CUT_CENSORED   I(t)
+        ENTERED        S(t)
+
+    What remains of a cut stay has the equilibrium density S(t) / E τ. Its term here still lacks
+    that division, which is by the whole mixture's mean. Differences are taken in the nearer tail,
+    where they keep their digits.
+    """
+
+    def tail(t: Floats, upper: bool) -> Tensor:
+        return family.tail(ops, log_time(t) - log_mean, sigma, upper)
+
+    def integral(t: Floats, upper: bool) -> Tensor:
+        return ops.exp(log_mean) * excess(ops, family, log_time(t) - log_mean, sigma, upper)
+
+    lower = time - slack
+    upper = time + slack
+    beyond_mean = log_time(time) > log_mean
+    match kind:
+        case Kind.EXACT:
+            return ops.exp(family.log_density(ops, log_time(time) - log_mean, sigma))
+        case Kind.ROUNDED:
+            from_above = tail(lower, upper=True) - tail(upper, upper=True)
+            from_below = tail(upper, upper=False) - tail(lower, upper=False)
+            return ops.where(beyond_mean, from_above, from_below)
+        case Kind.STAMPED:
+            above, below = (
+                integral(lower, side) - 2 * integral(time, side) + integral(upper, side)
+                for side in (True, False)
+            )
+            return ops.where(beyond_mean & (lower >= 0), above, below) / slack
+        case Kind.CENSORED | Kind.CUT:
+            return tail(time, upper=True)
+        case Kind.CUT_ROUNDED:
+            return integral(lower, upper=True) - integral(upper, upper=True)
+        case Kind.CUT_CENSORED:
+            return integral(time, upper=True)
+        case Kind.ENTERED:
+            return tail(time, upper=True) + LEAST_SURVIVAL_TO_ENTRY
+
+
+def mixture_terms(mixture: Mixture, spells: Observations) -> Floats:
+    """Return Σ weight × `component_likelihood`, of shape (draws, rows)."""
+    out = np.empty((len(mixture), len(spells)))
+    for kind in np.unique(spells.kind):
+        chosen = spells.kind == kind
+        term = partial(_term, spells[chosen], Kind(kind))
+        out[:, chosen] = mixture.total(term, size=int(chosen.sum()))
+    return np.maximum(out, LEAST_LIKELIHOOD)
+
+
+def _term(
+    spells: Observations, kind: Kind, family: Family, log_mean: Floats, sigma: Floats
+) -> Floats:
+    return component_likelihood(
+        NUMPY, family, kind, time=spells.time, slack=spells.slack, log_mean=log_mean, sigma=sigma
+    )
+
+
+def log_likelihood(mixture: Mixture, spells: Observations) -> Floats:
+    """Return the log-likelihood of one stay of each row, of shape (draws, rows).
+
+    A stay that was met at an age is given that it had lasted so long.
+    """
+    values = np.log(mixture_terms(mixture, spells)) - np.log(mixture.mean)[:, None] * spells.cut
+    values[:, spells.entry > 0] -= np.log(mixture_terms(mixture, spells.entries()))
+    return values

@@ -1,1 +1,0 @@
-"""From stretches of time to the stays, attributes and warnings of a log."""

@@ -1,1 +1,0 @@
-"""Checks of what a reading came to, whatever kind of file it was of."""

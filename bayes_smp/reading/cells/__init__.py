@@ -1,1 +1,0 @@
-"""Cells as numbers, lengths of time and dates."""

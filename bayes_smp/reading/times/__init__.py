@@ -1,1 +1,0 @@
-"""Columns of moments, as seconds on one axis."""

@@ -1,1 +1,0 @@
-"""Wide tables, reshaped into a row for each unit and state."""

@@ -1,1 +1,0 @@
-"""A posterior with its record: summarising, saving and loading it."""

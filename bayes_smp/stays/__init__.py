@@ -1,1 +1,0 @@
-"""The laws of stays (sojourn times): families, mixtures, their priors and their likelihood."""

@@ -1,0 +1,1 @@
+"""What did the user ask for? Flags, keywords and study files all end in one schema."""
