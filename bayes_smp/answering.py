@@ -15,7 +15,7 @@ from bayes_smp.errors import DoesNotApply
 from bayes_smp.inference.storage.safe_writing import replace_files
 from bayes_smp.questions import forecast as question
 from bayes_smp.questions import period_summary
-from bayes_smp.questions.answers import Answers, estimates_of, posterior_of
+from bayes_smp.questions.answers import Answers, estimates_of, for_the_future_of, posterior_of
 from bayes_smp.questions.fitted import Transitions
 from bayes_smp.questions.long_run import StartAt
 from bayes_smp.questions.next_period import USUAL_CONFIDENCE
@@ -204,8 +204,9 @@ class Forecasting(Answers):
             income={} if income is None else dict(income),
             amounts={} if amounts is None else dict(amounts),
         )
-        parts, cautions = question.forecast(posterior_of(self), request)
-        summary = estimates_of(self)
+        future = for_the_future_of(self)
+        parts, cautions = question.forecast(posterior_of(future), request)
+        summary = estimates_of(future)
         summary["warnings"] += [caution.to_dict() for caution in cautions]
         return Forecast({**heading_of(summary), "indices": summary["indices"], **parts})
 
@@ -229,11 +230,12 @@ class Exporting(Forecasting, Histories):
         >>> "units" in result.tables()
         False
         """
+        future = for_the_future_of(self)
         makers: dict[str, Callable[[], pd.DataFrame]] = {
             "summary": self.summary,
             "jump_probabilities": self.jump_probabilities,
-            "ranking": self.ranking,
-            "scenarios": self.scenarios,
+            "ranking": future.ranking,
+            "scenarios": future.scenarios,
             "uncertainty": self.uncertainty,
             "prior_check": self.prior_check,
             "failure_figures": self.failure_figures,

@@ -230,7 +230,7 @@ def by_period(source: Input, split: Any, options: Mapping[str, Any]) -> Parts:
     prepared = prepare(source, options)
     log = prepared.require_log(option("split"))
     study = prepared.study
-    at = start_of(log, str(split), study.log)
+    at = start_of(log, str(split), study.log, option("split"))
     spans = {"before": (-np.inf, at), "after": (at, np.inf)}
     before, after = _matched(
         study,

@@ -22,7 +22,7 @@ from bayes_smp.inference.overview import SUMMARY_FORMAT
 from bayes_smp.inference.posterior import LIMITS, Estimate, Posterior, Summariser
 from bayes_smp.inference.storage.safe_writing import replace_files, require_writable, strict_json
 from bayes_smp.questions.answers import estimates_of, posterior_of
-from bayes_smp.questions.open_sides import never_failing, reaching, without_limits
+from bayes_smp.questions.no_failure import never_failing, reaching, without_limits
 from bayes_smp.questions.summary import pooling_of
 from bayes_smp.report.fleet_blocks import batch_blocks
 from bayes_smp.report.markup import fragment
@@ -55,12 +55,12 @@ class Part:
     @classmethod
     def of(cls, posterior: Posterior) -> "Part":
         """Take the draws from a result."""
-        nothing_fails = posterior.model.nothing_fails
+        at_limit = never_failing(posterior)
         indices = posterior.study.indices
         return cls(
             level=posterior.study.level,
             draws=long_runs(posterior),
-            if_never_failing=long_runs(never_failing(posterior)) if nothing_fails else {},
+            if_never_failing={} if at_limit is posterior else long_runs(at_limit),
             without_outage={name for name in indices if posterior.has_met_no_outage(name)},
         )
 

@@ -1,5 +1,6 @@
 """A fitted model: its draws, and the questions that they answer."""
 
+import datetime
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -7,6 +8,7 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
+import numpy as np
 import pandas as pd
 
 from bayes_smp._shared.parallel import in_background
@@ -28,8 +30,8 @@ from bayes_smp.inference.storage.folders import (
 )
 from bayes_smp.inference.storage.safe_writing import replace_files
 from bayes_smp.model.dynamics import describe
-from bayes_smp.questions import what_if
-from bayes_smp.questions.answers import posterior_of
+from bayes_smp.questions import viewpoint, what_if
+from bayes_smp.questions.answers import for_the_future_of, posterior_of
 from bayes_smp.questions.fitted import Transitions
 from bayes_smp.questions.period_summary import dated_summary, inherited_forecasts, own_forecast
 from bayes_smp.report import markup
@@ -163,6 +165,33 @@ class Result(Exporting):
         """
         return Result(self._posterior.led_by(index))
 
+    def at(
+        self,
+        unit: str | int | None = None,
+        date: str | float | datetime.date | np.datetime64 | None = None,
+    ) -> "Result":
+        """Give the same result for one unit, or at one date's rates, or both.
+
+        Parameters
+        ----------
+        unit : str
+            The unit's name. Its laws then leave out how the units differ.
+        date : str
+            A date within the log, or a time on its axis. "now" is the end of the log.
+
+        Examples
+        --------
+        >>> worst = fleet.units().index[0]
+        >>> fleet.at(unit=worst, date="now").to_dict()["at"] == {"unit": worst, "date": "now"}
+        True
+        """
+        posterior = self._posterior
+        if date is not None:
+            posterior = viewpoint.at_date(posterior, date)
+        if unit is not None:
+            posterior = viewpoint.for_unit(posterior, str(unit))
+        return self if posterior is self._posterior else Result(posterior)
+
     def what_if(
         self,
         scenario: str | None = None,
@@ -198,7 +227,8 @@ class Result(Exporting):
         """
         given = {"scale_time": scale_time, "jump": jump, "rate": rate, "scale_rate": scale_rate}
         change = what_if.scenario_of(self._posterior, scenario, given)
-        return WhatIf(self, Result(what_if.applied(self._posterior, change)), describe(change))
+        baseline = for_the_future_of(self)
+        return WhatIf(baseline, Result(what_if.applied(self._future, change)), describe(change))
 
     def report(self, path: str | Path, *, backtest: Mapping[str, Any] | None = None) -> Path:
         """Write the report: one HTML file that needs nothing else.

@@ -14,6 +14,7 @@ from validation import (
     samplers,
     schedule_ranks,
     serviced_fleets,
+    single_units,
 )
 from validation.common import run_parts
 
@@ -37,6 +38,8 @@ PARTS = {
     "samples": fleets.samples,
     "recovery": fleets.recovery,
     "rare": fleets.rare,
+    "units": single_units.run,
+    "shapes": single_units.shapes,
     "inspected": inspections.coverage,
     "inspected-ranks": inspections.ranks,
     "msm": inspections.beside_msm,
@@ -44,7 +47,7 @@ PARTS = {
     "wandering": periods.wandering,
     "steady": periods.steady,
     "lasting": periods.lasting,
-    "races": serviced_fleets.run,
+    "serviced-step": serviced_fleets.run,
     "hours": hours.run,
     "takacs": periods.takacs,
     "backtest": real_logs.shares,

@@ -29,10 +29,11 @@ def escalators() -> pd.DataFrame:
     return rows.assign(time=pd.to_datetime(rows["time"], format="ISO8601"))
 
 
-def _share_intervals(seed: int) -> tuple:
+def _share_intervals(case: tuple[int, int]) -> tuple:
     """Return the default fit's shares. A hierarchical fit's owe nothing to the mixtures."""
+    size, seed = case
     rng, rows = np.random.default_rng([7, seed]), escalators()
-    some = rows[rows["escalator"].isin(rng.choice(rows["escalator"].unique(), 60, replace=False))]
+    some = rows[rows["escalator"].isin(rng.choice(rows["escalator"].unique(), size, replace=False))]
     prepared = prepare(
         some, {"window": ("start", str(rows["time"].max())), "seed": seed, "cores": 1}
     )
@@ -41,7 +42,7 @@ def _share_intervals(seed: int) -> tuple:
     hierarchical = choose_pooling(log, prepared.study)[0].included
     shapes = {"components": 1, "family": "gamma"} if hierarchical else {}
     time = posterior_of(smp.fit(log, seed=seed, cores=1, **shapes)).process.shares
-    resampled = totals.time[rng.integers(60, size=(4000, 60))].sum(axis=1)
+    resampled = totals.time[rng.integers(size, size=(4000, size))].sum(axis=1)
     watched = [log.states.index(name) for name in WATCHED]
     return [
         np.quantile(t / t.sum(axis=1, keepdims=True), LIMITS, axis=0).T[watched]
@@ -51,29 +52,22 @@ def _share_intervals(seed: int) -> tuple:
 
 def samples(repeats: int = 100) -> str:
     truth = smp.read_log(escalators()).summary()["observed_share"][WATCHED]
-    found, hierarchical = zip(*repeat(_share_intervals, range(repeats)), strict=True)
     rows = []
-    for s, name in enumerate(WATCHED):
-        ours, theirs = np.array(found)[:, :, s].transpose(1, 0, 2)
-        widths = [np.diff(limits).mean() for limits in (ours, theirs)]
-        rows.append(
-            [
-                name,
-                f"{truth[name]:.4f}",
-                rate(holds(ours, truth[name])),
-                rate(holds(theirs, truth[name])),
-                f"{widths[0] / widths[1]:.2f}",
-            ]
-        )
-    header = [
-        "state",
-        "whole fleet's share",
-        "covered",
-        "covered by resampling units",
-        "mean width over that of resampling",
-    ]
-    note = f"The hierarchical model was chosen for {sum(hierarchical)} of the {repeats} samples."
-    return f"{table(header, rows)}\n\n{note}"
+    chosen = []
+    for size, count in ((60, repeats), (40, min(repeats, 30))):
+        cases = [(size, seed) for seed in range(count)]
+        found, hierarchical = zip(*repeat(_share_intervals, cases), strict=True)
+        chosen += hierarchical
+        for s, name in enumerate(WATCHED):
+            ours, theirs = np.array(found)[:, :, s].transpose(1, 0, 2)
+            covered = [rate(holds(limits, truth[name])) for limits in (ours, theirs)]
+            width = np.diff(ours).mean() / np.diff(theirs).mean()
+            rows.append(
+                [f"{count} of {size}", name, f"{truth[name]:.4f}", *covered, f"{width:.2f}"]
+            )
+    header = ["samples", "state", "whole fleet's share", "covered", "covered by resampling units"]
+    note = f"The hierarchical model was chosen for {sum(chosen)} of the {len(chosen)} samples."
+    return f"{table([*header, 'mean width over that of resampling'], rows)}\n\n{note}"
 
 
 def simulated_fleet(

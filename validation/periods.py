@@ -67,7 +67,7 @@ def _judged(case: tuple[str, int]) -> dict[str, float]:
         "next held": holds(np.quantile(coming.shares, LIMITS), simulated.achieved),
         "wandering": course is not None and course.kind == "wandering",
         "lasting": course is not None and course.kind in ("step", "trend"),
-        "pooled": len(posterior.dynamics.effects) < 2,
+        "pooled": posterior.dynamics.fleet is None,
     }
 
 

@@ -12,6 +12,7 @@ from bayes_smp.cli.flags import (
     INDICES,
     PERIOD,
     READING,
+    VIEWPOINT,
     InputArgument,
     JsonFlag,
     ResultsArgument,
@@ -44,7 +45,7 @@ def compare(
     answer(comparison.to_dict(), evidence_blocks.comparison_blocks, as_json)
 
 
-@with_flags(COMMON, INDICES)
+@with_flags(COMMON, VIEWPOINT, INDICES)
 def explain(
     results: ResultsArgument,
     visits: Annotated[int, Option(metavar="N", help="Further visits to one state.")] = 30,
@@ -79,7 +80,7 @@ def explain(
     answer(content, evidence_blocks.explanation_blocks, as_json)
 
 
-@with_flags(COMMON, PERIOD, INDICES)
+@with_flags(COMMON, VIEWPOINT, PERIOD, INDICES)
 def report(
     results: ResultsArgument,
     out: Annotated[

@@ -131,6 +131,14 @@ MODEL = {
     **_panel("Model", settings.ModelOptions),
     **_panel("Sampling", settings.SamplingOptions, settings.GroupOptions),
 }
+VIEWPOINT = {
+    "for_unit": _flag(
+        "for_unit", Setting("Answer for this unit alone.", metavar="UNIT"), "Options"
+    ),
+    "at": _flag(
+        "at", Setting("Answer at the rates of this date, or now.", metavar="DATE"), "Options"
+    ),
+}
 ABSORBING = {"absorbing": MODEL["absorbing"]}
 SPREAD = {"spread": MODEL["spread"]}
 COMPARED = {name: flag for name, flag in MODEL.items() if settings.SETTINGS[name].compared}

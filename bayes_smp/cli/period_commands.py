@@ -13,6 +13,7 @@ from bayes_smp.cli.flags import (
     MODEL,
     PERIOD,
     READING,
+    VIEWPOINT,
     InputArgument,
     JsonFlag,
     ResultsArgument,
@@ -29,7 +30,7 @@ from bayes_smp.report.period_blocks import backtest_blocks, history_blocks
 _PICTURES = (".png", ".svg", ".pdf")
 
 
-@with_flags(COMMON, PERIOD, INDICES)
+@with_flags(COMMON, VIEWPOINT, PERIOD, INDICES)
 def history(
     results: ResultsArgument, of: OfOption = None, as_json: JsonFlag = False, **flags: Any
 ) -> None:

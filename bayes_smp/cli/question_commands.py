@@ -12,6 +12,7 @@ from bayes_smp.cli.flags import (
     COMMON,
     INDICES,
     SPREAD,
+    VIEWPOINT,
     JsonFlag,
     ResultsArgument,
     named_numbers,
@@ -46,7 +47,7 @@ def _repeated(flag: str, form: str, text: str) -> Any:
     return Option(flag, metavar=form, help=f"{text} May be repeated.")
 
 
-@with_flags(COMMON, INDICES, SPREAD)
+@with_flags(COMMON, VIEWPOINT, INDICES, SPREAD)
 def forecast(
     results: ResultsArgument,
     of: OfOption = None,
@@ -138,7 +139,7 @@ def forecast(
     answer(found.to_dict(), question_blocks.forecast_blocks, as_json)
 
 
-@with_flags(COMMON, INDICES)
+@with_flags(COMMON, VIEWPOINT, INDICES)
 def units(results: ResultsArgument, as_json: JsonFlag = False, **flags: Any) -> None:
     """Rank the units, each with its own interval and its chance of being below the target."""
     from bayes_smp.cli.sources import result_from
@@ -184,7 +185,7 @@ def _sweep(result: Any, text: str, change: str | None, index: str | None) -> dic
     }
 
 
-@with_flags(COMMON, INDICES, SPREAD)
+@with_flags(COMMON, VIEWPOINT, INDICES, SPREAD)
 def what_if(
     results: ResultsArgument,
     scale_time: Annotated[
@@ -223,9 +224,9 @@ def what_if(
     With no change: its scenarios, and states ranked by effect.
     """
     from bayes_smp.cli.sources import result_from
-    from bayes_smp.questions.answers import estimates_of, posterior_of
+    from bayes_smp.questions.answers import estimates_of, for_the_future_of, posterior_of
 
-    result = result_from(results, to_options(flags))
+    result = for_the_future_of(result_from(results, to_options(flags)))
     changes: dict[str, Any] = {
         "scale_time": named_numbers(scale_time, "--scale-time", "STATE=FACTOR"),
         "jump": transition_numbers(jump, "--jump", result.states),
@@ -257,7 +258,7 @@ def what_if(
     answer(content, question_blocks.what_if_blocks, as_json)
 
 
-@with_flags(COMMON, SPREAD)
+@with_flags(COMMON, VIEWPOINT, SPREAD)
 def simulate(
     results: ResultsArgument,
     units: Annotated[int, Option(metavar="N", help="The number of units.")] = 1,
@@ -277,8 +278,9 @@ def simulate(
 ) -> None:
     """Write a simulated log, drawn from a model."""
     from bayes_smp.cli.sources import result_from
+    from bayes_smp.questions.answers import for_the_future_of
 
-    result = result_from(results, to_options(flags))
+    result = for_the_future_of(result_from(results, to_options(flags)))
     log = result.simulate(
         units=units,
         spells=spells,
@@ -299,6 +301,6 @@ def simulate(
     bearing = [
         caution.to_dict()
         for caution in result.warnings
-        if caution.code in ("assumed-spread", "what-if")
+        if caution.code in ("assumed-spread", "what-if", "todays-rates")
     ]
     terminal.warn({"warnings": bearing})

@@ -13,7 +13,14 @@ from bayes_smp.study.options import study_path
 
 
 def result_from(source: str, options: Mapping[str, Any]) -> Result:
+    """Return the result that a command is about, for the unit and at the date that it names."""
     given = {key: value for key, value in options.items() if value is not None}
+    unit = given.pop("for_unit", None)
+    date = given.pop("at", None)
+    return _whole_result(source, given).at(unit=unit, date=date)
+
+
+def _whole_result(source: str, given: dict[str, Any]) -> Result:
     if not (Path(source) / "posterior.nc").is_file() and study_path(source):
         with shown_progress() as progress:
             return fit_prepared(prepare(source, given), progress)

@@ -13,6 +13,7 @@ from bayes_smp._shared.timeunits import factor
 from bayes_smp.data.log import Log
 from bayes_smp.data.periods import TimeAxis
 from bayes_smp.errors import InputError, listing
+from bayes_smp.study.refusals import refusal
 from bayes_smp.study.schema import Study
 from bayes_smp.study.service_hours import ALWAYS, MINUTES_IN_DAY, Shift, parse_hours
 
@@ -85,16 +86,9 @@ def clock_of(study: Study, log: Log | None) -> AllHours:
         return AllHours()
     setting = option("hours" if study.hours else "holidays")
     if log is None or log.account.origin is None:
-        source = log.account.source if log else "The study"
-        raise InputError(
-            f"{source}: {setting} needs a log with dates, because which hours a stay falls in "
-            f"decides its share. Use such a log, or leave out {setting}."
-        )
+        raise refusal("hours", setting, log.account.source if log else "The study")
     if log.inspections is not None:
-        raise InputError(
-            f"{log.account.source}: inspections do not show at what hours states change, so "
-            f"{setting} cannot be applied. Leave it out."
-        )
+        raise InputError(str(refusal("inspections-setting", setting, log.account.source)))
     hours = parse_hours(study.hours) if study.hours else ALWAYS
     origin = pd.Timestamp(log.account.origin)
     if origin.tz is not None and (zone := hours.zone or log.account.timezone):

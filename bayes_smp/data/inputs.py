@@ -14,7 +14,7 @@ from bayes_smp.data.reading.file_patterns import is_pattern
 from bayes_smp.data.reading.frames import is_frame
 from bayes_smp.data.reading.names import spelled_as
 from bayes_smp.data.reading.tables import Source
-from bayes_smp.errors import DoesNotApply, InputError, suggest
+from bayes_smp.errors import InputError, suggest
 from bayes_smp.study.options import (
     READING_OPTIONS,
     bundled_names,
@@ -24,6 +24,7 @@ from bayes_smp.study.options import (
     study_path,
     with_options,
 )
+from bayes_smp.study.refusals import refusal
 from bayes_smp.study.schema import Study
 from bayes_smp.study.settings import ReadingOptions
 from bayes_smp.study.signatures import public
@@ -36,12 +37,14 @@ class Prepared:
     study: Study
     log: Log | None
 
+    @property
+    def is_inspected(self) -> bool:
+        """Whether there is a log, and it shows the states only at inspections."""
+        return self.log is not None and self.log.inspections is not None
+
     def require_log(self, what: str) -> Log:
         if self.log is None:
-            raise DoesNotApply(
-                f"{what} needs a log of stays, and this study gives only counts, means or rates. "
-                "Use a log."
-            )
+            raise refusal("no-log", what)
         return self.log
 
 

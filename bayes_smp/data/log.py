@@ -12,6 +12,7 @@ from bayes_smp._shared.arrays import Bools, Floats, Ints
 from bayes_smp._shared.timeunits import factor
 from bayes_smp.errors import Caution, DoesNotApply
 from bayes_smp.process.observations import Observations
+from bayes_smp.study.refusals import refusal
 
 # Results that were saved without a description have one of these layouts. The table never grows.
 _DESCRIPTIONS_FOR_OLD_RESULTS = {
@@ -143,6 +144,19 @@ class Log:
         return "count" in self.spells
 
     @cached_property
+    def is_in_order(self) -> bool:
+        """Whether the rows show how each unit's stays follow one another, as a tally's do not.
+
+        Without times, most rows must lead to the state of the unit's next row.
+        """
+        if self.spells["start"].notna().all():
+            return True
+        following = self.codes("next_state")[:-1]
+        has_next_row = (np.diff(self.codes("unit")) == 0) & (following >= 0)
+        leads_on = following[has_next_row] == self.codes("state")[1:][has_next_row]
+        return not self.is_counted and 2 * leads_on.sum() >= leads_on.size
+
+    @cached_property
     def stay_counts(self) -> Ints:
         """How many stays each row of `spells` stands for."""
         if not self.is_counted:
@@ -218,6 +232,10 @@ class Log:
             time_unit=time_unit,
         )
 
+    def at_pace(self, pace: Floats | None) -> "Log":
+        """Return the log with the pace of each stay's clock, for a fit in operational time."""
+        return self if pace is None else replace(self, spells=self.spells.assign(pace=pace))
+
     def with_cautions(self, *cautions: Caution) -> "Log":
         """Return the log with more cautions in its account."""
         return replace(self, account=self.account.with_cautions(*cautions))
@@ -243,12 +261,7 @@ TOTALS = "totals"  # the name of its layout
 def require_stays(log: Log, what: str) -> None:
     """Refuse a question about stays if the log holds only totals."""
     if log.account.layout == TOTALS:
-        raise DoesNotApply(
-            f"{log.account.source}: {what} needs stays, and this table holds only the total time "
-            "in each state. The same totals could come from one long stay or from many short "
-            "ones, and an interval depends on which. `check` gives the shares; for more, export "
-            "a row for each outage or each change of state."
-        )
+        raise refusal("totals", what, log.account.source)
 
 
 def only_state(log: Log) -> str | None:

@@ -11,6 +11,7 @@ from bayes_smp._shared.timeunits import factor
 from bayes_smp.data.log import Log
 from bayes_smp.errors import DoesNotApply
 from bayes_smp.process.observations import Observations
+from bayes_smp.study.refusals import refusal
 
 INSPECTIONS = "inspections"  # the name of its layout
 TOO_FAR_APART = "too-far-apart"  # the code of the caution that a mean stay has no lower limit
@@ -19,11 +20,7 @@ TOO_FAR_APART = "too-far-apart"  # the code of the caution that a mean stay has 
 def require_exact_changes(log: Log | None, what: str) -> None:
     """Refuse a question about single stays or dates if the log holds only inspections."""
     if log is not None and log.inspections is not None:
-        raise DoesNotApply(
-            f"{log.account.source}: {what} needs the moments at which states changed, and this log "
-            "shows the states only at inspections. A fit gives long-run shares, mean stays, curves "
-            "and what-ifs; for more, use a log with a row for each change of state."
-        )
+        raise refusal("inspections", what, log.account.source)
 
 
 @dataclass(frozen=True)
@@ -96,10 +93,10 @@ def log_observations(log: Log) -> Observations:
         stamped=log.account.stamped,
     )
     seen = replace(seen, count=log.stay_counts.astype(float))
-    if "age" not in log.spells:
-        return seen
-    age = log.spells["age"].to_numpy()
-    return replace(seen, time=seen.time + age, entry=age)
+    if "age" in log.spells:
+        age = log.spells["age"].to_numpy()
+        seen = replace(seen, time=seen.time + age, entry=age)
+    return seen.at_pace(log.spells["pace"].to_numpy()) if "pace" in log.spells else seen
 
 
 UNKNOWN = -1  # the state of a unit that is met at a random moment of its long run
@@ -144,7 +141,10 @@ def _leeway(log: Log, length: float) -> float:
 def present_of(log: Log) -> Present:
     """Return the units whose last stay is still running when the log ends: not retired ones."""
     require_exact_changes(log, "a forecast from today")
-    last = log.spells.groupby("unit", observed=False).tail(1).sort_values("unit")
+    stays = log.spells
+    if not log.is_in_order:  # A running stay is then a unit's last, wherever its row stands.
+        stays = stays.iloc[np.argsort(np.isinf(stays["upper"].to_numpy()), kind="stable")]
+    last = stays.groupby("unit", observed=False).tail(1).sort_values("unit")
     end = (last["start"] + last["duration"]).to_numpy()
     # A log of durations has no clock. Its ends are NaN, so no record counts as ending early.
     ends_early = end < np.max(end) - _leeway(log, float(np.max(end)))

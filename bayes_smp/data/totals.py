@@ -1,5 +1,6 @@
 """Each unit's totals, which are all that its long-run shares depend on."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,13 +25,13 @@ class Totals:
     dispersion: Floats  # (states,): the squared coefficient of variation of one unit's stays
 
     @classmethod
-    def of(cls, log: Log) -> "Totals":
-        """Add up a log."""
+    def of(cls, log: Log, serviced: Sequence[int] = ()) -> "Totals":
+        """Add up a log, in operational time if it has paces. Services censor the `serviced`."""
         units = len(log.units)
         states = len(log.states)
         cell = log.codes("unit") * states + log.codes("state")
         following = log.codes("next_state")
-        duration = log.spells["duration"].to_numpy()
+        duration = log.spells["duration"].to_numpy() * np.asarray(log.spells.get("pace", 1.0))
         ended = np.isfinite(log.spells["upper"].to_numpy())
         whole = ended & ~log.spells["cut"].to_numpy()
 
@@ -49,6 +50,13 @@ class Totals:
         # Each such end adds the variance of a uniform fraction of a stay, which is 1/12.
         loose_ends = total(~whole).sum(axis=0)
         dispersion += loose_ends / (12 * np.maximum(total(ended).sum(axis=0), 1))
+        for i in serviced:
+            dispersion[i] = _dispersion_of_failures(
+                failures=total(ended)[:, i],
+                time=total(duration)[:, i],
+                time_to_failures=total(ended * duration)[:, i],
+                squares=total(duration**2)[:, i],
+            )
         return cls(
             time=total(duration),
             ended=total(ended),
@@ -63,6 +71,11 @@ class Totals:
     def counts(self) -> Floats:
         """The whole fleet's transitions, of shape (states, states)."""
         return self.jumps.sum(axis=0)
+
+    def in_effect(self) -> "Totals":
+        """Return the totals of exponential stays that would tell as much."""
+        time = self.time / self.dispersion
+        return Totals(time, self.ended / self.dispersion, self.jumps, np.ones_like(self.dispersion))
 
     def of_units(self, positions: Ints) -> "Totals":
         """Return the totals of the units at these positions."""
@@ -107,3 +120,16 @@ def _dispersion(count: Floats, sums: Floats, sums_of_squares: Floats, copies: In
     pairs = freedom.sum(axis=0)
     blended = (pairs * within + _PRIOR_PAIRS * guess) / (pairs + _PRIOR_PAIRS)
     return np.maximum(blended, _LEAST_DISPERSION)
+
+
+def _dispersion_of_failures(
+    failures: Floats, time: Floats, time_to_failures: Floats, squares: Floats
+) -> float:
+    """Estimate the variance of a count of failures over its mean, where services end most stays.
+
+    By renewal and reward that is E (δ − q τ)² / E δ, where δ is 1 for a failure and q is the unit's
+    rate. With no service it is c². The guess is a Poisson count's 1.
+    """
+    rate = failures / np.maximum(time, 1e-300)
+    residuals = (failures - 2 * rate * time_to_failures + rate**2 * squares).sum()
+    return float((residuals + _PRIOR_PAIRS) / (failures.sum() + _PRIOR_PAIRS))

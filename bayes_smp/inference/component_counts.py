@@ -21,6 +21,7 @@ from bayes_smp.inference import convergence
 from bayes_smp.inference.pipeline import fit_posterior
 from bayes_smp.inference.posterior import Posterior
 from bayes_smp.inference.problem import StayDraws, StayProblem
+from bayes_smp.model.schedules import choose_services
 from bayes_smp.process.families import FAMILY_NAMES
 from bayes_smp.process.mixture import Mixture
 from bayes_smp.process.observations import Kind, Observations, log_likelihood
@@ -164,7 +165,7 @@ def _candidates_of(name: str, posterior: Posterior) -> list[Candidate]:
     problem = posterior.problem.stays[i]
     if not problem.is_mixture:
         return []
-    likeliest = int(np.bincount(posterior.process.law(i).continuous().count).argmax())
+    likeliest = int(np.bincount(posterior.as_fitted.law(i).continuous().count).argmax())
     most = posterior.study.state(name).max_components or max(_USUAL_MOST, likeliest)
     return fit_candidates(name, problem, most, posterior.study)
 
@@ -173,10 +174,14 @@ def _with_counts_left_free(prepared: Prepared) -> Prepared:
     """Remove whatever fixes a count or weakens the evidence on it, which would prejudge it."""
     study = prepared.study
     free = {"components": None, "by_destination": False}
+    log = prepared.require_log("Comparing component counts")
+    services, _ = choose_services(log, study)  # They would not be found with one law for all exits.
+    names = {log.states[j] for service in services.values() for j in service.destinations}
     model = study.model.model_copy(
         update={
             **free,
             "sampler": "rj",
+            "service": tuple(sorted(names)),
             "max_components": study.model.max_components or study.model.components,
         }
     )

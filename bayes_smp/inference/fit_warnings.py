@@ -19,9 +19,9 @@ from bayes_smp.data.log_seconds import NOT_A_SHARE
 from bayes_smp.data.sightings import log_observations
 from bayes_smp.errors import Caution, counted, listing
 from bayes_smp.inference.problem import Problem, StayProblem
+from bayes_smp.model.fixed_times import distinct_values
 from bayes_smp.model.model import Model
 from bayes_smp.model.priors import MixturePrior
-from bayes_smp.model.repeats import distinct_values
 from bayes_smp.model.specification import few_visits, prior_conflict, stated_mean
 from bayes_smp.process.chain import stationary
 from bayes_smp.process.compression import compress
@@ -29,6 +29,7 @@ from bayes_smp.process.families import NUMPY
 from bayes_smp.process.mixture import Mixture
 from bayes_smp.process.observations import log_likelihood
 from bayes_smp.process.process import Process
+from bayes_smp.process.service import System, exits_of
 from bayes_smp.study.schema import Study
 
 DRIVEN = 0.25
@@ -48,15 +49,18 @@ class Sensitivity:
         return max(self.stay, self.transitions) > DRIVEN
 
 
-def sensitivities(problem: Problem, process: Process) -> list[Sensitivity]:
-    """Return the sensitivity of each state."""
-    share_moves = _transition_moves(problem, process)
+def sensitivities(problem: Problem, fitted: System) -> list[Sensitivity]:
+    """Return the sensitivity of each state's mean stay and of its share."""
+    process = fitted.process
+    share_moves = _transition_moves(problem, fitted)
     found = []
     for i, stay in enumerate(problem.stays):
         move = 0.0
         cause = ""
         if stay.is_mixture:
-            laws = [law.continuous().without_cutoff() for law in process.stays[i].values()]
+            laws = [
+                law.continuous().without_cutoff() for law in fitted.unserviced.stays[i].values()
+            ]
             # Beside fixed times, a mixture with no stay of its own is only room for a surprise.
             law_of = stay.law_of(stay.spells)[stay.varying()]
             judged = [k for k, times in enumerate(stay.times_by_law) if not times or k in law_of]
@@ -98,10 +102,15 @@ def _largest_stay_move(laws: list[tuple[MixturePrior, Mixture]], mean: Floats) -
     return max(moves, default=(0.0, ""))
 
 
-def _transition_moves(problem: Problem, process: Process) -> Floats:
+def _transition_moves(problem: Problem, fitted: System) -> Floats:
+    process = fitted.process
     if not process.has_long_run:
         return np.zeros(len(problem.states))
     rows = np.stack([problem.counts + weight * problem.concentration for weight in (1, 2)])
+    for schedule in fitted.schedules:  # The prior divides the failures, and leaves the services.
+        fails = np.median(exits_of(fitted.unserviced, schedule).failure_chance)
+        by_service = (1 - fails) * schedule.onward.mean(axis=0)
+        rows[:, schedule.state] = fails * normalised(rows[:, schedule.state]) + by_service
     shares = normalised(stationary(normalised(rows)) * np.median(process.means, axis=0))
     as_fitted, doubled = np.log(np.maximum(shares, 1e-300))
     sd = np.log(np.maximum(process.shares, 1e-300)).std(axis=0)
@@ -118,7 +127,7 @@ _NORMAL_QUARTILES = 1.349  # the distance between them, in standard deviations
 def first_stay_cautions(log: Log, model: Model, process: Process) -> Iterator[Caution]:
     """Name the assumption about first stays, if the other one would move some state's law."""
     said = {caution.code for caution in log.account.cautions}
-    if not log.account.first_stays_assumed or "new-units" in said:
+    if not (log.account.first_stays_assumed and log.is_in_order) or "new-units" in said:
         return
     first = np.diff(log.codes("unit"), prepend=-1) != 0
     cut = log.spells["cut"].to_numpy()
@@ -160,7 +169,7 @@ def _states_moved(log: Log, model: Model, process: Process, chosen: Bools) -> li
     otherwise = replace(log, spells=stays.assign(cut=~stays["cut"]))
     moved = []
     for i in np.unique(as_read.codes("state")).tolist():
-        if model.stays[i].form != "mixture":
+        if model.stays[i].form != "mixture" or i in model.serviced:
             continue
         law = process.law(i)[:: max(1, len(process) // _DRAWS)]
         change = _log_likelihood(law, otherwise, i) - _log_likelihood(law, as_read, i)
@@ -211,6 +220,7 @@ def untested_destinations(
         if doubted
         and stay.form == "mixture"
         and not stay.destinations
+        and model.states.index(name) not in model.serviced
         and study.state(name).by_destination is None
     ]
     if names:
@@ -254,6 +264,15 @@ def stay_cautions(problem: Problem, process: Process, time_unit: str) -> Iterato
             yield from _extrapolation(name, stay, process.law(i), time_unit)
 
 
+def schedule_cautions(log: Log, model: Model) -> Iterator[Caution]:
+    """Say where a schedule that the log shows is taken to be kept to the moment."""
+    seen = log_observations(log)
+    for schedule in model.schedules:
+        own = seen[log.codes("state") == schedule.state]
+        as_fixed = StayProblem(own, schedule.age.priors, fixed_times=schedule.age.fixed_times)
+        yield from _fixed_times(model.states[schedule.state], as_fixed, log.time_unit)
+
+
 def _fixed_times(name: str, stay: StayProblem, time_unit: str) -> Iterator[Caution]:
     times = sorted({time for own in stay.fixed_times for time in own})
     if times:
@@ -281,9 +300,9 @@ def _extrapolation(name: str, stay: StayProblem, law: Mixture, time_unit: str) -
         )
 
 
-def prior_cautions(problem: Problem, process: Process, study: Study) -> Iterator[Caution]:
+def prior_cautions(problem: Problem, fitted: System, study: Study) -> Iterator[Caution]:
     """Warn of each state whose answer the prior drives, or whose stated prior the data reject."""
-    found = sensitivities(problem, process)
+    found = sensitivities(problem, fitted)
     for name, stay, sensitivity in zip(problem.states, problem.stays, found, strict=True):
         stated = stated_mean(name, study)
         if sensitivity.stay > DRIVEN:

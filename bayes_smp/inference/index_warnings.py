@@ -9,6 +9,7 @@ import numpy as np
 from bayes_smp._shared.arrays import Bools, normalised
 from bayes_smp._shared.spelling import option, options
 from bayes_smp._shared.timeunits import factor, human
+from bayes_smp.data.counted_time import clock_of, time_by_unit
 from bayes_smp.data.log import Log, classical_bound
 from bayes_smp.data.periods import rough_label
 from bayes_smp.errors import Caution, InputError, counted, listing
@@ -20,6 +21,7 @@ from bayes_smp.model.open_hours import open_parts
 from bayes_smp.model.transitions import never_left, unfinished_states
 from bayes_smp.process.indices import Index
 from bayes_smp.process.process import Process
+from bayes_smp.process.service import System
 from bayes_smp.study.schema import Study, prior_in_words
 
 _NEGLIGIBLE_SHARE = 1e-4
@@ -160,6 +162,7 @@ def resting_on_prior(
 NO_OUTAGE = "no-outage"
 _DRIFT_STANDARD_ERRORS = 3.0
 _LEAST_DRIFT = 0.001
+_NOTABLE_LOSS = 0.005  # A large fleet always has some unit that is out for good.
 
 
 def index_cautions(name: str, log: Log | None, dynamics: Dynamics, study: Study) -> list[Caution]:
@@ -179,8 +182,8 @@ def index_cautions(name: str, log: Log | None, dynamics: Dynamics, study: Study)
     if draws.min() > 1 - 1e-12:
         return [_no_outage(name, index, log, study)]
     width = float(np.ptp(np.quantile(draws, [0.025, 0.975])))
-    pooled_sd = float(index.of(dynamics.as_fitted.shares).std())
     found = [
+        *_never_ready(name, index, log, study),
         *unconverged_index(name, draws, study),
         *mismatch(f"the index {name!r}", index, log, process),
         *resting_on_prior(name, index, log, process, study),
@@ -188,8 +191,9 @@ def index_cautions(name: str, log: Log | None, dynamics: Dynamics, study: Study)
     ]
     if course := LevelCourse.of(observed_system, index):
         found += _lasting_change(name, course, log)
-    else:
-        found += _drift(name, index, log, width, pooled_sd)
+    elif log.is_in_order:
+        as_fitted = System(dynamics.as_fitted, dynamics.average.schedules).process
+        found += _drift(name, index, log, width, float(index.of(as_fitted.shares).std()))
     return [replace(caution, index=name) for caution in found]
 
 
@@ -208,6 +212,26 @@ def _no_outage(name: str, index: Index, log: Log, study: Study) -> Caution:
         f"unit down, as in {options({'prior': {state: words}})}.",
         index=name,
     )
+
+
+def _never_ready(name: str, index: Index, log: Log, study: Study) -> Iterator[Caution]:
+    """Name the units that were out for their whole record, and give the others' share beside."""
+    time = time_by_unit(log, clock_of(study, log))
+    is_out = (time @ index.weights == 0) & (time @ index.whole > 0)
+    if is_out.all() or not is_out.any():
+        return
+    of_all = float(index.of_time(time.sum(axis=0)))
+    of_others = float(index.of_time(time[~is_out].sum(axis=0)))
+    if of_others - of_all > _NOTABLE_LOSS:
+        names = listing(np.array(log.units)[is_out], 5)
+        others = counted(int(log.unit_counts[~is_out].sum()), "other unit")
+        yield Caution(
+            "never-ready",
+            f"The fleet achieved {of_all:.1%} in {name!r}. {names} never counted as ready in the "
+            f"whole log, and the {others} achieved {of_others:.1%}. The long run is of fleets that "
+            "may hold such units.",
+            effect=of_others - of_all,
+        )
 
 
 def _only_brief_outages(
@@ -242,8 +266,8 @@ def _lasting_change(name: str, course: LevelCourse, log: Log) -> Iterator[Cautio
     yield Caution(
         "drift",
         f"The level of {name!r} went from {early:.1%} to {late:.1%}, {how}. No single long run "
-        "describes this log: the long-run figures, and any what-if, are of its average rates. Go "
-        "by the present level and the coming period.",
+        "describes this log: the long-run figures are of its average rates. Forecasts, curves and "
+        "what-ifs use today's.",
     )
 
 

@@ -22,6 +22,8 @@ from bayes_smp.inference.convergence import unconverged_states
 from bayes_smp.inference.engines import Baseline
 from bayes_smp.inference.problem import Problem, StayDraws, StayProblem
 from bayes_smp.inference.stay_sampling import assemble, posterior_rows, sample_states
+from bayes_smp.inference.unit_paces import UnitPaces
+from bayes_smp.model.fleet import Fleet
 from bayes_smp.model.model import Model
 from bayes_smp.model.priors import MixturePrior
 from bayes_smp.process.compression import compress
@@ -43,7 +45,7 @@ def applies(problem: StayProblem, shape_spells: int) -> bool:
         return False
     if spells.entry.any():  # An average of stays that were met late is too long.
         return False
-    if problem.mean or problem.deadlines:  # A stretch would ignore the one, and move the other.
+    if problem.mean:  # A stretch would ignore it.
         return False
     return _has_sound_average(spells[spells.complete], partial=spells.total - spells.completed)
 
@@ -84,7 +86,7 @@ def with_full_mean(problem: StayProblem, drawn: StayDraws, rng: np.random.Genera
         whole = spells[spells.complete & (law_of == k)]
         if _has_sound_average(whole, partial=float(stays[:, k].mean())):
             mean = _draw_mean(whole, running.time, allotted[:, :, k], law, prior, rng)
-            law = law.stretched(*StayFactors.to_means(mean, law.mean, law.scheduled_part))
+            law = law.stretched(*StayFactors.to_means(mean, law.mean, law.fixed_part))
         laws.append(law)
         stays[:, k] += whole.total
     row = drawn.row
@@ -123,22 +125,24 @@ NEGLIGIBLE_SHARE = 0.001
 _SHAPE_STAYS_IF_NEGLIGIBLE = 1000
 
 
-def unsupported(model: Model, log: Log | None, study: Study) -> str | None:
-    """Return None, because this engine fits every model of a log."""
-    return None
+def fit(
+    model: Model, log: Log | None, study: Study, progress: Progress, fleet: Fleet | None = None
+) -> Baseline:
+    """Draw the process, with most effort on the states that matter most.
 
-
-def fit(model: Model, log: Log | None, study: Study, progress: Progress) -> Baseline:
-    """Draw the process, with most effort on the states that matter most."""
+    With a `fleet`, each unit has a pace of its own, and the laws give only the shapes of one unit.
+    """
     assert log is not None
     problem = Problem.of(model, log)
+    if fleet:
+        problem = _with_paces(problem, model, log, fleet)
     shares = log.time_by_state / log.time_by_state.sum()
     planned = [
-        _with_effort(stay, share, model.means_come_from_effect, study.sampling)
+        _with_effort(stay, share, fleet is not None, study.sampling)
         for stay, share in zip(problem.stays, shares, strict=True)
     ]
-    # Where an effect replaces the means, the indices do not depend on these chains.
-    judged = study.model_copy(update={"indices": {}}) if model.means_come_from_effect else study
+    # Where the fleet's average replaces the means, the indices do not depend on these chains.
+    judged = study.model_copy(update={"indices": {}}) if fleet else study
     rows = posterior_rows(problem, study.seed, size=study.sampling.chains * study.sampling.draws)
     draws = sample_states(replace(problem, stays=tuple(planned)), judged, progress, rows=rows)
     for i, stay in enumerate(planned):
@@ -151,6 +155,8 @@ def fit(model: Model, log: Log | None, study: Study, progress: Progress) -> Base
     sweeps = {name: drawn.sweeps for name, drawn in by_state.items() if drawn.sweeps}
     unconverged = list(unconverged_states(process, sweeps, study.sampling.chains))
     plans = dict(zip(model.states, planned, strict=True))
+    alike = np.ones(len(log.units))
+    paces = [alike if drawn.unit_pace is None else drawn.unit_pace for drawn in draws]
     return Baseline(
         model=model,
         process=process,
@@ -159,7 +165,21 @@ def fit(model: Model, log: Log | None, study: Study, progress: Progress) -> Base
         stats={"sojourn_log_likelihood": np.sum([drawn.log_like for drawn in draws], axis=0)},
         cautions=tuple(_cautions(plans, unconverged, study.sampling)),
         sweeps=sweeps,
+        unit_pace=np.column_stack(paces) if fleet else None,
     )
+
+
+def _with_paces(problem: Problem, model: Model, log: Log, fleet: Fleet) -> Problem:
+    """Let the units differ in pace in each state whose stays vary, and were seen to end."""
+    varying = Problem.varying_stays(model, log)
+    ages = {each.state: each.usual_age for each in model.schedules}
+    stays = list(problem.stays)
+    for i, stay in enumerate(stays):
+        own = varying & (log.codes("state") == i)
+        if stay.spells.time[stay.varying()].any() and own.any() and fleet.totals.ended[:, i].any():
+            paces = UnitPaces(fleet, i, log.codes("unit")[own], ages.get(i, np.inf))
+            stays[i] = replace(stay, paces=paces)
+    return replace(problem, stays=tuple(stays))
 
 
 def _with_effort(

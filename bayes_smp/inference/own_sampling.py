@@ -8,20 +8,23 @@ from bayes_smp.data.inputs import Prepared, with_failure_state
 from bayes_smp.data.sightings import require_exact_changes
 from bayes_smp.data.totals import Totals
 from bayes_smp.errors import Caution, InputError
-from bayes_smp.inference import mixtures
 from bayes_smp.inference.nuts import fixed_form
 from bayes_smp.inference.nuts.pilot import Pilot, run_pilot
 from bayes_smp.inference.nuts.pooled_model import build_model
-from bayes_smp.inference.pipeline import choose_model, posterior_of_draws
+from bayes_smp.inference.pipeline import (
+    Shapes,
+    choose_model,
+    dynamics_of,
+    posterior_of_draws,
+    shapes_of_fleet,
+)
 from bayes_smp.inference.population import population_model
 from bayes_smp.inference.posterior import Posterior
-from bayes_smp.model.calendar.effect import CalendarEffect
+from bayes_smp.inference.stay_sampling import sample_schedules
 from bayes_smp.model.covariates import design_of
-from bayes_smp.model.effects import EffectFit, EffectTask
-from bayes_smp.model.fleet import FleetEffect
-from bayes_smp.model.fleet_average import average_of_model
-from bayes_smp.model.model import EffectChoice, Model
+from bayes_smp.model.model import CALENDAR, EffectChoice, Model
 from bayes_smp.model.pooling import asks_for_hierarchy
+from bayes_smp.model.schedules import log_of_lives
 from bayes_smp.study.options import with_options
 
 _POOLED_BECAUSE = "the PyMC model pools them unless it is given covariates or another pooling"
@@ -46,18 +49,17 @@ def build_pymc_model(prepared: Prepared) -> Any:
     hierarchical = asks_for_hierarchy(study)
     model, cautions = choose_model(prepared, None if hierarchical else _POOLED_BECAUSE)
     steady = EffectChoice(False, "the PyMC model is of a steady system")
-    model = replace(model, effects={**model.effects, CalendarEffect.name: steady})
-    if reason := fixed_form.unsupported(model, log, study):
-        raise InputError(reason)
+    model = replace(model, effects={**model.effects, CALENDAR: steady})
+    lives = log_of_lives(log, model.schedules)
     pilot = None
     if hierarchical:
-        totals = Totals.of(log)
+        totals = Totals.of(lives, model.serviced)
         covariates = design_of(log, study.model).matrix
         built = population_model.build_population_model(model, totals, covariates)
-        population_model.add_typical_unit(built, model, totals, study)
+        population_model.add_typical_unit(built, model, totals, log, study)
     else:
-        pilot = run_pilot(model, log, study, silent)
-        built = build_model(pilot, study)
+        pilot = run_pilot(model, lives, study, silent)
+        built = build_model(pilot, study, sample_schedules(model, log, study))
     built.bayes_smp_origin = Origin(prepared, model, cautions, pilot)
     return built
 
@@ -70,28 +72,17 @@ def posterior_from_trace(built: Any, trace: Any) -> Posterior:
             "This model did not come from pymc_model. Give the one that it returned, not a copy."
         )
     prepared = _with_size_of(trace, origin.prepared)
-    if origin.pilot:
-        baseline = fixed_form.baseline_from(trace, origin.pilot)
-        return posterior_of_draws(prepared, baseline, [], origin.cautions)
-
-    log = prepared.require_log("The PyMC model")
     study = prepared.study
-    totals = Totals.of(log)
-    drawn = population_model.population_from(trace, built, origin.model, totals, study)
-    effect = FleetEffect(drawn.population, totals, design_of(log, study.model))
-    shapes = mixtures.fit(origin.model, log, study, silent)
-    task = EffectTask(
-        model=origin.model,
-        log=log,
-        study=study,
-        process=shapes.process,
-        as_fitted=shapes.process,
-        pairing_seed=study.seed,
-    )
-    # An average of the records would ignore whatever evidence the user added to the model.
-    jumps, means = average_of_model(effect.fleet, task)
-    fit = EffectFit(effect, jumps, means, drawn.stats, drawn.cautions)
-    return posterior_of_draws(prepared, shapes, [fit], origin.cautions)
+    model = origin.model
+    if origin.pilot:
+        shapes = Shapes(fixed_form.baseline_from(trace, origin.pilot))
+    else:
+        lives = log_of_lives(prepared.require_log("The PyMC model"), model.schedules)
+        totals = Totals.of(lives, model.serviced)
+        drawn = population_model.population_from(trace, built, model, totals, study)
+        shapes = shapes_of_fleet(model, lives, study, drawn)
+    dynamics = dynamics_of(prepared, shapes, study.seed, trusts_records=False)
+    return posterior_of_draws(prepared, shapes, dynamics, origin.cautions)
 
 
 def _with_size_of(trace: Any, prepared: Prepared) -> Prepared:

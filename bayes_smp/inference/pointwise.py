@@ -5,7 +5,7 @@ import numpy as np
 from bayes_smp._shared.arrays import Floats
 from bayes_smp.data.log import Log
 from bayes_smp.data.sightings import log_observations
-from bayes_smp.model.schedules import NOT_FIXED, fixed_time_of
+from bayes_smp.model.fixed_times import NOT_FIXED, fixed_time_of
 from bayes_smp.process.mixture import Mixture
 from bayes_smp.process.observations import (
     LEAST_SURVIVAL_TO_ENTRY,

@@ -19,20 +19,23 @@ from bayes_smp._shared.timeunits import canonical_unit, factor
 from bayes_smp.data.counted_time import AllHours, clock_of, require_counted_time
 from bayes_smp.data.inputs import Prepared
 from bayes_smp.data.log import Log
-from bayes_smp.data.periods import ReportingPeriod, TimeAxis
+from bayes_smp.data.periods import ReportingPeriod
 from bayes_smp.data.sightings import require_exact_changes
 from bayes_smp.errors import Caution, DoesNotApply, require_known
 from bayes_smp.inference import convergence
 from bayes_smp.inference.index_warnings import NO_OUTAGE, index_cautions
 from bayes_smp.inference.problem import Problem
-from bayes_smp.model.calendar.effect import CalendarEffect
+from bayes_smp.model.calendar.effect import Calendar
+from bayes_smp.model.calendar.estimation import about_long_run, choose_calendar, fit_calendar
 from bayes_smp.model.dynamics import Dynamics
-from bayes_smp.model.effects import EffectTask
-from bayes_smp.model.model import Model
+from bayes_smp.model.model import CALENDAR, Model
 from bayes_smp.model.open_hours import open_parts
+from bayes_smp.model.paces import Paces
+from bayes_smp.model.schedules import log_of_lives
 from bayes_smp.process.indices import Index
 from bayes_smp.process.process import Process
 from bayes_smp.study.options import check_references, with_options
+from bayes_smp.study.refusals import refusal
 from bayes_smp.study.schema import Study
 from bayes_smp.study.values import PeriodSetting, argument
 
@@ -106,6 +109,7 @@ class Record:
     versions: dict[str, str] = field(default_factory=versions)
     # What the results that this one replaced had forecast, as their summaries gave it.
     earlier_forecasts: list[dict[str, Any]] = field(default_factory=list)
+    at: dict[str, str] = field(default_factory=dict)  # the `unit` and the `date`, if it is of one
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,6 +124,7 @@ class Posterior:
     cautions: tuple[Caution, ...]
     stats: Mapping[str, Floats]  # the samplers' statistics, by draw
     keeps_fit: bool = True  # False for a changed system that was saved without the observed one
+    paces: Paces = field(default_factory=Paces)
 
     @property
     def process(self) -> Process:
@@ -128,13 +133,21 @@ class Posterior:
 
     @property
     def as_fitted(self) -> Process:
-        """The laws that were fitted to the log, before any effect or intervention."""
+        """The laws that were fitted to `fitted_log`, before any effect or intervention."""
         if not self.keeps_fit:
             raise DoesNotApply(
                 "This result of a changed system was saved without the laws that were fitted to "
                 "the log. Ask the unchanged result, or make the change again."
             )
         return self.dynamics.as_fitted
+
+    @cached_property
+    def fitted_log(self) -> Log:
+        """The log as the laws were fitted to it: in operational time, and censored by services."""
+        lives = log_of_lives(self.require_log("This question"), self.model.schedules)
+        if lives.inspections is not None:
+            return lives
+        return lives.at_pace(self.paces.of_stays(lives, Problem.varying_stays(self.model, lives)))
 
     @cached_property
     def changing(self) -> Dynamics:
@@ -144,24 +157,33 @@ class Posterior:
         model, gets one here. Its long run stays as it was.
         """
         dynamics = self.dynamics
-        if self.log is None or not self.keeps_fit or dynamics.effect(CalendarEffect):
+        if self.log is None or not self.keeps_fit or dynamics.calendar or "unit" in self.record.at:
             return dynamics
-        choice, _ = CalendarEffect.choose(self.model, self.log, self.study)
+        choice, _ = choose_calendar(self.model, self.log, self.study)
         if not choice.included:
             return dynamics
-        return dynamics.with_effect(self.calendar_of_log())
+        return replace(dynamics, calendar=self.calendar_of_log())
 
-    def calendar_of_log(self, with_trend: bool = False) -> CalendarEffect:
+    @property
+    def why_steady(self) -> str:
+        """The reason why `changing` has no calendar."""
+        choice = self.model.effects.get(CALENDAR)
+        if choice is None or "unit" not in self.record.at:
+            choice, _ = choose_calendar(self.model, self.require_log("A calendar"), self.study)
+        return choice.reason
+
+    def calendar_of_log(self, with_trend: bool = False) -> Calendar:
         """Draw the course of the rates about the long run, perhaps given that they have a trend."""
-        task = EffectTask(
-            model=self.model,
-            log=self.require_log("A calendar"),
-            study=self.study,
-            process=self.dynamics.baseline,
-            as_fitted=self.dynamics.as_fitted,
-            pairing_seed=self.study.seed,
+        calendar = fit_calendar(
+            self.model,
+            log_of_lives(self.require_log("A calendar"), self.model.schedules),
+            self.study,
+            self.dynamics.as_fitted,
+            self.dynamics.fleet,
+            self.paces.of_units,
+            with_trend,
         )
-        return CalendarEffect.about_long_run(task, with_trend)
+        return about_long_run(calendar)
 
     def period(self, period: str | float | None) -> ReportingPeriod:
         """Return the period that is meant: the one given, the study's, or one to suit the log."""
@@ -172,7 +194,7 @@ class Posterior:
     @cached_property
     def problem(self) -> Problem:
         """The model, joined with the log."""
-        return Problem.of(self.model, self.require_log("This question"))
+        return Problem.of(self.model, self.fitted_log)
 
     @property
     def is_changed(self) -> bool:
@@ -212,17 +234,19 @@ class Posterior:
         """Return the log, or refuse `what` if the study has none."""
         return Prepared(self.study, self.log).require_log(what)
 
-    def require_past(self, what: str) -> Log:
-        """Return the log, or refuse `what` if the result has no level to follow through it."""
+    def require_stays(self, what: str) -> Log:
+        """Return the log, or refuse `what` if it does not show single stays."""
         log = self.require_log(what)
         require_exact_changes(log, what.lower())
+        return log
+
+    def require_past(self, what: str) -> Log:
+        """Return the log, or refuse `what` if the result has no level to follow through it."""
+        log = self.require_stays(what)
         if self.is_changed:
-            raise DoesNotApply("A changed system has no past. Ask the unchanged result.")
-        if log.is_counted and not TimeAxis.of(log).has_clock:
-            raise DoesNotApply(
-                f"{what} needs the stays in order of time, and counted rows without times have "
-                f"none. Name a column of times with {option('start')}."
-            )
+            raise refusal("past-of-change", what)
+        if not log.is_in_order:
+            raise refusal("past-of-tally", what)
         if not self.process.has_long_run:
             raise DoesNotApply(self.process.why_no_long_run())
         return log
@@ -314,10 +338,6 @@ class Posterior:
             f"The index {self.index_name(name)!r} holds every state of its whole, so nothing is "
             f"down. Leave some state out, or state a {option('prior')} for an outage not yet seen."
         )
-
-    def unchanged(self) -> "Posterior":
-        """Return the posterior of the observed system, without any intervention."""
-        return replace(self, dynamics=replace(self.dynamics, interventions=()))
 
     def led_by(self, index: str) -> "Posterior":
         """Return the same draws with an index first."""

@@ -8,11 +8,11 @@ from bayes_smp._shared.arrays import Bools, Floats, Ints
 from bayes_smp.data.log import Log
 from bayes_smp.data.sightings import log_observations
 from bayes_smp.inference.convergence import Convergence
+from bayes_smp.inference.unit_paces import UnitPaces
+from bayes_smp.model.fixed_times import NOT_FIXED, fixed_time_of
 from bayes_smp.model.model import Model, StatedMean, StayForm, law_of_stays
 from bayes_smp.model.priors import MixturePrior
-from bayes_smp.model.schedules import NOT_FIXED, fixed_time_of
 from bayes_smp.process.compression import compress
-from bayes_smp.process.cutoffs import Deadline
 from bayes_smp.process.mixture import Mixture
 from bayes_smp.process.observations import Observations
 from bayes_smp.process.process import destinations_of
@@ -31,12 +31,12 @@ class StayProblem:
     destinations: tuple[int, ...] = ()
     concentration: Floats = field(default_factory=lambda: np.ones(1))
     fixed_times: tuple[tuple[float, ...], ...] = ()
-    deadlines: tuple[Deadline | None, ...] = ()
     mean: StatedMean | None = None
     form: StayForm = "mixture"
     power: float = 1.0  # of the likelihood
     settles_mean: bool = True  # whether sampling waits long for the mean stay to converge
     settles_count: bool = True  # whether sampling waits for the number of components to converge
+    paces: UnitPaces | None = None  # if units differ, what the paces of `varying` stays come from
 
     @property
     def is_mixture(self) -> bool:
@@ -77,6 +77,13 @@ class StayProblem:
             varying &= (law_of != law) | (fixed_time_of(self.spells, times) == NOT_FIXED)
         return varying
 
+    def at_paces(self, of_units: Floats) -> "StayProblem":
+        """Return the problem in operational time, given each unit's pace."""
+        assert self.paces is not None
+        pace = np.ones(len(self.spells))
+        pace[self.varying()] = of_units[self.paces.unit]
+        return replace(self, spells=self.spells.at_pace(pace))
+
     def points(self) -> Observations:
         """Return those stays, compressed. Where laws are several, a destination is a law."""
         seen = self.spells[self.varying()] if self.fixed_times else self.spells
@@ -94,18 +101,34 @@ class Problem:
     concentration: Floats  # (states, states): their prior
     stays: tuple[StayProblem, ...]
 
+    @staticmethod
+    def fitted_stays(model: Model, log: Log) -> Bools:
+        """Mark the stays that the laws are fitted to.
+
+        A stay of unknown age would tie a life to its schedule. So in a serviced state, one that was
+        running when watching began counts only in the totals.
+        """
+        return ~(log.spells["cut"].to_numpy() & np.isin(log.codes("state"), model.serviced))
+
+    @classmethod
+    def varying_stays(cls, model: Model, log: Log) -> Bools:
+        """Mark those of them that are not known to have lasted a fixed time."""
+        varying = cls.fitted_stays(model, log)
+        for i, stay in enumerate(cls.of(model, log).stays):
+            varying[varying & (log.codes("state") == i)] = stay.varying() & stay.is_mixture
+        return varying
+
     @classmethod
     def of(cls, model: Model, log: Log) -> "Problem":
-        """Join a model with the log that it describes."""
+        """Join a model with the log of lives that it describes."""
         seen = log_observations(log)
-        state_of = log.codes("state")
+        state_of = np.where(Problem.fitted_stays(model, log), log.codes("state"), -1)
         problems = []
         for i, stay in enumerate(model.stays):
             problem = StayProblem(
                 spells=seen[state_of == i],
                 priors=stay.priors,
                 fixed_times=stay.fixed_times,
-                deadlines=stay.deadlines,
                 mean=stay.mean,
                 form=stay.form,
             )
@@ -125,6 +148,7 @@ class StayDraws:
     row: Floats  # (draws, laws)
     log_like: Floats
     sweeps: int = 0
+    unit_pace: Floats | None = None  # the posterior's geometric mean for each unit
 
     @property
     def mean(self) -> Floats:

@@ -21,17 +21,21 @@ from scipy import special
 from bayes_smp._shared.arrays import Floats, normalised
 from bayes_smp._shared.progress import Progress, silent
 from bayes_smp._shared.streams import generator, stream
+from bayes_smp.data.log import Log
+from bayes_smp.data.sightings import log_observations
 from bayes_smp.inference import convergence
 from bayes_smp.inference.convergence import index_converged
 from bayes_smp.inference.problem import Problem, StayDraws, StayProblem
+from bayes_smp.model.fixed_times import distinct_values
 from bayes_smp.model.model import Model, StayModel
-from bayes_smp.model.repeats import distinct_values
+from bayes_smp.model.schedules import ends_by
 from bayes_smp.process.chain import draw_rows
 from bayes_smp.process.changes import scale_time
 from bayes_smp.process.families import FIXED, NUMPY, WEIBULL, WEIBULL_SPREAD, Tensor
 from bayes_smp.process.mixture import Mixture
 from bayes_smp.process.observations import Kind, Observations, log_likelihood
 from bayes_smp.process.process import ANY, Process, destinations_of, placeholder
+from bayes_smp.process.service import Schedule
 from bayes_smp.study.schema import Study
 
 _UNSEEN_SIGMA = 1.0
@@ -200,6 +204,44 @@ def sample_states(
         review=needing_more,
     )
     return with_other_states(sampled)
+
+
+def sample_schedules(model: Model, log: Log, study: Study) -> tuple[Schedule, ...]:
+    """Draw each age at service, from the stays of its state with every failure as censored.
+
+    The likelihood of competing risks is a product of one factor for each, so the ages are
+    independent of the lives, whichever sampler draws those.
+    """
+    if not model.schedules:
+        return ()
+    from bayes_smp.inference.reversible_jump.driver import sample_stays
+
+    seen = log_observations(log)
+    problems = []
+    destinations = []
+    for schedule in model.schedules:
+        own = seen[(log.codes("state") == schedule.state) & ~seen.cut]
+        is_service = ends_by(schedule.service, own)
+        ages = replace(
+            own,
+            kind=np.where(is_service, own.kind, Kind.CENSORED),
+            time=np.where(is_service, own.time, (own.time - own.slack).clip(0)),
+            slack=own.slack * is_service,
+        )
+        age = schedule.age
+        problems.append(
+            StayProblem(ages, age.priors, fixed_times=age.fixed_times, settles_count=False)
+        )
+        services = own[is_service]
+        destinations.append(np.bincount(services.destination, services.count, len(log.states)))
+
+    seeds = [stream(study.seed, "service", model.states[i]) for i in model.serviced]
+    drawn = sample_stays(problems, seeds, study.sampling)
+    rng = generator(study.seed, "after a service")
+    return tuple(
+        Schedule(i, ages.laws[0], draw_rows(rng, counts, len(ages.row)))
+        for i, ages, counts in zip(model.serviced, drawn, destinations, strict=True)
+    )
 
 
 def _slow_states(process: Process, study: Study) -> set[int]:

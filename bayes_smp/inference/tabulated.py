@@ -12,7 +12,7 @@ from bayes_smp._shared.arrays import Floats
 from bayes_smp._shared.progress import Progress
 from bayes_smp._shared.streams import generator
 from bayes_smp.data.log import Log
-from bayes_smp.errors import Caution, listing
+from bayes_smp.errors import Caution, InputError, listing
 from bayes_smp.inference.engines import Baseline
 from bayes_smp.model.model import Model, StatedMean
 from bayes_smp.model.priors import MixturePrior
@@ -21,6 +21,7 @@ from bayes_smp.process.chain import draw_rows
 from bayes_smp.process.families import GAMMA
 from bayes_smp.process.mixture import Mixture
 from bayes_smp.process.process import ANY, Process
+from bayes_smp.study.refusals import refusal
 from bayes_smp.study.schema import Study
 from bayes_smp.study.settings import SETTINGS
 from bayes_smp.study.tabulation import tabulate
@@ -31,27 +32,26 @@ _NEWTON_STEPS = 50
 _SETTINGS_FOR_LOGS = tuple(name for name, setting in SETTINGS.items() if setting.needs_log)
 
 
-def unsupported(model: Model, log: Log | None, study: Study) -> str | None:
-    """Return why a setting or a prior of the study can have no effect, if one cannot."""
+def _require_effective(study: Study) -> None:
+    """Refuse a setting or a prior of the study that can have no effect."""
     for key in _SETTINGS_FOR_LOGS:
         if key in study.model.model_fields_set:
-            return (
-                f"The setting {key!r} is for fitting a log, and this study gives none. Remove it."
-            )
+            raise InputError(str(refusal("no-log", f"the setting {key!r}")))
     given = tabulate(study)
     for i, (name, state) in enumerate(study.states.items()):
         has_stated_mean = state.prior.mean is not None
-        cannot_bear = f"states.{name}.prior: it cannot bear on"
         if given.counts is None and (has_stated_mean or state.prior.strength):
-            return f"{cannot_bear} a study that gives no counts. Remove it."
+            raise refusal(
+                "tabulated-prior", place=f"states.{name}.prior", lacks="the study gives no counts"
+            )
         by_destination = len(given.process.stays[i]) > 1
         if has_stated_mean and (by_destination or _is_fixed(given.process.law(i))):
-            return f"{cannot_bear} a fixed stay, or stays by destination. Remove it."
-    return None
+            raise refusal("tabulated-prior", place=f"states.{name}.prior")
 
 
 def fit(model: Model, log: Log | None, study: Study, progress: Progress) -> Baseline:
     """Draw the process directly, with no chain to converge."""
+    _require_effective(study)
     given = tabulate(study)
     if given.counts is None:
         return _point_values(model, given.process, study)

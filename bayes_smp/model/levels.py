@@ -4,19 +4,18 @@ The *level* at a date is the long-run share that the rates of that date would gi
 leaves out short shocks and the cycles of the day and the week.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from bayes_smp._shared.arrays import Floats, Ints
-from bayes_smp.model.calendar.effect import CalendarEffect
+from bayes_smp.model.calendar.effect import Calendar
 from bayes_smp.model.dynamics import Dynamics
 from bayes_smp.process.indices import Index
 
 _MOST_DRAWS = 1000
 _END_PART = 0.1  # of the log, over which its first and its last level are averaged
-_LIKELY = 0.5
 _UNSTEADY = 0.05
 _LEAST_CHANGE = 0.001
 
@@ -54,7 +53,7 @@ class Snapshot(NamedTuple):
 class LevelCourse:
     """The level of one index early and late in the log, the season aside, and at its very end."""
 
-    calendar: CalendarEffect
+    calendar: Calendar
     index: Index
     early: Snapshot
     late: Snapshot
@@ -64,11 +63,11 @@ class LevelCourse:
     @classmethod
     def of(cls, dynamics: Dynamics, index: Index) -> "LevelCourse | None":
         """Return the course, if the model lets rates change."""
-        calendar = dynamics.effect(CalendarEffect)
+        calendar = dynamics.calendar
         if calendar is None or not dynamics.long_run.has_long_run:
             return None
         edges = np.interp([0, _END_PART, 1 - _END_PART, 1], [0, 1], calendar.knots[[0, -1]])
-        unseasonal = dynamics.with_effect(calendar.without_seasons())
+        unseasonal = replace(dynamics, calendar=calendar.without_seasons())
         draws = _some_draws(dynamics)
         early, _, late = (
             Snapshot(
@@ -96,15 +95,15 @@ class LevelCourse:
         width = np.ptp(np.quantile(self.long_run, [0.025, 0.975]))
         is_clear = lower * upper > 0 and abs(median) > max(width, _LEAST_CHANGE)
         chance_of_step = calendar.chance_of_steps.sum()
-        if is_clear and chance_of_step + calendar.chance_of_trend > _LIKELY:
+        if is_clear and calendar.has_lasting_change:
             return "step" if chance_of_step > calendar.chance_of_trend else "trend"
         return "wandering" if calendar.chance_steady < _UNSTEADY else "steady"
 
     def step_dates(self, chances: list[float]) -> Floats:
         """Return quantiles of the date of a step, given that there was one."""
         dates = self.calendar.step_dates
-        spacing = np.diff(self.calendar.knots[[0, -1]])[0] / (dates.size + 1)
-        edges = np.append(dates - spacing / 2, dates[-1] + spacing / 2)
+        beyond = np.concatenate([[2 * dates[0] - dates[1]], dates, [2 * dates[-1] - dates[-2]]])
+        edges = (beyond[:-1] + beyond[1:]) / 2
         weights = self.calendar.chance_of_steps + 1e-300
         return np.interp(chances, np.append(0, weights.cumsum()) / weights.sum(), edges)
 

@@ -9,11 +9,13 @@ import numpy as np
 
 from bayes_smp._shared.arrays import Floats, Ints
 from bayes_smp.model.priors import MixturePrior
-from bayes_smp.process.cutoffs import Deadline
 from bayes_smp.process.process import ANY
 
 StayForm = Literal["mixture", "discrete", "absorbing", "unfailed", "stages"]
 UNKNOWN_LAW = -1
+# The keys of the effects in a model, and their groups in posterior.nc.
+FLEET = "population"
+CALENDAR = "calendar"
 
 
 class StatedMean(NamedTuple):
@@ -35,7 +37,6 @@ class StayModel:
     priors: tuple[MixturePrior, ...]
     destinations: tuple[int, ...] = ()
     fixed_times: tuple[tuple[float, ...], ...] = ()  # for each law, if any has some
-    deadlines: tuple[Deadline | None, ...] = ()  # likewise: what cuts off each law's mixture
     mean: StatedMean | None = None  # where no one mixture's prior can hold it
     dependence_p: float | None = None  # of the test that chose the destinations
 
@@ -59,10 +60,37 @@ class StayModel:
             self,
             priors=tuple(prior.scaled(factor) for prior in self.priors),
             fixed_times=tuple(tuple(time * factor for time in own) for own in self.fixed_times),
-            deadlines=tuple(
-                each and each._replace(time=each.time * factor) for each in self.deadlines
-            ),
             mean=self.mean and StatedMean(self.mean.centre + math.log(factor), self.mean.sd),
+        )
+
+
+class Service(NamedTuple):
+    """Which stays of a state a schedule ends: those to some states, or those of a fixed time."""
+
+    destinations: tuple[int, ...] = ()
+    times: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
+class ScheduleModel:
+    """The schedule of one state. That state's own `StayModel` is then the law of its lives."""
+
+    state: int
+    service: Service
+    age: StayModel  # at which the service is due
+
+    @property
+    def usual_age(self) -> float:
+        """An age at which most services are due, roughly."""
+        if self.age.fixed_times:
+            return float(np.mean(self.age.fixed_times[0]))
+        return math.exp(self.age.priors[0].log_mean)
+
+    def scaled(self, factor: float) -> "ScheduleModel":
+        """Return the model of times that are multiplied by `factor`."""
+        times = tuple(time * factor for time in self.service.times)
+        return ScheduleModel(
+            self.state, self.service._replace(times=times), self.age.scaled(factor)
         )
 
 
@@ -85,7 +113,6 @@ class EffectChoice:
 
     included: bool
     reason: str
-    sets_means: bool = False  # the effect replaces the mean stays, so the laws give only shapes
 
 
 @dataclass(frozen=True)
@@ -93,9 +120,10 @@ class Model:
     """All that is assumed. A study without a log gives its own laws, so it has no `stays`."""
 
     states: tuple[str, ...]
-    concentration: Floats  # (states, states): the Dirichlet prior of each row of jumps
+    concentration: Floats  # (states, states): the Dirichlet prior of each row, without services
     stays: tuple[StayModel, ...] = ()
     effects: Mapping[str, EffectChoice] = field(default_factory=dict)
+    schedules: tuple[ScheduleModel, ...] = ()
 
     def includes(self, effect: str) -> bool:
         """Return whether the effect of this name is part of the model."""
@@ -111,19 +139,18 @@ class Model:
         """The position of the state that no unit has left, where nothing fails."""
         return [stay.form for stay in self.stays].index("unfailed")
 
-    def passes_unfailed_state(self, start: Floats) -> bool:
-        """Return whether a passage with these starting chances may begin with such a stay."""
-        may_start = np.atleast_2d(start).max(axis=0) > 0
-        return any(stay.form == "unfailed" and may_start[i] for i, stay in enumerate(self.stays))
-
     @property
-    def means_come_from_effect(self) -> bool:
-        """Whether the laws of the stays give only their shapes."""
-        return any(choice.sets_means for choice in self.effects.values())
+    def serviced(self) -> list[int]:
+        """The positions of the states that have a schedule."""
+        return [schedule.state for schedule in self.schedules]
 
     def scaled(self, factor: float) -> "Model":
         """Return the same model in a unit of time whose numbers are `factor` times as large."""
-        return replace(self, stays=tuple(stay.scaled(factor) for stay in self.stays))
+        return replace(
+            self,
+            stays=tuple(stay.scaled(factor) for stay in self.stays),
+            schedules=tuple(schedule.scaled(factor) for schedule in self.schedules),
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Return the model as plain values, for saving."""
@@ -136,7 +163,18 @@ class Model:
             states=tuple(content["states"]),
             concentration=np.array(content["concentration"]),
             stays=tuple(_stay_model_from(stay) for stay in content["stays"]),
-            effects={name: EffectChoice(**choice) for name, choice in content["effects"].items()},
+            effects={
+                name: EffectChoice(choice["included"], choice["reason"])
+                for name, choice in content["effects"].items()
+            },
+            schedules=tuple(
+                ScheduleModel(
+                    each["state"],
+                    Service(*map(tuple, each["service"])),
+                    _stay_model_from(each["age"]),
+                )
+                for each in content["schedules"]
+            ),
         )
 
 
@@ -151,7 +189,6 @@ def _stay_model_from(content: Mapping[str, Any]) -> StayModel:
         priors=priors,
         destinations=tuple(content["destinations"]),
         fixed_times=tuple(map(tuple, content.get("fixed_times", ()))),
-        deadlines=tuple(each and Deadline(*each) for each in content.get("deadlines", ())),
         mean=StatedMean(*mean) if mean else None,
         dependence_p=content.get("dependence_p"),
     )

@@ -1,22 +1,31 @@
 """Simulated futures of units, and what can be read off them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from bayes_smp._shared.arrays import Bools, Floats, Ints
 from bayes_smp.data.sightings import UNKNOWN, Present
+from bayes_smp.process.by_unit import UnitProcesses
 from bayes_smp.process.changes import Speeds
-from bayes_smp.process.mixture import Mixture
-from bayes_smp.process.process import ANY, Process, UnitProcesses
+from bayes_smp.process.families import LOGNORMAL
+from bayes_smp.process.mixture import TINY_TIME, Mixture
+from bayes_smp.process.process import ANY
+from bayes_smp.process.service import System
 
 UNREACHED = -1  # the state at a time beyond a path's last stay
+_SAMPLED_TIMES = 32
+_SAMPLED_SIGMA = 0.02
 
 
 @dataclass(frozen=True)
 class Paths:
-    """One path for each future and unit, as a list of stays. Time counts from the present."""
+    """One path for each future and unit, as a list of stays. Time counts from the present.
+
+    Within a future, the stays of all units are in order of their start.
+    """
 
     units: UnitProcesses  # what each path followed
     shape: tuple[int, int]  # the numbers of futures and of units
@@ -24,6 +33,7 @@ class Paths:
     state: Ints
     start: Floats
     end: Floats  # infinite in an absorbing state
+    following: Ints  # the state that the stay leads to
     draws: Ints  # the posterior's draw behind each future
 
     def state_at(self, times: Floats) -> Ints:
@@ -53,67 +63,52 @@ class Paths:
 
     def jumps(self, amounts: Floats | Bools, first: float, last: float) -> Floats:
         """Count some jumps between two times, or add up an amount for each, likewise."""
-        moment = self.start[1:]
-        counted = (self.path[1:] == self.path[:-1]) & (first <= moment) & (moment < last)
-        return self._by_path(self.path[1:], counted * amounts[self.state[:-1], self.state[1:]])
+        counted = (first <= self.end) & (self.end < last)
+        return self._by_path(self.path, counted * amounts[self.state, self.following])
 
     def _by_path(self, path: Ints, values: Floats) -> Floats:
         return np.bincount(path, values, int(np.prod(self.shape))).reshape(self.shape)
 
 
 def simulate_paths(
-    shapes: Process,
+    system: System,
     units: UnitProcesses,
     present: Present,
     horizon: float,
     most_stays: int,
     rng: np.random.Generator,
     speeds: Speeds | None = None,
+    past_speeds: Speeds | None = None,
 ) -> Paths:
     """Run every unit forward once under each draw.
 
-    A unit has its own jumps and mean stays, and takes the shapes of its laws from `shapes`. Its
-    path stops at the horizon, in an absorbing state, or after `most_stays` stays. The cells of
-    any `speeds` divide the horizon evenly.
+    A unit has its own jumps and mean stays, and takes the shapes of its laws and its schedules from
+    `system`. Its path stops at the horizon, in an absorbing state, or after `most_stays` stays. The
+    cells of any `speeds` divide the horizon evenly. Those of `past_speeds` are the units.
     """
     from bayes_smp.model import simulator
-    from bayes_smp.model.simulator import Clocks
 
+    shapes = system.unserviced
     shapes.require_shapes()
-    laws = [(i, j, law) for i, own in enumerate(shapes.stays) for j, law in own.items()]
-    widths = [law.weight.shape[1] for _, _, law in laws]
-    owner = np.repeat([i for i, _, _ in laws], widths)
-    joined = Mixture.side_by_side([law for _, _, law in laws])
-    components = simulator.Components(
-        weight=np.ascontiguousarray(joined.weight, float),
-        mean=np.ascontiguousarray(np.exp(joined.log_mean)),
-        sigma=np.ascontiguousarray(joined.sigma, float),
-        family=np.ascontiguousarray(joined.family, np.int8),
-        cutoff=np.array(joined.cutoffs, float, order="C"),
-        shrinkage=np.ascontiguousarray(np.exp(joined.log_shrinkage)),
-        destination=np.repeat([j for _, j, _ in laws], widths).astype(np.int64),
-        has_own_law=np.array([~shapes.served_by(i, ANY) for i in range(len(shapes.states))]),
-        first=np.searchsorted(owner, np.arange(len(shapes.states) + 1)).astype(np.int64),
-    )
+    first_states = _first_states(present, units, rng)
     # Fresh copies give the compiled code one type of array, and so one compilation.
     starts = simulator.Starts(
-        state=_first_states(present, units, rng),
+        state=first_states,
         elapsed=np.array(present.elapsed, float),
         cut=np.array(present.cut, bool),
+        speed=_speeds_so_far(past_speeds, units, first_states),
     )
     if speeds is None:
         speeds = Speeds(np.zeros(shapes.edges.shape, int), np.ones((len(shapes), 0, 1)))
-    clocks = Clocks(
+    clocks = simulator.Clocks(
         channel_of=np.array(speeds.channel_of, np.int64, order="C"),
         speed=np.array(speeds.factors, float, order="C"),
         run=np.array(speeds.factors.cumsum(axis=1), float, order="C"),
         width=horizon / max(speeds.factors.shape[1], 1),
-        on_schedule=np.zeros(shapes.edges.shape, bool) | speeds.on_schedule,
-        peak=np.ascontiguousarray(speeds.peaks(), float),
     )
-    path, state, start, end = simulator.kernel()(
+    stays = simulator.kernel()(
         rng,
-        components,
+        simulator.Components(**_components(system, rng)),
         np.array(units.jumps, float, order="C"),
         np.ascontiguousarray(np.stack(units.stretch(shapes), axis=-1), float),
         starts,
@@ -121,9 +116,57 @@ def simulate_paths(
         float(horizon),
         int(most_stays),
     )
-    return Paths(
-        units, (len(shapes), len(present)), path, state, start, end, np.arange(len(shapes))
-    )
+    return Paths(units, (len(shapes), len(present)), *stays, np.arange(len(shapes)))
+
+
+def _components(system: System, rng: np.random.Generator) -> dict[str, Any]:
+    """Lay out the laws as the fields of the simulator's `Components`."""
+    shapes = system.unserviced
+    size = len(shapes.states)
+    laws = [
+        (i, j, _uncut(law, rng)) for i, own in enumerate(shapes.stays) for j, law in own.items()
+    ]
+    laws += [(size + schedule.state, ANY, schedule.age) for schedule in system.schedules]
+    widths = [law.weight.shape[1] for _, _, law in laws]
+    owner = np.repeat([i for i, _, _ in laws], widths)
+    joined = Mixture.side_by_side([law for _, _, law in laws])
+    onward = np.zeros(shapes.jumps.shape)
+    for schedule in system.schedules:
+        onward[:, schedule.state] = schedule.onward
+    return {
+        "weight": np.ascontiguousarray(joined.weight, float),
+        "mean": np.ascontiguousarray(np.exp(joined.log_mean)),
+        "sigma": np.ascontiguousarray(joined.sigma, float),
+        "family": np.ascontiguousarray(joined.family, np.int8),
+        "destination": np.repeat([j for _, j, _ in laws], widths).astype(np.int64),
+        "has_own_law": np.array([~shapes.served_by(i, ANY) for i in range(size)]),
+        "first": np.searchsorted(owner, np.arange(2 * size + 1)).astype(np.int64),
+        "onward": onward,
+    }
+
+
+def _uncut(law: Mixture, rng: np.random.Generator) -> Mixture:
+    """Replace the components that are cut off by narrow ones at a sample of their times.
+
+    Only a result of format 3 needs this. It holds the cut-off law, and no life behind it.
+    """
+    if law.cutoff is None or not np.isfinite(law.cutoff[..., 0]).any():
+        return law
+    varying = law[:, ~law.fixed_places]
+    times = varying.sample(rng, _SAMPLED_TIMES)
+    sampled = Mixture.of(1, np.maximum(times, TINY_TIME), _SAMPLED_SIGMA, LOGNORMAL)
+    sampled = replace(sampled, weight=sampled.weight * varying.weight.sum(axis=1, keepdims=True))
+    sampled = sampled.scaled(varying.mean / sampled.mean)
+    return Mixture.side_by_side([sampled, replace(law[:, law.fixed_places], cutoff=None)])
+
+
+def _speeds_so_far(past: Speeds | None, units: UnitProcesses, states: Ints) -> Floats:
+    """Return the speed Σ_j p_ij m_ij at which each unit's first stay has run, by draw and unit."""
+    if past is None:
+        return np.ones(states.shape)
+    rows = np.take_along_axis(units.jumps, states[..., None, None], axis=2)[:, :, 0]
+    factors = np.take_along_axis(past.factors, past.channel_of[states], axis=2)
+    return np.ascontiguousarray((rows * factors).sum(axis=2))
 
 
 def _first_states(present: Present, units: UnitProcesses, rng: np.random.Generator) -> Ints:

@@ -9,8 +9,10 @@ from bayes_smp._shared.arrays import Floats, Ints
 from bayes_smp._shared.spelling import option
 from bayes_smp.data.log import Log
 from bayes_smp.data.totals import Totals
-from bayes_smp.errors import Caution, InputError, listing
+from bayes_smp.errors import Caution, listing
+from bayes_smp.model.covariates import design_of
 from bayes_smp.model.model import EffectChoice
+from bayes_smp.study.refusals import refusal
 from bayes_smp.study.schema import Study
 
 _LEAST_JUMPS = 10
@@ -43,8 +45,9 @@ def _stay_p_values(log: Log, totals: Totals, state: int) -> Iterator[float]:
             copies=log.unit_counts,
         )
     time = totals.time[:, state]
-    mostly_cut_short = count.sum() < 0.5 * log.stay_counts[in_state].sum()
-    if mostly_cut_short and time.any():
+    whole_time = count @ log.spells["duration"].to_numpy()[whole]
+    few_are_whole = count.sum() < 0.5 * log.stay_counts[in_state].sum()
+    if (few_are_whole or whole_time < 0.5 * time.sum()) and time.any():  # Ranks see too little.
         ended = totals.ended[:, state]
         expected = time * ended.sum() / time.sum()
         yield _overdispersion_p_value(
@@ -104,7 +107,6 @@ def _overdispersion_p_value(
     return float(special.chdtrc(freedom, statistic * freedom / its_mean))
 
 
-LEAST_UNITS = 5
 LEVEL = 0.05
 _MOST_IMBALANCE = 0.15
 _SHORT_HISTORIES = "each unit's history is short, and is cut at one end more than the other"
@@ -124,12 +126,10 @@ def choose_pooling(
 
     A caller that can only pool gives its reason in `pooled_because`.
     """
+    if log.inspections is not None:
+        return EffectChoice(False, "the log shows the states only at inspections"), []
+    design_of(log, study.model)  # Bad covariates are refused before anything is sampled.
     asked_to_pool = study.model.pooling == "pooled"
-    if study.model.covariates and asked_to_pool:
-        raise InputError(
-            "Covariates need the hierarchical model. Leave out "
-            f"{option('pooling', 'pooled')}, or the covariates."
-        )
     if asks_for_hierarchy(study) and not pooled_because:
         return _hierarchical_as_asked(log, study)
     if log.unit_total < 2:
@@ -148,7 +148,7 @@ def choose_pooling(
         cure = f"Compare {option('pooling', 'hierarchical')}."
         pooled_because = "that was asked for" if asked_to_pool else _reason_to_pool(log, study)
     if not pooled_because:
-        return EffectChoice(True, finding, sets_means=True), []
+        return EffectChoice(True, finding), []
     caution = Caution(
         "units-differ",
         f"{finding.capitalize()}, but they were pooled, as {pooled_because}. The intervals "
@@ -159,10 +159,7 @@ def choose_pooling(
 
 def _hierarchical_as_asked(log: Log, study: Study) -> tuple[EffectChoice, list[Caution]]:
     if obstacle := _obstacle(log, study):
-        raise InputError(
-            f"The hierarchical model cannot be fitted: {obstacle}. Use "
-            f"{option('pooling', 'pooled')}, with no covariates."
-        )
+        raise refusal("hierarchy", lacks=obstacle)
     cautions = []
     if _has_short_histories(log):
         cautions.append(
@@ -174,7 +171,7 @@ def _hierarchical_as_asked(log: Log, study: Study) -> tuple[EffectChoice, list[C
             )
         )
     reason = "asked for" if study.model.pooling == "hierarchical" else "there are covariates"
-    return EffectChoice(True, reason, sets_means=True), cautions
+    return EffectChoice(True, reason), cautions
 
 
 def _obstacle(log: Log, study: Study) -> str | None:
@@ -194,8 +191,6 @@ def _reason_to_pool(log: Log, study: Study) -> str | None:
     """Return why units that differ are pooled all the same, unless the user says otherwise."""
     if obstacle := _obstacle(log, study):
         return obstacle
-    if log.unit_total < LEAST_UNITS:
-        return f"there are fewer than {LEAST_UNITS} of them"
     if _has_short_histories(log):
         return _SHORT_HISTORIES
     return None

@@ -1,13 +1,18 @@
 """The one simulator of paths, compiled by Numba.
 
+All units of a future run on one clock: the next thing to happen is always the earliest end of any
+unit's stay.
+
 A stay's length is drawn as if the rates were those of the long run. It ends when a clock that runs
 at the speed Σ_j p_ij m_ij(t) has shown that length, where m_ij(t) is the factor on the jump to j.
+A service is due at an age in real time, and ends the stay if it comes first.
 
 A component's time is its mean, times a draw of a law with mean 1. For the gamma and Weibull
 families that law is c G^p, for a standard gamma variable G. For the log-normal family it is
 exp(σ Z − σ²/2). Drawing in proportion to length raises G's shape by p, or Z's mean by σ.
 """
 
+import heapq
 import math
 from collections.abc import Callable
 from functools import cache
@@ -19,9 +24,7 @@ from numba import njit
 from bayes_smp._shared.arrays import Bools, Floats, Ints
 from bayes_smp._shared.compiling import cached_kernel, source_digest
 from bayes_smp._shared.special import incomplete_gamma, log_gamma
-from bayes_smp.process.cutoffs import NODE_WEIGHTS, NODES
 from bayes_smp.process.families import FIXED, GAMMA, LOGNORMAL, WEIBULL_SPREAD
-from bayes_smp.process.mixture import SCHEDULED_SIGMA
 from bayes_smp.process.process import ANY
 
 # It compiles a function that allocates nothing, and that only compiled code calls.
@@ -35,8 +38,6 @@ class Clocks(NamedTuple):
     speed: Floats  # (draws, cells, channels)
     run: Floats  # likewise: the sum of the speeds up to the end of each cell
     width: float  # of a cell
-    on_schedule: Bools  # (states, states): the jumps that race with their state's others
-    peak: Floats  # (draws, states): no speed of a jump from the state is above this
 
 
 @inner
@@ -53,22 +54,6 @@ def rates_at(
             rates[j] *= clocks.speed[draw, cell, clocks.channel_of[state, j]]
         total += rates[j]
     return total
-
-
-@inner
-def speed_at(clocks: Clocks, draw: int, state: int, following: int, time: float) -> float:
-    """Return m_ij(time). There must be a cell."""
-    cell = int(min(time / clocks.width, clocks.speed.shape[1] - 1))
-    return clocks.speed[draw, cell, clocks.channel_of[state, following]]
-
-
-@inner
-def is_race(clocks: Clocks, state: int) -> bool:
-    """Tell whether some jump from a state is on a schedule."""
-    scheduled = 0
-    for j in range(clocks.on_schedule.shape[1]):
-        scheduled += clocks.on_schedule[state, j]
-    return scheduled > 0
 
 
 @inner
@@ -118,8 +103,6 @@ def time_when_run(
 
 
 Rng = Any
-_REJECTIONS = 10
-_HALVINGS = 40
 
 
 @inner
@@ -194,81 +177,42 @@ def time_beyond(rng: Rng, family: int, sigma: float, least: float, biased: bool)
     return scale * _gamma_above(rng, shape, limit) ** power
 
 
-@inner
-def _in_time_beyond(family: int, sigma: float, cutoff: Floats, time: float, biased: bool) -> float:
-    """Return P(time < X < D), for a time X with mean 1 and its deadline D."""
-    outlasts = survival(family, sigma, time, biased)
-    if cutoff[1] == 0:
-        in_time = max(outlasts - survival(family, sigma, math.exp(cutoff[0]), biased), 0.0)
-    else:
-        in_time = 0.0
-        for q in range(NODES.size):
-            deadline = math.exp(cutoff[0] + cutoff[1] * NODES[q])
-            in_time += NODE_WEIGHTS[q] * max(
-                outlasts - survival(family, sigma, deadline, biased), 0.0
-            )
-    return cutoff[2] * outlasts + (1 - cutoff[2]) * in_time
-
-
-@inner
-def cut_off_survival(family: int, sigma: float, cutoff: Floats, time: float, biased: bool) -> float:
-    """Return the chance of outlasting a time, which is in units of the mean without the cut-off."""
-    if math.isinf(cutoff[0]) or time <= 0:
-        return survival(family, sigma, time, biased)
-    whole = _in_time_beyond(family, sigma, cutoff, 0.0, biased)
-    return _in_time_beyond(family, sigma, cutoff, time, biased) / whole
-
-
-@inner
-def cut_off_time_beyond(
-    rng: Rng, family: int, sigma: float, cutoff: Floats, least: float, biased: bool
-) -> float:
-    """Draw a time beyond `least` that beats its deadline, in those units.
-
-    A few tries usually find one. If not, the distribution function is inverted by bisection.
-    """
-    for _ in range(_REJECTIONS):
-        time = time_beyond(rng, family, sigma, least, biased)
-        if math.isinf(cutoff[0]) or rng.random() < cutoff[2]:
-            return time
-        if time < math.exp(cutoff[0] + cutoff[1] * rng.standard_normal()):
-            return time
-    wanted = rng.random() * _in_time_beyond(family, sigma, cutoff, least, biased)
-    low = math.log(least) if least > 0 else cutoff[0] - 60
-    high = max(cutoff[0], low) + 20
-    for _ in range(_HALVINGS):
-        middle = (low + high) / 2
-        if _in_time_beyond(family, sigma, cutoff, math.exp(middle), biased) > wanted:
-            low = middle
-        else:
-            high = middle
-    return math.exp(low)
-
-
 _MOST_TRIES = 10_000
-_MOST_RUNNERS = 50
 
 
 class Components(NamedTuple):
-    """The components of every law, side by side and in order of state."""
+    """The components of every law, side by side: each state's stays, then its age at service."""
 
     weight: Floats  # (draws, components)
     mean: Floats
     sigma: Floats
     family: Ints
-    cutoff: Floats  # (draws, components, 3)
-    shrinkage: Floats  # the factor by which the cut-off has shortened the mean
     destination: Ints  # (components,): where the component's law leads, or ANY
     has_own_law: Bools  # (states, states): the destinations that ANY does not stand for
-    first: Ints  # (states + 1,): where each state's components begin
+    first: Ints  # (2 × states + 1,): where each law's components begin
+    onward: Floats  # (draws, states, states): where a service leads
 
 
 class Starts(NamedTuple):
     """Each unit's state at time zero, as in `Present`."""
 
     state: Ints  # (draws, units)
-    elapsed: Floats
+    elapsed: Floats  # (units,)
     cut: Bools
+    speed: Floats  # (draws, units): how fast its clock has run during that time
+
+
+class _Stay(NamedTuple):
+    """A stay that is about to be drawn."""
+
+    draw: int
+    state: int
+    row: Floats  # the unit's chances of the jumps
+    free_stretch: float  # its factors on the times that vary, and on fixed ones
+    fixed_stretch: float
+    elapsed: float
+    cut: bool
+    past_speed: float
 
 
 @inner
@@ -286,12 +230,6 @@ def _pick(rng: Rng, weights: Floats, first: int, last: int) -> int:
             if left < 0:
                 break
     return chosen
-
-
-@inner
-def _stretched_mean(laws: Components, draw: int, k: int, stretch: Floats) -> float:
-    is_scheduled = laws.sigma[draw, k] < SCHEDULED_SIGMA
-    return laws.mean[draw, k] * stretch[int(is_scheduled)]
 
 
 @inner
@@ -321,113 +259,114 @@ def _diverted(rng: Rng, following: int, row: Floats, rates: Floats, speed: float
 
 
 @inner
-def _rest_of_stay(
+def _draw_time(
     rng: Rng,
     laws: Components,
-    draw: int,
-    state: int,
-    row: Floats,
-    stretch: Floats,
+    stay: _Stay,
+    is_service: bool,
     elapsed: float,
     cut: bool,
     weights: Floats,
-) -> tuple[float, int]:
-    """Draw what is left of a stay that has lasted `elapsed`, and the destination that it fixes.
+) -> tuple[float, float, int]:
+    """Draw a life, or an age at service, that has lasted `elapsed`. `weights` is scratch space.
 
-    A component's weight is multiplied by its chance of lasting so long. A cut stay was met at a
-    random moment, so its whole length τ has a density proportional to (τ − elapsed)⁺ f(τ). That is
-    drawn in proportion to length and kept with the chance (τ − elapsed) / τ, and the present lies
-    evenly within τ − elapsed. `stretch` holds the unit's factors on free and on scheduled times,
-    and `weights` is scratch space.
+    Return its length, its present age, and the destination that it fixes. A component's weight is
+    multiplied by its chance of lasting so long. A cut time was met at a random moment, so its
+    length τ has a density proportional to (τ − elapsed)⁺ f(τ). That is drawn in proportion to
+    length and kept with the chance (τ − elapsed) / τ, and the present lies evenly in τ − elapsed.
     """
-    first = laws.first[state]
-    last = laws.first[state + 1]
+    draw = stay.draw
+    law = stay.state + is_service * stay.row.size
+    first = laws.first[law]
+    last = laws.first[law + 1]
+    free_stretch = 1.0 if is_service else stay.free_stretch
+    fixed_stretch = 1.0 if is_service else stay.fixed_stretch
     other_destinations = 0.0
-    for j in range(row.size):
-        other_destinations += row[j] * (not laws.has_own_law[state, j])
+    for j in range(stay.row.size):
+        other_destinations += stay.row[j] * (is_service or not laws.has_own_law[stay.state, j])
+
     for k in range(first, last):
         weights[k] = laws.weight[draw, k]
         if weights[k] > 0 and (cut or elapsed > 0):
-            mean = _stretched_mean(laws, draw, k, stretch)
-            age = elapsed / mean * laws.shrinkage[draw, k]
             family = laws.family[draw, k]
-            weights[k] *= cut_off_survival(
-                family, laws.sigma[draw, k], laws.cutoff[draw, k], age, cut
-            )
+            mean = laws.mean[draw, k] * (fixed_stretch if family == FIXED else free_stretch)
+            weights[k] *= survival(family, laws.sigma[draw, k], elapsed / mean, cut)
             if cut:
                 weights[k] *= mean
         destination = laws.destination[k]
-        weights[k] *= other_destinations if destination == ANY else row[destination]
+        weights[k] *= other_destinations if destination == ANY else stay.row[destination]
+
     for _ in range(_MOST_TRIES):
         k = _pick(rng, weights, first, last)
         if k < 0:
             break
-        scale = _stretched_mean(laws, draw, k, stretch) / laws.shrinkage[draw, k]
-        length = scale * cut_off_time_beyond(
-            rng,
-            laws.family[draw, k],
-            laws.sigma[draw, k],
-            laws.cutoff[draw, k],
-            elapsed / scale,
-            cut,
-        )
-        rest = max(length - elapsed, 0.0)
+        family = laws.family[draw, k]
+        mean = laws.mean[draw, k] * (fixed_stretch if family == FIXED else free_stretch)
+        length = mean * time_beyond(rng, family, laws.sigma[draw, k], elapsed / mean, cut)
+        length = max(length, elapsed)
         if not cut:
-            return rest, laws.destination[k]
-        if rng.random() * length < rest:
-            return rest * rng.random(), laws.destination[k]
-    # Under this draw the stay can hardly have lasted so long, so it ends at once.
-    return 0.0, ANY
+            return length, elapsed, laws.destination[k]
+        if rng.random() * length < length - elapsed:
+            return length, elapsed + (length - elapsed) * rng.random(), laws.destination[k]
+    # Under this draw it can hardly have lasted so long, so it ends at once.
+    return elapsed, elapsed, ANY
 
 
 @inner
-def _end_of_race(
+def _rest_of_stay(
+    rng: Rng, laws: Components, stay: _Stay, weights: Floats
+) -> tuple[float, float, int]:
+    """Draw what is left of a life, the time until a service is due, and the life's destination.
+
+    The age of a serviced stay that was cut has a density proportional to the chance that both its
+    life and its age at service last so long. One of them proposes the age, and the other must
+    outlast it. They take turns, since the shorter of the two is the better proposal.
+    """
+    service = stay.state + stay.row.size
+    is_serviced = laws.first[service + 1] > laws.first[service]
+    aged = stay.elapsed * stay.past_speed
+    for attempt in range(_MOST_TRIES):
+        life_proposes = stay.cut and (not is_serviced or attempt % 2 == 1)
+        service_proposes = stay.cut and not life_proposes
+        life, age, following = _draw_time(rng, laws, stay, False, aged, life_proposes, weights)
+        if not is_serviced:
+            return life - age, math.inf, following
+        due, real_age, _ = _draw_time(
+            rng, laws, stay, True, stay.elapsed, service_proposes, weights
+        )
+        if life_proposes:
+            real_age = age / stay.past_speed
+        elif service_proposes:
+            age = real_age * stay.past_speed
+        if not stay.cut or (life > age and due > real_age):
+            return life - age, due - real_age, following
+    return 0.0, 0.0, ANY
+
+
+@inner
+def _end_of_stay(
     rng: Rng,
     laws: Components,
     clocks: Clocks,
-    draw: int,
-    state: int,
-    row: Floats,
-    stretch: Floats,
-    elapsed: float,
-    cut: bool,
+    stay: _Stay,
     now: float,
     weights: Floats,
     rates: Floats,
+    by_channel: Floats,
 ) -> tuple[float, int]:
-    """Draw the end and the destination of a stay in which a schedule races with free exits.
-
-    The free exits' hazards are multiplied by m(t), by thinning (Lewis and Shedler, 1979). Each of
-    M ≥ m runners draws one exit after another from the long run's law, as if the stay went on, and
-    a free one counts with the chance m / M. A scheduled one counts for the first runner alone.
-    """
-    runners = min(math.ceil(clocks.peak[draw, state]), _MOST_RUNNERS)
-    soonest = math.inf
-    winner = ANY
-    for runner in range(runners):
-        gone = 0.0
-        for attempt in range(_MOST_TRIES):
-            rest, following = _rest_of_stay(
-                rng, laws, draw, state, row, stretch, elapsed + gone, cut, weights
-            )
-            cannot_go_on = rest == 0 or attempt == _MOST_TRIES - 1
-            gone += rest
-            if gone >= soonest or (cannot_go_on and runner > 0):
-                break
-            if following == ANY:
-                following = _pick_other(rng, laws, state, row, rates)
-            if cannot_go_on or clocks.on_schedule[state, following]:
-                counts = runner == 0
-            else:
-                speed = speed_at(clocks, draw, state, following, now + gone)
-                counts = rng.random() * runners < speed
-            if counts:
-                soonest = gone
-                winner = following
-                break
-    if clocks.on_schedule[state, winner]:
-        soonest /= speed_at(clocks, draw, state, winner, now)
-    return now + soonest, winner
+    """Draw the end of a stay and the state that follows. The arrays are scratch space."""
+    draw = stay.draw
+    state = stay.state
+    if rates_at(clocks, draw, state, stay.row, now, rates) == 0:
+        return math.inf, ANY
+    rest, until_service, following = _rest_of_stay(rng, laws, stay, weights)
+    end = time_when_run(clocks, draw, state, stay.row, now, rest, by_channel)
+    if until_service < math.inf and now + until_service <= end:
+        return now + until_service, _pick(rng, laws.onward[draw, state], 0, stay.row.size)
+    if following == ANY:
+        following = _pick_other(rng, laws, state, stay.row, rates)
+    speed = rates_at(clocks, draw, state, stay.row, end, rates)
+    return end, _diverted(rng, following, stay.row, rates, speed)
 
 
 @njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=True)
@@ -440,68 +379,58 @@ def _simulate(
     clocks: Clocks,
     horizon: float,
     most_stays: int,
-) -> tuple[Ints, Ints, Floats, Floats]:
-    """Return the path, the state, the start and the end of every stay."""
+) -> tuple[Ints, Ints, Floats, Floats, Ints]:
+    """Return the path, state, start, end and next state of every stay, in order of its start."""
     paths = []
     states = []
     begins = []
     ends = []
+    next_states = []
     units = starts.state.shape[1]
-    size = jumps.shape[2]
     weights = np.empty(laws.destination.size)
-    rates = np.empty(size)
+    rates = np.empty(jumps.shape[2])
     by_channel = np.zeros(clocks.speed.shape[2])
     for draw in range(jumps.shape[0]):
-        for unit in range(units):
+        state_of = starts.state[draw].copy()
+        stays_made = np.zeros(units, np.int64)
+        entries = [(0.0, unit) for unit in range(units)]  # a heap of the units' next stays
+        while entries:
+            now, unit = heapq.heappop(entries)
             own = unit if jumps.shape[1] > 1 else 0
-            state = starts.state[draw, unit]
-            elapsed = starts.elapsed[unit]
-            cut = starts.cut[unit]
-            now = 0.0
-            for _ in range(most_stays):
-                row = jumps[draw, own, state]
-                following = ANY
-                end = math.inf
-                factors = stretch[draw, own, state]
-                if is_race(clocks, state):
-                    end, following = _end_of_race(
-                        rng,
-                        laws,
-                        clocks,
-                        draw,
-                        state,
-                        row,
-                        factors,
-                        elapsed,
-                        cut,
-                        now,
-                        weights,
-                        rates,
-                    )
-                elif rates_at(clocks, draw, state, row, now, rates) > 0:
-                    rest, following = _rest_of_stay(
-                        rng, laws, draw, state, row, factors, elapsed, cut, weights
-                    )
-                    end = time_when_run(clocks, draw, state, row, now, rest, by_channel)
-                    if following == ANY:
-                        following = _pick_other(rng, laws, state, row, rates)
-                    speed = rates_at(clocks, draw, state, row, end, rates)
-                    following = _diverted(rng, following, row, rates, speed)
-                paths.append(draw * units + unit)
-                states.append(state)
-                begins.append(now)
-                ends.append(end)
-                if end > horizon or following < 0:
-                    break
-                state = following
-                now = end
-                elapsed = 0.0
-                cut = False
-    return np.array(paths), np.array(states), np.array(begins), np.array(ends)
+            state = state_of[unit]
+            is_first = stays_made[unit] == 0
+            stay = _Stay(
+                draw=draw,
+                state=state,
+                row=jumps[draw, own, state],
+                free_stretch=stretch[draw, own, state, 0],
+                fixed_stretch=stretch[draw, own, state, 1],
+                elapsed=starts.elapsed[unit] * is_first,
+                cut=starts.cut[unit] and is_first,
+                past_speed=starts.speed[draw, unit],
+            )
+            end, following = _end_of_stay(rng, laws, clocks, stay, now, weights, rates, by_channel)
+            paths.append(draw * units + unit)
+            states.append(state)
+            begins.append(now)
+            ends.append(end)
+            next_states.append(following)
+
+            stays_made[unit] += 1
+            state_of[unit] = following
+            if end <= horizon and following >= 0 and stays_made[unit] < most_stays:
+                heapq.heappush(entries, (end, unit))
+    return (
+        np.array(paths),
+        np.array(states),
+        np.array(begins),
+        np.array(ends),
+        np.array(next_states),
+    )
 
 
 @cache
-def kernel() -> Callable[..., tuple[Ints, Ints, Floats, Floats]]:
+def kernel() -> Callable[..., tuple[Ints, Ints, Floats, Floats, Ints]]:
     """Return the compiled simulator. Its digest makes the cache notice a change to other files."""
     digest = source_digest("_shared/special.py", "process/*.py")
 
@@ -514,7 +443,7 @@ def kernel() -> Callable[..., tuple[Ints, Ints, Floats, Floats]]:
         clocks: Clocks,
         horizon: float,
         most_stays: int,
-    ) -> tuple[Ints, Ints, Floats, Floats]:
+    ) -> tuple[Ints, Ints, Floats, Floats, Ints]:
         assert len(digest)
         return _simulate(rng, laws, jumps, stretch, starts, clocks, horizon, most_stays)
 

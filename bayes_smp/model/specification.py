@@ -18,12 +18,19 @@ from bayes_smp._shared.timeunits import human, to_duration
 from bayes_smp.data.log import Log, only_state
 from bayes_smp.data.sightings import log_observations
 from bayes_smp.errors import Caution, InputError, counted
-from bayes_smp.model import repeats, schedules
-from bayes_smp.model.model import Model, StatedMean, StayModel, law_of_stays
+from bayes_smp.model.fixed_times import (
+    distinct_values,
+    fixed_times,
+    least_sigma_for_slack,
+    looks_discrete,
+    obstacle,
+    varying,
+)
+from bayes_smp.model.model import Model, ScheduleModel, StatedMean, StayModel, law_of_stays
 from bayes_smp.model.priors import MixturePrior, default_prior
-from bayes_smp.model.schedules import find_deadlines
+from bayes_smp.model.schedules import choose_services, ends_by, log_of_lives
 from bayes_smp.model.transitions import ChainEvidence, require_allowed, transition_prior
-from bayes_smp.process.families import FAMILY_NAMES
+from bayes_smp.process.families import FAMILY_NAMES, LOGNORMAL
 from bayes_smp.process.mixture import log_time
 from bayes_smp.process.observations import Observations
 from bayes_smp.process.process import ANY
@@ -111,7 +118,7 @@ def stay_model(
     common_prior = default_prior(seen, typical_time)
     if settings.absorbing:
         return StayModel("absorbing", (common_prior,))
-    if settings.law == "discrete" and (reason := repeats.obstacle(seen)):
+    if settings.law == "discrete" and (reason := obstacle(seen)):
         raise InputError(
             f"State {name!r} cannot have a discrete law: {reason}. Remove its `law`, or set it to "
             "'mixture'."
@@ -125,20 +132,19 @@ def stay_model(
 
     law_of = law_of_stays(seen.destination, destinations)
     laws = [seen[law_of == law] for law in range(max(len(destinations), 1))]
-    fixed_times = tuple(_fixed_times(own, settings) for own in laws)
+    times_by_law = tuple(_fixed_times(own, settings) for own in laws)
     priors = []
-    for own, times in zip(laws, fixed_times, strict=True):
-        varying = schedules.varying(own, times)
+    for own, times in zip(laws, times_by_law, strict=True):
+        free = varying(own, times)
         prior = common_prior
         if destinations or times:
-            prior = default_prior(varying) if varying.completed > 1 else _vague(common_prior)
-        priors.append(_as_stated(_allowing_slack(prior, varying), settings))
+            prior = default_prior(free) if free.completed > 1 else _vague(common_prior)
+        priors.append(_as_stated(_allowing_slack(prior, free), settings))
     model = StayModel(
         form="mixture",
         priors=tuple(priors),
         destinations=destinations,
-        fixed_times=fixed_times if any(fixed_times) else (),
-        deadlines=() if settings.law == "mixture" else find_deadlines(seen, laws, fixed_times),
+        fixed_times=times_by_law if any(times_by_law) else (),
         dependence_p=p_value,
     )
     return model.with_stated_mean(stated) if stated else model
@@ -163,13 +169,13 @@ def _repeats_values(seen: Observations, settings: State) -> bool:
     """Return whether every stay is taken to last one of a few durations."""
     if settings.law == "discrete":
         return True
-    return settings.law != "mixture" and repeats.looks_discrete(seen)
+    return settings.law != "mixture" and looks_discrete(seen)
 
 
 def _fixed_times(seen: Observations, settings: State) -> tuple[float, ...]:
     if _repeats_values(seen, settings):
-        return tuple(repeats.distinct_values(seen)[0].tolist())
-    return () if settings.law == "mixture" else schedules.fixed_times(seen)
+        return tuple(distinct_values(seen)[0].tolist())
+    return () if settings.law == "mixture" else fixed_times(seen)
 
 
 def _vague(prior: MixturePrior) -> MixturePrior:
@@ -178,7 +184,7 @@ def _vague(prior: MixturePrior) -> MixturePrior:
 
 
 def _allowing_slack(prior: MixturePrior, seen: Observations) -> MixturePrior:
-    return replace(prior, least_sigma=min(prior.least_sigma, schedules.least_sigma_for_slack(seen)))
+    return replace(prior, least_sigma=min(prior.least_sigma, least_sigma_for_slack(seen)))
 
 
 def _as_stated(prior: MixturePrior, settings: State) -> MixturePrior:
@@ -257,17 +263,44 @@ def specify(log: Log | None, study: Study) -> tuple[Model, list[Caution]]:
         return _model_of_tables(study)
     require_allowed(log, study)
     concentration, cautions = transition_prior(ChainEvidence.of(log), study)
-    seen = log_observations(log)
+    services, about_services = choose_services(log, study)
     state_of = log.codes("state")
+    seen = log_observations(log)
+    schedules = []
+    for i, service in services.items():
+        concentration[i, list(service.destinations)] = 0.0
+        own = seen[state_of == i]
+        schedules.append(ScheduleModel(i, service, _age_at_service(own[ends_by(service, own)])))
+
+    seen = log_observations(log_of_lives(log, schedules))
     typical_time = float(np.average(seen.time, weights=seen.count))
     unfailed = only_state(log)
-    stays = tuple(
+    stays = [
         stay_model(
             name, seen[state_of == i], concentration[i], study, typical_time, name == unfailed
         )
         for i, name in enumerate(log.states)
+    ]
+    for i in services:  # The evidence that is reported is about all of the state's exits.
+        p_value = find_dependence(log_observations(log)[state_of == i]).p_value
+        stays[i] = replace(stays[i], dependence_p=p_value)
+    model = Model(log.states, concentration, tuple(stays), schedules=tuple(schedules))
+    return model, [*cautions, *about_services]
+
+
+def _age_at_service(services: Observations) -> StayModel:
+    """Return the model of the age at which a service is due: log-normal, beside any fixed times.
+
+    Its second component, or its only one beside a fixed time, holds services that were put off.
+    """
+    whole = services[services.complete]
+    times = _fixed_times(whole, State())
+    free = varying(whole, times)
+    prior = default_prior(free) if free.completed > 1 else _vague(default_prior(services))
+    prior = replace(
+        _allowing_slack(prior, free), families=(LOGNORMAL,), most_components=1 if times else 2
     )
-    return Model(log.states, concentration, stays), cautions
+    return StayModel("mixture", (prior,), fixed_times=(times,) if times else ())
 
 
 def _model_of_tables(study: Study) -> tuple[Model, list[Caution]]:

@@ -11,8 +11,7 @@ from bayes_smp._shared.timeunits import human
 from bayes_smp.data.log import in_pieces
 from bayes_smp.data.sightings import require_exact_changes
 from bayes_smp.errors import DoesNotApply, require_known
-from bayes_smp.model.repeats import distinct_values
-from bayes_smp.model.schedules import varying
+from bayes_smp.model.fixed_times import distinct_values, varying
 from bayes_smp.plots import style
 from bayes_smp.plots.style import add_reading, check_arguments, check_name
 from bayes_smp.process.observations import Observations

@@ -1,16 +1,19 @@
 """What-if changes to a process: other lengths of stay, jump probabilities or rates.
 
-Every draw is changed alike.
+Every draw is changed alike. In a serviced state, a change to failures is made by the lives' clock
+running faster or slower, and the service stays at its age. Only a change to the rate of the
+service itself moves that age.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayes_smp._shared.arrays import Bools, Floats, Ints
+from bayes_smp._shared.arrays import Floats, Ints, normalised
 from bayes_smp.errors import InputError
 from bayes_smp.process.process import ANY, Process
+from bayes_smp.process.service import Exits, Schedule, System, exits_of, factor_giving
 
 
 @dataclass(frozen=True)
@@ -18,25 +21,11 @@ class Speeds:
     """A factor for each draw, cell of time and *channel*: a set of transitions that move together.
 
     With the factors m_ij, the clock of a stay in i runs at the speed Σ_j p_ij m_ij, and the stay
-    ends in j with a chance proportional to p_ij m_ij. In a state with some jumps `on_schedule`,
-    the other jumps' hazards are multiplied by m_ij instead, and only the schedule has a clock.
+    ends in j with a chance proportional to p_ij m_ij.
     """
 
     channel_of: Ints  # (states, states)
     factors: Floats  # (draws, cells, channels)
-    on_schedule: Bools | bool = False  # (states, states)
-
-    def __mul__(self, other: "Speeds") -> "Speeds":
-        pairs = np.stack([self.channel_of.ravel(), other.channel_of.ravel()])
-        (own, others), channel_of = np.unique(pairs, axis=1, return_inverse=True)
-        factors = self.factors[:, :, own] * other.factors[:, :, others]
-        return Speeds(
-            channel_of.reshape(self.channel_of.shape), factors, self.on_schedule | other.on_schedule
-        )
-
-    def peaks(self) -> Floats:
-        """Return the largest factor on any jump from each state, as (draws, states)."""
-        return self.factors.max(axis=1, initial=1.0)[:, self.channel_of].max(axis=2)
 
     def applied(self, jumps: Floats, means: Floats, cell: int = 0) -> tuple[Floats, Floats]:
         """Return the jumps and the mean stays if one cell's factors held for good.
@@ -51,6 +40,7 @@ class Speeds:
 
 
 _INSTANT = 1e-12  # stands for a factor of zero, whose logarithm is not finite
+_TURNS = 4  # of two solutions that each move the other a little
 
 
 def scale_time(process: Process, state: str, factor: float | Floats) -> Process:
@@ -88,10 +78,7 @@ def change_rates(
     has p_ij = q_ij / Σ_k q_ik and E τ_i = 1 / Σ_k q_ik.
     """
     i = _changeable_state(process, state, {**new, **factors})
-    rates = process.jumps[:, i] / process.means[:, [i]]
-    for name, rate in new.items():
-        rates[:, process.position(name)] = rate
-    rates *= [factors.get(name, 1.0) for name in process.states]
+    rates = _changed_rates(process, process.jumps[:, i] / process.means[:, [i]], new, factors)
     total = rates.sum(axis=1)
     if not total.all():
         raise InputError(
@@ -100,6 +87,113 @@ def change_rates(
         )
     moved = process.with_row(i, rates / total[:, None])
     return scale_time(moved, state, 1 / (total * moved.means[:, i]))
+
+
+def scale_system_time(system: System, state: str, factor: float) -> System:
+    """Multiply a state's times by a factor. A service stays at its age.
+
+    A schedule that leads to longer stays than it ends is no service, but the planned length of a
+    job, which a fault may cut short. That is multiplied too.
+    """
+    scaled = replace(system, unserviced=scale_time(system.unserviced, state, factor))
+    schedule = system.schedule_of(system.unserviced.position(state))
+    if schedule is None:
+        return scaled
+    means = np.median(system.process.means, axis=0)
+    onward = schedule.onward.mean(axis=0) * ~system.process.absorbing
+    if means[schedule.state] >= onward @ means:
+        return scaled
+    return scaled.with_schedule(schedule.scaled(max(factor, _INSTANT)))
+
+
+def set_serviced_jumps(system: System, schedule: Schedule, chances: Mapping[str, float]) -> System:
+    """Set some jump probabilities of a serviced state, by the length of its lives."""
+    i = schedule.state
+    row = set_jumps(system.process, system.unserviced.states[i], chances).jumps[:, i]
+    failures = row * _part_by_failure(system, schedule)
+    return _with_failures(system, schedule, failures, lambda exits: exits.failure_chance)
+
+
+def change_serviced_rates(
+    system: System, schedule: Schedule, new: Mapping[str, float], factors: Mapping[str, float]
+) -> System:
+    """Set or multiply some rates of a serviced state. The rate of its other kind of exit follows.
+
+    Where a service and a failure lead to the same state, the change is to the failures.
+    """
+    unserviced = system.unserviced
+    state = unserviced.states[schedule.state]
+    _changeable_state(system.process, state, {**new, **factors})
+    exits = exits_of(unserviced, schedule)
+    is_service = schedule.onward.any(axis=0) & ~unserviced.edges[schedule.state]
+    services = exits.service_chance[:, None] * schedule.onward
+    rates = np.where(is_service, services, exits.failures) / exits.mean[:, None]
+    rates = _changed_rates(unserviced, rates, new, factors)
+
+    named = unserviced.mask({**new, **factors})
+    moves_service = (named & is_service).any()
+    moves_life = (named & ~is_service).any()
+    for _ in range(_TURNS if moves_service and moves_life else 1):
+        if moves_service:
+            schedule = _with_services(system.unserviced, schedule, rates * is_service)
+            system = system.with_schedule(schedule)
+        if moves_life:
+            system = with_failure_rates(system, schedule, rates * ~is_service)
+    return system
+
+
+def with_failure_rates(system: System, schedule: Schedule, rates: Floats) -> System:
+    """Return the system whose lives give these failures, (draws, states), in a unit of time."""
+    return _with_failures(system, schedule, rates, lambda exits: exits.failure_rate)
+
+
+def _part_by_failure(system: System, schedule: Schedule) -> Floats:
+    """Return the part of the jumps to each state that failures make."""
+    exits = exits_of(system.unserviced, schedule)
+    services = exits.service_chance[:, None] * schedule.onward
+    return np.where(services > 0, exits.failures / (exits.failures + services + 1e-300), 1.0)
+
+
+def _with_failures(
+    system: System, schedule: Schedule, wanted: Floats, total_of: Callable[[Exits], Floats]
+) -> System:
+    """Move the lives until a total of the failures is that of `wanted`, in its proportions."""
+    i = schedule.state
+    process = system.unserviced
+    # With no failure wanted the lives become endless, and where they would lead does not matter.
+    proportions = normalised(wanted + _INSTANT**2 * process.jumps[:, i])
+    for _ in range(1 if process.has_one_law(i) else _TURNS):
+        # A destination whose lives are long loses more of them to the service.
+        in_time = exits_of(process.with_row(i, proportions), schedule).failures
+        row = normalised(proportions**2 / np.maximum(in_time, 1e-300))
+        process = process.with_row(i, row)
+
+        def total_at(factor: Floats, lives: Process = process) -> Floats:
+            return total_of(exits_of(lives, schedule, factor))
+
+        factor = factor_giving(wanted.sum(axis=1), total_at)
+        process = scale_time(process, process.states[i], factor)
+    return replace(system, unserviced=process)
+
+
+def _with_services(unserviced: Process, schedule: Schedule, rates: Floats) -> Schedule:
+    """Move the age at service until there are so many services in a unit of time."""
+
+    def rate_at(factor: Floats) -> Floats:
+        exits = exits_of(unserviced, schedule.scaled(factor))
+        return exits.service_chance / exits.mean
+
+    moved = schedule.scaled(factor_giving(rates.sum(axis=1), rate_at))
+    return replace(moved, onward=normalised(rates + _INSTANT**2 * schedule.onward))
+
+
+def _changed_rates(
+    process: Process, rates: Floats, new: Mapping[str, float], factors: Mapping[str, float]
+) -> Floats:
+    rates = rates.copy()
+    for name, rate in new.items():
+        rates[:, process.position(name)] = rate
+    return rates * [factors.get(name, 1.0) for name in process.states]
 
 
 def _changeable_state(process: Process, state: str, destinations: Mapping[str, float]) -> int:

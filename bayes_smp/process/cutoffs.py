@@ -1,15 +1,14 @@
-"""Components that a deadline cuts off, as a service at a set age cuts off the times to failure.
+"""Components of a life that a service at a set age cuts off.
 
-A stay that would have lasted X is seen only if the deadline D has not come first. So its density
-is f(t) P(D > t) / Z, where Z = P(X < D). A smooth mixture cannot follow the sharp edge that this
-leaves. log D is normal, with a spread that may be zero, but with some chance the deadline is
-missed altogether. The normal law is replaced by weights on a few nodes, which makes the cut-off
-law a sum of truncated ones.
+A life X is seen to end only if the service, due at the age D, has not come first. So its density
+is f(t) P(D > t) / Z, where Z = P(X < D). log D is normal, with a spread that may be zero, but with
+some chance the service is missed altogether. The normal law is replaced by weights on a few nodes,
+which makes the cut-off law a sum of truncated ones.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -19,18 +18,9 @@ from bayes_smp.process.families import NUMPY, BaseFamily, Tensor
 
 NODES = np.linspace(-3, 3, 13)  # in standard deviations of log D
 NODE_WEIGHTS = np.exp(-(NODES**2) / 2) / np.exp(-(NODES**2) / 2).sum()
-LEAST_CHANCE_IN_TIME = 1e-6  # of Z; the sampler refuses a component with less
 # A component's cut-off: log D over the mean of X, the spread of log D, and the chance of a miss.
 NO_CUTOFF = (np.inf, 0.0, 0.0)
 _LEVELS = (np.arange(64) + 0.5) / 64
-
-
-class Deadline(NamedTuple):
-    """The age at which a schedule ends the stays that have lasted so long."""
-
-    time: float
-    spread: float  # of its logarithm
-    missed: float  # the chance that it passes without ending the stay
 
 
 @dataclass(frozen=True)
@@ -113,7 +103,7 @@ class CutOff:
         return self._expected(np.square)
 
     def sample(self, rng: np.random.Generator, sigma: Floats, biased: bool = False) -> Floats:
-        """Draw a deadline by its chance of being beaten, and then a time before it."""
+        """Draw an age at service by its chance of being beaten, and then a time before it."""
         masses = np.array([self._below(node, biased) for node, _ in self._nodes])
         edges = (np.array([chance for _, chance in self._nodes]) * masses).cumsum(axis=0)
         chosen = (rng.random(self.sigma.shape) * edges[-1] >= edges[:-1]).sum(axis=0)

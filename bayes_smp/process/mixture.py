@@ -9,11 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayes_smp._shared.arrays import Bools, Floats, Ints
-from bayes_smp.process.cutoffs import NO_CUTOFF, CutOff, Deadline
+from bayes_smp.process.cutoffs import NO_CUTOFF, CutOff
 from bayes_smp.process.families import FAMILIES, FIXED, NUMPY, UNKNOWN, Family, excess
 
 TINY_TIME = 1e-150
-SCHEDULED_SIGMA = 0.04  # A narrower component is a time that some schedule sets.
 FIELDS = ("weight", "log_mean", "sigma", "family")
 
 
@@ -22,7 +21,7 @@ class Mixture:
     """The laws Σ_k weight_k × family_k(mean_k, σ_k), as arrays of shape (draws, components).
 
     A weight of zero marks an unused place. `cutoff`, where there is one, has a further axis that
-    says how a deadline cuts off each component. Its mean is then that of the cut-off law.
+    says how a service cuts off each component. Its mean is then that of the cut-off law.
     """
 
     weight: Floats
@@ -75,15 +74,8 @@ class Mixture:
             return np.broadcast_to(NO_CUTOFF, (*self.weight.shape, len(NO_CUTOFF)))
         return self.cutoff
 
-    def cut_off(self, deadline: Deadline) -> "Mixture":
-        """Return the mixture with each component cut off by a deadline."""
-        reach = np.where(self.weight > 0, np.log(deadline.time) - self.log_mean, np.inf)
-        cutoff = np.stack(np.broadcast_arrays(reach, deadline.spread, deadline.missed), axis=-1)
-        cut = replace(self, cutoff=cutoff)
-        return replace(cut, log_mean=self.log_mean + cut.log_shrinkage)
-
     def without_cutoff(self) -> "Mixture":
-        """Return the components as they would be with no deadline."""
+        """Return the components as they would be with no service."""
         return replace(self, log_mean=self.log_mean - self.log_shrinkage, cutoff=None)
 
     @property
@@ -99,7 +91,8 @@ class Mixture:
     @cached_property
     def mean(self) -> Floats:
         """The mean E τ of each draw."""
-        return (self.weight * np.exp(self.log_mean)).sum(axis=1)
+        # The order of a sum, and so its last digit, would depend on how the array lies in memory.
+        return np.ascontiguousarray(self.weight * np.exp(self.log_mean)).sum(axis=1)
 
     @property
     def count(self) -> Ints:
@@ -111,9 +104,9 @@ class Mixture:
         return bool((self.family[self.weight > 0] == FIXED).all())
 
     @property
-    def scheduled_part(self) -> Floats:
-        """The part of each draw's mean that comes from fixed times and narrow schedules."""
-        return (self.weight * np.exp(self.log_mean) * (self.sigma < SCHEDULED_SIGMA)).sum(axis=1)
+    def fixed_part(self) -> Floats:
+        """The part of each draw's mean that comes from fixed times."""
+        return (self.weight * np.exp(self.log_mean) * (self.family == FIXED)).sum(axis=1)
 
     @property
     def fixed_places(self) -> Bools:
@@ -157,10 +150,15 @@ class Mixture:
         """Multiply every time by `factor`, which may differ between draws."""
         return replace(self, log_mean=self.log_mean + np.log(np.reshape(factor, (-1, 1))))
 
-    def stretched(self, free: Floats, scheduled: Floats) -> "Mixture":
-        """Multiply each draw's scheduled times by one factor, and its other times by another."""
-        factors = np.where(self.sigma < SCHEDULED_SIGMA, scheduled[:, None], free[:, None])
+    def stretched(self, free: Floats, fixed: Floats) -> "Mixture":
+        """Multiply each draw's fixed times by one factor, and its other times by another."""
+        factors = np.where(self.family == FIXED, fixed[:, None], free[:, None])
         return replace(self, log_mean=self.log_mean + np.log(factors))
+
+    def widened(self, variance: float | Floats) -> "Mixture":
+        """Add a variance of log time to each component that varies. Its mean stays as it is."""
+        wider = np.sqrt(self.sigma**2 + np.reshape(variance, (-1, 1)))
+        return replace(self, sigma=np.where(self.family == FIXED, self.sigma, wider))
 
     def total(self, term: Callable[[Family, Floats, Floats], Floats], size: int) -> Floats:
         """Return Σ weight × term(family, log mean, σ), of shape (draws, size).

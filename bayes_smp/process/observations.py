@@ -14,6 +14,8 @@ from bayes_smp.process.mixture import Mixture, log_time
 LEAST_LIKELIHOOD = 1e-260
 # No law may explain the data by making it all but impossible to have reached the ages at entry.
 LEAST_SURVIVAL_TO_ENTRY = 1e-8
+_COARSE_ROUNDING = 0.05  # of a stay's length; the samplers take finer rounding as exact
+_PACE_STEP = 0.2  # in log time. It adds a variance of 0.003.
 
 
 class Kind(IntEnum):
@@ -101,6 +103,11 @@ class Observations:
         return self.kind <= Kind.STAMPED
 
     @property
+    def has_ended(self) -> Bools:
+        """The stays that were seen to end."""
+        return self.complete | (self.kind == Kind.CUT) | (self.kind == Kind.CUT_ROUNDED)
+
+    @property
     def cut(self) -> Bools:
         """The stays that were already running when observation began."""
         return (self.kind >= Kind.CUT) & (self.kind <= Kind.CUT_CENSORED)
@@ -120,10 +127,19 @@ class Observations:
         """The step to which each length, or each of its ends, was rounded."""
         return np.where(self.kind == Kind.STAMPED, self.slack, 2 * self.slack)
 
-    def scaled(self, factor: float) -> "Observations":
+    def scaled(self, factor: float | Floats) -> "Observations":
         return replace(
             self, time=self.time * factor, slack=self.slack * factor, entry=self.entry * factor
         )
+
+    def at_pace(self, pace: Floats) -> "Observations":
+        """Return the stays in operational time: each as its own clock, at this pace, showed it.
+
+        Coarsely rounded stays get paces from a grid, so that those of one length still share rows.
+        """
+        is_coarse = self.rounding_step > _COARSE_ROUNDING * self.time
+        on_grid = np.exp(_PACE_STEP * np.round(np.log(pace) / _PACE_STEP))
+        return self.scaled(np.where(is_coarse, on_grid, pace))
 
     def entries(self) -> "Observations":
         """Return a row for each late entry. Its term, S(age), divides the likelihood."""

@@ -1,8 +1,4 @@
-"""A batch of semi-Markov processes, and one for each unit. A point estimate is a batch of one.
-
-A unit that fails more often is still serviced at the same age. So where an effect changes a mean
-stay, the free components of the law take up the change, and the scheduled ones move only by what
-is then left over.
+"""A batch of semi-Markov processes. A point estimate is a batch of one.
 
 The package writes p_ij for the probability of a jump from state i to j, τ_i for a stay in i,
 T_ij for a stay in i that leads to j, π for the stationary law of the jumps, and Π for the
@@ -16,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_smp._shared.arrays import Bools, Floats, normalised
+from bayes_smp._shared.arrays import Bools, Floats
 from bayes_smp._shared.spelling import option
 from bayes_smp.errors import DoesNotApply, listing, require_known
 from bayes_smp.process.chain import closed_classes, stationary
@@ -27,24 +23,24 @@ _MOST_FREE_STRETCH = 2.0
 
 
 class StayFactors(NamedTuple):
-    """The factors on the times of free and of scheduled components. The last axis is the state."""
+    """The factors on the times that vary, and on fixed times. The last axis is the state.
+
+    A slow workshop still swaps a part in its fixed time. So the times that vary take up a change of
+    the mean, and fixed ones move only by what is then left over.
+    """
 
     free: Floats
-    scheduled: Floats
+    fixed: Floats
 
     @classmethod
-    def to_means(cls, wanted: Floats, means: Floats, scheduled_part: Floats) -> "StayFactors":
-        """Return the factors that turn `means`, of which a part is scheduled, into `wanted`."""
-        free_part = np.maximum(means - scheduled_part, 1e-12 * means)
-        alone = (wanted - scheduled_part) / free_part
+    def to_means(cls, wanted: Floats, means: Floats, fixed_part: Floats) -> "StayFactors":
+        """Return the factors that turn `means`, of which a part is fixed, into `wanted`."""
+        free_part = np.maximum(means - fixed_part, 1e-12 * means)
+        alone = (wanted - fixed_part) / free_part
         alone = alone.clip(1 / _MOST_FREE_STRETCH, _MOST_FREE_STRETCH)
-        together = wanted / (scheduled_part + alone * free_part)
+        together = wanted / (fixed_part + alone * free_part)
         free = alone * together
-        return cls(free, np.where(scheduled_part > 0, together, free))
-
-    def undone(self) -> "StayFactors":
-        """Return the factors that bring the times back."""
-        return StayFactors(1 / self.free, 1 / self.scheduled)
+        return cls(free, np.where(fixed_part > 0, together, free))
 
 
 ANY = -1  # the key of the law of stays for every destination that has none of its own
@@ -110,18 +106,16 @@ class Process:
         kept = np.linspace(0, len(self) - 1, max(2, int(most))).astype(int)
         return self[kept]
 
-    def stretch_to(self, means: Floats) -> StayFactors:
-        """Return the factors that give the states these mean stays, of shape (draws, states)."""
-        scheduled = [self.law(i).scheduled_part for i in range(len(self.states))]
-        return StayFactors.to_means(means, self.means, np.stack(scheduled, axis=1))
+    def with_means(self, jumps: Floats, means: Floats) -> "Process":
+        """Return the process with these jumps, and its laws stretched to these mean stays."""
+        moved = Process(self.states, jumps, self.stays)
+        fixed_parts = np.stack([moved.law(i).fixed_part for i in range(len(self.states))], axis=1)
+        return moved.stretched(StayFactors.to_means(means, moved.means, fixed_parts))
 
     def stretched(self, stretch: StayFactors) -> "Process":
         """Multiply each state's stays by its factors."""
         laws = tuple(
-            {
-                j: law.stretched(stretch.free[:, i], stretch.scheduled[:, i])
-                for j, law in own.items()
-            }
+            {j: law.stretched(stretch.free[:, i], stretch.fixed[:, i]) for j, law in own.items()}
             for i, own in enumerate(self.stays)
         )
         return Process(self.states, self.jumps, laws)
@@ -239,52 +233,3 @@ class Process:
     def index(self, names: Iterable[str]) -> Floats:
         """Return the long-run share of time in these states, such as the availability."""
         return np.minimum(self.shares[:, self.mask(names)].sum(axis=1), 1.0)
-
-
-@dataclass(frozen=True)
-class UnitProcesses:
-    """Each unit's jumps and mean stays. An axis of one unit stands for any number of like units."""
-
-    jumps: Floats  # (draws, units, states, states)
-    means: Floats  # (draws, units, states)
-
-    @classmethod
-    def alike(cls, process: Process) -> "UnitProcesses":
-        """Return units that all follow this process."""
-        return cls(process.jumps[:, None], process.means[:, None])
-
-    def shares(self) -> Floats:
-        """Return Π_i = π_i E τ_i / Σ_j π_j E τ_j, with shape (draws, units, states)."""
-        size = self.means.shape[-1]
-        visit_shares = stationary(self.jumps.reshape(-1, size, size)).reshape(self.means.shape)
-        return normalised(visit_shares * self.means)
-
-    def stretch(self, shapes: Process) -> StayFactors:
-        """Return the factors on each state's laws that give them each unit's mean stay."""
-        unstretched = np.zeros_like(self.means)
-        scheduled_part = np.zeros_like(self.means)
-        for i, laws in enumerate(shapes.stays):
-            for key, law in laws.items():
-                chance: float | Floats = 1.0
-                if not shapes.has_one_law(i):
-                    chance = self.jumps[:, :, i] @ shapes.served_by(i, key)
-                unstretched[:, :, i] += chance * law.mean[:, None]
-                scheduled_part[:, :, i] += chance * law.scheduled_part[:, None]
-        return StayFactors.to_means(self.means, unstretched, scheduled_part)
-
-    def as_batch(self, shapes: Process) -> Process:
-        """Return one process for each draw and unit in turn, with every law fixed at its mean."""
-        stretch = self.stretch(shapes)
-
-        def at_its_mean(i: int, law: Mixture) -> Mixture:
-            scheduled = law.scheduled_part[:, None]
-            free = law.mean[:, None] - scheduled
-            means = free * stretch.free[:, :, i] + scheduled * stretch.scheduled[:, :, i]
-            return Mixture.of(1, means.reshape(-1, 1), 0, FIXED)
-
-        stays = tuple(
-            {key: at_its_mean(i, law) for key, law in laws.items()}
-            for i, laws in enumerate(shapes.stays)
-        )
-        jumps = self.jumps.reshape(-1, *self.jumps.shape[2:])
-        return Process(shapes.states, jumps, stays)

@@ -6,7 +6,7 @@ To add a question, write a method in the class of its topic.
 import copy
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
@@ -91,9 +91,18 @@ class Answers(
         return summary.summary_table(self._estimates)
 
 
+AnAnswers = TypeVar("AnAnswers", bound=Answers)
+
+
 def posterior_of(result: Answers) -> Posterior:
     """Return the draws behind a result, for the package's own plots, pages and commands."""
     return result._posterior
+
+
+def for_the_future_of(result: AnAnswers) -> AnAnswers:
+    """Return the result that questions about the future are asked of, which says why it is."""
+    future = result._at_todays_rates
+    return result if future is result._posterior else type(result)(future)
 
 
 def estimates_of(result: Answers) -> dict[str, Any]:

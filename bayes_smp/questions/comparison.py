@@ -106,7 +106,7 @@ def compare_state(
         cause = "It has only a few distinct durations" if problem.discrete else "No stay in it ends"
         sentence = f"{cause}, so there is no mixture to compare."
         return {"law": problem.form, "verdict": sentence} | {table: [] for table in _TABLES}
-    law = posterior.process.law(i).continuous()
+    law = posterior.as_fitted.law(i).continuous()
     chains = posterior.record.chains
     (prior,) = problem.priors
     count = law.count.reshape(chains, -1)

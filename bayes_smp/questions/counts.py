@@ -236,13 +236,14 @@ class CountAnswers(Fitted):
         >>> result.fleet_counts(20).size
         20
         """
+        posterior = self._future
         if time is None:
             if start is not None or elapsed:
                 raise InputError(
                     "The long run does not depend on the start. Give a `time` too, or leave the "
                     "start out."
                 )
-            chances = self._posterior.shares
+            chances = posterior.shares
         else:
-            chances = Curves.of(self._posterior, [time], start, elapsed).states().at[:, 0]
-        return FleetCounts(self._posterior, size, chances, index)
+            chances = Curves.of(posterior, [time], start, elapsed).states().at[:, 0]
+        return FleetCounts(posterior, size, chances, index)

@@ -14,8 +14,9 @@ from bayes_smp.inference.fit_warnings import DRIVEN, sensitivities
 from bayes_smp.inference.inspections.stage_laws import form_names
 from bayes_smp.inference.posterior import Posterior
 from bayes_smp.inference.stay_sampling import prior_process
-from bayes_smp.model.fleet import FleetEffect
+from bayes_smp.model.model import FLEET
 from bayes_smp.process.process import Process
+from bayes_smp.process.service import System
 from bayes_smp.questions.fitted import Fitted
 
 _SHOWN = ("median", "lower", "upper")
@@ -138,7 +139,7 @@ def _stays_seen(posterior: Posterior) -> Floats:
 def _plans(posterior: Posterior, seen: Floats, visits: int, time: float | str) -> dict[str, Floats]:
     """Return the further stays in each state that each plan would bring."""
     plans: dict[str, Floats] = {"now": np.zeros(seen.size)}
-    if posterior.model.includes(FleetEffect.name):
+    if posterior.model.includes(FLEET):
         # More of the same units' time would leave their differences as they are.
         return plans | {"as many units again": seen}
     process = posterior.process
@@ -181,10 +182,11 @@ class EvidenceAnswers(Fitted):
             return inspected_prior_check(posterior)
         problem = posterior.problem
         process = posterior.as_fitted
+        fitted = System(process, posterior.dynamics.average.schedules)
         limits = posterior.summariser.limits
         prior = prior_process(posterior.model, posterior.rng("prior"), _PRIOR_DRAWS)
         rows = []
-        for i, sensitivity in enumerate(sensitivities(problem, process)):
+        for i, sensitivity in enumerate(sensitivities(problem, fitted)):
             before = limits(prior.means[:, i]) if problem.stays[i].is_mixture else {}
             after = limits(np.where(process.absorbing[i], np.nan, process.means[:, i]))
             rows.append(

@@ -1,12 +1,15 @@
 """What every topic of questions starts from: a posterior."""
 
 import copy
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from bayes_smp.data.log import Log
-from bayes_smp.errors import Caution
+from bayes_smp.errors import Caution, ResultWarning
 from bayes_smp.inference.posterior import Posterior
+from bayes_smp.questions.viewpoint import for_the_future
 from bayes_smp.study.signatures import public_methods
 
 Transitions = Mapping[str, Mapping[str, float]]
@@ -20,6 +23,18 @@ class Fitted:
 
     def __init_subclass__(cls) -> None:
         public_methods(cls)
+
+    @cached_property
+    def _at_todays_rates(self) -> Posterior:
+        return for_the_future(self._posterior)
+
+    @property
+    def _future(self) -> Posterior:
+        """What a question about the future is asked of. It warns if that is not the long run."""
+        future = self._at_todays_rates
+        if future is not self._posterior:
+            warnings.warn(future.cautions[-1].message, ResultWarning, stacklevel=4)
+        return future
 
     @property
     def states(self) -> tuple[str, ...]:

@@ -9,7 +9,7 @@ from bayes_smp._shared.plain import records
 from bayes_smp.data.sightings import present_of
 from bayes_smp.errors import Caution, DoesNotApply
 from bayes_smp.inference.posterior import Posterior
-from bayes_smp.questions import long_run, time_quantiles, today
+from bayes_smp.questions import long_run, no_failure, time_quantiles, today
 from bayes_smp.questions.answers import Answers
 from bayes_smp.questions.counts import FleetCounts
 from bayes_smp.questions.long_run import StartAt, usual_start
@@ -234,13 +234,7 @@ class _ForecastWriter:
 
     def up_down(self) -> list[Content]:
         rows = records(self.answers.up_down(self.index, start=self.request.start))
-        if self.posterior.model.nothing_fails:  # Only one side of these has a limit.
-            for row in rows:
-                if row["upper"] is None and row["lower"] is not None:
-                    row["bound"] = "lower"
-                elif row["quantity"] == "failure_frequency":
-                    row["bound"] = "upper"
-        return rows
+        return no_failure.with_bounds_named(self.posterior, rows)
 
     def first_passage(self) -> Content:
         posterior = self.posterior

@@ -1,8 +1,12 @@
 """How many futures a question simulates, and the time in service hours that they hold.
 
-Futures follow the cycle of the week only as far as the model has learned it, and in cells that may
-be hours long. So each state's open time is scaled by the ratio of its open part in the log to its
-open part in a trial of futures.
+The share of open hours in state i is Π_i r_i / Σ_j Π_j r_j, where r_i is the part of its time that
+is open. Futures have the right Π. But they follow the cycle of the week only as far as the model
+has learned it, so their own open parts r′_i are nearer to the average than the log's r_i. A
+future's open time O_i has the mean Π_i r′_i T. So O_i r_i / r′_i has the mean Π_i r_i T, and keeps
+the future's relative swings: it is a ratio estimate, with r′ from a trial of futures. The times are
+then scaled to add up to the period's open hours, which changes no share. Where the model has
+learned the cycle, r′ is r and nothing is changed.
 """
 
 import numpy as np

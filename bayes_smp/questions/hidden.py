@@ -6,9 +6,10 @@ import scipy
 
 from bayes_smp._shared.arrays import Bools, Floats, Ints
 from bayes_smp._shared.spelling import option
-from bayes_smp.data.sightings import log_observations, require_exact_changes
+from bayes_smp.data.sightings import log_observations
 from bayes_smp.errors import DoesNotApply, InputError, require_known
 from bayes_smp.inference.posterior import Posterior
+from bayes_smp.inference.problem import Problem
 from bayes_smp.process.compression import distinct
 from bayes_smp.process.families import FAMILY_NAMES
 from bayes_smp.process.mixture import Mixture
@@ -100,8 +101,7 @@ def _relabelled(
     to: str | None,
 ) -> tuple[Mixture, Bools]:
     """Return the draws that have so many components, and the stays that they describe."""
-    log = posterior.require_log("Finding hidden factors")
-    require_exact_changes(log, "finding hidden factors")
+    posterior.require_stays("Finding hidden factors")
     law, described = _law_and_its_stays(posterior, state, to)
     if components is None:
         components = int(np.bincount(law.count).argmax())
@@ -111,12 +111,12 @@ def _relabelled(
             f"Only {matching.sum()} draws of {state!r} have {components} components, too few to "
             f"describe. Fit with {option('components', components)}."
         )
-    return relabel(law[matching], log_observations(log)[described]), described
+    return relabel(law[matching], log_observations(posterior.fitted_log)[described]), described
 
 
 def _law_and_its_stays(posterior: Posterior, state: str, to: str | None) -> tuple[Mixture, Bools]:
     """Return the components that vary, of one destination's law or of all, and their stays."""
-    log = posterior.require_log("Finding hidden factors")
+    log = posterior.fitted_log
     process = posterior.as_fitted
     i = process.position(state)
     if process.law(i).is_discrete:
@@ -124,9 +124,9 @@ def _law_and_its_stays(posterior: Posterior, state: str, to: str | None) -> tupl
             f"{state!r} has a discrete law, so it has no hidden factors. Fit it with "
             f"{option('law', 'mixture')}."
         )
-    described = log.codes("state") == i
+    described = (log.codes("state") == i) & Problem.fitted_stays(posterior.model, log)
     described[described] = posterior.problem.stays[i].varying()
-    if process.has_one_law(i) or to is None:
+    if to is None or (process.has_one_law(i) and i not in posterior.model.serviced):
         return process.law(i).continuous().packed(), described
     destinations = [process.states[j] for j in np.flatnonzero(process.edges[i])]
     require_known([to], destinations, f"State {state!r}", "destination")
@@ -189,7 +189,7 @@ class FactorAnswers(Fitted):
         """
         law, described = _relabelled(self._posterior, state, components, to)
         log = self._posterior.require_log("Membership")
-        chances = membership(law, log_observations(log)[described])
+        chances = membership(law, log_observations(self._posterior.fitted_log)[described])
         columns = {f"component_{k + 1}": column for k, column in enumerate(chances.T)}
         shown = ["unit", "row", "start", "duration"]
         if log.is_counted:

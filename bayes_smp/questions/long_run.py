@@ -17,8 +17,9 @@ from bayes_smp.process import chain, passage
 from bayes_smp.process.indices import Index
 from bayes_smp.process.passage import failure_rate
 from bayes_smp.process.process import Process
+from bayes_smp.questions import no_failure
 from bayes_smp.questions.fitted import Fitted, Transitions
-from bayes_smp.questions.open_sides import long_run_table
+from bayes_smp.questions.no_failure import long_run_table
 from bayes_smp.study.values import Finite, Names, argument
 
 StartAt: TypeAlias = str | Mapping[str, float] | None
@@ -175,12 +176,10 @@ def figure_content(posterior: Posterior, index: str | None) -> dict[str, Any]:
 
 def _one_sided(posterior: Posterior) -> dict[str, str]:
     """Return the one limit that the log sets, for each figure whose other is the prior's."""
-    if posterior.model.nothing_fails:
-        return {"mtbf": "lower", "failures_per_operating_hour": "upper"}
     if any(caution.code == TOO_FAR_APART for caution in posterior.cautions):
         times = dict.fromkeys(("mtbf", "mttr", "mean_down_time"), "upper")
         return times | {"failures_per_operating_hour": "lower"}
-    return {}
+    return no_failure.bounds_of_figures(posterior)
 
 
 class LongRunAnswers(Fitted):
@@ -225,7 +224,7 @@ class LongRunAnswers(Fitted):
         >>> print(round(result.embedded()["mean"].sum(), 6))
         1.0
         """
-        posterior = self._posterior
+        posterior = self._future
         process = posterior.process
         if steps is None:
             return posterior.summariser.table(process.visit_shares, posterior.by_state)
@@ -271,7 +270,7 @@ class LongRunAnswers(Fitted):
         >>> len(result.first_passage("S9"))
         8
         """
-        posterior = self._posterior
+        posterior = self._future
         process = posterior.process
         target = target_of(process, to)
         found = passage.first_passage(process, target)
@@ -299,9 +298,7 @@ class LongRunAnswers(Fitted):
                 )
             mean = np.where(certain, mean, np.inf)
         table = posterior.summariser.table(mean, labels).assign(chance=chance.mean(axis=0))
-        if posterior.model.nothing_fails and not target[posterior.model.unfailed_state]:
-            table["upper"] = np.inf
-        return table
+        return no_failure.of_times(posterior, table, through=~target)
 
     def recurrence(self) -> pd.DataFrame:
         """Give the mean time between entries to each state, given that it is entered again.
@@ -317,13 +314,11 @@ class LongRunAnswers(Fitted):
         >>> len(result.recurrence())
         9
         """
-        posterior = self._posterior
+        posterior = self._future
         process = posterior.process
         if process.has_long_run and process.visit_shares.all():
             table = posterior.summariser.table(process.means / process.shares, posterior.by_state)
-            if posterior.model.nothing_fails:  # Every cycle waits for a failure.
-                table["upper"] = np.inf
-            return table.assign(chance=1.0)
+            return no_failure.of_times(posterior, table, ~process.absorbing).assign(chance=1.0)
         means = []
         chances = []
         for i, name in enumerate(process.states):
@@ -358,7 +353,7 @@ class LongRunAnswers(Fitted):
         --------
         >>> table = result.up_down("K_r")
         """
-        posterior = self._posterior
+        posterior = self._future
         up = posterior.up_states(index)
         measured = posterior.index(index)
         if measured.whole.all():
@@ -369,11 +364,7 @@ class LongRunAnswers(Fitted):
             figures = passage.up_down_times_of_ratio(posterior.process, up, measured.down)
         draws = np.column_stack(list(figures.values()))
         table = posterior.summariser.table(draws, pd.Index(figures, name="quantity"))
-        if posterior.model.nothing_fails:
-            unbounded = "mean_up_time" if up[posterior.model.unfailed_state] else "mean_down_time"
-            table.loc[unbounded, "upper"] = np.inf
-            table.loc["failure_frequency", "lower"] = 0.0
-        return table
+        return no_failure.of_up_and_down(posterior, table, up)
 
     def failure_figures(self, index: str | None = None) -> pd.DataFrame:
         """Give the MTBF, the MTTR, the mean down time and the failures per operating hour.
@@ -466,7 +457,8 @@ class LongRunAnswers(Fitted):
         >>> print(result.income({"S9": -1})["upper"].iloc[0] < 0)
         True
         """
-        by_state, by_jump = income_rates(self._posterior, rates, amounts)
+        posterior = self._future
+        by_state, by_jump = income_rates(posterior, rates, amounts)
         if not (by_state.any() or by_jump.any()):
             raise DoesNotApply(
                 "There is no income or cost to add up. Give a state's `income`, or `amounts` on "
@@ -479,4 +471,4 @@ class LongRunAnswers(Fitted):
             return np.column_stack([from_time + from_jumps, from_time, from_jumps])
 
         labels = pd.Index(["total", "from time", "from transitions"], name="income")
-        return long_run_table(self._posterior, parts_of_income, labels)
+        return long_run_table(posterior, parts_of_income, labels)

@@ -21,6 +21,7 @@ from bayes_smp.data.sightings import UNKNOWN, Present, present_of, require_exact
 from bayes_smp.errors import Caution, DoesNotApply, ResultWarning
 from bayes_smp.inference.posterior import Posterior
 from bayes_smp.process.indices import Index, ratio
+from bayes_smp.questions import no_failure
 from bayes_smp.questions.fitted import Fitted, Transitions
 from bayes_smp.questions.futures import (
     MOST_STAYS,
@@ -155,11 +156,7 @@ class ComingPeriod:
     def _whole(self) -> _Tally:
         """The whole period. Its times are by future, and its outages and income are means."""
         dynamics = self.posterior.changing
-        if self.posterior.model.nothing_fails and not dynamics.long_run.has_long_run:
-            raise DoesNotApply(
-                "The log shows no failure, so it cannot say how long one would keep a unit down. "
-                f"Fit again with a {option('prior')} for that."
-            )
+        no_failure.require_an_outage(self.posterior)
         present = self._present
         first = max(self.stretch.first - self._now, 0.0)
         last = self.stretch.last - self._now

@@ -214,7 +214,7 @@ class TimeAnswers(Fitted):
         >>> len(result.state_probabilities(["1 d"], start="S1"))
         9
         """
-        course = Curves.of(self._posterior, times, start, elapsed)
+        course = Curves.of(self._future, times, start, elapsed)
         return course.state_table(course.states())
 
     def availability(
@@ -247,7 +247,7 @@ class TimeAnswers(Fitted):
         --------
         >>> curve = result.availability(["1 d", "7 d"], start="S9")
         """
-        return Curves.of(self._posterior, times, start, elapsed).availability(index)
+        return Curves.of(self._future, times, start, elapsed).availability(index)
 
     def mean_availability(
         self,
@@ -279,7 +279,7 @@ class TimeAnswers(Fitted):
         --------
         >>> curve = result.mean_availability("7 d", start="S9")
         """
-        return Curves.of(self._posterior, times, start, elapsed).availability(index, average=True)
+        return Curves.of(self._future, times, start, elapsed).availability(index, average=True)
 
     def reliability(
         self,
@@ -311,7 +311,7 @@ class TimeAnswers(Fitted):
         --------
         >>> curve = result.reliability("1 d", "K_s", start="S3")
         """
-        return Curves.of(self._posterior, times, start, elapsed).reliability(index)
+        return Curves.of(self._future, times, start, elapsed).reliability(index)
 
     def maintainability(
         self,
@@ -345,7 +345,7 @@ class TimeAnswers(Fitted):
         --------
         >>> curve = result.maintainability("1 d")
         """
-        return Curves.of(self._posterior, times, start, elapsed).maintainability(index)
+        return Curves.of(self._future, times, start, elapsed).maintainability(index)
 
     def passage_distribution(
         self,
@@ -377,5 +377,5 @@ class TimeAnswers(Fitted):
         --------
         >>> curve = result.passage_distribution("S9", "7 d", start="S1")
         """
-        course = Curves.of(self._posterior, times, start, elapsed)
+        course = Curves.of(self._future, times, start, elapsed)
         return course.table(course.reached(long_run.target_of(course.process, to)))

@@ -21,7 +21,6 @@ from bayes_smp.data.periods import Stretch, TimeAxis, jumps_by_unit, rough_label
 from bayes_smp.data.sightings import UNKNOWN, Present, require_exact_changes
 from bayes_smp.errors import DoesNotApply
 from bayes_smp.inference.posterior import Posterior
-from bayes_smp.model.calendar.effect import CalendarEffect
 from bayes_smp.model.levels import LevelCourse, level_draws
 from bayes_smp.process.indices import Index, ratio
 from bayes_smp.questions.fitted import Fitted
@@ -32,6 +31,7 @@ from bayes_smp.questions.futures import (
     TooMuchWork,
     affordable_futures,
 )
+from bayes_smp.study.refusals import refusal
 
 _MOST_FUTURES = 4000
 _PARTS = 12  # of a period, to which the length of an incomplete one is rounded
@@ -76,8 +76,8 @@ def _steady_shares(posterior: Posterior, index: Index, lengths: Floats, units: F
     each future are scaled to make its long run the share that the whole log achieved.
     """
     dynamics = posterior.changing
-    if calendar := dynamics.effect(CalendarEffect):
-        dynamics = dynamics.with_effect(calendar.frozen())
+    if dynamics.calendar:
+        dynamics = replace(dynamics, calendar=dynamics.calendar.frozen())
     log = posterior.require_log("A table by period")
     achieved = index.of_time(time_by_state(log, posterior.clock))
     size = min(log.unit_total, round(max(units.max(), 1)))
@@ -144,11 +144,11 @@ class LatestPeriods:
         log = posterior.require_log("The record of down time")
         require_exact_changes(log, "the record of down time")
         if posterior.is_changed:
-            raise DoesNotApply("A changed system has no past. Ask the unchanged result.")
+            raise refusal("past-of-change", "the record of down time")
         measured = posterior.varying_index(index)
         axis = TimeAxis.of(log)
         whole: list[Stretch] = []
-        shares_periods = axis.has_clock or log.unit_total == 1
+        shares_periods = axis.has_clock or (log.unit_total == 1 and log.is_in_order)
         chosen = posterior.period(period)
         for stretch in reversed(chosen.past(log) if shares_periods else []):
             seen = min(stretch.last, axis.last) - max(stretch.first, axis.first)
@@ -253,13 +253,12 @@ Content = dict[str, Any]
 
 def course_of(posterior: Posterior, index: str | None) -> LevelCourse:
     """Return the course of an index, or say why the result has none."""
-    log = posterior.require_past("A change over time")
+    posterior.require_past("A change over time")
     course = LevelCourse.of(posterior.changing, posterior.varying_index(index))
     if course is None:
-        choice, _ = CalendarEffect.choose(posterior.model, log, posterior.study)
         raise DoesNotApply(
-            f"The rates were taken as steady, because {choice.reason}. So this result cannot tell "
-            "whether they changed."
+            f"The rates were taken as steady, because {posterior.why_steady}. So this result "
+            "cannot tell whether they changed."
         )
     if not course.calendar.in_order:
         raise DoesNotApply(
@@ -274,8 +273,9 @@ def change_of(posterior: Posterior, course: LevelCourse) -> Content:
     log = posterior.require_log("A change over time")
     kind = course.kind
     now = course.now
-    if kind == "steady":  # Nearly all draws then have no change at all, which says nothing of size.
-        trending = posterior.dynamics.with_effect(posterior.calendar_of_log(with_trend=True))
+    # Nearly all draws of a steady system have no change at all, which says nothing of its size.
+    if kind == "steady" and "unit" not in posterior.record.at:
+        trending = replace(posterior.dynamics, calendar=posterior.calendar_of_log(with_trend=True))
         course = LevelCourse.of(trending, course.index) or course
     limits = posterior.summariser.limits
     step = None
@@ -311,11 +311,9 @@ def change_of(posterior: Posterior, course: LevelCourse) -> Content:
 
 def calendar_of(posterior: Posterior) -> Content:
     """Return what the model found about the rates as a whole."""
-    calendar = posterior.changing.effect(CalendarEffect)
+    calendar = posterior.changing.calendar
     if calendar is None:
-        log = posterior.require_log("A change over time")
-        choice, _ = CalendarEffect.choose(posterior.model, log, posterior.study)
-        return {"model": "steady", "reason": choice.reason}
+        return {"model": "steady", "reason": posterior.why_steady}
     return {
         "model": "changing",
         "chance_steady": float(calendar.chance_steady),

@@ -6,9 +6,10 @@ import numpy as np
 
 from bayes_smp._shared.arrays import Floats, normalised
 from bayes_smp.data.log import in_pieces
+from bayes_smp.data.sightings import log_observations
 from bayes_smp.errors import DoesNotApply
 from bayes_smp.inference.posterior import Posterior
-from bayes_smp.process.mixture import SCHEDULED_SIGMA, Mixture
+from bayes_smp.process.mixture import Mixture
 from bayes_smp.process.observations import Observations
 from bayes_smp.questions.hidden import relabel
 
@@ -20,7 +21,7 @@ _NOTABLE_WEIGHT = 0.02
 
 @dataclass(frozen=True)
 class StayShape:
-    """A state's law beside its stays. With no log, the law is the one that the result reports."""
+    """The law of all a state's stays, beside them. With no log, it is the law that is reported."""
 
     posterior: Posterior
     law: Mixture
@@ -30,7 +31,11 @@ class StayShape:
     @classmethod
     def of(cls, posterior: Posterior, state: str) -> "StayShape":
         """Gather one state's law and stays."""
-        process = posterior.as_fitted if posterior.log else posterior.process
+        log = posterior.log
+        process = posterior.process
+        if log:
+            as_fitted = posterior.as_fitted  # of the stays themselves, if nothing was taken out
+            process = as_fitted if posterior.fitted_log is log else posterior.dynamics.baseline
         i = process.position(state)
         if process.absorbing[i]:
             raise DoesNotApply(
@@ -38,8 +43,9 @@ class StayShape:
             )
         process.require_shapes(process.mask([state]))
         law = process.law(i)[:: max(1, len(process) // _DRAWS)]
-        has_stays = posterior.log and not posterior.is_inspected
-        seen = posterior.problem.stays[i].spells if has_stays else None
+        seen = None
+        if log and not posterior.is_inspected:
+            seen = log_observations(log)[log.codes("state") == i]
         return cls(posterior, law, seen, _grid(law, seen, posterior.rng("grid")))
 
     def limits(self, draws: Floats) -> Floats:
@@ -49,7 +55,10 @@ class StayShape:
 
     def component_curves(self) -> list[Floats]:
         """Return each component's median weighted density, if the likeliest count is over one."""
-        if self.law.fixed_places.any():
+        is_fitted_law = (
+            self.posterior.log is None or self.posterior.fitted_log is self.posterior.log
+        )
+        if self.law.fixed_places.any() or not is_fitted_law:
             return []
         count = int(np.bincount(self.law.count).argmax())
         likeliest = self.law[self.law.count == count][:60].trimmed()
@@ -101,13 +110,13 @@ def _grid(law: Mixture, seen: Observations | None, rng: np.random.Generator) -> 
         sample = law.sample(rng, 1 + 4000 // len(law))
         times = np.append(times, np.quantile(sample, [0.02, 0.98]).clip(1e-6 * typical))
     even = np.geomspace(np.quantile(times, 0.001) / _MARGIN, times.max() * _MARGIN, _POINTS)
-    return np.union1d(even, _about_schedules(law, even))
+    return np.union1d(even, _about_narrow_peaks(law, even))
 
 
-def _about_schedules(law: Mixture, even: Floats) -> Floats:
-    """Return times around each schedule of some weight, which an even grid would blur or miss."""
+def _about_narrow_peaks(law: Mixture, even: Floats) -> Floats:
+    """Return times around each component of some weight that an even grid would blur or miss."""
     first = law[[0]]
-    scheduled = (first.sigma < SCHEDULED_SIGMA) & (first.weight > _NOTABLE_WEIGHT)
-    reach = np.maximum(first.sigma[scheduled], 1e-3)
-    times = np.exp(first.log_mean[scheduled, None] + reach[:, None] * np.linspace(-4, 4, 12))
+    narrow = (first.sigma < np.log(even[1] / even[0])) & (first.weight > _NOTABLE_WEIGHT)
+    reach = np.maximum(first.sigma[narrow], 1e-3)
+    times = np.exp(first.log_mean[narrow, None] + reach[:, None] * np.linspace(-4, 4, 12))
     return times[(even[0] < times) & (times < even[-1])]

@@ -1,5 +1,7 @@
 """Logs drawn from a model, in layouts that `fit` reads back."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from pydantic import NonNegativeInt
@@ -10,8 +12,7 @@ from bayes_smp._shared.timeunits import to_duration
 from bayes_smp.data.reading.limits import MOST_ROWS
 from bayes_smp.data.sightings import Present
 from bayes_smp.errors import InputError
-from bayes_smp.model.paths import simulate_paths
-from bayes_smp.process.process import Process, UnitProcesses
+from bayes_smp.process.process import Process
 from bayes_smp.questions.fitted import Fitted
 from bayes_smp.questions.long_run import StartAt, start_chances
 from bayes_smp.study.values import argument
@@ -80,7 +81,7 @@ class SimulationAnswers(Fitted):
         >>> result.simulate(units=2, spells=5)["unit"].nunique()
         2
         """
-        posterior = self._posterior
+        posterior = self._future
         time_unit = posterior.study.time_unit
         if time is not None and spells is not None:
             raise InputError("Give the number of stays or the time to simulate, not both.")
@@ -93,23 +94,31 @@ class SimulationAnswers(Fitted):
                 "The number of units and stays, and the time, must be positive. Correct them."
             )
         rng = generator(seed, "simulate")
-        process = posterior.process[[rng.integers(len(posterior.process))]]
+        draw = rng.integers(len(posterior.process), size=1)
+        process = posterior.process[draw]
         _require_feasible(process, units, stays, period)
 
         # A reader takes units that all begin at once as caught partway through a stay, so they are.
         partway = period is not None and start is None and units > 1 and process.has_long_run
         chances = process.shares[0] if partway else start_chances(posterior, start)
         present = Present.starting_in(rng.choice(chances.size, units, p=chances), partway)
-        alike = UnitProcesses.alike(process)
-        if period is None:
-            paths = simulate_paths(process, alike, present, np.inf, stays, rng)
-            table = _named(paths.path, paths.state, process, units)
-            return table.assign(**{f"duration_{time_unit}": paths.end - paths.start})
+        dynamics = posterior.dynamics
+        if dynamics.fleet:  # Each is like one of the fleet's own.
+            like = np.resize(rng.permutation(len(dynamics.fleet.totals)), units)
+            present = replace(present, unit=like)
 
-        paths = simulate_paths(process, alike, present, np.nextafter(period, 0), MOST_ROWS, rng)
+        horizon = np.inf if period is None else np.nextafter(period, 0)
+        paths = dynamics.futures_of(draw, present, horizon, rng, MOST_ROWS if period else stays)
+        order = np.argsort(paths.path, kind="stable")
+        unit = paths.path[order]
+        state = paths.state[order]
+        if period is None:
+            table = _named(unit, state, process, units)
+            return table.assign(**{f"duration_{time_unit}": (paths.end - paths.start)[order]})
+
         # A last row for each unit repeats its state, to show how long it was watched.
-        after_last = np.searchsorted(paths.path, np.arange(units), side="right")
-        unit = np.insert(paths.path, after_last, np.arange(units))
-        state = np.insert(paths.state, after_last, paths.state[after_last - 1])
-        entered = np.insert(paths.start, after_last, period)
+        after_last = np.searchsorted(unit, np.arange(units), side="right")
+        unit = np.insert(unit, after_last, np.arange(units))
+        state = np.insert(state, after_last, state[after_last - 1])
+        entered = np.insert(paths.start[order], after_last, period)
         return _named(unit, state, process, units).assign(**{f"time_{time_unit}": entered})

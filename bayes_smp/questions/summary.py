@@ -8,18 +8,20 @@ import pandas as pd
 
 from bayes_smp._shared.arrays import Bools
 from bayes_smp._shared.plain import records
-from bayes_smp.data.log import classical_bound
 from bayes_smp.data.log_seconds import NOT_A_SHARE, log_seconds_shares
 from bayes_smp.inference.overview import overview
 from bayes_smp.inference.posterior import ESTIMATE_KEYS, Posterior, Summariser
-from bayes_smp.model.fleet import FleetEffect
+from bayes_smp.model.model import FLEET
 from bayes_smp.model.transitions import unfinished_states
 from bayes_smp.process.mixture import Mixture
+from bayes_smp.process.passage import stay_quantile
 from bayes_smp.process.process import ANY
+from bayes_smp.process.service import Schedule, exits_of
+from bayes_smp.questions import no_failure
 from bayes_smp.questions.component_cap import cap_of
 from bayes_smp.questions.evidence import bounded_above, form_probabilities
 from bayes_smp.questions.long_run import figure_content
-from bayes_smp.questions.open_sides import index_estimate, one_sided, share_estimate
+from bayes_smp.questions.no_failure import index_estimate, share_estimate
 from bayes_smp.questions.period_summary import outcomes
 from bayes_smp.questions.units import UnitAnswers
 
@@ -46,6 +48,8 @@ def content_of(posterior: Posterior, unit_answers: Callable[[], UnitAnswers]) ->
         content["fleet"] = _fleet(posterior, unit_answers)
     if posterior.process.has_long_run:
         content["minor_states"] = _minor_states(posterior, content["states"])
+    if posterior.record.at:
+        content["at"] = dict(posterior.record.at)
     content["earlier_forecasts"] = outcomes(posterior, content) if posterior.log else []
     content["run"] = {
         "sampler": posterior.record.sampler,
@@ -63,7 +67,7 @@ def _index_estimates(posterior: Posterior, name: str) -> Content:
     found = index_estimate(posterior, name)
     index = posterior.index(name)
     has_interval = process.has_long_run and not posterior.has_met_no_outage(name)
-    if posterior.log and has_interval and not posterior.model.nothing_fails:
+    if posterior.log and has_interval and "bound" not in found:
         unfinished = unfinished_states(posterior.log, posterior.study)
         if (unfinished & index.whole).any():
             without = index.of(process.shares * ~unfinished)
@@ -104,11 +108,11 @@ def _minor_states(posterior: Posterior, states: Content) -> Content | None:
 
 def pooling_of(posterior: Posterior) -> str:
     """Return the name of the model of units."""
-    return "hierarchical" if posterior.model.includes(FleetEffect.name) else "pooled"
+    return "hierarchical" if posterior.model.includes(FLEET) else "pooled"
 
 
 def _fleet(posterior: Posterior, unit_answers: Callable[[], UnitAnswers]) -> Content:
-    choice = posterior.model.effects[FleetEffect.name]
+    choice = posterior.model.effects[FLEET]
     found: Content = {"model": pooling_of(posterior), "reason": choice.reason}
     if not (choice.included and posterior.process.has_long_run):
         return found
@@ -121,7 +125,7 @@ def _fleet(posterior: Posterior, unit_answers: Callable[[], UnitAnswers]) -> Con
         for name in posterior.study.indices
     }
     found["covariates"] = []
-    if answers.effect.design.terms:
+    if answers.fleet.design.terms:
         found["covariates"] = records(answers.covariate_effects())
     return found
 
@@ -139,20 +143,31 @@ def _state_estimates(posterior: Posterior, i: int) -> Content:
         "share": share_estimate(posterior, i),
         "mean_sojourn": summariser.estimate(None if form == "absorbing" else process.means[:, i]),
         "law": form,
-        "components": _components(process.law(i), form, summariser),
+        "components": _components(posterior.dynamics.as_fitted.law(i), form, summariser),
     }
+    if schedule := posterior.dynamics.system.schedule_of(i):
+        found["service"] = _service(posterior, schedule)
     if form == "stages":
         found["mean_sojourn"] = bounded_above(posterior, i, found["mean_sojourn"])
         found["forms"] = form_probabilities(posterior, i)
     if form in ("mixture", "discrete"):
         found["dependence_p"] = posterior.model.stays[i].dependence_p
-    if form == "unfailed":
-        found["mean_sojourn"] = one_sided(found["mean_sojourn"], rises=True, limit=None)
-        watched = float(posterior.require_log("A bound").time_by_state[i])
-        found["classical_bound"] = classical_bound(watched, summariser.tails[0])
+    found |= no_failure.of_mean_stay(posterior, i, found["mean_sojourn"])
     if not process.has_one_law(i):
         found["destinations"] = _destinations(posterior, i, form)
     return found
+
+
+def _service(posterior: Posterior, schedule: Schedule) -> Content:
+    """Describe the age at which a state's service is due, and the lives that it cuts short."""
+    unserviced = posterior.dynamics.system.unserviced
+    limits = posterior.summariser.limits
+    return {
+        "to": list(posterior.by_state[schedule.onward.any(axis=0)]),
+        "age": limits(stay_quantile(schedule.age, 0.5)),
+        "chance_of_failure": limits(exits_of(unserviced, schedule).failure_chance),
+        "mean_life": limits(unserviced.means[:, schedule.state]),
+    }
 
 
 def _destinations(posterior: Posterior, i: int, form: str) -> Content:
@@ -164,10 +179,14 @@ def _destinations(posterior: Posterior, i: int, form: str) -> Content:
     found = {}
     for j in np.flatnonzero(has_own_law | seen).tolist():
         law = process.law_to(i, j)
+        fitted = posterior.dynamics.as_fitted.law_to(i, j)
+        schedule = posterior.dynamics.average.schedule_of(i)
+        if schedule and not posterior.dynamics.as_fitted.edges[i, j]:
+            fitted = schedule.age
         found[process.states[j]] = {
             "jump_probability": summariser.estimate(process.jumps[:, i, j]),
             "mean_sojourn": summariser.estimate(law.mean),
-            "components": _components(law, form, summariser),
+            "components": _components(fitted, form, summariser),
             "own_law": bool(has_own_law[j]),
         }
     return found

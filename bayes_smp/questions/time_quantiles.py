@@ -16,7 +16,7 @@ from bayes_smp.inference.posterior import Posterior
 from bayes_smp.process.passage import passage_quantile, stay_quantile
 from bayes_smp.process.process import ANY
 from bayes_smp.process.renewal import Start
-from bayes_smp.questions import long_run
+from bayes_smp.questions import long_run, no_failure
 from bayes_smp.questions.fitted import Fitted
 from bayes_smp.questions.long_run import StartAt
 from bayes_smp.questions.over_time import Curves
@@ -64,9 +64,7 @@ def of_stay(posterior: Posterior, state: str, quantiles: Quantiles, to: str | No
     chances = parse_quantiles(quantiles)
     times = np.column_stack([stay_quantile(law, chance) for chance in chances])
     table = posterior.summariser.table(times, pd.Index(chances, name="quantile"))
-    if posterior.log and posterior.model.stays[i].form == "unfailed":
-        table["upper"] = np.inf
-    return table
+    return no_failure.of_times(posterior, table, through=process.mask([state]))
 
 
 def of_every_law(posterior: Posterior, quantiles: Quantiles) -> list[dict[str, Any]]:
@@ -104,8 +102,7 @@ def _passage_table(
         [passage_quantile(curves.process, target, start, chance) for chance in chances]
     )
     table = posterior.summariser.table(times, pd.Index(chances, name="quantile"))
-    if posterior.model.passes_unfailed_state(first_state):
-        table["upper"] = np.inf
+    table = no_failure.of_times(posterior, table, through=np.atleast_2d(first_state).any(axis=0))
     table["chance_never"] = np.isinf(times).mean(axis=0)
     for chance, never in table["chance_never"].items():
         if never > 0:
@@ -155,7 +152,7 @@ class QuantileAnswers(Fitted):
         >>> result.stay_quantiles("S9", [0.5, 0.9])["median"].is_monotonic_increasing
         True
         """
-        return of_stay(self._posterior, state, quantiles, to)
+        return of_stay(self._future, state, quantiles, to)
 
     def passage_quantiles(
         self,
@@ -188,7 +185,7 @@ class QuantileAnswers(Fitted):
         --------
         >>> b10_life = result.passage_quantiles("S9", 0.1, start="S1")
         """
-        curves = Curves.of(self._posterior, times=0, start=start, elapsed=elapsed)
+        curves = Curves.of(self._future, times=0, start=start, elapsed=elapsed)
         return of_passage(curves, long_run.target_of(curves.process, to), quantiles)
 
     def outage_quantiles(
@@ -224,5 +221,5 @@ class QuantileAnswers(Fitted):
         --------
         >>> nine_in_ten = result.outage_quantiles(0.9)
         """
-        curves = Curves.of(self._posterior, times=0, start=start, elapsed=elapsed)
+        curves = Curves.of(self._future, times=0, start=start, elapsed=elapsed)
         return of_outage(curves, index, quantiles)

@@ -1,6 +1,7 @@
 """A forecast from the end of the log: how many units will be ready, given where each is now."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,6 @@ from bayes_smp.data.periods import TimeAxis
 from bayes_smp.data.sightings import Present, present_of
 from bayes_smp.errors import Caution
 from bayes_smp.inference.posterior import Posterior
-from bayes_smp.model.calendar.effect import CalendarEffect
 from bayes_smp.model.paths import UNREACHED
 from bayes_smp.questions.fitted import Fitted
 from bayes_smp.questions.over_time import Times, parse_times
@@ -71,8 +71,8 @@ def ready_units(posterior: Posterior, index: str | None, times: Floats) -> Bools
     futures = int(np.clip(_PATHS / len(present), 500, 4000))
     parts = []
     dynamics = posterior.changing
-    if calendar := dynamics.effect(CalendarEffect):
-        dynamics = dynamics.with_effect(calendar.at_instants())
+    if dynamics.calendar:
+        dynamics = replace(dynamics, calendar=dynamics.calendar.at_instants())
     for paths in dynamics.simulate(
         present, times.max(), futures, rng, _MOST_STAYS, posterior.cores
     ):

@@ -1,7 +1,7 @@
 """Questions about single units, which the hierarchical model answers."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,10 +13,9 @@ from bayes_smp.data.counted_time import time_by_unit
 from bayes_smp.data.sightings import require_exact_changes
 from bayes_smp.errors import DoesNotApply, InputError
 from bayes_smp.inference.posterior import Posterior
-from bayes_smp.model.fleet import FleetEffect
-from bayes_smp.model.population import Forks
+from bayes_smp.model.fleet import Fleet, Forks
+from bayes_smp.process.by_unit import UnitProcesses
 from bayes_smp.process.indices import Index
-from bayes_smp.process.process import UnitProcesses
 from bayes_smp.questions.fitted import Fitted
 
 _MOST_DRAWS = 1000
@@ -29,60 +28,64 @@ class UnitAnswers:
     """The answers about a hierarchical fit's units, which share one set of draws of each unit."""
 
     posterior: Posterior
-    effect: FleetEffect
+    fleet: Fleet
 
     @classmethod
     def of(cls, posterior: Posterior) -> "UnitAnswers":
         """Return the answers, or refuse if the result has no long run for each unit."""
         require_exact_changes(posterior.log, "a model of each unit")
-        effect = posterior.dynamics.effect(FleetEffect)
-        if effect is None:
+        fleet = posterior.dynamics.fleet
+        if fleet is None:
             raise DoesNotApply(
                 "This question needs the hierarchical model, and this result has none. Fit a log "
                 f"of several units with {option('pooling', 'hierarchical')}."
             )
         if not posterior.process.has_long_run:
             raise DoesNotApply(posterior.process.why_no_long_run())
-        return cls(posterior, effect)
+        return cls(posterior, fleet)
 
     @cached_property
     def _draws(self) -> Ints:
         """Evenly spaced draws, which are fewer for a large fleet."""
-        affordable = _MOST_VALUES // self.effect.totals.jumps.size
+        affordable = _MOST_VALUES // self.fleet.totals.jumps.size
         wanted = min(_MOST_DRAWS, max(_LEAST_DRAWS, affordable))
-        size = len(self.effect.population)
+        size = len(self.fleet.population)
         return np.arange(0, size, max(1, size // wanted))
 
     def _observed_units(self) -> Iterator[tuple[Ints, UnitProcesses]]:
         """Yield some draws at a time, with each unit's process before any intervention."""
-        fleet = self.effect.fleet
+        fleet = self.fleet
         rng = self.posterior.rng("each unit")
         for some in fleet.chunks(self._draws):
             yield some, fleet.at_draws(some).draw_units(rng)
 
     def _shares_of(self, units: UnitProcesses, draws: Ints) -> Floats:
-        rng = self.posterior.rng("later effects")
-        return self.posterior.dynamics.continue_units(units, draws, rng, self.effect).shares()
+        return self.posterior.dynamics.completed(units, draws).shares()
 
     @cached_property
     def _shares(self) -> Floats:
         """Each unit's long-run shares, with shape (draws, units, states)."""
-        shares = np.empty((self._draws.size, *self.effect.totals.time.shape))
+        shares = np.empty((self._draws.size, *self.fleet.totals.time.shape))
         for some, units in self._observed_units():
             shares[np.searchsorted(self._draws, some)] = self._shares_of(units, some)
         return shares
 
     @cached_property
     def _new_unit_shares(self) -> Floats:
-        unit = self.effect.fleet.draw_new_unit(self.posterior.rng("new unit"))
-        return self._shares_of(unit, np.arange(len(self.effect.population)))[:, 0]
+        unit = self.fleet.draw_new_unit(self.posterior.rng("new unit"))
+        return self._shares_of(unit, np.arange(len(self.fleet.population)))[:, 0]
 
     @cached_property
     def _observed_system(self) -> "UnitAnswers":
         """The same answers with no intervention, which is what the records are of."""
-        if not self.posterior.dynamics.interventions:
+        dynamics = self.posterior.dynamics
+        at_date = "date" in self.posterior.record.at
+        if not (dynamics.interventions or at_date):
             return self
-        return UnitAnswers(self.posterior.unchanged(), self.effect)
+        observed = replace(
+            dynamics, interventions=(), calendar=None if at_date else dynamics.calendar
+        )
+        return UnitAnswers(replace(self.posterior, dynamics=observed), self.fleet)
 
     def _records(self, index: Index) -> Floats:
         """Return the index that each unit's own record shows; NaN if it has no time."""
@@ -135,7 +138,7 @@ class UnitAnswers:
 
     def covariate_effects(self) -> pd.DataFrame:
         """Return each term's effect on every index, mean stay and jump."""
-        terms = self.effect.design.terms
+        terms = self.fleet.design.terms
         if not terms:
             raise DoesNotApply(f"The fit has no covariates. Name some with {option('covariates')}.")
         rows = {}
@@ -151,9 +154,9 @@ class UnitAnswers:
 
     def _effects_of_term(self, column: int) -> Iterator[tuple[str, str, Floats]]:
         """Yield the kind of each effect, what it acts on, and its draws."""
-        population = self.effect.population
+        population = self.fleet.population
         states = self.posterior.model.states
-        step = self.effect.design.terms[column].step
+        step = self.fleet.design.terms[column].step
         at_base, at_other = self._shares_by_term(column)
         for name in self.posterior.study.indices:
             index = self.posterior.index(name)
@@ -162,7 +165,7 @@ class UnitAnswers:
         for i, name in enumerate(states):
             yield "time_ratio", name, np.exp(step * population.stay_effect[:, column, i])
 
-        counts = self.effect.totals.counts
+        counts = self.fleet.totals.counts
         source, target = np.nonzero(counts)
         at_forks = Forks.of(counts).taken.argmax(axis=1)
         commonest = np.delete(target, at_forks)  # Each row has one destination with no fork.
@@ -175,8 +178,8 @@ class UnitAnswers:
         """Return the fleet's shares, were every unit at a term's base value, and at its other."""
         shares: tuple[list[Floats], list[Floats]] = ([], [])
         for some, units in self._observed_units():
-            fleet = self.effect.fleet.at_draws(some)
-            for found, change in zip(shares, self.effect.design.contrast(column), strict=True):
+            fleet = self.fleet.at_draws(some)
+            for found, change in zip(shares, self.fleet.design.contrast(column), strict=True):
                 moved = fleet.with_covariates_moved(units, change)
                 found.append(self._shares_of(moved, some).mean(axis=1))
         return np.concatenate(shares[0]), np.concatenate(shares[1])

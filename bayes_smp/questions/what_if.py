@@ -9,15 +9,16 @@ import numpy as np
 import pandas as pd
 
 from bayes_smp._shared.arrays import Floats
+from bayes_smp._shared.spelling import option
 from bayes_smp.errors import Caution, DoesNotApply, InputError, require_known
 from bayes_smp.inference.posterior import LIMITS, Posterior
 from bayes_smp.model.dynamics import describe
 from bayes_smp.model.open_hours import stretch_of, stretched_open_parts
 from bayes_smp.process.indices import Index, ratio
 from bayes_smp.process.process import Process
-from bayes_smp.questions import open_sides
+from bayes_smp.process.service import System
+from bayes_smp.questions import no_failure
 from bayes_smp.questions.fitted import Fitted
-from bayes_smp.questions.open_sides import never_failing
 from bayes_smp.study.options import merged
 from bayes_smp.study.schema import Scenario
 from bayes_smp.study.values import NotNegative, argument
@@ -54,29 +55,46 @@ def applied(posterior: Posterior, scenario: Scenario) -> Posterior:
         "what-if",
         f"This is a changed system, not the one that was observed: {describe(scenario)}.",
     )
-    moved = _moved_schedules(posterior.process, dynamics.long_run, scenario)
+    moved = _about_schedules(posterior.dynamics.system, dynamics.system, scenario)
     return replace(posterior, dynamics=dynamics, cautions=(*posterior.cautions, caution, *moved))
 
 
-def _moved_schedules(before: Process, after: Process, scenario: Scenario) -> Iterator[Caution]:
-    """Say where a change of rates has stretched stays that a schedule sets."""
-    for state in {**scenario.rate, **scenario.scale_rate}:
-        i = before.position(state)
-        law = before.law(i)
-        if not law.has_shape or np.median(law.scheduled_part) == 0:
-            continue
-        key = next(iter(before.stays[i]))  # All of a state's laws are stretched alike.
-        stretch = np.median(after.stays[i][key].mean / before.stays[i][key].mean)
-        stretch /= scenario.scale_time.get(state, 1.0)
-        if abs(stretch - 1) > _LEAST_MOVE:
-            yield Caution(
-                "schedule-moved",
-                f"The other exits from {state!r} keep their rates, so its scheduled stays become "
-                f"{stretch:.2f} times as long. If the schedule is to stay as it is, its exit will "
-                f"be {'more' if stretch > 1 else 'less'} frequent than shown: change that rate "
-                "too.",
-                state,
+def _about_schedules(before: System, after: System, scenario: Scenario) -> Iterator[Caution]:
+    """Say what has become of the times that a schedule sets, where a reader could be in doubt."""
+    for state in {**scenario.jump, **scenario.rate, **scenario.scale_rate, **scenario.scale_time}:
+        i = before.unserviced.position(state)
+        schedule = before.schedule_of(i)
+        if schedule and schedule is after.schedule_of(i):
+            message = (
+                f"The service in {state!r} stays at its age. The change is to the lives that it "
+                "cuts short, and the number of services follows."
             )
+            yield Caution("schedule-kept", message, state)
+        elif not schedule and state in {**scenario.rate, **scenario.scale_rate}:
+            yield from _moved_fixed_times(before.unserviced, after.unserviced, i, scenario)
+
+
+def _moved_fixed_times(
+    before: Process, after: Process, i: int, scenario: Scenario
+) -> Iterator[Caution]:
+    """Say where a change of rates has stretched fixed times that are no service."""
+    state = before.states[i]
+    law = before.law(i)
+    if not law.has_shape or (
+        np.median(law.fixed_part) == 0 and law.without_cutoff().mean[0] == law.mean[0]
+    ):
+        return
+    key = next(iter(before.stays[i]))  # All of a state's laws are stretched alike.
+    stretch = np.median(after.stays[i][key].mean / before.stays[i][key].mean)
+    stretch /= scenario.scale_time.get(state, 1.0)
+    if abs(stretch - 1) > _LEAST_MOVE:
+        yield Caution(
+            "schedule-moved",
+            f"The other exits from {state!r} keep their rates, so its scheduled stays become "
+            f"{stretch:.2f} times as long. If a service ends them, fit the log with "
+            f"{option('service')}, which keeps it at its age.",
+            state,
+        )
 
 
 def with_differences(
@@ -88,13 +106,13 @@ def with_differences(
     if not (before.process.has_long_run and after.process.has_long_run):
         return content
     for name, index in content["indices"].items():
-        index["baseline"] = open_sides.index_estimate(before, name)
+        index["baseline"] = no_failure.index_estimate(before, name)
         index |= _paired(before, after, partial(Posterior.long_run, name=name))
         if before.has_met_no_outage(name):
-            index["difference"] = open_sides.without_limits(index["difference"])
+            index["difference"] = no_failure.without_limits(index["difference"])
             index["chance_of_increase"] = None
     for i, state in enumerate(content["states"].values()):
-        state["baseline"] = open_sides.share_estimate(before, i)
+        state["baseline"] = no_failure.share_estimate(before, i)
         state |= _paired(before, after, partial(_share, i=i))
     return content
 
@@ -110,12 +128,8 @@ def _paired(
     unchanged = draws_of(before)
     difference = draws_of(after) - unchanged
     rises = difference > 1e-12 * np.abs(unchanged)
-    estimate = before.summariser.estimate(difference)
-    if before.model.nothing_fails:
-        at_limit = draws_of(never_failing(after)) - draws_of(never_failing(before))
-        estimate = open_sides.reaching(estimate, before.summariser.limits(at_limit))
     return {
-        "difference": estimate,
+        "difference": no_failure.difference_estimate(before, after, draws_of),
         "chance_of_increase": None if before.is_point else float(rises.mean()),
     }
 
@@ -152,8 +166,8 @@ def _index_under(
     def difference(system: Posterior) -> Floats:
         return after(system) - system.long_run(index)[:, None]
 
-    differences = open_sides.index_table(posterior, index, difference, labels)
-    values = open_sides.index_table(posterior, index, after, labels)
+    differences = no_failure.index_table(posterior, index, difference, labels)
+    values = no_failure.index_table(posterior, index, after, labels)
     return values.join(differences.add_prefix("difference_"))
 
 
@@ -172,7 +186,12 @@ def _gains(posterior: Posterior, index: str | None, factor: float) -> Floats:
         (counted @ measured.weights)[:, None] + measured.weights * added,
         (counted @ measured.whole)[:, None] + measured.whole * added,
     )
-    return after - before
+    gains = after - before
+    for schedule in posterior.dynamics.system.schedules:  # Its stays do not grow in proportion.
+        scenario = Scenario(scale_time={posterior.model.states[schedule.state]: factor})
+        changed = replace(posterior, dynamics=posterior.dynamics.under(scenario))
+        gains[:, schedule.state] = changed.long_run(index) - before[:, 0]
+    return gains
 
 
 def _with_stays_scaled(posterior: Posterior, index: Index, factor: float) -> Index:
@@ -236,7 +255,7 @@ class ChangeAnswers(Fitted):
         for value in listed:
             entry = {to: value} if needs_destination else value
             scenarios.append(Scenario.checked({change: {state: entry}}, "Sweep"))
-        return _index_under(self._posterior, scenarios, index, pd.Index(listed, name=change))
+        return _index_under(self._future, scenarios, index, pd.Index(listed, name=change))
 
     def scenarios(self, index: str | None = None) -> pd.DataFrame:
         """Give an index under each of the study's scenarios.
@@ -258,11 +277,12 @@ class ChangeAnswers(Fitted):
         >>> "faster" in result.with_options(scenarios=faster).scenarios().index
         True
         """
-        scenarios = self._posterior.study.scenarios
+        posterior = self._future
+        scenarios = posterior.study.scenarios
         if not scenarios:
             raise DoesNotApply("The study has no scenarios. Add [scenarios.NAME] to a study file.")
         names = pd.Index(scenarios, name="scenario")
-        table = _index_under(self._posterior, scenarios.values(), index, names)
+        table = _index_under(posterior, scenarios.values(), index, names)
         return table.assign(change=[describe(scenario) for scenario in scenarios.values()])
 
     def ranking(self, index: str | None = None, *, factor: float = 0.9) -> pd.DataFrame:
@@ -285,6 +305,7 @@ class ChangeAnswers(Fitted):
         >>> result.ranking().index[0]
         'S9'
         """
+        posterior = self._future
         gains = partial(_gains, index=index, factor=argument("factor", factor, NotNegative))
-        table = open_sides.index_table(self._posterior, index, gains, self._posterior.by_state)
+        table = no_failure.index_table(posterior, index, gains, posterior.by_state)
         return table.sort_values("median", ascending=False)

@@ -238,6 +238,7 @@ def stay_grid(content: Content, names: Sequence[str]) -> Grid:
 
 def optional_grids(content: Content) -> Iterator[Block]:
     """Tabulate the stays by destination, and the log-seconds index, where the study has them."""
+    yield from _service_sentences(content)
     yield from _dependence_sentence(content)
     by_destination = _destination_grid(content)
     if by_destination.rows:
@@ -281,12 +282,24 @@ def reading_grid(content: Content) -> Grid:
     return Grid(["Reading", ""], [list(fact) for fact in facts.items()], labels=2)
 
 
+def _service_sentences(content: Content) -> Iterator[str]:
+    """Say at what age each service is due, and how often a failure comes first."""
+    for name, state in content["states"].items():
+        if service := state.get("service"):
+            age = text.time_with_interval(service["age"], content["time_unit"])
+            chance = text.percent_with_interval(service["chance_of_failure"])
+            yield (
+                f"A schedule ends stays in {name!r} at an age of {age}, and leads to "
+                f"{listing(service['to'])}. Of all its stays, {chance} end sooner."
+            )
+
+
 def _dependence_sentence(content: Content) -> Iterator[str]:
     """Say in which states the log shows that the length of a stay depends on where it leads."""
     tested = {
         name: state
         for name, state in content["states"].items()
-        if state.get("dependence_p") is not None
+        if state.get("dependence_p") is not None and "service" not in state
     }
     chosen = [name for name, state in tested.items() if "destinations" in state]
     if chosen:

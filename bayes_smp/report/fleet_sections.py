@@ -15,8 +15,9 @@ from bayes_smp.errors import DoesNotApply, InputError
 from bayes_smp.plots.intervals import NAMED_UNITS, largest_rows
 from bayes_smp.plots.outages import folded_causes, timeline_units
 from bayes_smp.plots.over_periods import PeriodCourse, draw_backtest
-from bayes_smp.questions.answers import coming_shares_of
+from bayes_smp.questions.answers import coming_shares_of, for_the_future_of
 from bayes_smp.questions.past_periods import LatestPeriods
+from bayes_smp.questions.viewpoint import NOW
 from bayes_smp.report import (
     evidence_blocks,
     fleet_blocks,
@@ -249,9 +250,10 @@ def improvement_section(source: PageSource) -> ImprovementSection | None:
     if index is None or not source.has_long_run:
         return None
     title = "What to improve"
-    parts = [_levers(source, index)]
+    future = replace(source, result=for_the_future_of(source.result))
+    parts = [_levers(future, index)]
     if source.posterior.study.scenarios:
-        parts.append(_scenarios(source, index))
+        parts.append(_scenarios(future, index))
     if not (source.posterior.is_point or source.posterior.is_inspected):
         title = "What to improve, and what to measure"
         parts.append(_uncertainty(source, index))
@@ -267,6 +269,8 @@ def _levers(source: PageSource, index: str) -> ImprovementPart:
             f"Shortening {source.full_name(best['state'])} helps most: a tenth less time there "
             f"changes {index} by {text.points(best)} points."
         )
+        if source.posterior.record.at.get("date") == NOW:
+            advice += " That is at today's rates."
     else:
         advice = "This index holds every state, so no change moves it."
     grid = question_blocks.ranking_grid(gains[:_MOST_LEVERS], index)

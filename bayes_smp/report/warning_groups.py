@@ -11,6 +11,7 @@ _NOTES = (
     "coarsened",
     "discrete-law",
     "fixed-time",
+    "schedule-kept",
     "all-hours",
     "zero-length",
     "merged-names",
@@ -22,6 +23,8 @@ _NOTES = (
 )
 # These can void the whole answer, whichever state they name.
 _GRAVE = ("what-if", "no-long-run", "no-failure", "no-outage", "never-entered", "similar-names")
+# These say what the figures are of, or what they would hide, so they stand before them.
+_LEADING = ("never-ready", "for-unit", "at-date", "todays-rates")
 # These say that the table may have been misunderstood, so they come before any figure.
 _OF_MEANING = (
     "unused-column",
@@ -65,6 +68,7 @@ class WarningGroup:
 
 def doubts_first(content: Content) -> Iterator[str]:
     """Yield the doubts that must be read before any figure, because it may well be wrong."""
+    yield from (each["message"] for each in content["warnings"] if each["code"] in _LEADING)
     for warning in content["warnings"]:
         if warning.get("likely") or warning["code"] in ("totals-only", "no-outage"):
             yield f"Read this first. {warning['message']}"

@@ -288,6 +288,7 @@ class ModelSettings(Sojourns):
     calendar: Literal["auto", "steady"] = "auto"
     covariates: Names = ()
     categorical: Names = ()
+    service: Names = ()
     prior_mass: Positive = 1.0
     spread: Positive | None = None  # sd over mean, for a study's stays that give none
     log_seconds: bool = False

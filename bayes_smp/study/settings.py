@@ -400,6 +400,14 @@ class ModelOptions(TypedDict, total=False):
             compared=False,
         ),
     ]
+    service: Annotated[
+        NameList | None,
+        Setting(
+            "Stays that end in this state end by schedule, not by failure. Default: where the log "
+            "shows a set age.",
+            metavar="STATE",
+        ),
+    ]
     stages: Annotated[
         int | None,
         Setting(

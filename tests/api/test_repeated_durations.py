@@ -6,14 +6,14 @@ from helpers import assert_mean, spells_of, up_down_log
 import bayes_smp as smp
 from bayes_smp.inference import stay_sampling
 from bayes_smp.inference.problem import StayProblem
-from bayes_smp.model import repeats
+from bayes_smp.model import fixed_times
 from bayes_smp.process.observations import Kind
 
 
 def test_coarse_rounding_is_not_a_discrete_law():
-    assert not repeats.looks_discrete(spells_of(Kind.STAMPED, [1.0, 2.0, 3.0] * 10, 1.0))
-    assert repeats.looks_discrete(spells_of(Kind.STAMPED, [16.0, 64.0] * 10, 1.0))
-    assert not repeats.looks_discrete(spells_of(Kind.EXACT, [16.0, 64.0]))
+    assert not fixed_times.looks_discrete(spells_of(Kind.STAMPED, [1.0, 2.0, 3.0] * 10, 1.0))
+    assert fixed_times.looks_discrete(spells_of(Kind.STAMPED, [16.0, 64.0] * 10, 1.0))
+    assert not fixed_times.looks_discrete(spells_of(Kind.EXACT, [16.0, 64.0]))
 
 
 def test_a_discrete_law_counts_censored_spells():

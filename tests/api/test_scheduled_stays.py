@@ -7,7 +7,6 @@ from helpers import assert_mean, codes
 from scipy import stats
 
 import bayes_smp as smp
-from bayes_smp.data.sightings import Present
 from bayes_smp.inference import convergence
 from bayes_smp.questions.answers import posterior_of
 from validation.observed_systems import Serviced
@@ -55,7 +54,7 @@ def test_the_step_is_sharp_and_the_choice_is_said(result):
 def test_the_flag_forces_the_choice_either_way(cli, write, log):
     path = write(log.iloc[:200].to_csv(index=False))
     quick = ["--time-unit", "d", "--draws", "100", "--no-report"]
-    assert "depends on where it" in " ".join(cli("fit", path, *quick).out.split())
+    assert "A schedule ends stays in 'Up'" in " ".join(cli("fit", path, *quick).out.split())
     one_law = cli("fit", path, *quick, "--by-destination", "none", "--json").json
     assert "destinations" not in one_law["states"]["Up"]
     forced = cli("fit", path, *quick, "--by-destination", "Repair", "--json").json
@@ -69,27 +68,7 @@ def test_the_result_is_saved_whole_in_any_unit(result, tmp_path):
     np.testing.assert_allclose(
         survival_of_up(in_hours, 24 * times), survival_of_up(result, times), atol=1e-9
     )
-    assert posterior_of(in_hours).problem.stays[-1].varying().mean() < 0.5
-
-
-@pytest.mark.parametrize(("elapsed", "cut"), [(0.0, False), (28.0, False), (5.0, True)])
-def test_simulated_stays_follow_the_cut_off_laws(result, elapsed, cut):
-    dynamics = posterior_of(result).dynamics
-    process = dynamics.long_run[[0]]
-    up, repair = (process.position(name) for name in ("Up", "Repair"))
-    units = 8000
-    present = Present(
-        np.zeros(units, int), np.full(units, up), np.full(units, elapsed), np.full(units, cut)
-    )
-    alone = type(dynamics)(process)
-    (paths,) = alone.simulate(present, 1000.0, 1, np.random.default_rng(0), most_stays=2)
-    tail = "excess" if cut else "survival"
-    remaining = getattr(process.law(up), tail)([elapsed, elapsed + 1.5])[0]
-    failing = (
-        getattr(process.law_to(up, repair), tail)(elapsed)[0, 0] * process.jumps[0, up, repair]
-    )
-    assert_mean(paths.end[::2] > 1.5, remaining[1] / remaining[0])
-    assert_mean(paths.state[1::2] == repair, failing / remaining[0])
+    assert in_hours.to_dict()["states"]["Up"]["service"]["age"]["median"] == pytest.approx(720)
 
 
 def test_a_stated_prior_bears_on_the_mean_over_all_destinations(log):
@@ -148,11 +127,11 @@ def test_both_samplers_agree_on_a_fixed_time_with_a_stated_mean():
     down, up = (jump.process.position(name) for name in ("Down", "Up"))
     assert jump.model.stays[down].fixed_times
     assert jump.model.stays[up].destinations
-    assert not any(stay.deadlines for stay in jump.model.stays)
+    assert not jump.model.schedules
     for quantity in (
         lambda process: process.means[:, down],
         lambda process: process.means[:, up],
-        lambda process: process.law(down).scheduled_part,
+        lambda process: process.law(down).fixed_part,
         lambda process: process.shares[:, down],
     ):
         other = quantity(jump.process)

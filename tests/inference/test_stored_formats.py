@@ -22,6 +22,9 @@ QUESTIONS = {
 # R-hat ranks the draws by their distance from the median. The middle two are equally far from it,
 # so the libraries' rounding orders them, which moves R-hat by up to 0.004 in these short chains.
 R_HAT_ROUNDING = 0.005
+# Before format 4, a period's log hazards were averaged and then turned into speeds. Doing that the
+# other way round moves the level of a state with several channels in its fifth decimal.
+LEVEL_MARGIN = 5e-5
 each_stored = pytest.mark.parametrize(
     "folder", STORED, ids=lambda folder: f"{folder.parent.name}-{folder.name}"
 )
@@ -80,7 +83,8 @@ def test_a_stored_result_gives_the_answers_of_the_release_that_wrote_it(folder):
     result = smp.load(folder)
     for name, expected in read_json(folder / "answers.json").items():
         found = QUESTIONS[name](result)[["lower", "median", "upper"]].to_numpy()
-        assert found == pytest.approx(np.array(expected), rel=1e-6, abs=1e-9), name
+        margin = LEVEL_MARGIN if (name, folder.parent.name) == ("by_period", "format-2") else 1e-9
+        assert found == pytest.approx(np.array(expected), rel=1e-6, abs=margin), name
 
 
 @pytest.mark.slow

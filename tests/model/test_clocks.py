@@ -6,10 +6,12 @@ from scipy import linalg
 
 from bayes_smp.data.sightings import Present
 from bayes_smp.model.paths import simulate_paths
+from bayes_smp.process.by_unit import UnitProcesses
 from bayes_smp.process.changes import Speeds
 from bayes_smp.process.families import GAMMA
 from bayes_smp.process.mixture import Mixture
-from bayes_smp.process.process import ANY, Process, UnitProcesses
+from bayes_smp.process.process import ANY, Process
+from bayes_smp.process.service import System
 
 JUMPS = np.array([[0, 0.7, 0.3], [1, 0, 0], [0.5, 0.5, 0]])
 MEANS = np.array([4.0, 1.0, 2.0])
@@ -30,7 +32,7 @@ def paths(request):
     laws = (first, *({ANY: exponential(mean)} for mean in MEANS[1:]))
     process = Process(("a", "b", "c"), JUMPS[None], laws)
     return simulate_paths(
-        process,
+        System(process),
         UnitProcesses.alike(process),
         Present.starting_in(np.zeros(UNITS, int)),
         horizon=WIDTH * len(FACTORS),
@@ -77,7 +79,7 @@ def test_the_rates_of_a_stays_first_moment_do_not_choose_its_length():
     factors = np.ones((200, 4))
     factors[0, 1:3] = [1 / 0.7, 1e-6]  # For a moment all jumps lead to b, at the usual total rate.
     paths = simulate_paths(
-        process,
+        System(process),
         UnitProcesses.alike(process),
         Present.starting_in(np.zeros(UNITS, int)),
         horizon=1.0,

@@ -122,8 +122,7 @@ def test_two_units_or_one_with_a_single_spell_still_work():
     frame = pd.concat(
         [up_down_log(40, 0), up_down_log(40, 1, up=40, unit="b"), up_down_log(1, unit="c")[:1]]
     )
-    assert ("units-differ", None) in codes(smp.fit(frame, **QUICK).to_dict())
-    assert sorted(smp.fit(frame, pooling="hierarchical", **QUICK).units().index) == ["a", "b", "c"]
+    assert sorted(smp.fit(frame, **QUICK).units().index) == ["a", "b", "c"]
     with pytest.raises(smp.InputError, match="one unit"):
         smp.fit(up_down_log(), pooling="hierarchical")
 

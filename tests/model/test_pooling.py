@@ -6,9 +6,7 @@ from scipy import stats
 from small_studies import QUICK
 
 import bayes_smp as smp
-from bayes_smp.data.inputs import prepare
 from bayes_smp.data.totals import Totals
-from bayes_smp.model import fleet_average
 from bayes_smp.model.pooling import homogeneity_p_value
 from validation.fleets import simulated_fleet
 
@@ -65,13 +63,3 @@ def test_a_comparison_says_why_it_pools_and_that_it_leaves_covariates_out():
     assert "covariates are left out" in messages["left-out"]
     assert "a comparison of components" in messages["units-differ"]
     assert "asked for" not in messages["units-differ"]
-
-
-@pytest.mark.slow
-def test_records_that_stop_after_a_count_of_stays_are_averaged_by_the_model():
-    """Bare durations must not pass for records that were watched until a date."""
-    log, _ = simulated_fleet(np.random.default_rng(0))
-    bare = prepare(log, {})
-    assert not fleet_average._records_suffice(bare.log, bare.study)
-    stopped = prepare(log.assign(censored=~log.duplicated("unit", keep="last")), {})
-    assert fleet_average._records_suffice(stopped.log, stopped.study)

@@ -8,9 +8,11 @@ from scipy import integrate, stats
 from bayes_smp.data.sightings import Present
 from bayes_smp.model.paths import simulate_paths
 from bayes_smp.process import renewal
+from bayes_smp.process.by_unit import UnitProcesses
 from bayes_smp.process.families import FIXED, GAMMA, LOGNORMAL, WEIBULL
 from bayes_smp.process.mixture import Mixture
-from bayes_smp.process.process import ANY, Process, UnitProcesses
+from bayes_smp.process.process import ANY, Process
+from bayes_smp.process.service import System
 
 UNITS = 20_000
 
@@ -23,7 +25,7 @@ def simulate(process, elapsed, cut, horizon):
         cut=np.full(UNITS, cut),
     )
     units = UnitProcesses.alike(process)
-    return simulate_paths(process, units, present, horizon, 1000, np.random.default_rng(0))
+    return simulate_paths(System(process), units, present, horizon, 1000, np.random.default_rng(0))
 
 
 @pytest.mark.parametrize("family", CODES)
@@ -66,3 +68,11 @@ def test_paths_match_the_renewal_equation_with_stays_by_destination():
     assert (
         np.abs(found - exact) < stats.norm.isf(1e-5) * np.sqrt(exact * (1 - exact) / UNITS)
     ).all()
+
+
+def test_all_units_run_on_one_clock():
+    law = Mixture.of(1, 2, 1.0, GAMMA)
+    process = Process(("a", "b"), np.array([[[0.0, 1], [1, 0]]]), ({ANY: law}, {ANY: law}))
+    paths = simulate(process, elapsed=0.0, cut=False, horizon=10)
+    assert paths.start.size > 4 * UNITS
+    assert (np.diff(paths.start) >= 0).all()

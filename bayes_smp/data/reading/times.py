@@ -406,7 +406,7 @@ def _refuse_swapped(table: Table, written: dict[str, WrittenMoments], swapped: s
             )
 
 
-def start_of(log: Log, moment: str, reading: Reading) -> float:
+def start_of(log: Log, moment: str, reading: Reading, place: str) -> float:
     """Place a moment, written as the input would write it, on the scale of `start`."""
     account = log.account
     if log.spells["start"].isna().any():
@@ -419,5 +419,5 @@ def start_of(log: Log, moment: str, reading: Reading) -> float:
     else:
         timezone = reading.timezone or account.timezone
         axis = Axis(dated=True, order=reading.date_order, timezone=timezone)
-    seconds = axis.moment(moment, option("split")) - account.zero_seconds
+    seconds = axis.moment(moment, place) - account.zero_seconds
     return seconds / SECONDS[log.time_unit]

@@ -1,14 +1,12 @@
 """The engine for inspections: a Markov process of stages, averaged over the forms of its stays."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from bayes_smp._shared.arrays import Floats
 from bayes_smp._shared.progress import Progress, silent
-from bayes_smp._shared.spelling import option
 from bayes_smp._shared.streams import generator
 from bayes_smp.data.log import Log
 from bayes_smp.data.sightings import INSPECTIONS, Panel
@@ -36,38 +34,6 @@ _SWEEPS_LOOKED_AT = 8
 _MOST_WIDENINGS = 3
 _CLOSE_ENOUGH = 1.15  # a design effect that calls for no further widening
 _TASK = "Fitting the inspections"
-
-
-def unsupported(model: Model, log: Log | None, study: Study) -> str | None:
-    """Return the first setting that needs stays which were seen from end to end."""
-    for setting in _settings_for_stays(model, study):
-        return (
-            f"{setting} needs the moments at which states changed, and this log was read as "
-            f"inspections. Leave it out, or if the rows are exact, give "
-            f"{option('layout', 'changes')} or {option('layout', 'samples')}."
-        )
-    return None
-
-
-def _settings_for_stays(model: Model, study: Study) -> Iterator[str]:
-    settings = study.model
-    if settings.sampler == "nuts":
-        yield option("sampler", "nuts")
-    if settings.pooling == "hierarchical":
-        yield option("pooling", "hierarchical")
-    if settings.covariates:
-        yield option("covariates")
-    if study.sampling.groups:
-        yield option("groups")
-    for state in map(study.state, model.states):
-        if state.by_destination:
-            yield option("by_destination")
-        if state.law == "discrete":
-            yield option("law", "discrete")
-        if state.family not in (None, "gamma"):
-            yield option("family", state.family)
-        if (state.components or 1) > 1:
-            yield option("components", state.components)
 
 
 def fit(model: Model, log: Log | None, study: Study, progress: Progress) -> Baseline:
@@ -163,7 +129,14 @@ def sample(
 
 
 def _widen(walkers: Walkers, trace: Trace, posterior: PanelPosterior) -> list[Caution]:
-    """Lower the likelihood's power until the posterior is as wide as the sandwich variance."""
+    """Lower the likelihood's power until the posterior is as wide as the sandwich variance.
+
+    A likelihood to the power w gives an estimate whose variance over samples is still the sandwich
+    V, and a posterior variance of about H⁻¹ / w. Intervals hold where the two are equal, so
+    w = H⁻¹ / V, which is one over the design effect D: the magnitude adjustment of Ribatet, Cooley
+    and Davison (2012). Where the prior or the forms matter, D(w) is not in proportion to w, and
+    w ← w / D(w) is repeated toward D(w) = 1. An effect that chance could give is taken as 1.
+    """
     cautions = []
     power = 1.0
     for among in (panel_checks.UNITS, panel_checks.PERIODS):

@@ -24,16 +24,6 @@ from bayes_smp.study.schema import Study
 _NEEDED = ("weight", "log_mean", "sigma", "jump_probability")
 
 
-def unsupported(model: Model, log: Log | None, study: Study) -> str | None:
-    """Return why NUTS cannot fit the model, if it cannot."""
-    if any(stay.form == "unfailed" for stay in model.stays):
-        return (
-            "The log shows no failure, so there is no mixture for NUTS to fit. Use "
-            f"{option('sampler', 'rj')}."
-        )
-    return None
-
-
 def fit(model: Model, log: Log | None, study: Study, progress: Progress) -> Baseline:
     """Draw the process, with a second and longer run if the first has not converged."""
     assert log is not None

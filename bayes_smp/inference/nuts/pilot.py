@@ -8,15 +8,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayes_smp._shared.progress import Progress
-from bayes_smp._shared.spelling import option
 from bayes_smp.data.log import Log
-from bayes_smp.errors import Caution, listing
+from bayes_smp.errors import Caution
 from bayes_smp.inference.problem import Problem, StayDraws
 from bayes_smp.inference.stay_sampling import sample_states
 from bayes_smp.model.model import Model, StayModel
 from bayes_smp.model.priors import MixturePrior
 from bayes_smp.process.families import FAMILY_NAMES
 from bayes_smp.process.mixture import Mixture
+from bayes_smp.study.refusals import refusal
 from bayes_smp.study.schema import Study
 
 
@@ -32,23 +32,8 @@ class Pilot:
 
 def run_pilot(model: Model, log: Log, study: Study, progress: Progress) -> Pilot:
     """Narrow the model to one that NUTS can fit, and sample that."""
-    with_deadlines = [
-        name for name, stay in zip(model.states, model.stays, strict=True) if stay.deadlines
-    ]
-    model = replace(model, stays=tuple(replace(stay, deadlines=()) for stay in model.stays))
-    pilot = _at_likeliest_forms(model, log, study, progress)
-    if not with_deadlines:
-        return pilot
-    caution = Caution(
-        "fixed-form",
-        f"A schedule cuts off the other stays in {listing(with_deadlines)}, and the PyMC model "
-        "smooths that edge. The shares hold, but chances near the scheduled age may be wrong. For "
-        f"those, use {option('sampler', 'rj')}.",
-    )
-    return replace(pilot, cautions=(*pilot.cautions, caution))
-
-
-def _at_likeliest_forms(model: Model, log: Log, study: Study, progress: Progress) -> Pilot:
+    if model.nothing_fails:
+        raise refusal("nuts-unfailed")
     problem = Problem.of(model, log)
     draws = sample_states(problem, study, progress)
     stays = list(model.stays)

@@ -8,6 +8,7 @@ jittered start is a good one. The priors enter as potentials, and every quantity
 named deterministic.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,7 +22,7 @@ from bayes_smp.inference.nuts.sampling import PYTENSOR, indices_of, long_run_sha
 from bayes_smp.inference.problem import Problem, StayProblem
 from bayes_smp.model.model import UNKNOWN_LAW
 from bayes_smp.model.priors import MixturePrior
-from bayes_smp.process.families import FAMILIES, FIXED, Tensor
+from bayes_smp.process.families import FAMILIES, FIXED, Tensor, excess
 from bayes_smp.process.mixture import Mixture
 from bayes_smp.process.observations import (
     LEAST_LIKELIHOOD,
@@ -30,6 +31,7 @@ from bayes_smp.process.observations import (
     component_likelihood,
 )
 from bayes_smp.process.process import ANY, destinations_of, law_name, transition_names
+from bayes_smp.process.service import Schedule
 from bayes_smp.study.schema import Study
 
 
@@ -147,8 +149,12 @@ def edges_of(problem: Problem) -> Bools:
 
 
 @using_pytensor()
-def build_model(pilot: Pilot, study: Study) -> pm.Model:
-    """Build the model, with the numbers of components and the families of the pilot."""
+def build_model(pilot: Pilot, study: Study, schedules: Sequence[Schedule] = ()) -> pm.Model:
+    """Build the model, with the numbers of components and the families of the pilot.
+
+    The components and the jumps of a serviced state are those of its lives. The `schedules` bear
+    only on the named mean stays, shares and indices.
+    """
     problem = pilot.problem
     laws = laws_of(pilot)
     size = len(problem.states)
@@ -174,7 +180,6 @@ def build_model(pilot: Pilot, study: Study) -> pm.Model:
             served.all(axis=1), 1.0, (jumps[state] * served).sum(axis=1)
         )
         means = pt.inc_subtensor(pt.zeros(size)[state], joint_weight * pt.exp(log_mean))
-        pm.Deterministic("mean_sojourn", means, dims="state")
         family = np.concatenate([law.start.family[0] for law in laws])
         log_like = mixture_log_likelihood(
             _point_groups(laws),
@@ -195,6 +200,15 @@ def build_model(pilot: Pilot, study: Study) -> pm.Model:
         cut = np.array([stay.spells.count[stay.spells.cut].sum() for stay in problem.stays])
         pm.Potential("sojourn_likelihood", log_like - (cut * pt.log(means)).sum())
         _add_stated_means(problem, means)
+
+        for schedule in schedules:
+            own = np.flatnonzero(state == schedule.state)
+            in_time, stay = _under_service(schedule, family[own], log_mean[own], sigma[own])
+            failures = jumps[schedule.state] * ((weight[own] * in_time) @ served[own].astype(float))
+            by_service = (1 - failures.sum()) * schedule.onward.mean(axis=0)
+            jumps = pt.set_subtensor(jumps[schedule.state], failures + by_service)
+            means = pt.set_subtensor(means[schedule.state], joint_weight[own] @ stay)
+        pm.Deterministic("mean_sojourn", means, dims="state")
         if has_long_run:
             share = pm.Deterministic("share", long_run_shares(jumps, means, size), dims="state")
             if study.indices:
@@ -202,6 +216,22 @@ def build_model(pilot: Pilot, study: Study) -> pm.Model:
                     "index", indices_of(share, problem.states, study), dims="index_name"
                 )
     return model
+
+
+def _under_service(
+    schedule: Schedule, family: Ints, log_mean: Tensor, sigma: Tensor
+) -> tuple[Tensor, Tensor]:
+    """Return P(X < D) and E min(X, D) for each component, under a typical draw of the age D."""
+    typical = np.argsort(schedule.age.mean_log)[[len(schedule.age) // 2]]
+    log_age, chance, _ = schedule[typical].nodes
+    in_time = []
+    stay = []
+    for k, code in enumerate(family):
+        y = log_age[0] - log_mean[k]
+        in_time.append(FAMILIES[code].tail(PYTENSOR, y, sigma[k], False) @ chance[0])
+        lost = excess(PYTENSOR, FAMILIES[code], y, sigma[k]) @ chance[0]
+        stay.append(pt.exp(log_mean[k]) * (1 - lost))
+    return pt.stack(in_time), pt.stack(stay)
 
 
 def _served_by(law: Law, states: int) -> Bools:

@@ -5,7 +5,7 @@ The formulas take their functions from an `ops` namespace, so NumPy and PyTensor
 
 from typing import Any
 
-from bayes_smp.model.population import LEAST_VARIANCE, beta_parameters
+from bayes_smp.model.fleet import LEAST_VARIANCE, beta_parameters
 from bayes_smp.process.families import Tensor
 
 STAY_SPREAD_SCALE = 0.5  # of the half-normal prior

@@ -29,8 +29,8 @@ from bayes_smp._shared.parallel import usable_cores
 from bayes_smp._shared.streams import generator
 from bayes_smp.data.totals import Totals
 from bayes_smp.inference.population import likelihood_terms as terms
+from bayes_smp.model.fleet import Forks, Population
 from bayes_smp.model.model import Model
-from bayes_smp.model.population import Forks, Population
 from bayes_smp.model.priors import MixturePrior
 from bayes_smp.process.chain import draw_rows
 from bayes_smp.study.schema import Study

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_smp._shared.arrays import Floats, normalised
 from bayes_smp._shared.spelling import option
+from bayes_smp.data.log import Log
 from bayes_smp.data.totals import Totals
 from bayes_smp.errors import Caution, InputError
 from bayes_smp.inference import convergence
@@ -15,8 +16,8 @@ from bayes_smp.inference.nuts.libraries import pm, pt, using_pytensor
 from bayes_smp.inference.nuts.sampling import indices_of, long_run_shares
 from bayes_smp.inference.population import likelihood_terms as terms
 from bayes_smp.inference.population.nested_laplace import unseen_rows
+from bayes_smp.model.fleet import AXES, Forks, Population, PopulationSample
 from bayes_smp.model.model import Model
-from bayes_smp.model.population import AXES, Forks, Population, PopulationSample
 from bayes_smp.process.families import Tensor
 from bayes_smp.process.process import transition_names
 from bayes_smp.study.schema import Study
@@ -107,8 +108,11 @@ def _log_chances(logit: Tensor, source: Floats) -> Tensor:
 
 
 @using_pytensor()
-def add_typical_unit(built: pm.Model, model: Model, totals: Totals, study: Study) -> None:
-    """Name the long run of the unit at the population's centre, as the pooled model names its."""
+def add_typical_unit(built: pm.Model, model: Model, totals: Totals, log: Log, study: Study) -> None:
+    """Name the long run of the unit at the population's centre, as the pooled model names its.
+
+    Its services come as often as the log's.
+    """
     states = built.coords["state"]
     source, target = np.nonzero(totals.counts)
     unseen = normalised(model.concentration) * ~totals.counts.any(axis=1, keepdims=True)
@@ -116,7 +120,10 @@ def add_typical_unit(built: pm.Model, model: Model, totals: Totals, study: Study
         chances = pt.exp(_log_chances(built["logit"], source))
         pm.Deterministic("jump_probability", chances, dims="transition")
         jumps = pt.set_subtensor(pt.as_tensor(unseen)[source, target], chances)
-        means = pm.Deterministic("mean_sojourn", pt.exp(built["log_stay"]), dims="state")
+        services = (log.counts - totals.counts) / np.maximum(log.time_by_state, 1e-300)[:, None]
+        rates = jumps * pt.exp(-built["log_stay"])[:, None] + services
+        means = pm.Deterministic("mean_sojourn", 1 / rates.sum(axis=1), dims="state")
+        jumps = rates * means[:, None]
         shares = long_run_shares(jumps, means, len(states))
         pm.Deterministic("share", shares, dims="state")
         if study.indices:

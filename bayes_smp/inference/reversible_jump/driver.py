@@ -15,12 +15,13 @@ from bayes_smp.inference.problem import StayDraws, StayProblem
 from bayes_smp.inference.reversible_jump.memory import (
     WALKER,
     Branching,
-    Data,
     pack_chain,
     pack_data,
     unpack_mixture,
 )
 from bayes_smp.inference.reversible_jump.sweeps import kernel
+from bayes_smp.inference.unit_paces import UnitPaces
+from bayes_smp.process.mixture import Mixture
 from bayes_smp.study.schema import Sampling
 
 _HOTTEST_SIZE = 40.0  # the hottest rung sees as much as this many spells
@@ -32,6 +33,7 @@ _FIRST_THIN = 1
 _SWEEPS_FOR_SHAPE = 2500
 _TRIAL_SWEEPS = 2500  # the cap where too few draws are kept to meet the targets
 _SWEEPS_PER_CALL = 100  # short calls keep an interrupt quick
+_PACE_DRAWS = 12  # over a chain's record. Paces mix in a step or two, and cost more than a sweep.
 
 # Told a problem's place, the sweeps that each of its chains has made, and whether it is finished.
 OnRound = Callable[[int, int, bool], None]
@@ -54,7 +56,7 @@ class _ChainRun:
 
     def __init__(
         self,
-        data: Data,
+        problem: StayProblem,
         branching: Branching,
         time_scale: float,
         beta: Floats,
@@ -63,15 +65,19 @@ class _ChainRun:
         length: int,
     ) -> None:
         self.rng = np.random.default_rng(seed)
-        self.data = data
-        starts = [
+        self.problem = problem
+        self.branching = branching
+        self.time_scale = time_scale
+        self.starts = [
             each.start(self.rng, beta.size).scaled(1 / time_scale) for each in branching.branches
         ]
-        self.chain = pack_chain(data, starts, beta, moves)
+        self.data = pack_data(branching, time_scale)
+        self.chain = pack_chain(self.data, self.starts, beta, moves)
         self.length = length
-        self.walkers = np.zeros((length, len(starts)), WALKER)
-        self.rows = np.zeros((length, len(starts)))
+        self.walkers = np.zeros((length, len(self.starts)), WALKER)
+        self.rows = np.zeros((length, len(self.starts)))
         self.log_like = np.zeros(length)
+        self.log_paces: list[Floats] = []
         self.thin = 0  # the sweeps between recorded draws, once there are any
 
     def extend(self, stop: threading.Event) -> None:
@@ -85,10 +91,30 @@ class _ChainRun:
             start = 0
             self.thin = _FIRST_THIN
         step = max(1, _SWEEPS_PER_CALL // self.thin)
+        if self.problem.paces:
+            step = math.ceil(self.length / _PACE_DRAWS)
         for first in range(start, self.length, step):
             if stop.is_set():
                 return
+            if self.problem.paces:
+                self._redraw_paces(self.problem.paces, first)
             self._advance(slice(first, first + step))
+
+    def _redraw_paces(self, paces: UnitPaces, done: int) -> None:
+        """Draw the units' paces given the latest draw, and go on with the stays that they give."""
+        law = None
+        if done:
+            latest = slice(done - 1, done)
+            mixtures = [unpack_mixture(branch) for branch in self.walkers[latest].T]
+            law = Mixture.blend(mixtures, self.rows[latest]).continuous().scaled(self.time_scale)
+        pace = paces.draw(self.problem.spells[self.problem.varying()], law, self.rng)
+        self.log_paces.append(np.log(pace))
+
+        self.data = pack_data(Branching.of(self.problem.at_paces(pace)), self.time_scale)
+        before = self.chain
+        self.chain = pack_chain(self.data, self.starts, before.beta, before.moves)._replace(
+            walkers=before.walkers, row=before.row, replica_at=before.replica_at
+        )
 
     def compile(self) -> None:
         """Load or compile the kernel on the calling thread, where an interrupt can reach it."""
@@ -114,7 +140,6 @@ class _StateRun:
         # The sampler works in units of the prior's typical time, so the user's unit cannot matter.
         time_scale = math.exp(problem.priors[0].log_mean)
         branching = Branching.of(problem)
-        data = pack_data(branching, time_scale)
         # One component of one family has a single mode, and needs no tempering.
         single = all(prior.most_components == 1 == len(prior.families) for prior in problem.priors)
         beta = ladder(0 if single else branching.stays)
@@ -123,7 +148,7 @@ class _StateRun:
             moves = np.ceil(moves / len(problem.priors)).astype(moves.dtype)
         length = 2 * math.ceil(sampling.draws * 1.25 / 2)  # even, with a fifth for warm-up
         chains = [
-            _ChainRun(data, branching, time_scale, beta, moves, seed=chain_seed, length=length)
+            _ChainRun(problem, branching, time_scale, beta, moves, seed=chain_seed, length=length)
             for chain_seed in seed.spawn(sampling.chains)
         ]
         return cls(chains, branching, time_scale)
@@ -136,7 +161,9 @@ class _StateRun:
         mixtures = [unpack_mixture(branch).scaled(self.time_scale) for branch in walkers.T]
         laws, row = self.branching.laws(mixtures, rows)
         sweeps = self.chains[0].thin * self.chains[0].length
-        return StayDraws(laws, row, log_like, sweeps)
+        settled = [each for chain in self.chains for each in chain.log_paces[1:]]
+        pace = np.exp(np.mean(settled, axis=0)) if settled else None
+        return StayDraws(laws, row, log_like, sweeps, pace)
 
 
 def sample_stays(

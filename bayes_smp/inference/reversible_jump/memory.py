@@ -18,7 +18,6 @@ from bayes_smp._shared.arrays import Bools, Floats, Ints, normalised
 from bayes_smp.inference.problem import StayProblem
 from bayes_smp.model.model import UNKNOWN_LAW, StatedMean
 from bayes_smp.model.priors import MOST_COMPONENTS, MixturePrior
-from bayes_smp.process.cutoffs import NODE_WEIGHTS, NODES, Deadline
 from bayes_smp.process.families import FIXED
 from bayes_smp.process.mixture import Mixture, log_time
 from bayes_smp.process.observations import Kind, Observations
@@ -33,20 +32,12 @@ class Branch(NamedTuple):
     stays: float  # that are known to be in it
     points: Observations  # of those stays; none for a fixed time
     fixed_time: float | None = None
-    deadline: Deadline | None = None
 
     def start(self, rng: np.random.Generator, draws: int) -> Mixture:
         """Draw where the chains begin."""
         if self.fixed_time is not None:
             return Mixture.of(np.ones((draws, 1)), self.fixed_time, 1.0, FIXED)
-        start = self.prior.sample(rng, draws)
-        if self.deadline:  # A component far beyond the deadline would be refused.
-            return replace(start, log_mean=np.minimum(start.log_mean, np.log(self.deadline.time)))
-        return start
-
-    def law_from(self, drawn: Mixture) -> Mixture:
-        """Return the law that the sampler's components stand for."""
-        return drawn.cut_off(self.deadline) if self.deadline else drawn
+        return self.prior.sample(rng, draws)
 
 
 @dataclass(frozen=True)
@@ -64,18 +55,13 @@ class Branching:
         law_of = points.destination if problem.destinations else np.zeros(len(points), int)
         has_fixed_times = np.array([bool(times) for times in problem.times_by_law])
         is_shared = (law_of == UNKNOWN_LAW) | (has_fixed_times[law_of] & ~points.complete)
-        deadlines = problem.deadlines or [None] * len(problem.priors)
         branches = []
         for law, (prior, times) in enumerate(
             zip(problem.priors, problem.times_by_law, strict=True)
         ):
             own = points[(law_of == law) & ~is_shared]
             concentration = float(problem.concentration[law]) / (1 + len(times))
-            branches.append(
-                Branch(
-                    law, prior, concentration, own.count.clip(0).sum(), own, deadline=deadlines[law]
-                )
-            )
+            branches.append(Branch(law, prior, concentration, own.count.clip(0).sum(), own))
             for time, stays in zip(times, problem.stays_at_fixed_times(law), strict=True):
                 weight = stays * problem.power
                 branches.append(Branch(law, prior, concentration, weight, own[:0], time))
@@ -98,7 +84,7 @@ class Branching:
         chances = []
         for law in np.unique(law_of):
             own = np.flatnonzero(law_of == law)
-            parts = [self.branches[b].law_from(mixtures[b]) for b in own.tolist()]
+            parts = [mixtures[b] for b in own.tolist()]
             laws.append(Mixture.blend(parts, normalised(row[:, own])))
             chances.append(row[:, own].sum(axis=1))
         return tuple(laws), np.column_stack(chances)
@@ -115,7 +101,7 @@ SPARE_SLOTS = 2
 WALKER = np.dtype(
     [
         ("k", "i8"),
-        ("mean", "f8"),  # with any cut-off
+        ("mean", "f8"),
         ("log_prior", "f8"),
         ("log_like", "f8"),  # of the branch's own points
         ("weight", "f8", MOST_COMPONENTS),
@@ -152,10 +138,6 @@ BRANCH = np.dtype(
         ("n_own", "i8"),
         ("n_points", "i8"),
         ("n_edges", "i8"),
-        # A deadline's values are the last edges. With no deadline there are none.
-        ("n_deadlines", "i8"),
-        ("deadline_chance", "f8", NODES.size),
-        ("missed", "f8"),
     ],
     align=True,
 )
@@ -191,7 +173,6 @@ class Chain(NamedTuple):
 
     walkers: StructArray
     density: Floats  # (replica, branch, slot, point)
-    component_mean: Floats  # (replica, branch, slot): zero for a component that is refused
     # Each branch's term for the shared stays.
     shared: Floats  # (replica, branch, shared point)
     row: Floats
@@ -217,7 +198,7 @@ def pack_data(branching: Branching, time_scale: float) -> Data:
         time=np.zeros(shape),
         weight=np.zeros(shape),
         bounds=np.zeros(shape, BOUNDS),
-        edges=np.zeros((shape[0], 3 * shape[1] + NODES.size), EDGE),
+        edges=np.zeros((shape[0], 3 * shape[1]), EDGE),
         may_hold=np.array([branching.may_hold(each) for each in branching.branches], float),
         cut_spells=float(sum(part.count[part.cut].sum() for part in (*owns, shared))),
         stated_log_mean=stated.centre - math.log(time_scale),
@@ -240,8 +221,6 @@ def pack_data(branching: Branching, time_scale: float) -> Data:
         data.time[b, : len(points)] = points.time
         data.weight[b, : len(points)] = points.count
         _pack_edges(data, b, points[branch["n_exact"] :])
-        if deadline := given.deadline:
-            _pack_deadline(data, b, deadline._replace(time=deadline.time / time_scale))
     return data
 
 
@@ -295,21 +274,6 @@ def _pack_edges(data: Data, b: int, points: Observations) -> None:
     bounds["lower"], bounds["middle"], bounds["upper"] = edge_of
 
 
-def _pack_deadline(data: Data, b: int, deadline: Deadline) -> None:
-    """Add an edge for each value that the deadline may take."""
-    scores = NODES if deadline.spread else np.zeros(1)
-    weights = NODE_WEIGHTS if deadline.spread else np.ones(1)
-    branch = data.branches[b]
-    edges = data.edges[b, branch["n_edges"] : branch["n_edges"] + scores.size]
-    edges["log_time"] = math.log(deadline.time) + deadline.spread * scores
-    edges["time"] = np.exp(edges["log_time"])
-    edges["integrate"] = True
-    branch["n_edges"] += scores.size
-    branch["n_deadlines"] = scores.size
-    branch["deadline_chance"][: scores.size] = (1 - deadline.missed) * weights
-    branch["missed"] = deadline.missed
-
-
 def pack_chain(data: Data, starts: Sequence[Mixture], beta: Floats, moves: Ints) -> Chain:
     """Build a ladder. `starts` holds for each branch a mixture with one draw for each rung."""
     shape = (beta.size, len(starts))
@@ -328,7 +292,6 @@ def pack_chain(data: Data, starts: Sequence[Mixture], beta: Floats, moves: Ints)
     return Chain(
         walkers=walkers,
         density=np.zeros((*shape, slots, data.time.shape[1])),
-        component_mean=np.zeros((*shape, slots)),
         shared=np.zeros((*shape, first["n_points"] - first["n_own"])),
         row=np.tile(row / row.sum(), (beta.size, 1)),
         log_like=np.zeros(beta.size),

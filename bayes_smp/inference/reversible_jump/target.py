@@ -8,7 +8,6 @@ import math
 from bayes_smp._shared.arrays import Floats
 from bayes_smp._shared.special import compiled, exp, incomplete_gamma, log, log_gamma, summing
 from bayes_smp.inference.reversible_jump.memory import Chain, Data, Struct
-from bayes_smp.process.cutoffs import LEAST_CHANCE_IN_TIME
 from bayes_smp.process.families import FIXED, GAMMA, LOGNORMAL, WEIBULL_SPREAD
 from bayes_smp.process.observations import LEAST_LIKELIHOOD, LEAST_SURVIVAL_TO_ENTRY, Kind
 
@@ -17,7 +16,6 @@ _STAMPED = int(Kind.STAMPED)
 _CUT_ROUNDED = int(Kind.CUT_ROUNDED)
 _CUT_CENSORED = int(Kind.CUT_CENSORED)
 _ENTERED = int(Kind.ENTERED)
-_IMPOSSIBLE = -1e200  # as a log-likelihood
 
 
 @compiled
@@ -49,54 +47,10 @@ def fill_component(data: Data, chain: Chain, replica: int, b: int, walker: Struc
     sigma = exp(walker.log_sigma[j])
     branch = data.branches[b]
     _fill_densities(out, data.log_time[b], data.time[b], branch.n_exact, family, log_mean, sigma)
-    mean = exp(log_mean)
     if branch.n_edges:
         _fill_tails(chain.tails, data.edges[b], branch.n_edges, family, log_mean, sigma)
-        if branch.n_deadlines:
-            mean = _cut_off(out, chain.tails, data.edges[b], branch, mean)
         for q in range(branch.n_exact, branch.n_points):
             out[q] = max(_from_tails(chain.tails, data.bounds[b, q]), LEAST_LIKELIHOOD)
-    chain.component_mean[replica, b, walker.slot[j]] = mean
-
-
-@compiled
-def _cut_off(out: Floats, tails: Struct, edges: Struct, branch: Struct, mean: float) -> float:
-    """Turn a component's densities and tails into those under a deadline, and return its mean.
-
-    With P = P(X ≤ t) and M = E[X; X ≤ t], a deadline at d leaves min(P(t), P(d)) and likewise for
-    M. The densities still lack the factor P(D > t), which is the same for every component.
-    """
-    first = branch.n_edges - branch.n_deadlines
-    in_time = branch.missed
-    time_in_time = branch.missed * mean
-    for d in range(branch.n_deadlines):
-        in_time += branch.deadline_chance[d] * tails[first + d].below
-        time_in_time += branch.deadline_chance[d] * _time_below(tails, edges, first + d)
-    if not in_time > LEAST_CHANCE_IN_TIME:
-        return 0.0
-    for q in range(branch.n_exact):
-        out[q] /= in_time
-    for e in range(first):
-        tail = tails[e]
-        own_time = _time_below(tails, edges, e)
-        below = branch.missed * tail.below
-        time_below = branch.missed * own_time
-        for d in range(branch.n_deadlines):
-            below += branch.deadline_chance[d] * min(tail.below, tails[first + d].below)
-            time_below += branch.deadline_chance[d] * min(
-                own_time, _time_below(tails, edges, first + d)
-            )
-        tail.below = below / in_time
-        tail.above = max(in_time - below, 0.0) / in_time
-        tail.shortfall = edges[e].time * tail.below - time_below / in_time
-        tail.excess = (time_in_time - time_below) / in_time - edges[e].time * tail.above
-    return time_in_time / in_time
-
-
-@compiled
-def _time_below(tails: Struct, edges: Struct, e: int) -> float:
-    """Return E[X; X ≤ t] at an edge."""
-    return edges[e].time * tails[e].below - tails[e].shortfall
 
 
 @compiled
@@ -199,10 +153,7 @@ def update_likelihood(data: Data, chain: Chain, replica: int, b: int, walker: St
     walker.mean = 0.0
     for j in range(walker.k):
         weight = walker.weight[j]
-        mean = chain.component_mean[replica, b, walker.slot[j]]
-        walker.mean += weight * mean
-        if not mean > 0:
-            total = _IMPOSSIBLE
+        walker.mean += weight * exp(walker.log_mean[j])
         cached = chain.density[replica, b, walker.slot[j]]
         for q in range(branch.n_points):
             mixed[q] += weight * cached[q]

@@ -14,22 +14,36 @@ from bayes_smp._shared.arrays import Floats
 from bayes_smp._shared.spelling import option
 from bayes_smp.data.log import Account, Attribute, Log
 from bayes_smp.data.sightings import Panel, log_observations
-from bayes_smp.errors import Caution, DoesNotApply, InputError
+from bayes_smp.data.totals import Totals
+from bayes_smp.errors import Caution, InputError
 from bayes_smp.inference import pointwise
 from bayes_smp.inference.posterior import Posterior, Record
+from bayes_smp.inference.problem import Problem
 from bayes_smp.inference.stay_sampling import prior_process
-from bayes_smp.inference.storage.migrations import RESULT_FORMAT, migrated
-from bayes_smp.model.catalogue import EFFECTS
+from bayes_smp.inference.storage.migrations import (
+    RESULT_FORMAT,
+    calendar_before_format_4,
+    migrated,
+    shapes_before_format_4,
+)
+from bayes_smp.model.calendar.effect import Calendar
+from bayes_smp.model.covariates import design_of
 from bayes_smp.model.dynamics import Dynamics
-from bayes_smp.model.effects import Variables
-from bayes_smp.model.model import Model
+from bayes_smp.model.fleet import Fleet, Population, Variables
+from bayes_smp.model.model import CALENDAR, FLEET, Model
+from bayes_smp.model.paces import Paces
+from bayes_smp.model.schedules import log_of_lives
 from bayes_smp.process.mixture import FIELDS, Mixture
-from bayes_smp.process.process import Process, StayFactors, law_name, transition_names
+from bayes_smp.process.process import Process, law_name, transition_names
+from bayes_smp.process.service import Schedule, System
+from bayes_smp.study.refusals import refusal
 from bayes_smp.study.schema import Scenario, Study
 
 _CODED_COLUMNS = ("unit", "state", "next_state")
 _PLAIN_COLUMNS = ("start", "duration", "lower", "upper", "cut", "row")
 _OPTIONAL_COLUMNS = ("age", "count")
+# Formats before 4 called it "unchanged". Where it is the reported process, it is not repeated.
+_GROUPS_OF_AVERAGE = ("average", "unchanged", "components")
 _INSPECTION_COLUMNS = ("unit", "state", "time", "follows", "entered")
 
 
@@ -74,11 +88,16 @@ def _laws(process: Process) -> list[tuple[int, int, Mixture]]:
 
 
 def process_dataset(
-    process: Process, study: Study, chains: int, counted_shares: Floats | None = None
+    process: Process,
+    study: Study,
+    chains: int,
+    counted_shares: Floats | None = None,
+    fitted: Process | None = None,
 ) -> xr.Dataset:
     """Return the quantities that do not depend on how components are labelled.
 
-    Shares are of all hours, unless `counted_shares` are given.
+    Shares are of all hours, unless `counted_shares` are given. Components are counted in the laws
+    that were `fitted`, if those are others.
     """
     variables: dict[str, tuple[tuple[str, ...], Floats]] = {}
     if process.has_long_run:
@@ -88,7 +107,7 @@ def process_dataset(
         variables["share"] = (("state",), shares)
     varying_counts = {
         law_name(process.states, i, j): law.count
-        for i, j, law in _laws(process)
+        for i, j, law in _laws(fitted or process)
         if np.ptp(law.count)
     }
     variables["mean_sojourn"] = (("state",), np.where(process.absorbing, np.inf, process.means))
@@ -104,7 +123,7 @@ def process_dataset(
     )
 
 
-def components_dataset(process: Process, chains: int, extra: Variables) -> xr.Dataset:
+def components_dataset(process: Process, chains: int) -> xr.Dataset:
     """Return every law's components side by side, each with its state and destination."""
     laws = _laws(process)
     everything = Mixture.side_by_side([law for _, _, law in laws])
@@ -114,23 +133,20 @@ def components_dataset(process: Process, chains: int, extra: Variables) -> xr.Da
     if everything.cutoff is not None:
         joined["cutoff"] = (("component", "cutoff_part"), everything.cutoff)
     widths = [law.weight.shape[1] for _, _, law in laws]
-    return draws_dataset({**joined, **extra}, chains).assign_coords(
+    return draws_dataset(joined, chains).assign_coords(
         of_state=("component", np.repeat([i for i, _, _ in laws], widths)),
         to_state=("component", np.repeat([j for _, j, _ in laws], widths)),
     )
 
 
 def process_from(
-    components: Any,
-    jump_probability: Floats,
-    states: tuple[str, ...],
-    transitions: list[list[int]],
+    components: Any, draws: Mapping[str, Floats], states: tuple[str, ...], transitions: Any
 ) -> Process:
-    """Rebuild a process from its components and the probabilities of its transitions."""
-    jumps = np.zeros((len(jump_probability), len(states), len(states)))
+    """Rebuild a process from the draws of its components and of its transitions."""
+    jumps = np.zeros((len(draws["jump_probability"]), len(states), len(states)))
     source, target = np.array(transitions).T
-    jumps[:, source, target] = jump_probability
-    draws = draws_from(components)
+    jumps[:, source, target] = draws["jump_probability"]
+
     everything = replace(Mixture(*(draws[name] for name in FIELDS)), cutoff=draws.get("cutoff"))
     of_state = components["of_state"].to_numpy()
     to_state = components["to_state"].to_numpy()
@@ -212,11 +228,7 @@ def _by_stay(posterior: Posterior, group: str) -> xr.Dataset:
     process = posterior.as_fitted
     log = posterior.require_log(f"The group {group!r}")
     if log.is_counted:
-        raise DoesNotApply(
-            f"The group {group!r} has a value for each row, and ArviZ would take a counted row for "
-            f"one stay. Leave it out of {option('groups')}, and use `compare`, which weighs the "
-            "rows."
-        )
+        raise refusal("counted-groups", f"the group {group!r}")
     if len(process) * len(log.spells) > _MOST_VALUES:
         raise InputError(
             f"The group {group!r} would hold {len(process):,} draws of {len(log.spells):,} stays, "
@@ -225,9 +237,11 @@ def _by_stay(posterior: Posterior, group: str) -> xr.Dataset:
         )
     if group == "posterior_predictive":
         chosen = log_observations(log).complete
-        values = pointwise.replicate_durations(process, log, posterior.rng(group))
+        observed = posterior.dynamics.baseline if posterior.fitted_log is not log else process
+        values = pointwise.replicate_durations(observed, log, posterior.rng(group))
     else:
-        values = pointwise.spell_log_likelihood(process, log)
+        values = pointwise.spell_log_likelihood(process, posterior.fitted_log)
+        values *= Problem.fitted_stays(posterior.model, log)
         # A stay that says nothing, such as one censored at once, has no tail for PSIS to fit.
         chosen = np.ptp(values, axis=0) > 1e-9
         values = values[:, chosen]
@@ -253,31 +267,46 @@ def to_tree(posterior: Posterior, extra: Mapping[str, xr.Dataset]) -> xr.DataTre
 
 
 def _dynamics_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
-    """Return the reported process, its effects, and the observed process if that is another."""
+    """Return the reported process, and whatever else it takes to rebuild the dynamics."""
     dynamics = posterior.dynamics
     chains = posterior.record.chains
-    before_effects = {}
-    if dynamics.stretch is not None:
-        before_effects["stretch"] = (("state",), dynamics.stretch.free)
-        if not np.array_equal(*dynamics.stretch):
-            before_effects["scheduled_stretch"] = (("state",), dynamics.stretch.scheduled)
-    if dynamics.fitted_jumps is not None:
-        fitted = dynamics.fitted_jumps[:, dynamics.baseline.edges]
-        before_effects["fitted_jump_probability"] = (("fitted_transition",), fitted)
     shares = posterior.shares if dynamics.long_run.has_long_run else None
+    reported = components_dataset(dynamics.long_run, chains)
     groups = {
-        "posterior": process_dataset(dynamics.long_run, posterior.study, chains, shares),
-        "components": components_dataset(dynamics.long_run, chains, before_effects),
+        "posterior": process_dataset(
+            dynamics.long_run, posterior.study, chains, shares, dynamics.shapes
+        ),
+        "components": reported,
     }
-    if dynamics.interventions:
-        baseline = dynamics.baseline
-        jumps = {"jump_probability": (("transition",), baseline.jumps[:, baseline.edges])}
-        groups["unchanged"] = components_dataset(baseline, chains, jumps)
-    states = posterior.model.states
-    for effect in dynamics.effects:
-        draws = draws_dataset(effect.variables(), chains, state=states)
-        groups[effect.name] = with_constants(draws, effect.constants())
+    if dynamics.average.unserviced is not dynamics.long_run:
+        groups["average"] = _other_process(dynamics.average.unserviced, reported, chains)
+    if dynamics.shapes is not None:
+        groups["shapes"] = _other_process(dynamics.shapes, reported, chains)
+    for schedule in dynamics.average.schedules:
+        ages = {name: (("component",), getattr(schedule.age, name)) for name in FIELDS}
+        onward = {"onward": (("state",), schedule.onward)}
+        groups[f"service_{schedule.state}"] = draws_dataset(ages | onward, chains)
+
+    if dynamics.fleet:
+        population = dynamics.fleet.population.variables()
+        groups[FLEET] = draws_dataset(population, chains, state=posterior.model.states)
+    if dynamics.calendar:
+        arrays = dynamics.calendar.arrays()
+        shift = {"long_run_shift": (("channel",), arrays.pop("long_run_shift"))}
+        groups[CALENDAR] = with_constants(draws_dataset(shift, chains), arrays)
+    paces = {**posterior.paces._asdict(), "date_variance": dynamics.date_variance}
+    if known := {name: values for name, values in paces.items() if values is not None}:
+        groups["paces"] = with_constants(xr.Dataset(), known)
     return groups
+
+
+def _other_process(process: Process, reported: xr.Dataset, chains: int) -> xr.Dataset:
+    """Return a process with its own jumps. Arrays that the reported one has too are left out."""
+    dataset = components_dataset(process, chains)
+    repeated = [name for name in FIELDS if dataset[name].variable.equals(reported[name].variable)]
+    jumps = {"jump_probability": (("transition",), process.jumps[:, process.edges])}
+    dataset = dataset.drop_vars(repeated).merge(draws_dataset(jumps, chains))
+    return with_constants(dataset, {"transitions": np.argwhere(process.edges)})
 
 
 def _description(posterior: Posterior) -> dict[str, Any]:
@@ -287,7 +316,7 @@ def _description(posterior: Posterior) -> dict[str, Any]:
     return {
         "study": posterior.study.model_dump(mode="json", exclude_unset=True),
         "model": posterior.model.to_dict(),
-        "transitions": np.argwhere(posterior.dynamics.baseline.edges).tolist(),
+        "transitions": np.argwhere(posterior.dynamics.long_run.edges).tolist(),
         "interventions": [change.model_dump() for change in posterior.dynamics.interventions],
         "keeps_fit": posterior.keeps_fit,
         "account": log.account.to_dict() if log else None,
@@ -314,15 +343,18 @@ def from_tree(tree: xr.DataTree) -> Posterior:
             {name: Attribute(values) for name, values in content["attributes"].items()},
             inspections=inspections_from(tree["constant_data"], model.states),
         )
+    paces = Paces(*map(_paces_in(tree).get, Paces._fields))
+    operational = log and log_of_lives(log, model.schedules).at_pace(paces.of_dates)
     return Posterior(
         study=study,
         log=log,
         model=model,
-        dynamics=_dynamics_from(tree, content, model, log, study),
+        dynamics=_dynamics_from(tree, content, model, operational, study),
         record=Record(**content["record"]),
         cautions=tuple(Caution(**caution) for caution in content["warnings"]),
         stats=draws_from(tree["sample_stats"]) if "sample_stats" in tree else {},
         keeps_fit=content["keeps_fit"],
+        paces=paces,
     )
 
 
@@ -330,38 +362,46 @@ def _dynamics_from(
     tree: xr.DataTree,
     content: Mapping[str, Any],
     model: Model,
-    log: Log | None,
+    operational: Log | None,
     study: Study,
 ) -> Dynamics:
-    if content["interventions"]:
-        components = with_jumps = tree["unchanged"]
-    else:
-        components = tree["components"]
-        with_jumps = tree["posterior"]
-    baseline = process_from(
-        components,
-        draws_from(with_jumps)["jump_probability"],
-        model.states,
-        content["transitions"],
-    )
-    effects = tuple(
-        kind.restore(draws_from(tree[kind.name]), log, study)
-        for kind in EFFECTS
-        if log and model.includes(kind.name)
-    )
-    before_effects = draws_from(tree["components"])
-    fitted_jumps = None
-    if "fitted_jump_probability" in before_effects:
-        fitted_jumps = np.zeros_like(baseline.jumps)
-        fitted_jumps[:, baseline.edges] = before_effects["fitted_jump_probability"]
-    stretch = None
-    if "stretch" in before_effects:
-        free = before_effects["stretch"]
-        stretch = StayFactors(free, before_effects.get("scheduled_stretch", free))
+    reported = draws_from(tree["components"])
+    is_current = tree.attrs["bayes_smp_format"] == RESULT_FORMAT
+
+    def process_in(name: str) -> Process:
+        own = draws_from(tree[name])
+        draws = {field: reported[field] for field in FIELDS} | own
+        if name == "components":
+            draws |= draws_from(tree["posterior"])
+        transitions = own.get("transitions", content["transitions"])
+        return process_from(tree[name], draws, model.states, transitions)
+
+    average = process_in(next(name for name in _GROUPS_OF_AVERAGE if name in tree))
+    shapes = process_in("shapes") if "shapes" in tree else shapes_before_format_4(average, reported)
+    schedules = []
+    for i in model.serviced:
+        arrays = draws_from(tree[f"service_{i}"])
+        schedules.append(Schedule(i, Mixture(*(arrays[name] for name in FIELDS)), arrays["onward"]))
+
+    fleet = calendar = None
+    if operational and model.includes(FLEET):
+        fleet = Fleet(
+            Population.restore(draws_from(tree[FLEET])),
+            Totals.of(operational, model.serviced),
+            design_of(operational, study.model),
+        )
+    if CALENDAR in tree:
+        arrays = draws_from(tree[CALENDAR])
+        calendar = Calendar.restore(arrays if is_current else calendar_before_format_4(arrays))
     return Dynamics(
-        baseline=baseline,
-        effects=effects,
+        average=System(average, tuple(schedules)),
+        shapes=shapes,
+        fleet=fleet,
+        calendar=calendar,
+        date_variance=_paces_in(tree).get("date_variance"),
         interventions=tuple(map(Scenario.model_validate, content["interventions"])),
-        stretch=stretch,
-        fitted_jumps=fitted_jumps,
     )
+
+
+def _paces_in(tree: xr.DataTree) -> dict[str, Floats]:
+    return draws_from(tree["paces"]) if "paces" in tree else {}

@@ -1,18 +1,18 @@
-"""The posterior of how each channel's rate moved through the log, and where it stands now.
+"""The posterior of how each channel's hazard moved through the log, and where it stands now.
 
-y_t = level_t + shock_t + noise_t        level_t = ρ level_(t−1) + innovation_t
-
-The level is a stationary AR(1) with the standard deviation σ. Shocks are independent, and the noise
-of cell t has the variance 1 / weight_t. Each function runs many sets of parameters at once.
-
-hazard ratio = exp(constant + season + change + wandering level) × (1 + shock)
+    hazard ratio = exp(constant + season + change + wandering level) × (1 + shock)
 
 A *change* is nothing, a trend, or a step at one of some dates. The constant, the season and the
 change are normal coefficients, and are integrated out. The level's size and memory and the shocks'
-size are summed over a grid, which includes zero for each size.
+size are summed over a grid, which includes zero for each size. What is left is Kalman's model
+
+    y_t = level_t + shock_t + noise_t        level_t = ρ level_(t−1) + innovation_t
+
+The level is a stationary AR(1) with the standard deviation σ. Shocks are independent, and the noise
+of cell t has the variance 1 / weight_t. Each function runs many sets of parameters at once.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -113,6 +113,7 @@ NO_CHANGE = 0
 TREND = 1  # The changes after this one are steps.
 HARMONICS = 2
 _LEVEL_SDS = np.array([0.06, 0.11, 0.19, 0.3, 0.47, 0.72, 1.1])
+LEAST_LEVEL_SD = _LEVEL_SDS[0]
 _SHOCK_SDS = np.array([0.1, 0.2, 0.4, 0.75, 1.4, 2.8])
 _MEMORIES = 5
 _LEAST_MEMORY = 1.5  # in cells
@@ -124,7 +125,7 @@ _CHANCE_OF_SHOCKS = 0.5
 _CHANCE_OF_SEASON = 0.3
 _CHANCE_OF_SHARING = 0.5  # that a change of the system is one of this channel
 _SEASON_SD = 0.25  # of each sine and cosine
-_CHANGE_SD = 0.6  # of a step, or of a trend over the whole log
+_CHANGE_SD = 0.6  # of a step, or of a trend over the whole log, in log speed
 _STEP_DATES = 24
 _BURST = 2  # jumps. A smaller excess hardly changes its cell's weight.
 _PILOT_CELLS = 2  # The smoother's sd is so many cells at least,
@@ -142,13 +143,25 @@ class Regressors:
     step_cells: Ints  # the cell at which each step begins
 
     @classmethod
-    def of(cls, cells: int, season: Floats) -> "Regressors":
-        """Return a trend, and steps at evenly spaced dates."""
-        inner = np.linspace(0, cells, _STEP_DATES + 2)[1:-1]
+    def of(cls, cells: int, season: Floats, also_at: Iterable[int] = ()) -> "Regressors":
+        """Return a trend, and steps at evenly spaced dates and at some further cells."""
+        inner = np.append(np.linspace(0, cells, _STEP_DATES + 2)[1:-1], list(also_at))
         step_cells = np.unique(inner.round().clip(1, cells - 1).astype(int))
         steps = np.arange(cells)[:, None] >= step_cells
         changes = np.column_stack([np.zeros(cells), np.arange(cells) / cells, steps])
         return cls(season, changes - changes.mean(axis=0), step_cells)
+
+    def refined(self, chance_of_steps: Floats) -> "Regressors":
+        """Return the regressors with a step at every cell near the likeliest step."""
+        cells = len(self.changes)
+        likeliest = int(self.step_cells[chance_of_steps.argmax()])
+        reach = cells // _STEP_DATES
+        return self.of(cells, self.season, range(likeliest - reach, likeliest + reach + 1))
+
+    @property
+    def step_priors(self) -> Floats:
+        """The chance of each date, given a step: the part of the log that is nearest to it."""
+        return normalised(np.gradient(self.step_cells.astype(float)))
 
 
 def working_data(seen: Floats, expected: Floats) -> tuple[Floats, Floats]:
@@ -200,7 +213,9 @@ class ChannelPosterior:
     def __init__(self, exposure: Exposure, regressors: Regressors) -> None:
         seen = exposure.seen
         self.regressors = regressors
-        self.ratio, self.weight = working_data(seen, exposure.expected)
+        left_over, self.weight = working_data(seen, exposure.expected)
+        self.ratio = exposure.known + left_over
+        self.change_sd = _CHANGE_SD * exposure.change_scale
         self.squares = exposure.squares
         seasonal = bool(regressors.season.any())
         self.grid, self.season_sd, self.prior = _grid(exposure, seasonal)
@@ -238,8 +253,8 @@ class ChannelPosterior:
             - np.log(prior_precision[:, 1:]).sum(axis=1)
         )
         without_change -= self._lone_jumps()
-        precision = np.diagonal(rest, axis1=1, axis2=2)[:, :-1] + _CHANGE_SD**-2
-        gain = 0.5 * (rest[:, -1, :-1] ** 2 / precision - np.log(precision * _CHANGE_SD**2))
+        precision = np.diagonal(rest, axis1=1, axis2=2)[:, :-1] + self.change_sd**-2
+        gain = 0.5 * (rest[:, -1, :-1] ** 2 / precision - np.log(precision * self.change_sd**2))
         return without_change[:, None] + gain
 
     def _lone_jumps(self) -> Floats:
@@ -295,7 +310,7 @@ class ChannelPosterior:
         """Draw the constant, the season's coefficients and the change's size, as (draws, 6)."""
         columns = np.column_stack([np.tile(np.arange(_FIXED), (sets.size, 1)), _FIXED + change])
         prior_precision = np.column_stack(
-            [self._prior_precision(sets), np.full(sets.size, _CHANGE_SD**-2)]
+            [self._prior_precision(sets), np.full(sets.size, self.change_sd**-2)]
         )
         precision = self.products[sets[:, None, None], columns[:, :, None], columns[:, None, :]]
         precision = precision + prior_precision[:, None] * np.eye(_FIXED + 1)
@@ -311,16 +326,16 @@ _CHANCE_OF_STEP = 0.05
 _MOST_KNOTS = 100
 
 
-class ChannelDraws(NamedTuple):
-    """Draws of one channel's log hazard, about its average over the log. Times are in cells."""
+class HazardDraws(NamedTuple):
+    """Draws of the parts of one channel's log hazard. Times are in cells."""
 
-    level: Floats  # (draws, knots): without the shocks
-    centre: Floats  # where the level is drawn back to, now that any change has happened
-    wander: Floats  # how far it is from that centre at the end of the log
+    centres: Floats  # (draws, knots): the constant and any change
+    wanders: Floats  # likewise: how far the level is from there, the season aside
+    centre: Floats  # the same two at the end of the log
+    wander: Floats
     level_sd: Floats
     memory: Floats
     shock_sd: Floats  # of a factor whose mean is 1
-    lasts: Floats  # how long this draw's changes last, the wandering and the others together
     slope: Floats  # of any trend, for one cell
     season: Floats  # (draws, 2 × harmonics)
 
@@ -329,11 +344,12 @@ class ChannelDraws(NamedTuple):
 class RateDraws:
     """Every channel's draws. The channel is the last axis of each array of `channels`."""
 
-    channels: ChannelDraws
+    channels: HazardDraws
+    lasting: Floats  # (cells, channels): the mean of all but the wandering and the shocks
     long_run_shift: Floats  # (all draws, channels): the long run's log hazard over the log's
-    shift_lasts: Floats  # likewise: the memory of the level that it comes from
+    shift_memory: Floats  # likewise: the memory of the level that it comes from
     correlation: Floats  # (channels, channels): of their movements
-    knots: Floats  # the edges of the stretches over which `level` is averaged, in cells
+    knots: Floats  # the edges of the stretches over which the paths are averaged, in cells
     chance_steady: float
     chance_of_changes: Floats  # of nothing, a trend, and each step
 
@@ -364,24 +380,27 @@ def draw_rates(
     scores = rng.standard_normal((draws, len(exposures))) @ np.linalg.cholesky(correlation).T
 
     cells = len(regressors.changes)
-    knots = np.unique(np.linspace(0, cells, _MOST_KNOTS + 1).round().astype(int))
+    knots = np.linspace(0, cells, _MOST_KNOTS + 1).round().astype(int)
+    knots = np.union1d(knots, regressors.step_cells)
     shift_sds = []
     memories = []
     channels = []
-    for posterior, exposure, (sets, own_change) in zip(posteriors, exposures, drawn, strict=True):
+    lasting = []
+    for posterior, (sets, own_change) in zip(posteriors, drawn, strict=True):
         shift_sds.append(np.sqrt(posterior.variance_of_average(sets)))
         memories.append(posterior.grid.memory[sets])
         some = slice(PATH_DRAWS)
-        channels.append(
-            _draw_channel(posterior, exposure, sets[some], own_change[some], knots, rng)
-        )
-    joined = ChannelDraws(*(np.stack(part, axis=-1) for part in zip(*channels, strict=True)))
+        course, mean = _draw_channel(posterior, sets[some], own_change[some], knots, rng)
+        channels.append(course)
+        lasting.append(mean)
+    joined = HazardDraws(*(np.stack(part, axis=-1) for part in zip(*channels, strict=True)))
     if not in_order:
         joined = joined._replace(wander=joined.level_sd * rng.standard_normal(joined.wander.shape))
     return RateDraws(
         channels=joined,
+        lasting=np.column_stack(lasting),
         long_run_shift=np.column_stack(shift_sds) * scores,
-        shift_lasts=np.column_stack(memories),
+        shift_memory=np.column_stack(memories),
         correlation=correlation,
         knots=knots,
         chance_steady=float(chances[1, NO_CHANGE]),
@@ -393,9 +412,10 @@ def _chances_of_systems(
     posteriors: list[ChannelPosterior], regressors: Regressors, may_change: bool
 ) -> Floats:
     """Return the posterior of (wandering or steady, change). Given it, channels are independent."""
-    steps = regressors.step_cells.size
     no_change = 1 - _CHANCE_OF_TREND - _CHANCE_OF_STEP
-    change_prior = np.array([no_change, _CHANCE_OF_TREND, *[_CHANCE_OF_STEP / steps] * steps])
+    change_prior = np.array(
+        [no_change, _CHANCE_OF_TREND, *_CHANCE_OF_STEP * regressors.step_priors]
+    )
     log_joint = np.log(np.outer([1 - _CHANCE_OF_STEADY, _CHANCE_OF_STEADY], change_prior))
     for posterior in posteriors:
         log_joint += [posterior.evidence_of_changes(steady) for steady in (False, True)]
@@ -435,14 +455,9 @@ def _correlation(posteriors: list[ChannelPosterior], sets: list[Ints]) -> Floats
 
 
 def _draw_channel(
-    posterior: ChannelPosterior,
-    exposure: Exposure,
-    sets: Ints,
-    change: Ints,
-    knots: Ints,
-    rng: np.random.Generator,
-) -> ChannelDraws:
-    """Draw the course of the log hazard."""
+    posterior: ChannelPosterior, sets: Ints, change: Ints, knots: Ints, rng: np.random.Generator
+) -> tuple[HazardDraws, Floats]:
+    """Draw the course of the log hazard. Also return the mean of its lasting part, by cell."""
     regressors = posterior.regressors
     cells = len(regressors.changes)
     grid = posterior.grid.take(sets)
@@ -450,24 +465,21 @@ def _draw_channel(
     size = coefficients[:, -1:]
     season = coefficients[:, 1:-1]
     centre = coefficients[:, :1] + size * regressors.changes.T[change]
-    seasonal = season @ regressors.season.T
-    lasting = centre + seasonal
+    lasting = centre + season @ regressors.season.T
     wander = draw_level(grid, posterior.ratio - lasting, posterior.weight, rng)
 
-    # The baseline's draws hold the doubt about the log's own average, so each course is made to
-    # average one over the time at risk.
-    level = lasting + wander
-    offset = np.log(np.exp(level) @ exposure.expected / exposure.expected.sum())
+    def between_knots(path: Floats) -> Floats:
+        return np.add.reduceat(path, knots[:-1], axis=1) / np.diff(knots)
 
-    part_wandering = grid.level_sd**2 / (grid.level_sd**2 + lasting.var(axis=1) + 1e-12)
-    return ChannelDraws(
-        level=np.add.reduceat(level, knots[:-1], axis=1) / np.diff(knots) - offset[:, None],
-        centre=centre[:, -1] - offset,
+    drawn = HazardDraws(
+        centres=between_knots(centre),
+        wanders=between_knots(wander),
+        centre=centre[:, -1],
         wander=wander[:, -1],
         level_sd=grid.level_sd,
         memory=grid.memory,
         shock_sd=grid.shock_sd,
-        lasts=grid.memory**part_wandering * cells ** (1 - part_wandering),
         slope=np.where(change == TREND, size[:, 0] / cells, 0.0),
         season=season,
     )
+    return drawn, lasting.mean(axis=0)

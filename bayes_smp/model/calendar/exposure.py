@@ -1,7 +1,7 @@
 """Each channel's jumps and exposure, in cells of time and through the day and the week.
 
 The expected number is the integral of the hazard over the time that units spent at risk. The hazard
-depends on the age of the stay and on the unit, but not on the date. In a steady system, seen minus
+depends on the age of the stay on its own clock, and on the unit. If those are right, seen minus
 expected is then a martingale (Aalen, 1978): its cells are uncorrelated, and each has the variance
 of a Poisson count, however regular or heavy-tailed the stays are. Any excess is the calendar's.
 
@@ -11,8 +11,9 @@ move together.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations
 from typing import NamedTuple
 
@@ -22,7 +23,6 @@ from scipy import special
 from bayes_smp._shared.arrays import Bools, Floats, Ints
 from bayes_smp.data.log import Log
 from bayes_smp.data.periods import TimeAxis
-from bayes_smp.model.effects import EffectTask
 from bayes_smp.model.model import Model
 from bayes_smp.process.mixture import Mixture
 
@@ -69,6 +69,11 @@ class Cells:
         return self.last - self.step * self.count
 
     @property
+    def edges(self) -> Floats:
+        """The start of each cell, and the end of the last."""
+        return self.first + self.step * np.arange(self.count + 1)
+
+    @property
     def middles(self) -> Floats:
         """The middle of each cell."""
         return self.first + self.step * (np.arange(self.count) + 0.5)
@@ -96,9 +101,16 @@ class Exposure:
     seen: Floats
     expected: Floats
     squares: Floats  # the sum of the squared weights: the variance of `seen`, as it turned out
-    jumps: int  # unweighted, and in all
     ages: Floats  # at which the hazard changes
     ageing: Floats  # each age's part in the weighted mean of a h′(a) / h(a)
+    known: Floats | float = 0.0  # by cell: the log hazard ratio that `expected` allows for already
+    change_scale: float = 1.0  # of a lasting change's log hazard, over its log speed
+
+    def about(self, channel: Floats, state: Floats, sensitivity: float) -> "Exposure":
+        """Return the exposure about a channel's log hazards, of which its state's are in it."""
+        expected = self.expected * np.exp(channel - state)
+        expected *= self.seen.sum() / expected.sum()
+        return replace(self, expected=expected, known=channel, change_scale=max(sensitivity, 1.0))
 
     def sensitivity(self, memory: Floats | float) -> Floats:
         """Return how far the log hazard moves when the stays' clock has long run 1% faster, in %.
@@ -112,11 +124,35 @@ class Exposure:
 
 
 @dataclass(frozen=True)
+class StateClocks:
+    """How fast the clocks of one state's stays ran, as far as that is known."""
+
+    cells: Cells
+    speed: Floats  # in each cell, for all units
+    unit_pace: Floats
+    unit_rows: Floats  # (units, states): each unit's chances of the jumps
+    law: Mixture | None  # None if a schedule ends the stays, so that it cannot tell of cut ones
+
+    @cached_property
+    def _shown(self) -> Floats:
+        return self.cells.step * np.append(0, self.speed.cumsum())
+
+    def shown_at(self, moments: Floats) -> Floats:
+        """Return what a clock of the pace 1 shows at some moments of the log."""
+        return np.interp(moments, self.cells.edges, self._shown)
+
+    def moments_of(self, shown: Floats) -> Floats:
+        """Return the moments at which it shows these times."""
+        return np.interp(shown, self._shown, self.cells.edges)
+
+
+@dataclass(frozen=True)
 class _AtRisk:
-    """Stays that share one table of hazards by age."""
+    """Stays that share one table of hazards by age. Ages are in operational time."""
 
     unit: Ints
-    born: Floats  # the moment of age zero
+    pace: Floats
+    born: Floats  # what the common clock showed at age zero
     entry: Floats  # the age at which watching began
     exit: Floats
     ages: Floats  # the edges of the table's bins
@@ -148,28 +184,24 @@ class _AtRisk:
         at_risk = entered - np.searchsorted(np.sort(self.exit), ages)
         return at_risk * np.sqrt(weights[:-1] * weights[1:]) * ages * np.diff(hazard)
 
-    def by_unit(self, hazard: Floats, units: int) -> Floats:
-        each = self.integral(hazard, self.exit) - self.integral(hazard, self.entry)
-        return np.bincount(self.unit, each, units)
-
 
 def exposures_of_state(
     log: Log,
     axis: TimeAxis,
     state: int,
     channel_of: Ints,
-    law: Mixture,
+    clocks: StateClocks,
     cells: Cells,
 ) -> dict[int, Exposure]:
     """Return the exposure of each channel that leaves a state. `channel_of` is the state's row."""
-    in_state = log.codes("state") == state
     cut = log.spells["cut"].to_numpy()
+    in_state = (log.codes("state") == state) & (~cut | (clocks.law is not None))
     following = log.codes("next_state")
     ends_by = np.where(following >= 0, channel_of[following], NO_CHANNEL)
-    aged = _at_risk(log, axis, in_state & ~cut)
-    unaged = _at_risk(log, axis, in_state & cut)
+    aged = _at_risk(log, axis, in_state & ~cut, clocks)
+    unaged = _at_risk(log, axis, in_state & cut, clocks)
     time_by_age = np.array([(last - first).sum() for _, first, last in aged.pieces()])
-    unaged_hazard = _hazard_of_cut_stays(law, unaged.ages)
+    unaged_hazard = _hazard_of_cut_stays(clocks.law, unaged.ages)
 
     def hazard_by_age(ending: Bools) -> Floats:
         """Return the occurrence-exposure rate in each bin of age."""
@@ -190,15 +222,9 @@ def exposures_of_state(
     for channel in np.unique(channel_of).tolist():
         ending = in_state & (ends_by == channel)
         part = ending.sum() / (in_state & (following >= 0)).sum()
-        aged_rates = hazard_by_age(ending)
-        unaged_rates = part * unaged_hazard
-        units = len(log.units)
-        frailty = _frailties(
-            seen=np.bincount(log.codes("unit")[ending], minlength=units),
-            expected=aged.by_unit(aged_rates, units) + unaged.by_unit(unaged_rates, units),
-        )
-        expected = _by_cell(aged, aged_rates * aged_weights, frailty, cells)
-        expected += _by_cell(unaged, unaged_rates * unaged_weights, frailty, cells)
+        by_unit = clocks.unit_rows @ (channel_of == channel) / part
+        expected = _by_cell(aged, hazard_by_age(ending) * aged_weights, by_unit, clocks, cells)
+        expected += _by_cell(unaged, part * unaged_hazard * unaged_weights, by_unit, clocks, cells)
         expected = np.maximum(expected, 0)
         # On this scale the variance of a weighted count is its mean, as that of a plain one is.
         own = weight[ending] * weight[ending].sum() / (weight[ending] ** 2).sum()
@@ -206,54 +232,54 @@ def exposures_of_state(
             seen=cells.events(axis.end[ending], own),
             expected=expected * own.sum() / expected.sum(),
             squares=cells.events(axis.end[ending], own**2),
-            jumps=own.size,
             ages=np.append(aged.ages[1:-1], unaged.ages[1:-1]),
             ageing=ageing,
         )
     return exposures
 
 
-def _at_risk(log: Log, axis: TimeAxis, chosen: Bools) -> _AtRisk:
-    duration = log.spells["duration"].to_numpy()[chosen]
-    entry = log.spells["age"].to_numpy()[chosen] if "age" in log.spells else np.zeros(duration.size)
-    exit_age = entry + duration
+def _at_risk(log: Log, axis: TimeAxis, chosen: Bools, clocks: StateClocks) -> _AtRisk:
+    unit = log.codes("unit")[chosen]
+    pace = clocks.unit_pace[unit]
+    began = clocks.shown_at(axis.start[chosen])
+    lasted = clocks.shown_at(axis.end[chosen]) - began
+    entry = log.spells["age"].to_numpy()[chosen] if "age" in log.spells else np.zeros(unit.size)
+    exit_age = pace * (entry + lasted)
     quantiles = np.quantile(exit_age, _AGE_QUANTILES) if exit_age.any() else np.ones(1)
     return _AtRisk(
-        unit=log.codes("unit")[chosen],
-        born=axis.start[chosen] - entry,
-        entry=entry,
+        unit=unit,
+        pace=pace,
+        born=began - entry,
+        entry=pace * entry,
         exit=exit_age,
         ages=np.unique(np.append(0, quantiles)),
     )
 
 
-def _hazard_of_cut_stays(law: Mixture, ages: Floats) -> Floats:
+def _hazard_of_cut_stays(law: Mixture | None, ages: Floats) -> Floats:
     """Return the hazard of a stay of unknown age, by time since watching began.
 
     What is left of it has the survival function ∫ S / E τ, which the fitted law gives.
     """
+    if law is None:
+        return np.zeros(ages.size - 1)
     some = law[:: max(1, len(law) // _HAZARD_DRAWS)]
     survival = (some.excess(ages) / some.mean[:, None]).mean(axis=0)
     return -np.diff(np.log(np.maximum(survival, 1e-12))) / np.diff(ages)
 
 
-def _frailties(seen: Floats, expected: Floats) -> Floats:
-    """Return each unit's own factor on the hazard, as the mean of a gamma posterior.
-
-    The prior's variance v comes from E (seen − expected)² = expected + v expected².
-    """
-    variance = (((seen - expected) ** 2).sum() - expected.sum()) / (expected**2).sum()
-    variance = max(variance, 0.0)
-    return (1 + variance * seen) / (1 + variance * expected)
-
-
-def _by_cell(stays: _AtRisk, hazard: Floats, frailty: Floats, cells: Cells) -> Floats:
+def _by_cell(
+    stays: _AtRisk, hazard: Floats, by_unit: Floats, clocks: StateClocks, cells: Cells
+) -> Floats:
+    """Integrate a hazard by operational age over each cell. A faster clock multiplies it."""
     expected = np.zeros(cells.count)
     for rate, (inside, first, last) in zip(hazard, stays.pieces(), strict=True):
-        rates = rate * frailty[stays.unit[inside]]
-        born = stays.born[inside]
-        expected += cells.ramps(born + first, rates) - cells.ramps(born + last, rates)
-    return expected
+        pace = stays.pace[inside]
+        rates = rate * pace * by_unit[stays.unit[inside]]
+        opens = clocks.moments_of(stays.born[inside] + first / pace)
+        closes = clocks.moments_of(stays.born[inside] + last / pace)
+        expected += cells.ramps(opens, rates) - cells.ramps(closes, rates)
+    return expected * np.repeat(clocks.speed, cells.count // clocks.speed.size)
 
 
 HOURS_IN_WEEK = 168
@@ -365,21 +391,20 @@ def cells_for(log: Log, axis: TimeAxis, channel_of: Ints, hour: float) -> Cells:
 
 
 def count_jumps(
-    task: EffectTask,
+    log: Log,
     axis: TimeAxis,
     channel_of: Ints,
     cells: Cells,
     hour: float,
+    clocks: Mapping[int, StateClocks],
 ) -> Counted:
     """Count by the hour where the log has a clock, and add the hours up into cells."""
     hours_in_cell = round(cells.step / hour)
     by_hour = axis.has_clock and cells.step >= hour and hours_in_cell * cells.count <= _MOST_HOURS
     fine = Cells(cells.last, hour, hours_in_cell * cells.count) if by_hour else cells
     found: dict[int, Exposure] = {}
-    for state, row in enumerate(channel_of):
-        if (row != NO_CHANNEL).any():
-            law = task.as_fitted.law(state)
-            found |= exposures_of_state(task.log, axis, state, row, law, fine)
+    for state, own in clocks.items():
+        found |= exposures_of_state(log, axis, state, channel_of[state], own, fine)
     exposures = []
     profiles = []
     flickers = []
