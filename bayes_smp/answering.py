@@ -57,36 +57,6 @@ class History:
         return copy.deepcopy(self._answer)
 
 
-class Histories(Answers):
-    """The method of a result that gathers what happened."""
-
-    def history(self, period: str | float | None = None, index: str | None = None) -> History:
-        """Show each past period, and say whether things are getting worse.
-
-        Parameters
-        ----------
-        period : str or float
-            As in `by_period`.
-        index : str
-            The index to ask about. Default: the first.
-
-        Returns
-        -------
-        History
-            The rows of `by_period`, and the change of the level with its interval, the likely date
-            of any step, and its split into more outages and longer ones, state by state.
-
-        Examples
-        --------
-        >>> fleet.history().to_dict()["index"]
-        'readiness'
-        """
-        parts, cautions = period_summary.history(posterior_of(self), period, index)
-        summary = estimates_of(self)
-        summary["warnings"] += [caution.to_dict() for caution in cautions]
-        return History({**heading_of(summary), **parts})
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast:
     """What `Result.forecast` found. It shows itself as tables.
@@ -115,8 +85,37 @@ class Forecast:
         return copy.deepcopy(self._answer)
 
 
-class Forecasting(Answers):
-    """The method of a result that gathers a forecast."""
+_NESTED = ("bounds", "doubts", "definition")
+
+
+class GatheredAnswers(Answers):
+    """The methods of a result that gather many answers in one."""
+
+    def history(self, period: str | float | None = None, index: str | None = None) -> History:
+        """Show each past period, and say whether things are getting worse.
+
+        Parameters
+        ----------
+        period : str or float
+            As in `by_period`.
+        index : str
+            The index to ask about. Default: the first.
+
+        Returns
+        -------
+        History
+            The rows of `by_period`, and the change of the level with its interval, the likely date
+            of any step, and its split into more outages and longer ones, state by state.
+
+        Examples
+        --------
+        >>> fleet.history().to_dict()["index"]
+        'readiness'
+        """
+        parts, cautions = period_summary.history(posterior_of(self), period, index)
+        summary = estimates_of(self)
+        summary["warnings"] += [caution.to_dict() for caution in cautions]
+        return History({**heading_of(summary), **parts})
 
     def forecast(
         self,
@@ -209,13 +208,6 @@ class Forecasting(Answers):
         summary = estimates_of(future)
         summary["warnings"] += [caution.to_dict() for caution in cautions]
         return Forecast({**heading_of(summary), "indices": summary["indices"], **parts})
-
-
-_NESTED = ("bounds", "doubts", "definition")
-
-
-class Exporting(Forecasting, Histories):
-    """The methods of a result that gather its answers as tables."""
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return the main tables that apply to this result.

@@ -22,14 +22,14 @@ from bayes_smp._shared.spelling import on_command_line, option, spelled_as_flags
 from bayes_smp.data import subsets
 from bayes_smp.data.inputs import Input, Prepared, matched, plan_for, prepare
 from bayes_smp.data.log import Log
-from bayes_smp.data.reading.group_logs import read_groups
+from bayes_smp.data.reading.cell_values import key
 from bayes_smp.data.reading.limits import require_few_groups
-from bayes_smp.data.reading.names import key
+from bayes_smp.data.reading.reader import read_groups
 from bayes_smp.data.reading.times import start_of
 from bayes_smp.errors import Caution, InputError, listing
 from bayes_smp.fitting import fit_prepared
 from bayes_smp.inference.posterior import Posterior
-from bayes_smp.model.covariates import values_by_unit
+from bayes_smp.model.fleet import values_by_unit
 from bayes_smp.questions.answers import posterior_of
 from bayes_smp.report import terminal
 from bayes_smp.result import Result, load

@@ -12,8 +12,8 @@ from bayes_smp._shared.spelling import option
 from bayes_smp.classical.baseline import assumption_tests
 from bayes_smp.data.inputs import Input, Prepared, plan_for, prepare
 from bayes_smp.data.log import Log
+from bayes_smp.data.periods import sketch
 from bayes_smp.data.reading.containers import STANDARD_INPUT
-from bayes_smp.data.sketch import sketch
 from bayes_smp.errors import Caution, InputError
 from bayes_smp.inference.markov_property import markov_cautions
 from bayes_smp.inference.overview import overview

@@ -13,7 +13,7 @@ import pandas as pd
 
 from bayes_smp._shared.parallel import in_background
 from bayes_smp._shared.timeunits import factor
-from bayes_smp.answering import Exporting
+from bayes_smp.answering import GatheredAnswers
 from bayes_smp.data.periods import TimeAxis
 from bayes_smp.errors import InputError
 from bayes_smp.inference.nuts.cache_folders import writable_caches
@@ -67,7 +67,7 @@ def succeeding(posterior: Posterior, folder: Path) -> Posterior:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(Exporting):
+class Result(GatheredAnswers):
     """An immutable posterior. `fit` and `load` make one.
 
     In the examples of its methods, `result` is the one below, and `fleet` is a hierarchical fit,

@@ -9,8 +9,7 @@ from bayes_smp.data.totals import Totals
 from bayes_smp.inference.convergence import mean_error
 from bayes_smp.inference.population.nested_laplace import sample_population
 from bayes_smp.inference.population.population_model import sample_with_nuts
-from bayes_smp.model.covariates import design_of
-from bayes_smp.model.fleet import Population
+from bayes_smp.model.fleet import Population, design_of
 from bayes_smp.model.specification import specify
 from validation.common import repeat, table
 from validation.fleets import ESCALATORS, simulated_fleet

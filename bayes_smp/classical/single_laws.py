@@ -8,10 +8,9 @@ from scipy import special
 
 from bayes_smp._shared.arrays import Floats
 from bayes_smp.data.log import single_stays
-from bayes_smp.process.compression import compress
 from bayes_smp.process.families import FAMILIES, GAMMA, LOGNORMAL, WEIBULL, WEIBULL_SPREAD
 from bayes_smp.process.mixture import Mixture, log_time
-from bayes_smp.process.observations import Kind, Observations, log_likelihood
+from bayes_smp.process.observations import Kind, Observations, compress, log_likelihood
 
 EXPONENTIAL = "exponential"
 CODES = {EXPONENTIAL: GAMMA, "weibull": WEIBULL, "lognormal": LOGNORMAL, "gamma": GAMMA}

@@ -9,10 +9,9 @@ from bayes_smp._shared.timeunits import canonical_unit
 from bayes_smp.data.counted_time import require_counted_time
 from bayes_smp.data.log import Log
 from bayes_smp.data.reading.best_reading import read_with_advice
-from bayes_smp.data.reading.containers import STANDARD_INPUT
-from bayes_smp.data.reading.file_patterns import is_pattern
+from bayes_smp.data.reading.cell_values import spelled_as
+from bayes_smp.data.reading.containers import STANDARD_INPUT, is_pattern
 from bayes_smp.data.reading.frames import is_frame
-from bayes_smp.data.reading.names import spelled_as
 from bayes_smp.data.reading.tables import Source
 from bayes_smp.errors import InputError, suggest
 from bayes_smp.study.options import (

@@ -24,10 +24,9 @@ from bayes_smp.model.model import Model
 from bayes_smp.model.priors import MixturePrior
 from bayes_smp.model.specification import few_visits, prior_conflict, stated_mean
 from bayes_smp.process.chain import stationary
-from bayes_smp.process.compression import compress
 from bayes_smp.process.families import NUMPY
 from bayes_smp.process.mixture import Mixture
-from bayes_smp.process.observations import log_likelihood
+from bayes_smp.process.observations import compress, log_likelihood
 from bayes_smp.process.process import Process
 from bayes_smp.process.service import System, exits_of
 from bayes_smp.study.schema import Study

@@ -26,9 +26,8 @@ from bayes_smp.inference.unit_paces import UnitPaces
 from bayes_smp.model.fleet import Fleet
 from bayes_smp.model.model import Model
 from bayes_smp.model.priors import MixturePrior
-from bayes_smp.process.compression import compress
 from bayes_smp.process.mixture import Mixture
-from bayes_smp.process.observations import Kind, Observations
+from bayes_smp.process.observations import Kind, Observations, compress
 from bayes_smp.process.process import StayFactors
 from bayes_smp.study.schema import Sampling, Study
 

@@ -21,7 +21,7 @@ from bayes_smp.inference.pipeline import (
 from bayes_smp.inference.population import population_model
 from bayes_smp.inference.posterior import Posterior
 from bayes_smp.inference.stay_sampling import sample_schedules
-from bayes_smp.model.covariates import design_of
+from bayes_smp.model.fleet import design_of
 from bayes_smp.model.model import CALENDAR, EffectChoice, Model
 from bayes_smp.model.pooling import asks_for_hierarchy
 from bayes_smp.model.schedules import log_of_lives

@@ -24,19 +24,21 @@ from bayes_smp.inference.engines import Baseline, fit_baseline
 from bayes_smp.inference.fit_warnings import first_stay_cautions
 from bayes_smp.inference.index_warnings import index_cautions, state_mismatches, unfinished_cautions
 from bayes_smp.inference.markov_property import markov_cautions, markov_test
-from bayes_smp.inference.population.fleet_fit import draw_population, fleet_average
+from bayes_smp.inference.population.fleet_fit import (
+    draw_population,
+    fleet_average,
+    with_hidden_differences,
+)
 from bayes_smp.inference.posterior import Posterior, Record
-from bayes_smp.inference.problem import Problem
+from bayes_smp.inference.problem import Paces, Problem
 from bayes_smp.inference.stay_sampling import sample_schedules
 from bayes_smp.model.calendar.effect import Calendar
 from bayes_smp.model.calendar.estimation import choose_calendar, fit_calendar
-from bayes_smp.model.covariates import design_of
 from bayes_smp.model.dynamics import Dynamics
-from bayes_smp.model.fleet import Fleet, PopulationSample
+from bayes_smp.model.fleet import Fleet, PopulationSample, design_of
 from bayes_smp.model.inspected_model import specify_inspected
 from bayes_smp.model.model import CALENDAR, FLEET, Model
-from bayes_smp.model.paces import Paces
-from bayes_smp.model.pooling import choose_pooling
+from bayes_smp.model.pooling import choose_pooling, may_hide_differences
 from bayes_smp.model.schedules import log_of_lives
 from bayes_smp.model.specification import specify
 from bayes_smp.process.by_unit import across_units
@@ -92,6 +94,11 @@ def fit_posterior(
 
     seed = study.seed if pairing_seed is None else pairing_seed
     dynamics = dynamics_of(prepared, shapes, seed)
+    if not no_effects_because and may_hide_differences(model.effects[FLEET], log, study):
+        average = with_hidden_differences(
+            dynamics.average, model, lives.at_pace(shapes.date_pace), study
+        )
+        dynamics = replace(dynamics, average=average, shapes=dynamics.as_fitted)
     if calendar:
         process = dynamics.average.unserviced
         speeds = calendar.long_run_speeds(np.arange(len(process)))

@@ -24,13 +24,12 @@ from bayes_smp.data.sightings import require_exact_changes
 from bayes_smp.errors import Caution, DoesNotApply, require_known
 from bayes_smp.inference import convergence
 from bayes_smp.inference.index_warnings import NO_OUTAGE, index_cautions
-from bayes_smp.inference.problem import Problem
+from bayes_smp.inference.problem import Paces, Problem
 from bayes_smp.model.calendar.effect import Calendar
 from bayes_smp.model.calendar.estimation import about_long_run, choose_calendar, fit_calendar
 from bayes_smp.model.dynamics import Dynamics
 from bayes_smp.model.model import CALENDAR, Model
 from bayes_smp.model.open_hours import open_parts
-from bayes_smp.model.paces import Paces
 from bayes_smp.model.schedules import log_of_lives
 from bayes_smp.process.indices import Index
 from bayes_smp.process.process import Process

@@ -1,6 +1,7 @@
 """A model joined with its data, which is what a sampler is given; and what it gives back."""
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,10 +13,25 @@ from bayes_smp.inference.unit_paces import UnitPaces
 from bayes_smp.model.fixed_times import NOT_FIXED, fixed_time_of
 from bayes_smp.model.model import Model, StatedMean, StayForm, law_of_stays
 from bayes_smp.model.priors import MixturePrior
-from bayes_smp.process.compression import compress
 from bayes_smp.process.mixture import Mixture
-from bayes_smp.process.observations import Observations
+from bayes_smp.process.observations import Observations, compress
 from bayes_smp.process.process import destinations_of
+
+
+class Paces(NamedTuple):
+    """A stay times its unit's pace and its dates' pace is its *operational time*. None means 1."""
+
+    of_units: Floats | None = None  # (units, states)
+    of_dates: Floats | None = None  # for each stay
+
+    def of_stays(self, log: Log, varying: Bools) -> Floats | None:
+        """Return each stay's pace. One that is not `varying` lasted a fixed time, at any pace."""
+        if self.of_units is None:
+            return self.of_dates
+        pace = self.of_units[log.codes("unit"), log.codes("state")]
+        if self.of_dates is not None:
+            pace = pace * self.of_dates
+        return np.where(varying, pace, 1.0)
 
 
 @dataclass(frozen=True)

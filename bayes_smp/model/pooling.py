@@ -10,7 +10,7 @@ from bayes_smp._shared.spelling import option
 from bayes_smp.data.log import Log
 from bayes_smp.data.totals import Totals
 from bayes_smp.errors import Caution, listing
-from bayes_smp.model.covariates import design_of
+from bayes_smp.model.fleet import design_of
 from bayes_smp.model.model import EffectChoice
 from bayes_smp.study.refusals import refusal
 from bayes_smp.study.schema import Study
@@ -108,6 +108,8 @@ def _overdispersion_p_value(
 
 
 LEVEL = 0.05
+_LEAST_SAMPLE = 5  # Fewer units are a fleet of their own, and no sample of a larger one.
+_NO_SIGN = "the units show no sign of differing"
 _MOST_IMBALANCE = 0.15
 _SHORT_HISTORIES = "each unit's history is short, and is cut at one end more than the other"
 
@@ -137,7 +139,7 @@ def choose_pooling(
 
     p_value = homogeneity_p_value(log, Totals.of(log))
     if p_value > LEVEL:
-        reason = "asked for" if asked_to_pool else "the units show no sign of differing"
+        reason = "asked for" if asked_to_pool else _NO_SIGN
         return EffectChoice(False, reason), []
     shown_p = "< 0.001" if p_value < 0.001 else f"= {p_value:.2g}"
     finding = f"the units differ (p {shown_p})"
@@ -155,6 +157,12 @@ def choose_pooling(
         f"describe these units together, and are too narrow for others like them. {cure}",
     )
     return EffectChoice(False, f"{finding}, but {pooled_because}"), [caution]
+
+
+def may_hide_differences(choice: EffectChoice, log: Log, study: Study) -> bool:
+    """Tell whether units were pooled only because the test found no difference, as it may not."""
+    is_sample = log.unit_total >= _LEAST_SAMPLE
+    return choice.reason == _NO_SIGN and is_sample and not _reason_to_pool(log, study)
 
 
 def _hierarchical_as_asked(log: Log, study: Study) -> tuple[EffectChoice, list[Caution]]:

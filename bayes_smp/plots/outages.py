@@ -8,7 +8,7 @@ from matplotlib.path import Path
 
 from bayes_smp._shared.arrays import Floats
 from bayes_smp._shared.natural_order import natural_key
-from bayes_smp.data.sketch import time_in_cells
+from bayes_smp.data.periods import time_in_cells
 from bayes_smp.errors import printable
 from bayes_smp.plots import style
 from bayes_smp.plots.style import add_row_reading, check_arguments, date_axis, percent

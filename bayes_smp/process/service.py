@@ -18,9 +18,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_smp._shared.arrays import Floats, Ints, normalised
-from bayes_smp.process.cutoffs import NO_CUTOFF, NODE_WEIGHTS, NODES
 from bayes_smp.process.families import FAMILIES, FIXED, LOGNORMAL, NUMPY
-from bayes_smp.process.mixture import Mixture
+from bayes_smp.process.mixture import NO_CUTOFF, NODE_WEIGHTS, NODES, Mixture
 from bayes_smp.process.process import ANY, Process
 
 _LEAST_CHANCE = 1e-300

@@ -10,10 +10,9 @@ from bayes_smp.data.sightings import log_observations
 from bayes_smp.errors import DoesNotApply, InputError, require_known
 from bayes_smp.inference.posterior import Posterior
 from bayes_smp.inference.problem import Problem
-from bayes_smp.process.compression import distinct
 from bayes_smp.process.families import FAMILY_NAMES
 from bayes_smp.process.mixture import Mixture
-from bayes_smp.process.observations import Observations, mixture_terms
+from bayes_smp.process.observations import Observations, distinct, mixture_terms
 from bayes_smp.questions.fitted import Fitted
 from bayes_smp.study.values import argument
 

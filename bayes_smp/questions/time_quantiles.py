@@ -102,7 +102,9 @@ def _passage_table(
         [passage_quantile(curves.process, target, start, chance) for chance in chances]
     )
     table = posterior.summariser.table(times, pd.Index(chances, name="quantile"))
-    table = no_failure.of_times(posterior, table, through=np.atleast_2d(first_state).any(axis=0))
+    table = no_failure.of_times(
+        posterior, table, through=np.atleast_2d(first_state).max(axis=0) > 0
+    )
     table["chance_never"] = np.isinf(times).mean(axis=0)
     for chance, never in table["chance_never"].items():
         if never > 0:

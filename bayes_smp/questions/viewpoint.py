@@ -12,9 +12,9 @@ from bayes_smp.data.reading.times import start_of
 from bayes_smp.data.subsets import of_units
 from bayes_smp.errors import Caution, InputError, require_known
 from bayes_smp.inference.posterior import Posterior
+from bayes_smp.inference.problem import Paces
 from bayes_smp.model.levels import LevelCourse
 from bayes_smp.model.model import FLEET, EffectChoice
-from bayes_smp.model.paces import Paces
 from bayes_smp.process.indices import Index
 from bayes_smp.study.refusals import refusal
 

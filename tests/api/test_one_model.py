@@ -5,12 +5,14 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import codes
+from helpers import assert_mean, codes, up_down_log
 from interface import FIXTURES
 from scipy import stats
 
 import bayes_smp as smp
+from bayes_smp.inference import convergence
 from bayes_smp.inference.population.fleet_fit import bootstrap_weights
+from bayes_smp.questions.answers import posterior_of
 from validation.observed_systems import Serviced
 from validation.serviced_fleets import YEAR, ServicedFleet
 from validation.single_units import FLEETS, WearingFleet, relative_quantiles
@@ -215,3 +217,30 @@ def test_counted_rows_of_units_give_the_answers_of_the_rows_written_out():
         )
         readiness = [each["indices"]["readiness"][limit] for each in (found, expected)]
         assert readiness[0] == pytest.approx(readiness[1], abs=0.003)
+
+
+def test_units_that_show_no_sign_of_differing_still_carry_the_doubt_that_they_may():
+    log = pd.concat([up_down_log(4, seed, unit=seed) for seed in range(10)]).assign(censored=False)
+    by_default, as_asked = (smp.fit(log, pooling=how, ready="up") for how in ("auto", "pooled"))
+    assert by_default.to_dict()["fleet"]["model"] == "pooled"
+    widths = [
+        np.ptp(each.summary().loc[("index", "readiness"), ["lower", "upper"]])
+        for each in (by_default, as_asked)
+    ]
+    assert 1.05 < widths[0] / widths[1] < 1.6
+
+
+@pytest.mark.long
+def test_both_samplers_and_the_pymc_model_respect_a_service():
+    from bayes_smp.inference.nuts.libraries import nutpie
+
+    log = Serviced().log(np.random.default_rng(0), 150)
+    settings = {"components": 1, "family": "weibull", "calendar": "steady", "ready": "Up"}
+    model = smp.pymc_model(log, **settings)
+    trace = nutpie.sample(nutpie.compile_pymc_model(model), chains=4, seed=0, progress_bar=False)
+    by_nuts = posterior_of(smp.from_trace(model, trace)).long_run(None)
+    by_jump = posterior_of(smp.fit(log, **settings)).long_run(None)
+    error = convergence.mean_error(by_jump.reshape(4, -1))
+    assert_mean(by_nuts, by_jump.mean(), other_error=error)
+    named = trace["posterior"]["index"].to_numpy()
+    assert named.mean() == pytest.approx(by_nuts.mean(), abs=by_nuts.std() / 5)

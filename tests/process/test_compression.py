@@ -7,8 +7,7 @@ from helpers import spells_of
 from bayes_smp.inference.problem import StayProblem
 from bayes_smp.inference.reversible_jump.driver import sample_stays
 from bayes_smp.model.priors import default_prior
-from bayes_smp.process.compression import compress
-from bayes_smp.process.observations import Kind, log_likelihood
+from bayes_smp.process.observations import Kind, compress, log_likelihood
 from bayes_smp.study.schema import Sampling
 from models import simulate_police_car
 

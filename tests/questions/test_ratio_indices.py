@@ -6,7 +6,7 @@ import pytest
 from scipy.linalg import expm
 
 import bayes_smp as smp
-from bayes_smp.classical.point_estimates import point_estimate
+from bayes_smp.classical.baseline import point_estimate
 from bayes_smp.data.inputs import prepare
 from bayes_smp.errors import DoesNotApply, InputError
 

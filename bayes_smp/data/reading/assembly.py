@@ -14,14 +14,14 @@ from bayes_smp._shared.arrays import Ints
 from bayes_smp._shared.spelling import options
 from bayes_smp._shared.timeunits import SECONDS, human
 from bayes_smp.data.log import Attribute, Log, picked_by_count
+from bayes_smp.data.reading.cell_values import clean, key
 from bayes_smp.data.reading.headers import folded
-from bayes_smp.data.reading.names import clean, key
-from bayes_smp.data.reading.roles.recognition import find_columns
-from bayes_smp.data.reading.rows.inspection_signs import COARSE_SHARE
-from bayes_smp.data.reading.rows.typed_rows import Rows
+from bayes_smp.data.reading.inspection_signs import COARSE_SHARE
+from bayes_smp.data.reading.roles import find_columns
 from bayes_smp.data.reading.spells import Stretches
 from bayes_smp.data.reading.tables import Table, load_table
-from bayes_smp.data.reading.timelines.watching import Placed
+from bayes_smp.data.reading.typed_rows import Rows
+from bayes_smp.data.reading.watching import Placed
 from bayes_smp.data.reading.wide_tables import WIDE
 from bayes_smp.errors import Caution, InputError, counted
 from bayes_smp.study.schema import Reading

@@ -16,6 +16,7 @@ import pandas as pd
 
 from bayes_smp._shared.spelling import option, options
 from bayes_smp.data.log import Account, Log
+from bayes_smp.data.reading import role_guesses
 from bayes_smp.data.reading.headers import (
     BARE_TIMES,
     folded,
@@ -26,19 +27,19 @@ from bayes_smp.data.reading.headers import (
     plain,
 )
 from bayes_smp.data.reading.layouts.layout_contract import Layout
-from bayes_smp.data.reading.roles import role_guesses
-from bayes_smp.data.reading.roles.column_kinds import ColumnKind, holds_codes, kind_of
-from bayes_smp.data.reading.roles.columns import NO_COLUMN
-from bayes_smp.data.reading.roles.role_guesses import names_things
-from bayes_smp.data.reading.roles.samples import ColumnSamples
-from bayes_smp.data.reading.roles.time_relations import (
+from bayes_smp.data.reading.outage_lists import UP, mentions_up
+from bayes_smp.data.reading.role_guesses import (
     NOT_WHAT_HAPPENED,
     OF_RECORDING,
+    ColumnKind,
+    ColumnSamples,
+    holds_codes,
+    kind_of,
+    names_things,
     tells_its_role,
 )
-from bayes_smp.data.reading.rows.ordering import ENOUGH_ROWS, continues
-from bayes_smp.data.reading.rows.outage_lists import UP, mentions_up
-from bayes_smp.data.reading.rows.typed_rows import Rows
+from bayes_smp.data.reading.roles import NO_COLUMN
+from bayes_smp.data.reading.typed_rows import ENOUGH_ROWS, Rows, continues
 from bayes_smp.errors import Caution, listing
 
 _MOST_JUDGED = 60  # columns; any others are only counted

@@ -9,7 +9,7 @@ import pandas as pd
 from bayes_smp._shared.arrays import Floats, Ints
 from bayes_smp._shared.spelling import option, options
 from bayes_smp.data.reading.dates import DAY, OPEN_WORDS, split_moments
-from bayes_smp.data.reading.roles.columns import Columns
+from bayes_smp.data.reading.roles import Columns
 from bayes_smp.data.reading.tables import Table
 from bayes_smp.data.reading.times import Axis, WallTimes, column_in_utc, read_numeric, read_written
 from bayes_smp.study.schema import Study

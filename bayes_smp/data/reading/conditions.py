@@ -10,10 +10,9 @@ import pandas as pd
 
 from bayes_smp._shared.arrays import Bools, Floats
 from bayes_smp._shared.spelling import option
+from bayes_smp.data.reading.cell_values import key, read_numbers, written_seconds
 from bayes_smp.data.reading.dates import OPEN_WORDS
 from bayes_smp.data.reading.headers import folded, is_usual_name
-from bayes_smp.data.reading.names import key
-from bayes_smp.data.reading.numbers import read_numbers, written_seconds
 from bayes_smp.data.reading.tables import Table, find_header
 from bayes_smp.data.reading.times import read_written
 from bayes_smp.errors import InputError, suggest

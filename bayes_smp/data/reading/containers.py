@@ -20,15 +20,31 @@ from typing import IO, Any
 import pandas as pd
 
 from bayes_smp._shared.decoding import decode
+from bayes_smp._shared.natural_order import natural_key
 from bayes_smp._shared.spelling import option
 from bayes_smp.data.reading import limits
-from bayes_smp.data.reading.cell_texts import as_text as as_text
-from bayes_smp.data.reading.cell_texts import cell_text
-from bayes_smp.data.reading.frames import as_pandas
+from bayes_smp.data.reading.frames import as_pandas, cell_text
+from bayes_smp.data.reading.frames import as_text as as_text
 from bayes_smp.data.reading.notes import Notes
 from bayes_smp.data.reading.workbooks import read_workbook
 from bayes_smp.errors import InputError, listing
 from bayes_smp.study.schema import Reading
+
+
+def is_pattern(path: str | Path) -> bool:
+    """Return whether a file's name has a wildcard, and no file is called just that."""
+    return bool(re.search(r"[*?]", Path(path).name)) and not Path(path).exists()
+
+
+def matching_files(pattern: str | Path) -> list[Path]:
+    """Return the files in order of their names, without hidden ones and Excel's locks."""
+    folder = Path(pattern).parent
+    found = folder.glob(re.sub(r"\*+", "*", Path(pattern).name))
+    files = [path for path in found if path.is_file() and not path.name.startswith((".", "~$"))]
+    if not files:
+        raise InputError(f"{pattern}: no file matches it. Put an export there, or check the path.")
+    return sorted(files, key=lambda path: natural_key(path.name))
+
 
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "spaces"}
 _SAMPLE_ROWS = 200

@@ -11,11 +11,10 @@ from bayes_smp._shared.arrays import Bools, Floats, Ints
 from bayes_smp._shared.spelling import option, options
 from bayes_smp._shared.timeunits import human
 from bayes_smp.data.log import Log
-from bayes_smp.data.reading.rows.inspection_signs import RowPace
-from bayes_smp.data.reading.rows.ordering import continues
-from bayes_smp.data.reading.rows.typed_rows import Rows
-from bayes_smp.data.reading.timelines.roster import end_as_new_ones_do
-from bayes_smp.data.reading.timelines.timeline import as_setting
+from bayes_smp.data.reading.inspection_signs import RowPace
+from bayes_smp.data.reading.roster import end_as_new_ones_do
+from bayes_smp.data.reading.timeline import as_setting
+from bayes_smp.data.reading.typed_rows import Rows, continues
 from bayes_smp.errors import Caution, Settings, counted, listing
 
 

@@ -11,10 +11,14 @@ import pandas as pd
 from bayes_smp._shared.arrays import Bools, Ints
 from bayes_smp._shared.spelling import option, options
 from bayes_smp.data.reading import limits
-from bayes_smp.data.reading.cell_texts import as_text, narrowed
-from bayes_smp.data.reading.containers import STANDARD_INPUT, Sheet, open_sheets
-from bayes_smp.data.reading.file_patterns import is_pattern, matching_files
-from bayes_smp.data.reading.frames import Frame, as_pandas, is_frame
+from bayes_smp.data.reading.containers import (
+    STANDARD_INPUT,
+    Sheet,
+    is_pattern,
+    matching_files,
+    open_sheets,
+)
+from bayes_smp.data.reading.frames import Frame, as_pandas, as_text, is_frame, narrowed
 from bayes_smp.data.reading.headers import folded, header_unit, is_usual_name
 from bayes_smp.data.reading.notes import Notes
 from bayes_smp.data.reading.sheet_bodies import body_of, header_row

@@ -15,10 +15,10 @@ from bayes_smp._shared.spelling import option, options
 from bayes_smp._shared.timeunits import SECONDS
 from bayes_smp.data.log import Log
 from bayes_smp.data.reading import dates
+from bayes_smp.data.reading.cell_values import read_numbers, written_seconds
 from bayes_smp.data.reading.dates import DAY, OPEN_WORDS, WrittenMoments, day_number
 from bayes_smp.data.reading.headers import header_unit, unit_of_numbers
 from bayes_smp.data.reading.notes import Notes
-from bayes_smp.data.reading.numbers import read_numbers, written_seconds
 from bayes_smp.data.reading.tables import Table
 from bayes_smp.errors import InputError, counted
 from bayes_smp.study.schema import Reading, Study

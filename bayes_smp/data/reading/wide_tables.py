@@ -13,10 +13,10 @@ import pandas as pd
 from bayes_smp._shared.arrays import Floats
 from bayes_smp._shared.spelling import option, options
 from bayes_smp._shared.timeunits import SECONDS, UNIT_OF
-from bayes_smp.data.reading import dates, limits, names
+from bayes_smp.data.reading import cell_values, dates, limits
+from bayes_smp.data.reading.cell_values import read_lengths, read_numbers
 from bayes_smp.data.reading.dates import OPEN_WORDS
 from bayes_smp.data.reading.headers import ROLES, folded, is_usual_name, plain
-from bayes_smp.data.reading.numbers import read_lengths, read_numbers
 from bayes_smp.data.reading.tables import Table, find_header
 from bayes_smp.errors import InputError, counted, listing
 from bayes_smp.study.schema import Reading, Study
@@ -385,7 +385,7 @@ def refuse_if_wide(table: Table, reading: Reading) -> None:
     units = [header for header in headers if header not in times]
     if not times or len(units) < 2 or table.cells[times].head(2000).duplicated().mean() > 0.1:
         return
-    if names.marker_columns(table, times):  # These are a column for each state.
+    if cell_values.marker_columns(table, times):  # These are a column for each state.
         return
     samples = [table.sample(header) for header in units]
     if _are_numbers(samples):
@@ -456,7 +456,7 @@ def _refuse_with_cure(table: Table, reading: Reading, units: list[str]) -> NoRet
             " The cells are measurements, not states, so say above which number a unit is up."
         )
     if any(_has_no_value(table, unit).any() for unit in units):
-        cure["unobserved"] = list(dict.fromkeys([*reading.unobserved, names.BLANK]))
+        cure["unobserved"] = list(dict.fromkeys([*reading.unobserved, cell_values.BLANK]))
         message += " Empty cells are best taken as unobserved."
     raise InputError(f"{message} Give {options(cure)}.", cure=cure)
 
@@ -488,7 +488,7 @@ def from_unit_columns(table: Table, reading: Reading) -> Table:
     else:
         states = [table.text(unit).mask(_has_no_value(table, unit), "") for unit in units]
     state = pd.concat(states, ignore_index=True)
-    is_explained = names.BLANK in reading.unobserved
+    is_explained = cell_values.BLANK in reading.unobserved
     if not is_explained and (state == "").any():
         _refuse_with_cure(table, reading, units)
 

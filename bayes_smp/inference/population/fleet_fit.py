@@ -18,6 +18,7 @@ estimates Σ w Π_ui, and likewise for the jumps. The model's Π enters only thr
 records are equally long it cancels, and nothing is assumed of how units differ.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -32,11 +33,13 @@ from bayes_smp.data.totals import Totals
 from bayes_smp.errors import Caution
 from bayes_smp.inference.population.nested_laplace import PoorApproximation, sample_population
 from bayes_smp.model.dynamics import Dynamics
-from bayes_smp.model.fleet import PopulationSample
+from bayes_smp.model.fleet import Forks, PopulationSample
 from bayes_smp.model.model import Model
 from bayes_smp.model.specification import stated_mean
 from bayes_smp.process.by_unit import UnitProcesses
 from bayes_smp.process.chain import draw_masses, stationary
+from bayes_smp.process.changes import with_failure_rates
+from bayes_smp.process.service import System, exits_of
 from bayes_smp.study.schema import Study
 
 _UNIT_SETS = 50  # draws of all units, which the bootstrap's draws use in turn
@@ -151,6 +154,35 @@ def fleet_average(
         means = _with_stated_priors(means, np.asarray(was_left), model, study, rng)
     unscheduled = (sums.unscheduled + added_jumps) / np.maximum(flows, _TINY)
     return Average(jumps, means, unscheduled)
+
+
+def with_hidden_differences(system: System, model: Model, lives: Log, study: Study) -> System:
+    """Add to a pooled fit the doubt that its units are a sample of units which may differ.
+
+    A test that finds no difference does not show that there is none. If a rate varies between units
+    with the spread s, the average of n units is off that of all by about s / √n. The population's
+    posterior gives s, which is near zero where the log rules differences out.
+    """
+    totals = Totals.of(lives, model.serviced)
+    population = sample_population(model, totals, np.zeros((len(totals), 0)), study)
+    rng = generator(study.seed, "hidden differences")
+    lengths = totals.time.sum(axis=1)
+    units = lengths.sum() ** 2 / (lengths @ lengths)  # Unequal records count as fewer.
+
+    def log_factors(spread: Floats) -> Floats:
+        return spread * rng.standard_normal(spread.shape) / np.sqrt(units)
+
+    process = system.unserviced
+    jumps = process.jumps.copy()
+    forks = Forks.of(totals.counts)
+    jumps[:, totals.counts > 0] *= np.exp(log_factors(population.jump_spread) @ forks.taken)
+    jumps = normalised(jumps)
+    faster = np.exp(log_factors(population.stay_spread) * totals.ended.any(axis=0))
+    moved = replace(system, unserviced=process.with_means(jumps, process.means / faster))
+    for schedule in system.schedules:  # There the spread is that of the rate of failures.
+        rate = exits_of(process, schedule).failure_rate * faster[:, schedule.state]
+        moved = with_failure_rates(moved, schedule, jumps[:, schedule.state] * rate[:, None])
+    return moved
 
 
 def bootstrap_weights(rng: np.random.Generator, draws: int, units: int) -> Floats:

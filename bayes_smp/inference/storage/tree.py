@@ -18,7 +18,7 @@ from bayes_smp.data.totals import Totals
 from bayes_smp.errors import Caution, InputError
 from bayes_smp.inference import pointwise
 from bayes_smp.inference.posterior import Posterior, Record
-from bayes_smp.inference.problem import Problem
+from bayes_smp.inference.problem import Paces, Problem
 from bayes_smp.inference.stay_sampling import prior_process
 from bayes_smp.inference.storage.migrations import (
     RESULT_FORMAT,
@@ -27,11 +27,9 @@ from bayes_smp.inference.storage.migrations import (
     shapes_before_format_4,
 )
 from bayes_smp.model.calendar.effect import Calendar
-from bayes_smp.model.covariates import design_of
 from bayes_smp.model.dynamics import Dynamics
-from bayes_smp.model.fleet import Fleet, Population, Variables
+from bayes_smp.model.fleet import Fleet, Population, Variables, design_of
 from bayes_smp.model.model import CALENDAR, FLEET, Model
-from bayes_smp.model.paces import Paces
 from bayes_smp.model.schedules import log_of_lives
 from bayes_smp.process.mixture import FIELDS, Mixture
 from bayes_smp.process.process import Process, law_name, transition_names

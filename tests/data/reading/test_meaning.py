@@ -8,9 +8,9 @@ import pytest
 from small_logs import described, doubts, hours, read_rows
 
 import bayes_smp as smp
-from bayes_smp.data.reading.roles.likely_roles import likely_roles
-from bayes_smp.data.reading.rows.row_reading import rows_of
-from bayes_smp.data.reading.table_steps import table_of
+from bayes_smp.data.reading.best_reading import likely_roles
+from bayes_smp.data.reading.reader import table_of
+from bayes_smp.data.reading.row_reading import rows_of
 from bayes_smp.study.options import with_options
 from bayes_smp.study.schema import Study
 

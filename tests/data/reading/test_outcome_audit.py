@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayes_smp as smp
-from bayes_smp.data.reading import table_steps
+from bayes_smp.data.reading import reader
 
 FIRST = pd.Timestamp("2024-01-01")
 
@@ -185,9 +185,9 @@ class TestInferenceFromValues:
 class TestAdvice:
     def test_following_cures_loads_the_file_once(self, monkeypatch):
         loads = []
-        load_table = table_steps.load_table
+        load_table = reader.load_table
         monkeypatch.setattr(
-            table_steps, "load_table", lambda *given: loads.append(1) or load_table(*given)
+            reader, "load_table", lambda *given: loads.append(1) or load_table(*given)
         )
         with pytest.raises(smp.InputError) as refusal:
             smp.read_log(outages())

@@ -11,9 +11,8 @@ from hypothesis import strategies as st
 from small_logs import described, hours, intervals, read_rows
 
 import bayes_smp as smp
-from bayes_smp.data.reading.reader import log_of
-from bayes_smp.data.reading.rows.row_reading import rows_of
-from bayes_smp.data.reading.table_steps import table_of
+from bayes_smp.data.reading.reader import log_of, table_of
+from bayes_smp.data.reading.row_reading import rows_of
 from bayes_smp.data.sightings import present_of
 from bayes_smp.study.schema import Reading, Study
 

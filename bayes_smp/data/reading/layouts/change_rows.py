@@ -7,11 +7,11 @@ import numpy as np
 from bayes_smp._shared.spelling import option, options
 from bayes_smp.data.reading.headers import has_word
 from bayes_smp.data.reading.layouts.layout_contract import Layout
-from bayes_smp.data.reading.roles.columns import NO_COLUMN
-from bayes_smp.data.reading.rows.outage_lists import says_up
-from bayes_smp.data.reading.rows.typed_rows import Rows
-from bayes_smp.data.reading.timelines.placing import first_stays_cut, until_the_next_row
-from bayes_smp.data.reading.timelines.watching import Placed, observed_span
+from bayes_smp.data.reading.outage_lists import says_up
+from bayes_smp.data.reading.placing import first_stays_cut, until_the_next_row
+from bayes_smp.data.reading.roles import NO_COLUMN
+from bayes_smp.data.reading.typed_rows import Rows
+from bayes_smp.data.reading.watching import Placed, observed_span
 
 _ENOUGH_UNITS = 5  # to believe that their first rows are alike by more than chance
 _OF_A_RETURN = "end ended cleared restored resolved recovered repaired fixed"

@@ -9,11 +9,10 @@ from bayes_smp._shared.arrays import Bools, Floats, Ints
 from bayes_smp._shared.spelling import option
 from bayes_smp._shared.timeunits import SECONDS
 from bayes_smp.data.reading.layouts.layout_contract import Layout
-from bayes_smp.data.reading.rows.ordering import continues
-from bayes_smp.data.reading.rows.typed_rows import Rows
 from bayes_smp.data.reading.spells import Stretches
-from bayes_smp.data.reading.timelines.timeline import Pieces, Span, outside_skips, span_given
+from bayes_smp.data.reading.timeline import Pieces, Span, outside_skips, span_given
 from bayes_smp.data.reading.times import Axis
+from bayes_smp.data.reading.typed_rows import Rows, continues
 from bayes_smp.errors import InputError, counted
 
 _LEAST_TIED_LIVES = 3

@@ -4,12 +4,11 @@ import numpy as np
 
 from bayes_smp._shared.arrays import Bools
 from bayes_smp._shared.spelling import option
+from bayes_smp.data.reading.inspection_signs import RowPace
 from bayes_smp.data.reading.layouts.layout_contract import Layout
-from bayes_smp.data.reading.rows.inspection_signs import RowPace
-from bayes_smp.data.reading.rows.ordering import continues
-from bayes_smp.data.reading.rows.typed_rows import Rows
-from bayes_smp.data.reading.timelines.timeline import Timeline
-from bayes_smp.data.reading.timelines.watching import Placed, observed_span
+from bayes_smp.data.reading.timeline import Timeline
+from bayes_smp.data.reading.typed_rows import Rows, continues
+from bayes_smp.data.reading.watching import Placed, observed_span
 from bayes_smp.data.sightings import INSPECTIONS
 from bayes_smp.errors import InputError
 

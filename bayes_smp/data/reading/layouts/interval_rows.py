@@ -9,17 +9,17 @@ from bayes_smp._shared.spelling import option, options
 from bayes_smp._shared.timeunits import SECONDS, human
 from bayes_smp.data.reading.dates import DAY
 from bayes_smp.data.reading.layouts.layout_contract import Layout
-from bayes_smp.data.reading.rows.typed_rows import Rows
-from bayes_smp.data.reading.spells import find_step
-from bayes_smp.data.reading.timelines.overlaps import without_overlaps
-from bayes_smp.data.reading.timelines.placing import (
+from bayes_smp.data.reading.placing import (
     first_stays_cut,
     from_start_to_end,
     instants,
     row_ends,
+    without_overlaps,
 )
-from bayes_smp.data.reading.timelines.timeline import Timeline
-from bayes_smp.data.reading.timelines.watching import Placed, observed_span
+from bayes_smp.data.reading.spells import find_step
+from bayes_smp.data.reading.timeline import Timeline
+from bayes_smp.data.reading.typed_rows import Rows
+from bayes_smp.data.reading.watching import Placed, observed_span
 
 
 def fits(rows: Rows) -> bool:

@@ -7,9 +7,9 @@ To add a layout, write a module in this folder that defines `LAYOUT`, and list i
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from bayes_smp.data.reading.rows.typed_rows import Rows
 from bayes_smp.data.reading.spells import Stretches
-from bayes_smp.data.reading.timelines.watching import Placed
+from bayes_smp.data.reading.typed_rows import Rows
+from bayes_smp.data.reading.watching import Placed
 
 
 def _accept(stretches: Stretches, rows: Rows) -> None:

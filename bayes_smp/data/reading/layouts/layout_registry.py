@@ -12,7 +12,7 @@ from bayes_smp.data.reading.layouts import (
     transition_rows,
 )
 from bayes_smp.data.reading.layouts.layout_contract import Layout
-from bayes_smp.data.reading.rows.typed_rows import Rows
+from bayes_smp.data.reading.typed_rows import Rows
 from bayes_smp.errors import require_known
 
 # The most particular come first. The last fits whatever the others leave.

@@ -6,15 +6,19 @@ import numpy as np
 import pandas as pd
 
 from bayes_smp._shared.spelling import option
-from bayes_smp.data.reading import names
+from bayes_smp.data.reading import cell_values
 from bayes_smp.data.reading.headers import header_unit
 from bayes_smp.data.reading.layouts.layout_contract import Layout
-from bayes_smp.data.reading.rows.typed_rows import Rows
-from bayes_smp.data.reading.timelines.overlaps import without_overlaps
-from bayes_smp.data.reading.timelines.placing import from_start_to_end, row_ends, until_the_next_row
-from bayes_smp.data.reading.timelines.roster import absent_units
-from bayes_smp.data.reading.timelines.timeline import IMPLIED, Span, Timeline
-from bayes_smp.data.reading.timelines.watching import Placed, observed_span
+from bayes_smp.data.reading.placing import (
+    from_start_to_end,
+    row_ends,
+    until_the_next_row,
+    without_overlaps,
+)
+from bayes_smp.data.reading.roster import absent_units
+from bayes_smp.data.reading.timeline import IMPLIED, Span, Timeline
+from bayes_smp.data.reading.typed_rows import Rows
+from bayes_smp.data.reading.watching import Placed, observed_span
 from bayes_smp.errors import InputError
 
 
@@ -31,7 +35,7 @@ def arrange(rows: Rows) -> Placed:
             f"{rows.source}: {option('up_state')} is for rows that have an end or a length, which "
             f"{option('layout', reading.layout)} does not use. Leave one of them out."
         )
-    (up,) = names.spelled_as([names.clean(reading.up_state)], rows.states)
+    (up,) = cell_values.spelled_as([cell_values.clean(reading.up_state)], rows.states)
     outages, span = _placed_outages(rows, up)
     outages = outages.closed_up(outages.noise)
     if reading.window and reading.first_spell != "whole":

@@ -3,11 +3,11 @@
 import numpy as np
 
 from bayes_smp.data.log import TOTALS
+from bayes_smp.data.reading.cell_values import read_lengths
 from bayes_smp.data.reading.layouts import sample_rows
 from bayes_smp.data.reading.layouts.layout_contract import Layout
-from bayes_smp.data.reading.numbers import read_lengths
-from bayes_smp.data.reading.rows.typed_rows import Rows
 from bayes_smp.data.reading.spells import Stretches
+from bayes_smp.data.reading.typed_rows import Rows
 from bayes_smp.data.reading.wide_tables import WIDE
 
 

@@ -6,10 +6,9 @@ from bayes_smp._shared.spelling import options
 from bayes_smp._shared.timeunits import SECONDS, human
 from bayes_smp.data.reading.layouts import change_rows
 from bayes_smp.data.reading.layouts.layout_contract import Layout
-from bayes_smp.data.reading.rows.ordering import sampling_step
-from bayes_smp.data.reading.rows.typed_rows import Rows
-from bayes_smp.data.reading.timelines.timeline import Timeline
-from bayes_smp.data.reading.timelines.watching import Placed
+from bayes_smp.data.reading.timeline import Timeline
+from bayes_smp.data.reading.typed_rows import Rows, sampling_step
+from bayes_smp.data.reading.watching import Placed
 from bayes_smp.errors import counted
 
 _LONG_SILENCE = 10  # sampling steps

@@ -2,7 +2,7 @@
 
 from bayes_smp.data.reading.layouts import duration_rows
 from bayes_smp.data.reading.layouts.layout_contract import Layout
-from bayes_smp.data.reading.rows.typed_rows import Rows
+from bayes_smp.data.reading.typed_rows import Rows
 
 
 def fits(rows: Rows) -> bool:

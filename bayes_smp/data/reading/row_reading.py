@@ -6,41 +6,63 @@ import numpy as np
 import pandas as pd
 
 from bayes_smp._shared.spelling import option
-from bayes_smp.data.reading import names
-from bayes_smp.data.reading.clock import read_times
-from bayes_smp.data.reading.headers import BARE_TIMES, names_the_state_left, plain
-from bayes_smp.data.reading.numbers import read_numbers
-from bayes_smp.data.reading.roles import role_guesses
-from bayes_smp.data.reading.roles.columns import Columns
-from bayes_smp.data.reading.roles.event_flags import read_censoring
-from bayes_smp.data.reading.roles.length_columns import check_stated_lengths
-from bayes_smp.data.reading.roles.qualifiers import qualified
-from bayes_smp.data.reading.roles.recognition import find_columns
-from bayes_smp.data.reading.roles.samples import ColumnSamples
-from bayes_smp.data.reading.roles.unit_names import require_unit_names, with_unit_joined
-from bayes_smp.data.reading.rows import (
-    flag_doubts,
+from bayes_smp.data.reading import (
+    cell_values,
+    column_doubts,
     lifetimes,
-    plain_numbers,
-    spare_columns,
-    tickets,
-    unit_doubts,
+    outage_lists,
+    role_guesses,
+    unit_guessing,
 )
-from bayes_smp.data.reading.rows.counted_rows import (
+from bayes_smp.data.reading.cell_values import read_numbers
+from bayes_smp.data.reading.clock import read_times
+from bayes_smp.data.reading.column_doubts import refuse_without_states, refuse_without_times
+from bayes_smp.data.reading.headers import BARE_TIMES, names_the_state_left, plain
+from bayes_smp.data.reading.lifetimes import (
+    one_row_for_each_stay,
     read_counts,
     unit_for_each_row,
     without_empty_counts,
 )
-from bayes_smp.data.reading.rows.missing_roles import refuse_without_states, refuse_without_times
-from bayes_smp.data.reading.rows.ordering import ENOUGH_ROWS, direction, repeat_share
-from bayes_smp.data.reading.rows.outage_lists import check_for_outages
-from bayes_smp.data.reading.rows.possible_exits import one_row_for_each_stay
-from bayes_smp.data.reading.rows.repeated_exports import without_superseded
-from bayes_smp.data.reading.rows.typed_rows import Rows
-from bayes_smp.data.reading.rows.unit_guessing import with_namesakes_apart, with_units_guessed
+from bayes_smp.data.reading.outage_lists import check_for_outages
+from bayes_smp.data.reading.role_guesses import ColumnSamples
+from bayes_smp.data.reading.roles import (
+    Columns,
+    check_stated_lengths,
+    find_columns,
+    read_censoring,
+    require_unit_names,
+    with_unit_joined,
+)
 from bayes_smp.data.reading.tables import Table
+from bayes_smp.data.reading.typed_rows import ENOUGH_ROWS, Rows, direction, qualified, repeat_share
+from bayes_smp.data.reading.unit_guessing import with_namesakes_apart, with_units_guessed
 from bayes_smp.errors import InputError
 from bayes_smp.study.schema import Reading, Study
+
+_NAMING_ROLES = ("unit", "date", "start", "state")
+_ENDING_ROLES = ("end", "duration")
+
+
+def without_superseded(table: Table, columns: Columns) -> Table:
+    """Drop each row that another file repeats, or shows closed where this one is still open.
+
+    Exports that overlap repeat their rows, and an outage that was running at one export has its
+    end in the next.
+    """
+    if len(table.places) < 2 or not columns.keys() >= {"unit", "start"}:
+        return table
+    part = pd.Series(table.part)
+    cells = {header: table.text(header) for header in table.cells.columns}
+    superseded = part < part.groupby(list(cells.values()), observed=True).transform("max")
+    if endings := [columns[role] for role in _ENDING_ROLES if role in columns]:
+        is_open = np.all([cells[header] == "" for header in endings], axis=0)
+        names = [cells[columns[role]] for role in _NAMING_ROLES if role in columns]
+        closed_in = part.mask(is_open).groupby(names, observed=True).transform("max")
+        superseded |= is_open & closed_in.notna() & (closed_in != part)
+    table.notes.count("repeated or closed in another file", superseded.sum())
+    return table[~superseded.to_numpy()] if superseded.any() else table
+
 
 DOWN = "down"  # the state of outages that have no kind
 
@@ -66,12 +88,12 @@ def read_rows(table: Table, columns: Columns, study: Study) -> Rows:
         columns = columns.moved("start", "duration")
     nameless = _all_named("1", table)
     rows = Rows(table, study, columns, unit=nameless, state=nameless)
-    flag_doubts.check_cause_as_state(rows)
+    lifetimes.check_cause_as_state(rows)
     rows = _with_states(rows) if "state" in columns else _with_implied_states(rows)
     rows = _with_censoring(rows)
     if "unit" in columns:
         require_unit_names(table, columns["unit"], study.log)
-        (unit,) = names.read_names(table, [columns["unit"]], "unit")
+        (unit,) = cell_values.read_names(table, [columns["unit"]], "unit")
         rows = replace(rows, unit=unit)
     elif "count" in columns:
         rows = replace(rows, unit=unit_for_each_row(table))
@@ -80,12 +102,12 @@ def read_rows(table: Table, columns: Columns, study: Study) -> Rows:
     if "age" in columns:
         rows = lifetimes.with_ages(rows)
     _require_up_state(study.log)
-    spare_columns.check_flag_as_state(rows)
+    column_doubts.check_flag_as_state(rows)
     if _bare_time_is_a_length(rows):
         rows = replace(rows, columns=columns.moved("start", "duration"))
     # With a start and an end, overlaps will explain a list of alarms better than its size does.
     if not rows.columns.keys() >= {"start", "end"}:
-        names.require_few_states(rows.states, columns.get("state"), table.source)
+        cell_values.require_few_states(rows.states, columns.get("state"), table.source)
     if "start" in rows.columns:
         rows = _with_times(rows)
     elif "end" in rows.columns:
@@ -93,16 +115,16 @@ def read_rows(table: Table, columns: Columns, study: Study) -> Rows:
     if not rows.has_times:
         lifetimes.check_ages_at_events(rows)
         rows = lifetimes.as_lives(rows)
-    spare_columns.name_spare_columns(rows)
-    flag_doubts.check_reversed_flag(rows)
-    plain_numbers.check_unit_of_time(rows)
+    column_doubts.name_spare_columns(rows)
+    lifetimes.check_reversed_flag(rows)
+    column_doubts.check_unit_of_time(rows)
     rows = one_row_for_each_stay(rows)
-    unit_doubts.check_sites(rows)
+    unit_guessing.check_sites(rows)
     # Otherwise a column or a count has told the units apart.
     if len(rows.unit.categories) == 1 and rows.count is None:
         rows = with_units_guessed(rows)
-    unit_doubts.check_overlapping_units(rows)
-    tickets.check_cancelled(rows)
+    unit_guessing.check_overlapping_units(rows)
+    outage_lists.check_cancelled(rows)
     check_for_outages(rows)
     return rows
 
@@ -119,20 +141,20 @@ def _with_states(rows: Rows) -> Rows:
     from_and_to = (
         len(headers) == 2 and "duration" not in columns and names_the_state_left(headers[0])
     )
-    blank_allowed = from_and_to or names.BLANK in rows.reading.unobserved
+    blank_allowed = from_and_to or cell_values.BLANK in rows.reading.unobserved
     in_indices = [name for index in rows.study.indices.values() for name in index.names]
-    written = names.read_names(
+    written = cell_values.read_names(
         rows.table,
         headers,
         "state",
         preferred=[*rows.study.states, *in_indices],
         may_be_blank=headers if blank_allowed else headers[1:],
     )
-    rows = replace(rows, state=names.renamed(written[0], rows.reading.rename))
+    rows = replace(rows, state=cell_values.renamed(written[0], rows.reading.rename))
     if "next_state" not in columns:
         return rows
-    following = names.renamed(written[1], rows.reading.rename)
-    unnamed = np.asarray(written[1] == names.BLANK)
+    following = cell_values.renamed(written[1], rows.reading.rename)
+    unnamed = np.asarray(written[1] == cell_values.BLANK)
     return replace(
         rows,
         leads_to=np.where(unnamed, -1, following.codes),
@@ -143,10 +165,10 @@ def _with_states(rows: Rows) -> Rows:
 def _with_implied_states(rows: Rows) -> Rows:
     """Read the states of a table that has no column of them."""
     table = rows.table
-    markers = names.marker_columns(table, rows.columns.values())
+    markers = cell_values.marker_columns(table, rows.columns.values())
     if markers:
         rows.notes.chose("states", f"a marker column for each: {', '.join(markers)}")
-        state = names.read_markers(table, markers)
+        state = cell_values.read_markers(table, markers)
     elif rows.reading.up_state:
         samples = ColumnSamples(table, rows.reading)
         kinds = role_guesses.state_column(samples, rows.columns.spare(table), of_outages=True)
@@ -157,7 +179,9 @@ def _with_implied_states(rows: Rows) -> Rows:
         state = _all_named(lifetimes.WORKING, table)
     else:
         refuse_without_states(rows)
-    return replace(rows, state=names.renamed(state, rows.reading.rename), markers=tuple(markers))
+    return replace(
+        rows, state=cell_values.renamed(state, rows.reading.rename), markers=tuple(markers)
+    )
 
 
 def _with_censoring(rows: Rows) -> Rows:
@@ -222,7 +246,7 @@ def _with_times_from_ends(rows: Rows) -> Rows:
     """Place rows that have an end and a length, where the settings ask for a clock."""
     reading = rows.reading
     if not (reading.end or reading.up_state or reading.window):
-        spare_columns.name_unused_end(rows)
+        column_doubts.name_unused_end(rows)
         return rows
     header = rows.columns["end"]
     as_starts = rows.columns.moved("end", "start").without("date")

@@ -12,16 +12,16 @@ from bayes_smp._shared.arrays import Floats, Ints
 from bayes_smp._shared.spelling import option, options
 from bayes_smp.data.log import picked_by_count
 from bayes_smp.data.reading import limits
+from bayes_smp.data.reading.cell_values import clean, key
 from bayes_smp.data.reading.containers import as_text, open_sheets
 from bayes_smp.data.reading.dates import OPEN_WORDS
 from bayes_smp.data.reading.headers import folded, is_usual_name
-from bayes_smp.data.reading.names import clean, key
 from bayes_smp.data.reading.notes import Notes
-from bayes_smp.data.reading.rows.typed_rows import Rows
-from bayes_smp.data.reading.tables import Table, load_table
-from bayes_smp.data.reading.timelines.timeline import Timeline
+from bayes_smp.data.reading.tables import EmptyLog, Table, load_table
+from bayes_smp.data.reading.timeline import Timeline
+from bayes_smp.data.reading.typed_rows import Rows
 from bayes_smp.errors import InputError, listing
-from bayes_smp.study.schema import Reading
+from bayes_smp.study.schema import Reading, Study
 
 # Ends are looked for first, since "in service until" holds a word of each kind.
 _WORDS = {
@@ -220,3 +220,31 @@ def with_new_units_whole(line: Timeline, rows: Rows, copies: Ints, ends_are_seen
         cure=cure,
     )
     return replace(line, cut=line.cut & ~first)
+
+
+_USUAL_UP_STATE = "Up"
+_KEPT_SETTINGS = {
+    "window", "skip", "roster", "units", "timezone", "date_order", "input_unit", "first_spell"
+}  # fmt: skip
+
+
+def as_one_row(empty: EmptyLog, study: Study) -> tuple[pd.DataFrame, Study]:
+    """Return a table that says the same of the first unit, and the settings that read it.
+
+    The roster, or the size of the fleet, then adds the others as it does for any list of outages.
+    """
+    reading = study.log
+    has_window = reading.window and not {"", "start", "end"} & set(reading.window)
+    if not (reading.window and has_window and (reading.roster or reading.units)):
+        raise InputError(
+            f"{empty} If it is a list of outages and nothing failed, give the period with "
+            f"{option('window', 'START', 'END')}, and the fleet with {option('units')} or "
+            f"{option('roster')}."
+        )
+    listed = roster_names([], Path(reading.roster), unit_column=None) if reading.roster else []
+    up = reading.up_state or _USUAL_UP_STATE
+    first, last = reading.window
+    row = {"unit": next(iter(listed), "1"), "state": up, "start": first, "end": last}
+    settings = reading.model_dump(include=_KEPT_SETTINGS, exclude_unset=True)
+    one_row = Reading.model_validate({**settings, "up_state": up})
+    return pd.DataFrame([row]), study.model_copy(update={"log": one_row})

@@ -9,8 +9,8 @@ import pandas as pd
 from bayes_smp._shared.arrays import Bools, Floats, Ints
 from bayes_smp._shared.spelling import option
 from bayes_smp.data.reading.clock import RowTimes
-from bayes_smp.data.reading.rows.ordering import continues
 from bayes_smp.data.reading.times import Axis
+from bayes_smp.data.reading.typed_rows import continues
 from bayes_smp.errors import InputError
 from bayes_smp.study.schema import OPEN_SIDE, Reading
 

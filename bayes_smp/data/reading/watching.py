@@ -8,10 +8,9 @@ import pandas as pd
 from bayes_smp._shared.arrays import Bools, Floats, Ints
 from bayes_smp._shared.spelling import option
 from bayes_smp.data.reading.notes import Notes
-from bayes_smp.data.reading.rows.typed_rows import Rows
+from bayes_smp.data.reading.roster import roster_dates, with_new_units_whole
 from bayes_smp.data.reading.spells import Stretches
-from bayes_smp.data.reading.timelines.roster import roster_dates, with_new_units_whole
-from bayes_smp.data.reading.timelines.timeline import (
+from bayes_smp.data.reading.timeline import (
     IMPLIED,
     Periods,
     Pieces,
@@ -20,6 +19,7 @@ from bayes_smp.data.reading.timelines.timeline import (
     outside_skips,
     span_given,
 )
+from bayes_smp.data.reading.typed_rows import Rows
 from bayes_smp.errors import InputError, counted, listing
 
 

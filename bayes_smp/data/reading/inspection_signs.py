@@ -13,8 +13,7 @@ from scipy import special
 
 from bayes_smp._shared.arrays import Bools, Floats, Ints
 from bayes_smp.data.reading.headers import has_word
-from bayes_smp.data.reading.rows.ordering import continues, sampling_step
-from bayes_smp.data.reading.rows.typed_rows import Rows
+from bayes_smp.data.reading.typed_rows import Rows, continues, sampling_step
 
 # If this share of the runs of one state is a single row, mean stays are about a tenth too long.
 COARSE_SHARE = 0.1

@@ -1,1 +1,0 @@
-"""Rows whose units, states and times have been read."""

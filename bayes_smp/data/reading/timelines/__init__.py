@@ -1,1 +1,0 @@
-"""Each unit's stretches of time on a clock, and when it was watched."""
