@@ -20,6 +20,10 @@ _HOMES = {
     "fit": "fitting",
     "from_trace": "fitting",
     "pymc_model": "fitting",
+    "interview": "interviewing",
+    "Interview": "interviewing",
+    "Question": "errors",
+    "Choice": "errors",
     "check": "checking",
     "LogCheck": "checking",
     "Forecast": "answering",
@@ -47,11 +51,15 @@ if TYPE_CHECKING:
     from bayes_smp.comparing import compare as compare
     from bayes_smp.data.inputs import read_log as read_log
     from bayes_smp.data.log import Log as Log
+    from bayes_smp.errors import Choice as Choice
     from bayes_smp.errors import InputError as InputError
+    from bayes_smp.errors import Question as Question
     from bayes_smp.errors import ResultWarning as ResultWarning
     from bayes_smp.fitting import fit as fit
     from bayes_smp.fitting import from_trace as from_trace
     from bayes_smp.fitting import pymc_model as pymc_model
+    from bayes_smp.interviewing import Interview as Interview
+    from bayes_smp.interviewing import interview as interview
     from bayes_smp.questions.counts import FleetCounts as FleetCounts
     from bayes_smp.result import Result as Result
     from bayes_smp.result import WhatIf as WhatIf

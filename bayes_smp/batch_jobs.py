@@ -24,7 +24,7 @@ from bayes_smp.data.inputs import Input, Prepared, matched, plan_for, prepare
 from bayes_smp.data.log import Log
 from bayes_smp.data.reading.cell_values import key
 from bayes_smp.data.reading.limits import require_few_groups
-from bayes_smp.data.reading.reader import read_groups
+from bayes_smp.data.reading.resolving import read_groups
 from bayes_smp.data.reading.times import start_of
 from bayes_smp.errors import Caution, InputError, listing
 from bayes_smp.fitting import fit_prepared

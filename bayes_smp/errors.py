@@ -9,15 +9,89 @@ from typing import Any, SupportsInt
 Settings = Mapping[str, Any]  # by keyword, with values that JSON and TOML can hold
 
 
+@dataclass(frozen=True)
+class Choice:
+    """One answer to a question about an export.
+
+    Attributes
+    ----------
+    label : str
+        The answer, in the words of the export's owner.
+    settings : dict
+        The keywords that it stands for.
+    outcome : str
+        What the log then shows, where that helps to choose.
+    """
+
+    label: str
+    settings: Settings
+    outcome: str = ""
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the choice as JSON shows it.
+
+        Examples
+        --------
+        >>> smp.Choice("Yes", {"units": 3}).to_dict()["settings"]
+        {'units': 3}
+        """
+        return {"label": self.label, "settings": dict(self.settings), "outcome": self.outcome}
+
+
+@dataclass(frozen=True)
+class Question:
+    """Something about an export that only its owner can know for sure.
+
+    Attributes
+    ----------
+    topic : str
+        What it is about, such as "unit" or "dates".
+    text : str
+        The question.
+    choices : tuple of Choice
+        The answers, the likeliest first.
+    cells : tuple
+        The headers that it is about, and then some rows under them.
+    typed : str
+        What may be typed in place of a choice, if anything.
+    """
+
+    topic: str
+    text: str
+    choices: tuple[Choice, ...]
+    cells: tuple[tuple[str, ...], ...] = ()
+    typed: str = ""
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the question as JSON shows it.
+
+        Examples
+        --------
+        >>> smp.interview("police-car").questions[0].to_dict()["topic"]
+        'units'
+        """
+        return {
+            "topic": self.topic,
+            "text": self.text,
+            "cells": [list(row) for row in self.cells],
+            "choices": [choice.to_dict() for choice in self.choices],
+            "typed": self.typed,
+        }
+
+
 class InputError(ValueError):
     """Bad input. The message names the place, the cause and the cure.
 
-    `cure` holds the settings that are likeliest to mend it, where some are.
+    `cure` holds the settings that are likeliest to mend it, where some are. `question` holds all
+    the choices, where the file's owner must make one.
     """
 
-    def __init__(self, *message: object, cure: Settings | None = None) -> None:
+    def __init__(
+        self, *message: object, cure: Settings | None = None, question: Question | None = None
+    ) -> None:
         super().__init__(*message)
-        self.cure = cure
+        self.question = question
+        self.cure = question.choices[0].settings if question else cure
 
 
 class DoesNotApply(InputError):
@@ -43,6 +117,7 @@ class Caution:
     cure: Settings | None = field(default=None, compare=False)  # what the message offers
     likely: bool = False  # the reading is probably wrong without that cure
     effect: float | None = None  # how far it could move a share, where that is known
+    question: Question | None = field(default=None, compare=False)  # as `init` asks it
 
     def to_dict(self) -> dict[str, Any]:
         """Return the warning as JSON shows it. A cure and its effect appear where there is one."""
@@ -54,6 +129,12 @@ class Caution:
         if self.effect is not None:
             content["effect"] = self.effect
         return content
+
+
+def yes_or_no(topic: str, text: str, yes: Settings, no: Settings, likely: bool) -> Question:
+    """Return a question whose first choice is yes if that is likely."""
+    choices = (Choice("Yes", yes), Choice("No", no))
+    return Question(topic, text, choices if likely else choices[::-1])
 
 
 def printable(text: object) -> str:

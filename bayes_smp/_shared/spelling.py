@@ -1,7 +1,9 @@
 """A setting as its user would type it: a flag on the command line, and a keyword in Python."""
 
+import csv
+import io
 import shlex
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -56,17 +58,31 @@ def _as_flag(name: str, values: tuple[object, ...]) -> str:
         return " ".join(f"{flag} {pair}" for pair in pairs)
     if name in _REPEATED and isinstance(values[0], list | tuple):
         entries = [entry if isinstance(entry, list | tuple) else [entry] for entry in values[0]]
-        return " ".join(" ".join([flag, *map(_as_word, entry)]) for entry in entries)
+        return " ".join(" ".join([flag, *map(as_word, entry)]) for entry in entries)
     if name == "window" and len(values) == 1 and isinstance(values[0], list | tuple):
         values = tuple(values[0])
-    words = [_as_word(value) for value in values]
+    words = [as_word(value) for value in values]
     return " ".join([flag, *words])
 
 
-def _as_word(value: object) -> str:
+def as_word(value: object) -> str:
+    """Write a value as one word of a command."""
     if isinstance(value, list | tuple):
-        value = ",".join(map(str, value))
+        value = listed(value)
     return shlex.quote(str(value))
+
+
+def listed(names: Iterable[object]) -> str:
+    """Write names as A,B. One that holds a comma is put in quotation marks, as in a CSV file."""
+    line = io.StringIO()
+    csv.writer(line, lineterminator="").writerow(names)
+    return line.getvalue()
+
+
+def unlisted(text: str) -> list[str]:
+    """Return the names that `listed` wrote, or that a user typed in that way."""
+    (names,) = csv.reader([" ".join(text.splitlines())], skipinitialspace=True)
+    return [name.strip() for name in names if name.strip()]
 
 
 def options(settings: Mapping[str, object]) -> str:

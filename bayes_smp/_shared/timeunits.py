@@ -58,7 +58,12 @@ def spelled_seconds(text: str) -> float | None:
     terms = _TERM.findall(text)
     if not terms or _TERM.sub("", text) or any(word not in UNIT_OF for _, word in terms):
         return None
-    return sum(float(number) * SECONDS[UNIT_OF[word]] for number, word in terms)
+    steps = [SECONDS[UNIT_OF[word]] for _, word in terms]
+    for position, (_, word) in enumerate(terms):
+        # Terms run from the longest, so the M of '1M 3d 4h' is a month.
+        if word == "m" and max(steps[position:]) > SECONDS["min"]:
+            steps[position] = SECONDS["mo"]
+    return sum(float(number) * step for (number, _), step in zip(terms, steps, strict=True))
 
 
 def as_timedelta(value: Any) -> Any:

@@ -113,7 +113,7 @@ _TARGET = Setting(
     metavar="[NAME=]P",
     flag_type=list[str],
 )
-_COLUMNS = "Columns (usual names are recognised; 'none' says that there is no such column)"
+_COLUMNS = "Columns (found from their headers and values; 'none' says that there is no such column)"
 
 COMMON = _panel("Options", settings.StudyOptions, settings.OutputOptions, settings.TimeOptions)
 PERIOD = {"period": COMMON.pop("period")}
@@ -190,6 +190,7 @@ def to_options(flags: Flags) -> dict[str, Any]:
             options[name] = [pair.split(_JOINT) for pair in options[name]]
     options["indices"] = pairs(options.pop("index", None), "--index", "NAME=A,B") or None
     options["rename"] = pairs(options.get("rename"), "--rename", "OLD=NEW") or None
+    options["rename_unit"] = pairs(options.get("rename_unit"), "--rename-unit", "OLD=NEW") or None
     if "prior" in options:
         options["prior"] = pairs(options["prior"], "--prior", "STATE=WORDS") or None
     targets = options.pop("target", None) or []

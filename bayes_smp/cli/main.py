@@ -12,6 +12,7 @@ from bayes_smp import __version__
 from bayes_smp.cli import (
     evidence_commands,
     fit_commands,
+    init_command,
     period_commands,
     published_commands,
     question_commands,
@@ -24,6 +25,7 @@ from bayes_smp.report import terminal
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 COMMANDS: tuple[Callable[..., None], ...] = (
+    init_command.init,
     fit_commands.fit,
     fit_commands.check,
     evidence_commands.report,
@@ -73,6 +75,8 @@ def _run(arguments: list[str] | None) -> None:
         terminal.tell(str(error), "Error: ", "bold red")
         for note in getattr(error, "__notes__", ()):
             terminal.tell(note)
+        if error.question:
+            terminal.pose(error.question, with_flags=True)
         if error.cure and reads_a_log():
             offer_command(error.cure)
         sys.exit(2)

@@ -45,7 +45,8 @@ def offer_command(cure: Settings) -> None:
 
 def reads_a_log() -> bool:
     """Return whether the running command takes the reading flags."""
-    return next(iter(_ARGUMENTS.get()), "") in ("check", "fit", "compare", "classical", "backtest")
+    command = next(iter(_ARGUMENTS.get()), "")
+    return command in ("init", "check", "fit", "compare", "classical", "backtest")
 
 
 def answer(

@@ -33,7 +33,10 @@ class AllHours:
 class OpenClock(AllHours):
     """The clock of a study with service hours or holidays."""
 
-    origin: pd.Timestamp  # the log's zero, in the zone of the hours if it has one
+    zero: pd.Timestamp  # of the log
+    # None means that the log's times are taken as written. The zone is a field of its own, since
+    # timestamps of one moment are equal in any zone, and clocks are cached by equality.
+    zone: str | None
     shifts: tuple[Shift, ...]
     holidays: tuple[date, ...]
     seconds: float  # in the log's unit of time
@@ -47,9 +50,9 @@ class OpenClock(AllHours):
         return np.interp(moments, edges, open_until)
 
     @property
-    def zone(self) -> str | None:
-        """The name of the time zone. None means that the log's times are taken as written."""
-        return None if self.origin.tz is None else str(self.origin.tz)
+    def origin(self) -> pd.Timestamp:
+        """The log's zero, in the zone of the hours."""
+        return self.zero.tz_convert(self.zone) if self.zone else self.zero
 
     def on_axis(self, wall: pd.DatetimeIndex) -> Floats:
         """Place wall-clock times. A repeated one is the first, and a skipped one the next."""
@@ -91,14 +94,15 @@ def clock_of(study: Study, log: Log | None) -> AllHours:
         raise InputError(str(refusal("inspections-setting", setting, log.account.source)))
     hours = parse_hours(study.hours) if study.hours else ALWAYS
     origin = pd.Timestamp(log.account.origin)
-    if origin.tz is not None and (zone := hours.zone or log.account.timezone):
-        origin = origin.tz_convert(zone)
+    zone = None
+    if origin.tz is not None:
+        zone = hours.zone or log.account.timezone or str(origin.tz)
     elif hours.zone:
         raise InputError(
             f"{log.account.source}: its times have no zone, so they cannot be moved to "
             f"{hours.zone}. Say which zone they are in with {option('timezone')}."
         )
-    return OpenClock(origin, hours.shifts, study.holidays, factor(log.time_unit, "s"))
+    return OpenClock(origin, zone, hours.shifts, study.holidays, factor(log.time_unit, "s"))
 
 
 def time_by_unit(log: Log, clock: AllHours, first: float = -np.inf, last: float = np.inf) -> Floats:

@@ -2,16 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias, Unpack
 
 from bayes_smp._shared.timeunits import canonical_unit
 from bayes_smp.data.counted_time import require_counted_time
 from bayes_smp.data.log import Log
-from bayes_smp.data.reading.best_reading import read_with_advice
-from bayes_smp.data.reading.cell_values import spelled_as
+from bayes_smp.data.reading.cell_values import rejoined, spelled_as
 from bayes_smp.data.reading.containers import STANDARD_INPUT, is_pattern
 from bayes_smp.data.reading.frames import is_frame
+from bayes_smp.data.reading.resolving import read
 from bayes_smp.data.reading.tables import Source
 from bayes_smp.errors import InputError, suggest
 from bayes_smp.study.options import (
@@ -93,7 +94,8 @@ def prepare(source: Input, options: Mapping[str, Any]) -> Prepared:
         check_references(plan.study, list(plan.study.states), plan.study.title or "Study")
         require_counted_time(plan.study, None)
         return Prepared(plan.study, None)
-    return matched(plan.study, read_with_advice(plan.files, plan.reading))
+    match = partial(matched, plan.study)
+    return match(read(plan.files, plan.reading, accept=match))
 
 
 @dataclass(frozen=True)
@@ -175,7 +177,9 @@ def matched(study: Study, log: Log) -> Prepared:
     ]
     known = [*spellings.values(), *foreseen]
     indices = {
-        name: index.respelled(lambda names: spelled_as(list(names), known)).model_dump()
+        name: index.respelled(
+            lambda names: spelled_as(rejoined(list(names), known), known)
+        ).model_dump()
         for name, index in study.indices.items()
     }
     study = with_options(

@@ -45,6 +45,7 @@ class Account:
     layout_description: str = ""
     timezone: str | None = None  # in which a date without an offset is meant
     first_stays_assumed: bool = False  # nothing says whether they were running already
+    booked: list[dict[str, str]] = field(default_factory=list)  # rows that begin after `as_of`
 
     def with_cautions(self, *cautions: Caution) -> Self:
         """Return a copy with these cautions after its own."""
@@ -52,7 +53,10 @@ class Account:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the account as a result stores it."""
-        return asdict(self)
+        content = asdict(self)
+        for caution in content["cautions"]:
+            del caution["question"]
+        return content
 
     @classmethod
     def from_dict(cls, content: dict[str, Any]) -> Self:
@@ -130,7 +134,10 @@ class Log:
         seconds = start * factor(self.time_unit, "s")
         account = self.account
         if account.origin:
-            return f"{pd.Timestamp(account.origin) + pd.Timedelta(seconds=seconds):%Y-%m-%d %H:%M}"
+            moment = pd.Timestamp(account.origin) + pd.Timedelta(seconds=round(seconds))
+            if moment.tz and account.timezone:
+                moment = moment.tz_convert(account.timezone)
+            return f"{moment:%Y-%m-%d %H:%M}"
         return (
             f"time {(account.zero_seconds + seconds) * factor('s', account.number_unit or 's'):.6g}"
         )

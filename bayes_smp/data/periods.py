@@ -329,3 +329,22 @@ def _state_shown(time: Floats, commonest: int, log: Log) -> str | None:
     if others.sum() >= _SHOWN_SHARE * time.sum():
         return log.states[int(others.argmax())]
     return log.states[commonest]
+
+
+_LONGEST = 5
+
+
+def longest_stays(log: Log, leaving_out: Iterable[str]) -> list[dict[str, Any]]:
+    """List the longest stays in all but some states, among which slips are easiest to see."""
+    stays = log.spells[~log.spells["state"].isin(list(leaving_out))].nlargest(_LONGEST, "duration")
+    return [
+        {
+            "unit": stay["unit"],
+            "state": stay["state"],
+            "start": None if np.isnan(stay["start"]) else log.moment(stay["start"]),
+            "duration": stay["duration"],
+            "ended": bool(np.isfinite(stay["upper"])),
+            "row": stay["row"] if stay["row"] >= 0 else None,
+        }
+        for stay in stays.to_dict("records")
+    ]

@@ -1,5 +1,6 @@
 """A fit and a checked log, from summary.json to blocks."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 from bayes_smp._shared.natural_order import natural_key
@@ -23,6 +24,7 @@ def understanding(content: Content) -> str:
     log = content["log"]
     sketch = content["sketch"]
     period = f", from {sketch['from']} to {sketch['to']}" if sketch["has_clock"] else ""
+    period += zone_words(log)
     by_time = _states_by_time(content)
     shares = [
         f"{text.percent(content['states'][name]['observed_share'])} in {name}"
@@ -173,6 +175,36 @@ def check_blocks(content: Content) -> Iterator[Block]:
     yield from assumption_blocks(content["tests"])
 
 
+def review_blocks(content: Content) -> Iterator[Block]:
+    """Show what an interview's answers come to: a timeline, the shares and the longest outages."""
+    yield understanding(content)
+    has_stays = content["log"]["layout"] != "totals"
+    if has_stays:
+        yield from timeline_picture(content)
+    yield _observed_share_grid(content)
+    if has_stays and content["longest"]:
+        rows = [
+            [
+                stay["unit"],
+                stay["state"],
+                stay["start"] or "",
+                human(stay["duration"], content["time_unit"])
+                + ("" if stay["ended"] else " so far"),
+                "" if stay["row"] is None else str(stay["row"]),
+            ]
+            for stay in content["longest"]
+        ]
+        yield Grid(["Longest outages", "State", "From", "Length", "Row"], rows, labels=3)
+
+
+def zone_words(log: Content) -> str:
+    """Say by which clocks a log's dates are given, to follow those dates."""
+    if not log["origin"]:
+        return ""
+    has_offset = bool(re.search(r"[+-]\d\d:\d\d$", log["origin"]))
+    return f" ({log.get('timezone') or ('UTC' if has_offset else 'clock times as written')})"
+
+
 def extent(content: Content) -> str:
     """Say how much data there is, and of which dates."""
     log = content["log"]
@@ -184,6 +216,7 @@ def extent(content: Content) -> str:
         stays = counted(log["inspections"], "inspection")
     units = counted(log["units"], "unit")
     dates = f", from {log['begins']} to {log['ends']}" if log["begins"] else ""
+    dates += zone_words(log)
     time = human(log["time"], content["time_unit"])
     return f"{stays} of {units} in {states}, {time} in all{dates}."
 

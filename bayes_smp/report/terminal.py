@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 from rich import box
 from rich.console import Console
+from rich.padding import Padding
 from rich.progress import (
     BarColumn,
     MofNCompleteColumn,
@@ -17,11 +18,13 @@ from rich.progress import (
 from rich.table import Table
 from rich.text import Text
 
-from bayes_smp.errors import printable
+from bayes_smp._shared.spelling import options
+from bayes_smp.errors import Question, printable
 from bayes_smp.report.blocks import Block, Content, Drawing, Grid, Heading
 from bayes_smp.report.warning_groups import grouped
 
 _PIPED_WIDTH = 120
+_WIDEST_CELL = 26
 
 
 def _console(stderr: bool = False) -> Console:
@@ -64,6 +67,29 @@ def show(blocks: Iterable[Block]) -> None:
 def tell(message: str, label: str = "", style: str = "") -> None:
     """Print one message on standard error."""
     _console(stderr=True).print(Text.assemble((label, style), printable(message)), soft_wrap=True)
+
+
+def pose(question: Question, with_flags: bool = False) -> None:
+    """Print a question on standard error, with its cells and its numbered choices."""
+    console = _console(stderr=True)
+    console.print()
+    console.print(Text(printable(question.text), "bold"))
+    if question.cells:
+        headers, *rows = question.cells
+        cut = [
+            [cell if len(cell) <= _WIDEST_CELL else f"{cell[:_WIDEST_CELL]}…" for cell in row]
+            for row in rows
+        ]
+        console.print(
+            Padding(
+                _table(Grid(list(headers), cut, labels=len(headers))), (0, 0, 1, 3), expand=False
+            )
+        )
+    for number, choice in enumerate(question.choices, start=1):
+        outcome = f" ({choice.outcome})" if choice.outcome else ""
+        tell(f"{number:>2}. {choice.label}{outcome}")
+        if with_flags and choice.settings:
+            tell(f"    {options(choice.settings)}")
 
 
 def warn(content: Content, subject: str = "") -> None:

@@ -4,13 +4,16 @@ import os
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date
+from itertools import repeat
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_serializer, model_validator
 
 from bayes_smp._shared.arrays import Floats
+from bayes_smp._shared.spelling import listed
 from bayes_smp._shared.timeunits import DEFAULT_UNIT
+from bayes_smp._shared.zones import zone_name
 from bayes_smp.errors import listing
 from bayes_smp.process.indices import Index
 from bayes_smp.process.process import Process
@@ -84,10 +87,11 @@ class IndexDefinition(Section):
         return (*self.states, *(self.of or ()), *self.exclude)
 
     def respelled(self, spell: Callable[[Iterable[str]], Sequence[str]]) -> "IndexDefinition":
-        """Return the definition with its states' names as `spell` gives them."""
+        """Return the definition with its states' names as `spell` gives them, perhaps fewer."""
+        weights = self.states.values() if self.has_weights else repeat(1.0)
         return self.model_copy(
             update={
-                "states": dict(zip(spell(self.states), self.states.values(), strict=True)),
+                "states": dict(zip(spell(self.states), weights, strict=False)),
                 "of": self.of and tuple(spell(self.of)),
                 "exclude": tuple(spell(self.exclude)),
             }
@@ -208,7 +212,7 @@ def _as_one_text(value: Any) -> Any:
 
     The reader splits it again, unless a header is just that.
     """
-    return ",".join(map(str, value)) if isinstance(value, list | tuple) else value
+    return listed(value) if isinstance(value, list | tuple) else value
 
 
 def _as_pairs(value: Any) -> Any:
@@ -219,29 +223,39 @@ def _as_pairs(value: Any) -> Any:
     return value
 
 
+ColumnList = Annotated[str, BeforeValidator(_as_one_text)]
+
+
 class Reading(Section):
     """How a log is read."""
 
     durations = ("resolution", "max_gap")
 
     file: Annotated[tuple[str, ...], BeforeValidator(_as_several)] = ()
+    complete: bool = False  # the columns that are named here are the only ones in use
+    unit_names: tuple[str, ...] = ()  # the units that the study knows
+    state_names: tuple[str, ...] = ()
     sheet: str | None = None
     encoding: str | None = None
     separator: str | None = None
     decimal: Literal["point", "comma"] | None = None
-    layout: str | None = None  # the reader checks it against its registry
-    unit: Annotated[str, BeforeValidator(_as_one_text)] | None = None
-    state: str | None = None
+    layout: str | None = None  # the reader checks it
+    unit: ColumnList | None = None
+    state: ColumnList | None = None
+    previous_state: str | None = None
     next_state: str | None = None
     start: str | None = None
     end: str | None = None
     date: str | None = None
     end_date: str | None = None
-    duration: str | None = None
+    duration: ColumnList | None = None
     censored: str | None = None
     ended: str | None = None
     count: str | None = None
     age: str | None = None
+    mode: str | None = None
+    between: Annotated[tuple[str, str], BeforeValidator(as_list)] | None = None
+    key: Names = ()
     time_in: Names = ()
     total_time: str | None = None
     up_above: Finite | None = None
@@ -251,9 +265,10 @@ class Reading(Section):
     input_unit: TimeUnit | None = None
     time_format: Annotated[str, AfterValidator(_is_time_format)] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    timezone: str | None = None
+    timezone: Annotated[str, AfterValidator(zone_name)] | None = None
     resolution: Duration | None = None
     window: Ends | None = None
+    as_of: Moment | None = None
     watch: Literal["common", "own"] | None = None
     skip: Annotated[tuple[Ends, ...], BeforeValidator(_as_pairs)] = ()
     max_gap: PositiveDuration | None = None
@@ -264,11 +279,14 @@ class Reading(Section):
     priority: Names = ()
     rename: dict[str, str] = {}
     unobserved: Names = ()
+    split_units: Annotated[str, Field(min_length=1)] | None = None
+    rename_unit: dict[str, str] = {}
+    bad_rows: Literal["refuse", "skip"] = "refuse"
 
     @property
     def has_stated_end(self) -> bool:
-        """Whether the window says when watching ended. If not, the log's last time stands in."""
-        return self.window is not None and self.window[1] not in OPEN_SIDE
+        """Whether the user says when watching ended. If not, the log's last time stands in."""
+        return bool(self.as_of) or (self.window is not None and self.window[1] not in OPEN_SIDE)
 
 
 class Sojourns(Section):

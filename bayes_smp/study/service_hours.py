@@ -5,8 +5,8 @@ import os
 import re
 from pathlib import Path
 from typing import Any, NamedTuple
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+from bayes_smp._shared.zones import zone_name
 from bayes_smp.errors import InputError
 
 MINUTES_IN_DAY = 24 * 60
@@ -39,8 +39,8 @@ def parse_hours(text: str) -> ServiceHours:
     """Read groups of days, each followed by its times, and then perhaps a time zone."""
     words = text.split()
     zone = None
-    if words and (words[-1] == "UTC" or re.fullmatch(r"[A-Za-z_]{4,}(/[\w+-]+)+", words[-1])):
-        zone = _known_zone(words.pop())
+    if words and _is_meant_as_a_zone(words[-1]):
+        zone = zone_name(words.pop())
     joined = re.sub(r"\s*[-\N{EN DASH}\N{EM DASH}]\s*|\s+to\s+", "-", " ".join(words).lower())
     groups: list[tuple[list[int], list[tuple[int, int]]]] = []
     for part in joined.split(";"):
@@ -68,14 +68,13 @@ def parse_hours(text: str) -> ServiceHours:
     return ServiceHours(tuple(sorted(shifts)), zone)
 
 
-def _known_zone(name: str) -> str:
+def _is_meant_as_a_zone(word: str) -> bool:
+    """Tell whether a word names a zone, or has the form of such a name."""
     try:
-        ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise ValueError(
-            f"there is no time zone {name!r}. Give one such as Europe/Warsaw"
-        ) from None
-    return name
+        zone_name(word)
+    except InputError:
+        return bool(re.fullmatch(r"[A-Za-z_]{4,}(/[\w+-]+)+", word))
+    return not re.fullmatch(r"-[\d:]+", word)  # It is the end of '08:00 -16:00'.
 
 
 def _days(word: str) -> list[int]:

@@ -139,14 +139,21 @@ class ColumnOptions(TypedDict, total=False):
         NameList | None,
         Setting("Which vehicle or machine. Several columns may name it together.", metavar="A,B"),
     ]
-    state: Annotated[str | None, Setting("The state.", metavar="COLUMN")]
+    state: Annotated[
+        NameList | None, Setting("The state, or a marker column for each.", metavar="COLUMN")
+    ]
+    previous_state: Annotated[
+        str | None, Setting("In a log of changes, the state that was left.", metavar="COLUMN")
+    ]
     start: Annotated[
         str | None, Setting("When the state was entered, or sampled.", metavar="COLUMN")
     ]
     end: Annotated[
         str | None, Setting("When it was left. An empty cell is still open.", metavar="COLUMN")
     ]
-    duration: Annotated[str | None, Setting("How long it lasted.", metavar="COLUMN")]
+    duration: Annotated[
+        NameList | None, Setting("How long it lasted. Several columns add up.", metavar="COLUMN")
+    ]
     next_state: Annotated[
         str | None,
         Setting("The state that followed. The same state means censored.", metavar="COLUMN"),
@@ -166,6 +173,24 @@ class ColumnOptions(TypedDict, total=False):
     age: Annotated[
         str | None,
         Setting("The time already spent in the state when watching began.", metavar="COLUMN"),
+    ]
+    mode: Annotated[
+        str | None,
+        Setting("In a table of lives, how each ended. Empty if it has not.", metavar="COLUMN"),
+    ]
+    between: Annotated[
+        NameList | None,
+        Setting(
+            "In a table of lives, the last age seen working and the first seen failed.",
+            metavar="A,B",
+        ),
+    ]
+    key: Annotated[
+        NameList | None,
+        Setting(
+            "What names a record, of which the later export has the truth. Default: unit and time.",
+            metavar="COLUMN",
+        ),
     ]
     time_in: Annotated[
         NameList | None,
@@ -187,7 +212,8 @@ class RowOptions(TypedDict, total=False):
     layout: Annotated[
         str | None,
         Setting(
-            "changes, samples, inspections, intervals, durations or wide. Default: recognised.",
+            "What a row is: changes, samples, inspections, intervals, outages, daily, shifts, "
+            "durations, lives or wide.",
             metavar="NAME",
         ),
     ]
@@ -198,6 +224,10 @@ class RowOptions(TypedDict, total=False):
             metavar="START END",
             flag_type=tuple[str, str],
         ),
+    ]
+    as_of: Annotated[
+        Any | None,
+        Setting("When the export was taken. What begins later is only booked.", metavar="DATE"),
     ]
     watch: Annotated[
         str | None,
@@ -223,7 +253,7 @@ class RowOptions(TypedDict, total=False):
     up_above: Annotated[
         float | None,
         Setting(
-            "In a wide table of measurements, a unit is up above this number.",
+            "Where the states are measurements, a unit is up above this number.",
             metavar="N",
             flag_type=float,
         ),
@@ -255,6 +285,17 @@ class RowOptions(TypedDict, total=False):
             metavar="OLD=NEW",
             flag_type=list[str],
         ),
+    ]
+    rename_unit: Annotated[
+        Mapping[str, str] | None,
+        Setting("Two names are one unit. May be repeated.", metavar="OLD=NEW", flag_type=list[str]),
+    ]
+    split_units: Annotated[
+        str | None, Setting("A cell may name several units, parted by this.", metavar="SEP")
+    ]
+    bad_rows: Annotated[
+        str | None,
+        Setting("With skip, rows that cannot be read are left out and listed.", metavar="skip"),
     ]
     unobserved: Annotated[
         NameList | None, Setting("States that mean that nobody was watching.", metavar="A,B")
@@ -295,7 +336,11 @@ class FileOptions(TypedDict, total=False):
         Setting("number, epoch, excel, or a pattern such as '%d/%m/%Y %H:%M'.", metavar="FORMAT"),
     ]
     timezone: Annotated[
-        str | None, Setting("Of times that carry no offset, such as Europe/Warsaw.", metavar="NAME")
+        str | None,
+        Setting(
+            "The log's clocks, such as Europe/Warsaw or +10:00. Default: its own offset.",
+            metavar="NAME",
+        ),
     ]
     input_unit: Annotated[
         str | None,

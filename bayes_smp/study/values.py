@@ -14,6 +14,7 @@ from pydantic import (
     ValidationError,
 )
 
+from bayes_smp._shared.spelling import unlisted
 from bayes_smp._shared.timeunits import (
     CALENDAR_PERIODS,
     DEFAULT_UNIT,
@@ -43,7 +44,7 @@ def as_plain(value: Any) -> Any:
 def as_list(value: Any) -> Any:
     """Names from 'A,B', from one name, or as they are."""
     if isinstance(value, str):
-        return [part.strip() for part in value.split(",") if part.strip()]
+        return unlisted(value)
     listed = [value] if isinstance(value, int) else value
     if isinstance(listed, list | tuple):
         return [str(name) if isinstance(name, bool) else name for name in listed]

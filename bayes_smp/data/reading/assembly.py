@@ -16,8 +16,7 @@ from bayes_smp._shared.timeunits import SECONDS, human
 from bayes_smp.data.log import Attribute, Log, picked_by_count
 from bayes_smp.data.reading.cell_values import clean, key
 from bayes_smp.data.reading.headers import folded
-from bayes_smp.data.reading.inspection_signs import COARSE_SHARE
-from bayes_smp.data.reading.roles import find_columns
+from bayes_smp.data.reading.meaning.inspection_signs import COARSE_SHARE
 from bayes_smp.data.reading.spells import Stretches
 from bayes_smp.data.reading.tables import Table, load_table
 from bayes_smp.data.reading.typed_rows import Rows
@@ -130,10 +129,12 @@ def _of_roster(path: Path, fleet: pd.Index) -> dict[str, Attribute]:
     """Read the columns of a roster that has a header."""
     try:
         table = load_table(path, Reading())
-        unit_column = find_columns(table, Reading()).get("unit", table.cells.columns[0])
     except InputError:  # It is a bare list of names, which has been read as such already.
         return {}
     spelling = {key(unit): unit for unit in fleet}
+    unit_column = max(
+        table.cells.columns, key=lambda name: len(spelling.keys() & set(map(key, table.text(name))))
+    )
     listed = [spelling.get(key(name), name) for name in table.text(unit_column).tolist()]
     units = pd.Categorical(listed)
     others = table.cells.columns.drop(unit_column)

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +12,10 @@ from bayes_smp._shared.arrays import Bools, Floats
 from bayes_smp._shared.spelling import option
 from bayes_smp._shared.timeunits import spelled_seconds
 from bayes_smp.data.reading import limits
+from bayes_smp.data.reading.dates import OPEN_WORDS
 from bayes_smp.data.reading.headers import tidy
 from bayes_smp.data.reading.tables import Table
-from bayes_smp.errors import InputError, listing, require_known
+from bayes_smp.errors import Choice, InputError, Question, listing
 
 BLANK = "(blank)"
 TRUE_WORDS = {"1", "1.0", "1,0", "true", "t", "yes", "y", "x", "+", "✓", "✔", "tak", "ja"}
@@ -37,6 +38,19 @@ def spelled_as(names: Collection[str], known: Collection[str]) -> list[str]:
     return [name if name in known else spelling.get(key(name), name) for name in names]
 
 
+def rejoined(names: Sequence[str], known: Collection[str]) -> list[str]:
+    """Join again the parts of any known name that a list split at the name's own commas."""
+    by_parts = {tuple(map(key, name.split(","))): name for name in known if "," in name}
+    found = []
+    rest = list(names)
+    while rest:
+        fitting = [parts for parts in by_parts if tuple(map(key, rest[: len(parts)])) == parts]
+        longest = max(fitting, key=len, default=())
+        found.append(by_parts[longest] if longest else rest[0])
+        rest = rest[max(len(longest), 1) :]
+    return found
+
+
 def read_names(
     table: Table,
     columns: list[str],
@@ -54,7 +68,9 @@ def read_names(
             cure = f"Fill it in, give {option('fill_down', column)} if it means the same as above"
             if kind == "state":
                 cure += f", or mark such time with {option('unobserved', BLANK)}"
-            table.refuse(empty, column, f"names no {kind}", f"{cure}.")
+            unwatched = Choice("Nobody knew the state then", {"unobserved": [BLANK]})
+            rather = unwatched if kind == "state" else None
+            table.refuse(empty, column, f"names no {kind}", f"{cure}.", rather)
     codes, raw = pd.factorize(pd.concat(texts))
     if len(raw) > limits.MOST_UNITS:
         setting = "by" if kind == "group" else kind
@@ -82,12 +98,11 @@ def read_names(
     return [names[c * len(table) : (c + 1) * len(table)] for c in range(len(columns))]
 
 
-def renamed(states: pd.Categorical, changes: Mapping[str, str]) -> pd.Categorical:
-    """States given the same new name become one."""
-    old = spelled_as(changes, list(states.categories))
-    require_known(old, states.categories, option("rename"))
+def renamed(names: pd.Categorical, changes: Mapping[str, str]) -> pd.Categorical:
+    """Give some states or units new names. Those given the same name become one."""
+    old = spelled_as(changes, list(names.categories))
     new = dict(zip(old, map(clean, changes.values()), strict=True))
-    return pd.Categorical([new.get(name, name) for name in states.categories])[states.codes]
+    return pd.Categorical([new.get(name, name) for name in names.categories])[names.codes]
 
 
 def require_few_states(states: Collection[str], column: str | None, place: str) -> None:
@@ -110,17 +125,6 @@ def read_flags(table: Table, column: str) -> Bools:
     if (odd := ~text.isin(TRUE_WORDS | FALSE_WORDS).to_numpy(bool)).any():
         table.refuse(odd, column, "is neither yes nor no", "Write 1 or 0.")
     return text.isin(TRUE_WORDS).to_numpy(bool)
-
-
-def marker_columns(table: Table, used: Collection[str]) -> list[str]:
-    """List the columns that each stand for a state, if every row has a mark in one of them."""
-    columns = [
-        header
-        for header in table.cells.columns
-        if header not in used and is_yes_or_no(table, header)
-    ]
-    marks = sum(table.sample(header).isin(TRUE_WORDS).to_numpy(int) for header in columns)
-    return columns if len(columns) > 1 and np.mean(marks == 1) > 0.7 else []
 
 
 def read_markers(table: Table, columns: list[str]) -> pd.Categorical:
@@ -162,7 +166,7 @@ def _decimal_mark(table: Table, column: str, text: pd.Series) -> str:
         rarer = min(shown.values(), key=lambda found: found.sum()).to_numpy(bool)
         # Both are plainly decimal marks, unless some value could also be grouped in thousands.
         if (text.str.fullmatch(_grouped(".")) | text.str.fullmatch(_grouped(","))).any():
-            table.refuse(
+            table.refuse_column(
                 rarer, column, "has another decimal mark than the rest", "Use one mark throughout."
             )
         return ".,"
@@ -175,13 +179,13 @@ def _decimal_mark(table: Table, column: str, text: pd.Series) -> str:
     )
     if unclear.any() and not (european and text[text != ""].str.contains(",", regex=False).all()):
         # A file with semicolons between its cells has them because its commas are decimal.
-        settings = {"decimal": "comma"} if european else None
-        table.refuse(
+        marks = ("comma", "point") if european else ("point", "comma")
+        choices = tuple(Choice(f"A {mark}", {"decimal": mark}) for mark in marks)
+        table.ask(
             unclear.to_numpy(bool),
             column,
             "could hold a decimal mark or a thousands mark",
-            f"Give {option('decimal', 'point')} or {option('decimal', 'comma')}.",
-            settings=settings,
+            Question("decimal", "Which is the decimal mark?", choices),
         )
     return "," if unclear.any() else "."
 
@@ -267,7 +271,7 @@ def read_lengths(table: Table, column: str, decimal: str | None, *, may_be_blank
                 table.notes.chose("durations such as 36:15", "hours and minutes")
     bad = ~(np.abs(values) < _LARGEST_LENGTH)
     if may_be_blank and bad.any():
-        bad &= (table.text(column) != "").to_numpy(bool)
+        bad &= ~table.text(column).str.casefold().isin(OPEN_WORDS).to_numpy(bool)
     if bad.any():
         table.refuse(
             bad, column, "is not a duration", "Write a number, or text such as 1:30:00 or 2h 15m."

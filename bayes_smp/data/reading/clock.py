@@ -1,17 +1,18 @@
 """The start and the end of every row, as seconds on one axis."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayes_smp._shared.arrays import Floats, Ints
-from bayes_smp._shared.spelling import option, options
+from bayes_smp._shared.spelling import option
 from bayes_smp.data.reading.dates import DAY, OPEN_WORDS, split_moments
 from bayes_smp.data.reading.roles import Columns
 from bayes_smp.data.reading.tables import Table
 from bayes_smp.data.reading.times import Axis, WallTimes, column_in_utc, read_numeric, read_written
+from bayes_smp.errors import Choice, Question
 from bayes_smp.study.schema import Study
 
 _SOUND_YEARS = (-2.2088e9, 4.07e9)  # 1900 to 2098
@@ -28,6 +29,19 @@ class RowTimes:
     start: Floats
     end: Floats | None
     has_offsets: bool  # some time gave its offset from UTC
+
+    def taken(self, positions: Ints) -> "RowTimes":
+        """Return the times of the rows at these positions."""
+        end = None if self.end is None else self.end[positions]
+        return replace(self, start=self.start[positions], end=end)
+
+    def on_the_wall(self, seconds: Floats) -> Floats:
+        """Return moments as the log's own clocks showed them."""
+        if not self.axis.timezone:
+            return seconds
+        in_utc = pd.to_datetime(np.floor(seconds), unit="s", utc=True)
+        shift = in_utc.tz_convert(self.axis.timezone).tz_localize(None) - in_utc.tz_localize(None)
+        return seconds + shift.total_seconds().to_numpy()
 
     def as_iso(self, seconds: float) -> str:
         """Write a moment of a dated axis in ISO 8601, with the log's time zone if it has one."""
@@ -53,7 +67,7 @@ def is_time_of_day(table: Table, column: str) -> bool:
     """Tell whether a column holds times without their dates."""
     cells = table.sample(column)
     filled = cells[~cells.isin(OPEN_WORDS)]
-    return bool(filled.size and filled.str.fullmatch(_TIME_OF_DAY).mean() > 0.9)
+    return bool(filled.size and filled.str.fullmatch(_TIME_OF_DAY).mean() > 0.6)
 
 
 def read_times(
@@ -70,8 +84,6 @@ def read_times(
     any_local = False
     for column in wanted:
         wall = _wall_seconds(table, column, cells, start=wanted[0])
-        if not column.may_be_open:
-            _require_known_starts(table, wanted, wall, study.log.where)
         _require_readable(table, column, wall)
         if axis.dated:
             wall = _without_far_dates(table, column, wall)
@@ -92,19 +104,29 @@ def read_times(
                 not_before=found[0] if found else None,
             )
         elif any_offset and any_local:
-            table.refuse(
+            table.ask(
                 local if local.any() else known,
                 column.header,
                 "does not say its time zone as other times do",
-                f"Give {option('timezone')}, such as Europe/Warsaw or UTC.",
+                zone_question([axis.timezone or "UTC", "UTC"]),
             )
         found.append(np.where(local, in_utc, wall - offset))
 
+    if axis.dated:
+        unstated = "UTC" if any_offset else "none: the times are taken as they are written"
+        table.notes.chose("time zone", axis.timezone or unstated)
     end = found[1] if "end" in columns else None
     times = RowTimes(axis, start=found[0], end=end, has_offsets=any_offset)
     used_dates = {column.date for column in wanted}
     unused = [role for role in ("date", "end_date") if columns.get(role) not in used_dates]
     return times, columns.without(*unused)
+
+
+def zone_question(zones: list[str]) -> Question:
+    """Ask in which time zone the log was kept."""
+    choices = tuple(Choice(zone, {"timezone": zone}) for zone in dict.fromkeys(zones))
+    text = "In which time zone were the times written?"
+    return Question("timezone", text, choices, typed="a zone, such as Asia/Manila or +10:00")
 
 
 def _moment_columns(table: Table, columns: Columns) -> list[_MomentColumn]:
@@ -126,14 +148,15 @@ def _wall_seconds(
 ) -> Floats:
     if not column.date:
         return cells[column.header].seconds
-    time_of_day = _time_of_day(table, column.header)
+    time_of_day = seconds_of_day(table, column.header)
     if column != start and column.date == start.date:
-        past_midnight = time_of_day < _time_of_day(table, start.header)
+        past_midnight = time_of_day < seconds_of_day(table, start.header)
         time_of_day = time_of_day + DAY * past_midnight
-    return cells[column.date].seconds + time_of_day
+    midnight = cells[column.date].seconds // DAY * DAY
+    return midnight + time_of_day
 
 
-def _time_of_day(table: Table, column: str) -> Floats:
+def seconds_of_day(table: Table, column: str) -> Floats:
     """Return the seconds since midnight, from a clock time or a fraction of a day; else NaN."""
     text = table.figures(column)
     written = split_moments(text)
@@ -144,28 +167,6 @@ def _time_of_day(table: Table, column: str) -> Floats:
     return np.where(np.isnan(fraction), seconds, (fraction * DAY).round())
 
 
-def _require_known_starts(
-    table: Table, wanted: list[_MomentColumn], wall: Floats, where: tuple[str, ...]
-) -> None:
-    """Refuse starts such as 'NA'. Where that word means unknown, it does so in an end too."""
-    if np.isfinite(wall).all():
-        return
-    text = table.text(wanted[0].header)
-    unknown = (text.str.casefold().isin(OPEN_WORDS) & (text != "")).to_numpy(bool)
-    if not unknown.any() or unknown.mean() > 0.5:
-        return
-    word = text.iloc[unknown.argmax()]
-    headers = [column.header for column in wanted if (table.text(column.header) == word).any()]
-    settings = {"where": [*where, *(f"{header}!={word}" for header in headers)]}
-    table.refuse(
-        unknown,
-        wanted[0].header,
-        "is not a time",
-        f"Fill it in, or leave out the rows whose times are unknown with {options(settings)}.",
-        settings=settings,
-    )
-
-
 def _require_readable(table: Table, column: _MomentColumn, wall: Floats) -> None:
     bad = ~np.isfinite(wall)
     if bad.any() and column.may_be_open:
@@ -174,7 +175,7 @@ def _require_readable(table: Table, column: _MomentColumn, wall: Floats) -> None
         return
     first_bad = bad.argmax()
     at_fault = column.header
-    if column.date and np.isfinite(_time_of_day(table, column.header)[first_bad]):
+    if column.date and np.isfinite(seconds_of_day(table, column.header)[first_bad]):
         at_fault = column.date
     if not table.text(at_fault).iloc[first_bad]:
         cure = f"Fill it in, or give {option('fill_down', at_fault)} if it means the same as above."

@@ -9,15 +9,16 @@ import numpy as np
 import pandas as pd
 
 from bayes_smp._shared.arrays import Bools, Floats
-from bayes_smp._shared.spelling import option
+from bayes_smp._shared.spelling import option, unlisted
 from bayes_smp.data.reading.cell_values import key, read_numbers, written_seconds
 from bayes_smp.data.reading.dates import OPEN_WORDS
-from bayes_smp.data.reading.headers import folded, is_usual_name
+from bayes_smp.data.reading.headers import folded
 from bayes_smp.data.reading.tables import Table, find_header
 from bayes_smp.data.reading.times import read_written
 from bayes_smp.errors import InputError, suggest
 from bayes_smp.study.schema import Reading
 
+ANY = "*"  # COLUMN=* keeps every row, and says that the column is no reason to doubt one
 _SIGNS = re.compile(r"!=|>=|<=|==|=|>|<")
 _COMPARISONS = {">": operator.gt, "<": operator.lt, ">=": operator.ge, "<=": operator.le}
 
@@ -33,6 +34,9 @@ def matching_rows(table: Table, reading: Reading) -> Table:
     """Keep the rows that meet every condition of `where`, and count the others."""
     conditions = [_parsed(text, table) for text in reading.where]
     for text, condition in zip(reading.where, conditions, strict=True):
+        keeps_all = (condition.sign, condition.value) == ("=", ANY)
+        if keeps_all and not (table.text(condition.column) == ANY).any():
+            continue
         if condition.sign in _COMPARISONS:
             kept = _compared(table, condition, reading)
         elif condition.sign == "!=":
@@ -52,17 +56,15 @@ def matching_rows(table: Table, reading: Reading) -> Table:
     return table
 
 
+def columns_tested(table: Table, reading: Reading) -> list[str]:
+    """List the headers that the conditions are about."""
+    return [_parsed(text, table).column for text in reading.where]
+
+
 def _warn_if_changes_are_lost(table: Table, condition: _Condition, reading: Reading) -> None:
     """Where a row lasts until the next, leaving out a state gives its time to the one before."""
-    if reading.state:
-        is_of_states = folded(reading.state) == folded(condition.column)
-    else:
-        is_of_states = is_usual_name(condition.column, "state")
-    has_ends = any(
-        getattr(reading, role) or is_usual_name(header, role)
-        for role in ("end", "end_date", "duration")
-        for header in table.cells.columns
-    )
+    is_of_states = folded(reading.state) == folded(condition.column)
+    has_ends = {reading.end, reading.duration} - {None, "none"}
     if is_of_states and not has_ends and not reading.up_state:
         table.notes.warn(
             "changes-left-out",
@@ -95,7 +97,9 @@ def _among_values(table: Table, condition: _Condition) -> Bools:
     codes, distinct = pd.factorize(table.text(condition.column))
     cells = pd.Series([key(cell) for cell in distinct.tolist()], dtype=object)
     numbers = pd.to_numeric(cells.where(cells.str.contains(".", regex=False)), errors="coerce")
-    values = [key(value) for value in condition.value.split(",")]
+    values = [key(value) for value in unlisted(condition.value) or [""]]
+    if condition.value.endswith(","):
+        values.append("")
     if (cells == key(condition.value)).any():  # A value that holds a comma wins over a list.
         values = [key(condition.value)]
     found = np.zeros(len(cells), bool)
@@ -142,7 +146,7 @@ def _compared(table: Table, condition: _Condition, reading: Reading) -> Bools:
     if unread.any():
         unread &= ~table.text(condition.column).str.casefold().isin(OPEN_WORDS).to_numpy(bool)
     if unread.any():
-        table.refuse(
+        table.refuse_column(
             unread,
             condition.column,
             f"is not {kind}, which {condition.place} needs",

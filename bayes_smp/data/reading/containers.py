@@ -7,6 +7,7 @@ import io
 import json
 import lzma
 import re
+import struct
 import sys
 import zipfile
 import zlib
@@ -80,8 +81,8 @@ def split_cells(
         )
     if "\0" in text:
         raise InputError(
-            f"{place}: this is not a kind of file that holds a log. Give CSV, Excel, ODS, Parquet "
-            "or JSON Lines."
+            f"{place}: this is not a kind of file that holds a log. Give CSV, Excel, ODS, Parquet, "
+            "Stata or JSON Lines."
         )
     sample = text[:200_000]
     declared = re.match(r'"?sep=(.)"?\s*$', sample.partition("\n")[0])
@@ -135,6 +136,8 @@ def _explain(problem: str, place: str) -> str:
 
 
 STANDARD_INPUT = "-"
+# Since release 13 a tag opens the file; before, its format, byte order and type did.
+_STATA = re.compile(rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01")
 _PACKINGS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
@@ -154,6 +157,7 @@ class Sheet:
     separator: str | None = None  # of a text file
     quotes_rows: bool = False  # in a text file, the first row under the header opens with a quote
     visibility: str = "visible"  # of a workbook's sheet
+    problem: str | None = None  # why a workbook's sheet cannot be read, should it be asked for
 
 
 def _numbered(cells: pd.DataFrame) -> pd.DataFrame:
@@ -175,6 +179,12 @@ def open_sheets(source: str | Path, reading: Reading, notes: Notes) -> list[Shee
         raise InputError(
             f"{place}: the file is damaged or locked ({error}). Export it again."
         ) from None
+    if not content.strip(b" \t\r\n\0\xef\xbb\xbf\xff\xfe"):
+        raise InputError(
+            f"{place}: the file is empty, without even a header. Export it again, or leave it out."
+        )
+    if _STATA.match(content):
+        return [Sheet(place, _stata(content, place), is_grid=False)]
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _workbook(content, place, notes)
     if content.startswith(b"PAR1"):
@@ -269,6 +279,7 @@ def _workbook(content: bytes, place: str, notes: Notes) -> list[Sheet]:
                 _numbered(pd.DataFrame(rows, dtype="string[pyarrow]")),
                 name=worksheet.name,
                 visibility=worksheet.visibility,
+                problem=worksheet.problem,
             )
         )
     return sheets
@@ -291,6 +302,20 @@ def _parquet(content: bytes, place: str) -> pd.DataFrame:
         raise InputError(
             f"{place}: the Parquet file is damaged ({error}). Export it again."
         ) from None
+
+
+def _stata(content: bytes, place: str) -> pd.DataFrame:
+    """Read a Stata file, with labelled values as their labels."""
+    try:
+        frame = pd.read_stata(io.BytesIO(content))
+    except (ValueError, struct.error, OSError) as error:
+        raise InputError(
+            f"{place}: the Stata file cannot be read ({error}). Export it again, or as CSV."
+        ) from None
+    limits.require_rows(len(frame), place, frame.shape[1])
+    single = frame.select_dtypes("float32").columns
+    frame[single] = frame[single].astype(str).astype(float)  # as they are shown, so 0.1 stays 0.1
+    return _numbered(as_pandas(frame))
 
 
 def _json(text: str, place: str) -> pd.DataFrame:

@@ -1,21 +1,23 @@
 """Signs that units were not watched when the reading takes them to have been."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy.special import bdtr
 
 from bayes_smp._shared.arrays import Bools, Floats, Ints
 from bayes_smp._shared.spelling import option, options
 from bayes_smp._shared.timeunits import human
 from bayes_smp.data.log import Log
-from bayes_smp.data.reading.inspection_signs import RowPace
+from bayes_smp.data.periods import moment_of, wall_clock
+from bayes_smp.data.reading.meaning.inspection_signs import RowPace
 from bayes_smp.data.reading.roster import end_as_new_ones_do
 from bayes_smp.data.reading.timeline import as_setting
 from bayes_smp.data.reading.typed_rows import Rows, continues
-from bayes_smp.errors import Caution, Settings, counted, listing
+from bayes_smp.errors import Caution, Choice, Question, Settings, counted, listing, yes_or_no
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,7 @@ class Coverage:
 
 
 _ENOUGH_CHANGES = 100  # to judge a fleet's pace
+_FEW_OUTAGES = 5  # Fewer have no usual pace.
 _THIN = 8  # times fewer outages than usual mark a part of an export as incomplete
 _RARE = 1e-3  # a chance this small is not put down to luck
 _MATTERS = 1e-3  # the least change of a share that makes a cure likely to be needed
@@ -108,7 +111,7 @@ def watching_doubts(log: Log, rows: Rows) -> Iterator[Caution]:
     if log.spells["start"].isna().any() or log.inspections is not None:
         return
     stays = Coverage.of(log)
-    for cause in (_inspections, _incomplete_export, _new_units):
+    for cause in (_inspections, _incomplete_export, _stray_rows, _new_units):
         if found := list(cause(stays, log, rows)):
             yield from found
             return
@@ -146,13 +149,21 @@ def _inspections(stays: Coverage, log: Log, rows: Rows) -> Iterator[Caution]:
         "rows, short stays were missed and the mean stays are too long: give "
         f"{options(as_inspections)}. If the rows are exact, {option('layout', 'changes')} says so."
     )
+    question = yes_or_no(
+        "inspections",
+        "Could a unit have changed state between its rows, as between inspections?",
+        yes=as_inspections,
+        no={"layout": "changes"},
+        likely=pace.may_be_inspections(),
+    )
+    question = replace(question, cells=rows.table.shown(list(rows.columns.values())))
     if pace.may_be_inspections():
-        yield Caution("inspections", message, cure=as_inspections, likely=True)
+        yield Caution("inspections", message, cure=as_inspections, likely=True, question=question)
         return
     own = _own_time(stays, log, rows)
     unseen = stays.length - own
     if reading.watch or reading.roster or unseen.sum() < 0.01 * stays.length.sum():
-        yield Caution("inspections", message, cure=as_inspections)
+        yield Caution("inspections", message, cure=as_inspections, question=question)
         return
     cure = {"watch": "own"}
     yield Caution(
@@ -162,6 +173,7 @@ def _inspections(stays: Coverage, log: Log, rows: Rows) -> Iterator[Caution]:
         cure=cure,
         likely=bool(unseen.sum() > 0.2 * stays.length.sum() and unseen.max() > pace.gap.max()),
         effect=stays.effect(own),
+        question=question,
     )
 
 
@@ -216,6 +228,55 @@ def _incomplete_export(stays: Coverage, log: Log, rows: Rows) -> Iterator[Cautio
         cure=cure,
         likely=stays.effect(kept) > _MATTERS,
         effect=stays.effect(kept),
+        question=_of_dates(Choice(f"Not {' nor '.join(sides)}, where rows are few", cure)),
+    )
+
+
+def _of_dates(*choices: Choice) -> Question:
+    return Question("dates", "Which dates does the export cover?", choices)
+
+
+def _stray_rows(stays: Coverage, log: Log, rows: Rows) -> Iterator[Caution]:
+    """Find a few outages that lie far before or after all the others, in a log with dates.
+
+    If n outages fell at random, the k at one end would have a share q of the time to themselves
+    with chance P(Binomial(n, q) ≤ k).
+    """
+    onsets = np.unique(stays.start[~stays.implied])
+    if log.account.layout != "outages" or not rows.times.axis.dated or rows.reading.window:
+        return
+    gaps = onsets.size - 1
+    if gaps < _FEW_OUTAGES:
+        return
+    strays = np.arange(1, max(1, onsets.size // 10) + 1)
+    span = np.ptp(onsets)
+    early = bdtr(strays - 1, gaps - 1, (onsets[strays] - onsets[0]) / span)
+    late = bdtr(strays - 1, gaps - 1, (onsets[-1] - onsets[-1 - strays]) / span)
+    least = 10 * _RARE / strays.size**2  # Many rows are bunched by seasons, more than by chance.
+    if min(early.min(), late.min()) > least:
+        return
+    first = onsets[strays[early.argmin()]] if early.min() <= least else onsets[0]
+    last = onsets[-1 - strays[late.argmin()]] if late.min() <= least else onsets[-1]
+    is_usual = ~stays.implied & (first <= stays.start) & (stays.start <= last)
+    opens = wall_clock(log, first).floor("D")
+    closes = wall_clock(log, stays.end[is_usual].max()).ceil("D")
+    window = [f"{opens:%Y-%m-%d}", f"{closes:%Y-%m-%d}"]
+    kept = stays.time_within(moment_of(log, opens), moment_of(log, closes))
+    if stays.effect(kept) <= _MATTERS:
+        return
+    outside = counted((~stays.implied & ~is_usual).sum(), "row")
+    cure = {"window": window}
+    yield Caution(
+        "incomplete-export",
+        f"All but {outside} lie between {window[0]} and {window[1]}. If the export covers only "
+        f"that, give {options(cure)}; if later rows are bookings, say when it was taken with "
+        f"{option('as_of')}. {stays.effect_in_words(kept, log.states)}",
+        cure=cure,
+        likely=True,
+        effect=stays.effect(kept),
+        question=_of_dates(
+            Choice(f"{window[0]} to {window[1]}, where all but {outside} lie", cure)
+        ),
     )
 
 
@@ -249,6 +310,7 @@ def _silences(stays: Coverage, log: Log, rows: Rows) -> Iterator[Caution]:
         # In a log of states, the silence may be a shutdown that the rows themselves record.
         likely=log.account.layout == "outages" and stays.effect(kept) > _MATTERS,
         effect=stays.effect(kept),
+        question=_of_dates(Choice(f"All, except that nothing was logged {described}", cure)),
     )
 
 
@@ -323,6 +385,8 @@ def _new_units(stays: Coverage, log: Log, rows: Rows) -> Iterator[Caution]:
     if not end_as_new_ones_do(stays.length[ended], stays.count[ended]):
         return
     cure = {"first_spell": "whole"}
+    likely = not rows.times.axis.dated and log.account.zero_seconds == 0
+    text = "Were the units new when the log began?"
     yield Caution(
         "new-units",
         f"All {units:,} units that open the log start in one state, and few leave it soon, "
@@ -330,5 +394,6 @@ def _new_units(stays: Coverage, log: Log, rows: Rows) -> Iterator[Caution]:
         f"them seem longer. If the units were new, give {options(cure)}. The observed shares stay "
         "as they are.",
         cure=cure,
-        likely=not rows.times.axis.dated and log.account.zero_seconds == 0,
+        likely=likely,
+        question=yes_or_no("new units", text, cure, {"first_spell": "cut"}, likely),
     )

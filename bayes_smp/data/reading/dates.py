@@ -12,6 +12,7 @@ import pyarrow as pa
 from pyarrow import compute
 
 from bayes_smp._shared.arrays import Floats, Ints
+from bayes_smp._shared.zones import abbreviations
 
 DAY = 86400.0
 # These mean that a row has not ended.
@@ -37,11 +38,7 @@ _MONTHS = (
 )
 _FILLER_WORDS = ("st", "nd", "rd", "th", "r", "de", "at", "of", "年", "月", "日")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b")
-_ZONE_HOURS = {
-    "z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "eet": 2,
-    "eest": 3, "jst": 9, "est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6,
-    "pst": -8, "pdt": -7,
-}  # fmt: skip
+_IN_UTC = r"(Z|[+-]00(:?00)?)$"
 _TAIL = (
     r"\s*(?P<half>[ap]\.?m\.?)?"
     r"\s*(?P<zone>[a-z]{0,4} ?(?:[+-]\d{1,2}(?::?\d\d)?)?)(?P<year> \d{4})?$"
@@ -81,15 +78,15 @@ def _by_value(values: pa.Array, convert: Callable[[str], float]) -> Floats:
     ]
 
 
-def _offset(zone: str) -> float:
+def _offset(zone: str, own_zone: str | None) -> float:
     """Return the seconds east of UTC: NaN for no zone, and infinity for an unknown one."""
     found = re.fullmatch(r"([a-z]*) ?(?:([+-])(\d\d?):?(\d\d)?)?", zone)
     if not zone.strip():
         return np.nan
-    if found is None or (found[1] and found[1] not in _ZONE_HOURS):
+    if found is None:
         return np.inf
     if not found[2]:
-        return 3600.0 * _ZONE_HOURS[found[1]]
+        return abbreviations(own_zone).get(found[1], np.inf)
     return (3600.0 * int(found[3]) + 60 * int(found[4] or 0)) * (1 if found[2] == "+" else -1)
 
 
@@ -99,16 +96,19 @@ def _arrow(text: pd.Series) -> pa.Array:
 
 
 def strict_iso(text: pd.Series) -> pd.Series | None:
-    """Convert quickly a column that is all ISO 8601, with offsets throughout or with none."""
+    """Convert quickly a column that is all ISO 8601, and either all in UTC or with no offset."""
     cells = _arrow(text.mask(text == ""))
     for zone in (None, "UTC"):
+        if zone and not compute.all(compute.match_substring_regex(cells, _IN_UTC)).as_py():
+            break
         with suppress(pa.ArrowInvalid):
             cells[:100].cast(pa.timestamp("us", zone))  # failing on every row is slow
             return cells.cast(pa.timestamp("us", zone)).to_pandas()
     return None
 
 
-def split_moments(text: pd.Series) -> WrittenMoments:
+def split_moments(text: pd.Series, own_zone: str | None = None) -> WrittenMoments:
+    """Split each cell. The log's own zone says what an abbreviation such as PST means."""
     cells = compute.utf8_lower(_arrow(text))
     cells = compute.replace_substring_regex(cells, "[\u00a0\u202f]", " ")
     found = compute.extract_regex(cells, _PATTERNS[0])
@@ -130,7 +130,7 @@ def split_moments(text: pd.Series) -> WrittenMoments:
     noon = _by_value(half, lambda text: {"a": 0, "p": 12}.get(text[:1], np.nan))
     valid = (minutes < 60) & (seconds < 61) & (np.isnan(noon) | (hours <= 12))
     total = 3600 * np.where(np.isnan(noon), hours, hours % 12 + noon) + 60 * minutes + seconds
-    offset = _by_value(zone, _offset)
+    offset = _by_value(zone, lambda text: _offset(text, own_zone))
     encoded = date.dictionary_encode()
     total[~valid | (total > 86401) | np.isinf(offset)] = np.nan
     distinct = encoded.dictionary.to_pylist()

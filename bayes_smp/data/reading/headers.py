@@ -21,6 +21,8 @@ STATES_LEFT = {
         for noun in ("state", "status")
     ),
     "state from",
+    "last state",
+    "last status",
     "status from",
 }
 
@@ -32,8 +34,8 @@ _TIERS = {
         "id, name",
     ),
     "state": (
-        "state, state h, stan, zustand, etat, estado, current state, machine state, operating "
-        "state",
+        "state, state h, stan, zustand, etat, estado, istate, current state, machine state, "
+        "operating state",
         "status, machine status, current status, operating status, new state, new status, "
         "state name, state code, status code",
         "mode, condition, activity, phase",
@@ -73,7 +75,6 @@ USUAL_NAMES = {role: [set(tier.split(", ")) for tier in tiers] for role, tiers i
 _KNOWN = {"from", "to", *STATES_LEFT}.union(
     *(tier for tiers in USUAL_NAMES.values() for tier in tiers)
 )
-ROLES = tuple(USUAL_NAMES)
 BARE_TIMES = ("time", "t", "czas", "zeit")  # These may hold moments or lengths.
 _NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # full-width forms of ASCII
 
@@ -88,7 +89,8 @@ def folded(name: object) -> str:
     return tidy(name).casefold()
 
 
-def _words(header: str) -> list[str]:
+def words_of(header: str) -> list[str]:
+    """Return a header's words, in lower case and without accents."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", header)
     bare = "".join(c for c in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(c))
     return re.findall(r"[^\W_]+", bare.casefold())
@@ -96,27 +98,32 @@ def _words(header: str) -> list[str]:
 
 def has_word(header: str, words: str) -> bool:
     """Tell whether a header has any of these words, which are given with spaces between them."""
-    return not set(words.split()).isdisjoint(_words(header))
+    return not set(words.split()).isdisjoint(words_of(header))
 
 
 def header_unit(header: str) -> str | None:
     """Return the unit of time that a header such as 'duration (min)' or 'hours' ends in."""
-    words = _words(header)
+    words = words_of(header)
     if not words or (len(words) == 1 and len(words[0]) <= 2):  # A lone 's' or 'h' is a name.
         return None
     return UNIT_OF.get(words[-1])
 
 
 def unit_mentioned(header: str) -> str | None:
-    """Return the unit of time that a header has anywhere, as 'hours to repair' does."""
-    # In the singular, these words name parts of a moment, as in 'day of week'.
-    plurals = [word for word in _words(header) if len(word) > 2 and word.endswith("s")]
+    """Return the unit of time that a header has anywhere, as 'hours to repair' and 'day1' do."""
+    words = [word.rstrip("0123456789") for word in words_of(header)]
+    # In the singular, these words may name parts of a moment, as in 'day of week'.
+    plurals = [word for word in words if len(word) > 2 and word.endswith("s")]
+    if len(words) == 1 and len(words[0]) > 2:
+        plurals = words
+    if has_word(header, "delay lost down downtime"):
+        plurals += [word for word in words if word in ("min", "hr", "sec")]
     return next((UNIT_OF[word] for word in plurals if word in UNIT_OF), header_unit(header))
 
 
 def plain(header: str) -> str:
     """Return a header's words, without its unit or time zone."""
-    words = _words(re.sub(r"(?i)\b(h+:mm(:ss)?|m+:ss)\b", "", header))
+    words = words_of(re.sub(r"(?i)\b(h+:mm(:ss)?|m+:ss)\b", "", header))
     if len(words) > 1 and (header_unit(header) or words[-1] in ("utc", "local", "epoch", "unix")):
         words.pop()
         if len(words) > 1 and words[-1] == "in":
@@ -125,19 +132,13 @@ def plain(header: str) -> str:
 
 
 def recognised_count(row: Iterable[str], reading: Reading) -> int:
-    named = {folded(name) for role in ROLES if (name := getattr(reading, role))}
+    named = {folded(name) for role in USUAL_NAMES if (name := getattr(reading, role))}
     return sum(plain(cell) in _KNOWN or folded(cell) in named for cell in set(row))
 
 
 def is_usual_name(header: str, role: str) -> bool:
     """Tell whether a header is one of the usual names of a role."""
-    return any(plain(header) in tier for tier in USUAL_NAMES[role])
-
-
-def names_states(header: str) -> bool:
-    """Tell whether a header says that it holds states, which 'type' or 'reason' does not."""
-    sure_names = set().union(*USUAL_NAMES["state"][:-1], *USUAL_NAMES["next_state"])
-    return plain(header) in {"from", "to", *sure_names}
+    return any(plain(header) in tier for tier in USUAL_NAMES.get(role, ()))
 
 
 def names_the_state_left(header: str) -> bool:

@@ -5,17 +5,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayes_smp._shared.arrays import Bools, Floats, Ints
+from bayes_smp._shared.arrays import Floats, Ints
 from bayes_smp._shared.spelling import option, options
 from bayes_smp._shared.timeunits import SECONDS
 from bayes_smp.data.reading import cell_values, limits
 from bayes_smp.data.reading.cell_values import read_lengths, read_numbers
-from bayes_smp.data.reading.headers import BARE_TIMES, is_usual_name, plain, unit_of_numbers
-from bayes_smp.data.reading.role_guesses import ColumnSamples, find_period
-from bayes_smp.data.reading.roles import CENSORED_WORDS, NO_COLUMN, Columns, read_censoring
+from bayes_smp.data.reading.dates import OPEN_WORDS
+from bayes_smp.data.reading.headers import unit_of_numbers
+from bayes_smp.data.reading.placing import row_ends
+from bayes_smp.data.reading.roles import NO_COLUMN, WENT_ON, Columns
 from bayes_smp.data.reading.tables import Table
-from bayes_smp.data.reading.typed_rows import ENOUGH_ROWS, Rows, continues
-from bayes_smp.errors import InputError
+from bayes_smp.data.reading.typed_rows import Rows, continues
+from bayes_smp.data.reading.watching import observed_span
+from bayes_smp.errors import Choice, InputError
 from bayes_smp.study.schema import Reading, Study
 
 
@@ -25,7 +27,9 @@ def without_empty_counts(table: Table, columns: Columns, reading: Reading) -> Ta
     counts = read_counts(table, header, reading)
     total = int(counts.sum())
     in_sequence = "state" in columns and "next_state" not in columns
-    has_a_clock = "start" in columns and ("state" in columns or reading.up_state)
+    has_a_clock = (
+        "start" in columns and reading.layout != LIVES and ("state" in columns or reading.up_state)
+    )
     if "unit" in columns and (in_sequence or has_a_clock):
         raise InputError(
             f"{table.source}: one unit cannot have the same stay several times over, so "
@@ -36,7 +40,7 @@ def without_empty_counts(table: Table, columns: Columns, reading: Reading) -> Ta
         _refuse_settings_of_a_sequence(table, columns, reading)
     table.notes.count("with a count of 0", (counts == 0).sum())
     table.notes.chose(f"column {header!r}", f"the rows stand for {total:,} in all")
-    return rows_at(table, np.flatnonzero(counts))
+    return table.taken(np.flatnonzero(counts))
 
 
 def read_counts(table: Table, header: str, reading: Reading) -> Ints:
@@ -64,16 +68,6 @@ def _refuse_settings_of_a_sequence(table: Table, columns: Columns, reading: Read
             f"rows of the units in {columns['unit']!r} have none. Leave it out, or take each "
             f"counted row as a unit of its own with {option('unit', 'none')}."
         )
-
-
-def rows_at(table: Table, positions: Ints) -> Table:
-    """Return the table's rows at these positions."""
-    return replace(
-        table,
-        cells=table.cells.iloc[positions].reset_index(drop=True),
-        rows=table.rows[positions],
-        part=table.part[positions],
-    )
 
 
 def unit_for_each_row(table: Table) -> pd.Categorical:
@@ -116,7 +110,7 @@ def one_row_for_each_stay(rows: Rows) -> Rows:
     taken = np.bincount(stay, weights=exits["taken"])
     if taken.max() > 1:
         twice = (taken[stay] > 1) & ~rows.censored
-        rows.table.refuse(twice, flag, "is one of two exits from one stay", "Mark only one.")
+        rows.table.refuse_column(twice, flag, "is one of two exits from one stay", "Mark only one.")
     if (unknown := ~(length >= 0)).any():
         header = rows.columns.get("end") or rows.columns["duration"]
         rows.table.refuse(unknown, header, "gives the stay no length", "Correct it.")
@@ -127,17 +121,7 @@ def one_row_for_each_stay(rows: Rows) -> Rows:
         kept = kept[np.lexsort((length[kept], start[kept], rows.unit.codes[kept]))]
     rows.notes.count("for an exit that was not taken", stay.size - kept.size)
     rows.notes.chose("rows", "one for each possible exit, reduced to one for each stay")
-    reduced = replace(
-        rows,
-        table=rows_at(rows.table, kept),
-        unit=rows.unit[kept],
-        state=rows.state[kept],
-        leads_to=rows.leads_to[kept],
-        censored=rows.censored[kept],
-        age=None if rows.age is None else rows.age[kept],
-        count=None if rows.count is None else rows.count[kept],
-        clock=None,
-    )
+    reduced = replace(rows.taken(kept), clock=None)
     if "end" not in rows.columns:
         return replace(reduced, columns=rows.columns.without("start", "date"))
     # As lengths with a next state, the rows keep their exits to states that have no rows.
@@ -150,37 +134,32 @@ def one_row_for_each_stay(rows: Rows) -> Rows:
     )
 
 
+LIVES = "lives"  # the name of the layout
 WORKING = "working"
 FAILED = "failed"
-_END_OF_WATCHING = CENSORED_WORDS | {"end", "end of observation", "end of study"}
-_MOST_ENDINGS = 3  # censored lives for each unit, on average
+NO_MODE = {*WENT_ON, *OPEN_WORDS, "0"}  # in a column of modes, for a life that has not ended
+_LEAST_TIED_LIVES = 3
 _ENOUGH_AGES = 20  # above zero, to believe that no length is less by more than chance
-_ENOUGH_UNITS = 5  # with several rows, to believe that their lengths are ages
-
-
-def is_life_table(table: Table, columns: Columns, study: Study) -> bool:
-    """Tell whether the rows have an event flag and a length, but no states and no clock."""
-    flagged = "ended" in columns or "censored" in columns
-    if not flagged or "state" in columns or study.log.up_state or "end" in columns:
-        return False
-    if "start" not in columns:
-        return "duration" in columns
-    header = columns["start"]
-    may_be_length = not study.log.start and plain(header) in BARE_TIMES
-    alone = "duration" not in columns and "date" not in columns
-    return may_be_length and alone and ColumnSamples(table, study.log).holds_numbers(header)
 
 
 def as_lives(rows: Rows) -> Rows:
     """Let each stay of a table's one state end in failure, unless it was censored."""
+    rows = _with_modes(rows)
+    if "last_working" in rows.columns:
+        rows = _between_checks(rows)
+    elif rows.has_times:
+        rows = _from_start_to_stop(rows)
+    elif rows.reading.layout == LIVES and rows.censored is None:
+        say_that_all_ended(rows)
+        rows = replace(rows, censored=np.zeros(len(rows.table), bool))
+    has_units = "unit" in rows.columns or "count" in rows.columns
+    if "mode" in rows.columns:
+        return rows if has_units else replace(rows, unit=unit_for_each_row(rows.table))
     if rows.censored is None or rows.leads_to is not None or len(rows.states) > 1:
         return rows
-    has_units = "unit" in rows.columns or "count" in rows.columns
     units = rows.copies_of(rows.unit.categories).sum()
     if "state" in rows.columns and has_units and units == rows.counts.sum():
         return rows  # Each row is a whole stay already, of a state that the user knows by name.
-    if "unit" in rows.columns and not rows.reading.unit:
-        _doubt_units_of_lives(rows, rows.censored)
     (state,) = rows.states
     final = FAILED if state != FAILED else "ended"
     rows.notes.chose("states", f"each row is a stay in {state!r}; an event leads to {final!r}")
@@ -192,49 +171,129 @@ def as_lives(rows: Rows) -> Rows:
     )
 
 
-def _doubt_units_of_lives(rows: Rows, censored: Bools) -> None:
-    """Doubt a column that was taken as the unit, if its units' records end many times over."""
-    endings = rows.counts[censored].sum()
-    if endings <= _MOST_ENDINGS * len(rows.unit.categories):
-        return
-    header = rows.columns["unit"]
-    cure = {"unit": NO_COLUMN}
-    rows.notes.warn(
-        "unit-guessed",
-        f"{header!r} was taken as the unit, but its {len(rows.unit.categories):,} values have "
-        f"{endings:,} censored lives, so it seems to be a place or a group. If each row is "
-        f"a unit, give {options(cure)}; if not, {option('unit', header)} says so.",
-        cure=cure,
-        likely=True,
+def say_that_all_ended(rows: Rows) -> None:
+    """Note that no column says which lives ended, and warn if many share the greatest length."""
+    rows.notes.chose("lengths", f"all ended; {option('ended')} names a column that says which")
+    lengths = rows.durations()
+    tied = int(rows.counts[lengths == lengths.max()].sum())
+    others = pd.Series(rows.counts).groupby(lengths).sum().iloc[:-1]
+    most_other_ties = max(others, default=0)  # Rounding makes ties at every length.
+    if len(rows.states) == 1 and tied >= _LEAST_TIED_LIVES and tied > 2 * most_other_ties:
+        rows.notes.warn(
+            "unseen-ends",
+            f"Every row was taken as a stay that ended, but {tied:,} of them share the greatest "
+            "length, as if watching had stopped then. If so, add a column that is 1 for a stay "
+            f"that ended and 0 for one that went on, and name it with {option('ended')}.",
+            likely=True,
+        )
+
+
+def _with_modes(rows: Rows) -> Rows:
+    """Let each life lead to its mode of failure. One that names none has not ended."""
+    if "mode" not in rows.columns:
+        return rows
+    header = rows.columns["mode"]
+    (mode,) = cell_values.read_names(rows.table, [header], "state", may_be_blank=[header])
+    cell_values.require_few_states(mode.categories, header, rows.source)
+    went_on = mode.categories.str.casefold().isin(NO_MODE | {cell_values.BLANK})[mode.codes]
+    if rows.censored is not None:  # A flag has the last word.
+        unnamed = went_on & ~rows.censored
+        mode = pd.Categorical(np.where(unnamed, FAILED, mode.astype(str)))
+        went_on = rows.censored
+    names = sorted(set(mode[~went_on]) - set(rows.states))
+    state = rows.state.add_categories(names)
+    rows.notes.chose("states", f"each row is a life, which ends in its {header!r} if it has one")
+    leads_to = np.where(went_on, -1, state.categories.get_indexer(pd.Index(mode.astype(str))))
+    return replace(rows, state=state, leads_to=leads_to, censored=went_on)
+
+
+def _between_checks(rows: Rows) -> Rows:
+    """Bound each life by the last age at which it was seen working and the first seen failed."""
+    headers = [rows.columns["last_working"], rows.columns["first_failed"]]
+    finite = {
+        header: rows.table.text(header).str.replace(r"(?i)^\+?inf(inity)?$", "", regex=True)
+        for header in headers
+    }
+    table = replace(rows.table, cells=rows.table.cells.assign(**finite))
+    working, failed = (_seconds(table, h, rows.study, may_be_blank=True) for h in headers)
+    if (unseen := np.isnan(working) & np.isnan(failed)).any():
+        table.refuse(unseen, headers[0], "gives no age, nor does its neighbour", "Fill one in.")
+    if (backward := failed < working).any():
+        table.refuse(backward, headers[1], f"is less than {headers[0]!r}", "Correct it.")
+    working = np.nan_to_num(working)
+    went_on = np.isnan(failed) if rows.censored is None else np.isnan(failed) | rows.censored
+    slack = np.where(went_on, 0.0, (failed - working) / 2)
+    return replace(rows, lengths=working + slack, slack=slack, censored=went_on)
+
+
+def _from_start_to_stop(rows: Rows) -> Rows:
+    """Turn rows with a start and a stop into lives, and keep the part that was watched.
+
+    A row that did not end goes on in its unit's next, if that starts where it stops. A date is
+    the beginning of a life. A plain number is an age, so a unit's first life may be met partway
+    (Andersen and Gill, 1982, Annals of Statistics 10).
+    """
+    stop = row_ends(rows)
+    if (backward := stop < rows.times.start).any():
+        rows.table.refuse(backward, rows.columns["end"], "is before the row's start", "Correct it.")
+    span = observed_span(rows, rows.times.start, stop)
+    went_on = np.isnan(stop) if rows.censored is None else np.isnan(stop) | rows.censored
+    if np.isnan(stop).any() and not rows.reading.has_stated_end:
+        rows.notes.warn(
+            "no-window",
+            "Lives that have no end were taken to be watched until the table's last date. Give "
+            f"the true one with {option('as_of')}.",
+        )
+    unit = rows.unit.codes if "unit" in rows.columns else np.arange(len(rows.table))
+    order = np.lexsort((rows.times.start, unit))
+    start = rows.times.start[order]
+    stop = np.where(np.isnan(stop), span.last, stop)[order]
+    went_on = went_on[order]
+    same_unit = continues(unit[order])
+    first = np.flatnonzero(~(same_unit & np.roll(went_on, 1) & (start == np.roll(stop, 1))))
+    last = np.append(first[1:], order.size) - 1
+
+    birth = start[first]
+    if not rows.times.axis.dated:
+        birth = np.where(same_unit[first], birth, np.minimum(birth, 0.0))
+    entry = np.maximum(start[first], span.first)
+    leaving = np.minimum(stop[last], span.last)
+    is_watched = leaving >= entry
+    rows.notes.count("outside the window", (~is_watched).sum())
+    rows.notes.count("merged", order.size - first.size)
+    censored = (went_on[last] | (stop[last] > span.last))[is_watched]
+    age = (entry - birth)[is_watched]
+    lives = rows.taken(order[last][is_watched])
+    applied = rows.reading.model_copy(update={"window": None})
+    return replace(
+        lives,
+        study=rows.study.model_copy(update={"log": applied}),
+        clock=None,
+        lengths=(leaving - entry)[is_watched],
+        censored=censored,
+        leads_to=None if lives.leads_to is None else np.where(censored, -1, lives.leads_to),
+        age=age if age.any() else lives.age,
     )
 
 
 def with_lengths_from_ages(table: Table, columns: Columns, study: Study) -> tuple[Table, Columns]:
     """Take the age at exit less the age at entry as the length, where no column gives that."""
-    if "duration" in columns:
+    if "end" not in columns or columns.keys() & {"duration", "start"}:
         return table, columns
-    if "end" in columns and "start" not in columns:
-        role = "end"
-    elif "end" not in columns and not study.log.start and "start" in columns:
-        role = "start"
-    else:
-        return table, columns
-    header = columns[role]
-    if not ColumnSamples(table, study.log).holds_numbers(header):
-        return table, columns
+    header = columns["end"]
     watched = _seconds(table, header, study) - _seconds(table, columns["age"], study)
     if (watched < 0).any():
+        as_lengths = Choice(f"{header!r} is the time watched", {"duration": header, "end": "none"})
         table.refuse(
             watched < 0,
             header,
             f"is less than the age in {columns['age']!r}",
-            "If it is the time watched, and not the age at exit, give "
-            f"{option('duration', header)}.",
-            settings={"duration": header} if (watched < 0).mean() > 0.1 else None,
+            "Correct it.",
+            rather=as_lengths if (watched < 0).mean() > 0.1 else None,
         )
     lengths = np.round(watched / SECONDS[unit_of_numbers(header, study)], 9)
     how = f"the age at exit, from which {columns['age']!r} is taken"
-    return table.rewritten(header, pd.Series(lengths), how), columns.moved(role, "duration")
+    return table.rewritten(header, pd.Series(lengths), how), columns.moved("end", "duration")
 
 
 def with_ages(rows: Rows) -> Rows:
@@ -242,7 +301,7 @@ def with_ages(rows: Rows) -> Rows:
     age = _seconds(rows.table, rows.columns["age"], rows.study)
     header = rows.columns.get("duration")
     # Lengths that were worked out from ages at exit are in no doubt.
-    from_exit = rows.reading.end or (not rows.reading.duration and not _names_a_length(header))
+    from_exit = rows.reading.duration in (None, NO_COLUMN)
     if header is None or from_exit or not age.any():
         return replace(rows, age=age)
     if (rows.durations(may_be_blank=True) >= age).all():
@@ -257,99 +316,6 @@ def with_ages(rows: Rows) -> Rows:
     return replace(rows, age=age)
 
 
-def _names_a_length(header: str | None) -> bool:
-    return header is not None and is_usual_name(header, "duration")
-
-
-def _seconds(table: Table, header: str, study: Study) -> Floats:
-    lengths = read_lengths(table, header, study.log.decimal, may_be_blank=False)
+def _seconds(table: Table, header: str, study: Study, may_be_blank: bool = False) -> Floats:
+    lengths = read_lengths(table, header, study.log.decimal, may_be_blank=may_be_blank)
     return lengths.in_seconds(SECONDS[unit_of_numbers(header, study)])
-
-
-def check_ages_at_events(rows: Rows) -> None:
-    """Refuse a unit's ages at repeated events, which would be added up as if they were lengths.
-
-    The sign is that each unit has one row for the end of its watching, with its largest number.
-    """
-    if "unit" not in rows.columns or rows.reading.layout == "durations":
-        return
-    closing_codes = np.flatnonzero(
-        [cell_values.key(name) in _END_OF_WATCHING for name in rows.states]
-    )
-    closing = np.isin(rows.state.codes, closing_codes)
-    if len(rows.states) == 1 and rows.censored is not None:
-        closing = rows.censored
-    if not closing.any():
-        return
-    frame = pd.DataFrame({"length": rows.durations(), "closing": closing})
-    frame["at_close"] = frame["length"].where(closing)
-    units = frame.groupby(rows.unit.codes).agg(
-        size=("length", "size"),
-        closings=("closing", "sum"),
-        largest=("length", "max"),
-        at_close=("at_close", "max"),
-    )
-    units = units[units["size"] > 1]
-    closes_last = (units["closings"] == 1) & (units["at_close"] == units["largest"])
-    if len(units) < _ENOUGH_UNITS or closes_last.mean() < 0.95:
-        return
-    raise InputError(
-        f"{rows.source}: {rows.columns['duration']!r} seems to hold each unit's age at repeated "
-        "events, and not lengths of stays: every unit has one row for the end of its watching, "
-        "with its largest number. Such a table has no down time. For the times between events, "
-        "write each age less the one before, with a column that is 1 for an event and 0 for the "
-        f"end, and name that with {option('ended')}. If the numbers are lengths after all, "
-        f"{option('layout', 'durations')} says so."
-    )
-
-
-def check_cause_as_state(rows: Rows) -> None:
-    """Refuse a column of states that is empty just where a life is censored: it holds causes."""
-    columns = rows.columns
-    role = next((role for role in ("ended", "censored") if role in columns), None)
-    if role is None or "state" not in columns or "next_state" in columns:
-        return
-    if rows.reading.state or rows.reading.unobserved or rows.reading.up_state:
-        return
-    is_empty = (rows.table.text(columns["state"]) == "").to_numpy(bool)
-    if not is_empty.any():
-        return
-    if not np.array_equal(is_empty, read_censoring(rows.table, columns[role], role)):
-        return
-    samples = ColumnSamples(rows.table, rows.reading)
-    period = find_period(samples, samples.headers)
-    length = columns.get("duration") or (period.length if period else None)
-    cure = {"state": NO_COLUMN, "unit": NO_COLUMN, "duration": length} if length else None
-    advice = f"add a column of their lengths, and give {option('state', NO_COLUMN)}"
-    if cure:
-        advice = f"give {options(cure)}"
-    raise InputError(
-        f"{rows.source}: {columns['state']!r} is empty just where {columns[role]!r} says that a "
-        "life went on, so it holds the causes of the endings, and not states. To read each row as "
-        f"a life, {advice}.",
-        cure=cure,
-    )
-
-
-def check_reversed_flag(rows: Rows) -> None:
-    """Doubt a column called 'censor' that marks the events, as many textbooks' tables do."""
-    if "censored" not in rows.columns or rows.reading.censored or rows.censored is None:
-        return
-    if not rows.has_times or rows.times.end is None:
-        return
-    order = np.lexsort((rows.times.start, rows.unit.codes))
-    goes_on = np.roll(continues(rows.unit.codes[order]), -1)
-    changes = goes_on & ~np.roll(continues(rows.state.codes[order]), -1)
-    marked = rows.censored[order]
-    if changes.sum() < ENOUGH_ROWS or not marked[changes].all() or marked.all():
-        return
-    header = rows.columns["censored"]
-    cure = {"ended": header, "censored": NO_COLUMN}
-    rows.notes.warn(
-        "event-flag",
-        f"{header!r} was taken to mark censored stays, but it marks every stay that another state "
-        f"follows. If it marks those that ended, give {options(cure)}; if not, "
-        f"{option('censored', header)} says so.",
-        cure=cure,
-        likely=True,
-    )

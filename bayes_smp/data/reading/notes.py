@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import SupportsInt
 
 from bayes_smp.data.log import Account
-from bayes_smp.errors import Caution, Settings
+from bayes_smp.errors import Caution, Question, Settings
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,7 @@ class Notes:
     _rows: dict[str, int] = field(default_factory=dict)
     _seconds: dict[str, float] = field(default_factory=dict)
     _cautions: list[Caution] = field(default_factory=list)
+    _booked: list[dict[str, str]] = field(default_factory=list)
 
     def chose(self, what: str, how: str) -> None:
         """Record in plain words how something was read."""
@@ -35,6 +36,10 @@ class Notes:
         if seconds > 1e-4:
             self._seconds[cause] = self._seconds.get(cause, 0.0) + float(seconds)
 
+    def book(self, **row: str) -> None:
+        """Record a row that begins after the export was taken."""
+        self._booked.append(row)
+
     def warn(
         self,
         code: str,
@@ -43,9 +48,12 @@ class Notes:
         cure: Settings | None = None,
         likely: bool = False,
         effect: float | None = None,
+        question: Question | None = None,
     ) -> None:
         """Record a doubt. The keywords are the fields of `Caution`."""
-        self._cautions.append(Caution(code, message, cure=cure, likely=likely, effect=effect))
+        self._cautions.append(
+            Caution(code, message, cure=cure, likely=likely, effect=effect, question=question)
+        )
 
     def copy(self) -> "Notes":
         """Return notes that begin as these, and go their own way."""
@@ -69,4 +77,5 @@ class Notes:
             rows=dict(self._rows),
             seconds=dict(self._seconds),
             cautions=list(self._cautions),
+            booked=list(self._booked),
         )

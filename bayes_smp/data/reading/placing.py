@@ -2,17 +2,19 @@
 
 import re
 from contextlib import suppress
+from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 import pandas as pd
 
 from bayes_smp._shared.arrays import Bools, Floats, Ints
-from bayes_smp._shared.spelling import option, options
+from bayes_smp._shared.spelling import option
 from bayes_smp._shared.timeunits import human
+from bayes_smp.data.reading.dates import DAY
 from bayes_smp.data.reading.timeline import Span, Timeline
 from bayes_smp.data.reading.typed_rows import Rows, continues
-from bayes_smp.errors import InputError, counted
+from bayes_smp.errors import Choice, InputError, Question, counted, listing
 
 
 def doubt_open_rows(rows: Rows, is_open: Bools) -> None:
@@ -46,7 +48,6 @@ def _warn(rows: Rows, doubted: Bools, sign: str, likely: bool) -> None:
     )
 
 
-_MANY_COPIES = 0.25  # of the rows
 _ROLES_OF_PLACE = ("unit", "state", "start", "end", "date", "end_date", "duration")
 
 
@@ -77,11 +78,8 @@ def until_the_next_row(rows: Rows, span: Span) -> Timeline:
 
 def row_ends(rows: Rows) -> Floats:
     """Return each row's end, from its own column or from its length. An open end is NaN."""
-    if rows.times.end is not None:
-        end = rows.times.end
-    elif "duration" in rows.columns:
-        end = rows.times.start + rows.durations(may_be_blank=True)
-    else:
+    end = rows.ends()
+    if end is None:
         raise InputError(
             f"{rows.source}: this layout needs the end or the length of each row. Name that "
             f"column with {option('end')} or {option('duration')}."
@@ -124,9 +122,16 @@ def from_start_to_end(rows: Rows, end: Floats, span: Span) -> Timeline:
     )
     copies = _copies(rows, line)
     rows.notes.count("duplicated", copies.sum())
-    if copies.mean() > _MANY_COPIES:
-        _doubt_copies(rows, copies)
     return line[~copies].sorted()
+
+
+def joined_at_midnight(line: Timeline, rows: Rows) -> Timeline:
+    """Close the last minute of a day, where an export cut a stay at 23:59 and went on at 00:00."""
+    if not rows.times.axis.dated:
+        return line
+    resumes = (line.gap_before > 0) & (line.gap_before <= 60)
+    resumes[resumes] = rows.times.on_the_wall(line.start[resumes]) % DAY == 0
+    return replace(line, end=np.where(np.roll(resumes, -1), np.roll(line.start, -1), line.end))
 
 
 def instants(rows: Rows, end: Floats) -> Bools:
@@ -160,18 +165,6 @@ def _copies(rows: Rows, line: Timeline) -> Bools:
     for role in others:
         keys[role] = pd.factorize(rows.table.text(rows.columns[role]))[0]
     return keys.duplicated().to_numpy()
-
-
-def _doubt_copies(rows: Rows, copies: Bools) -> None:
-    """Warn if the many rows that were dropped as copies differ in columns that were not used."""
-    if rows.table.cells.duplicated().sum() < copies.sum() / 2:
-        rows.notes.warn(
-            "many-copies",
-            f"{copies.mean():.0%} of the rows were dropped as copies, though they differ in "
-            "columns that were not used. If they are of different units, name the column that "
-            f"tells those apart with {option('unit')}.",
-            effect=float(copies.mean()),
-        )
 
 
 def first_stays_cut(rows: Rows, line: Timeline) -> Bools:
@@ -215,11 +208,25 @@ def _refuse(line: Timeline, rows: Rows, priority: list[str] | None, remark: str 
     under = _covering(line)
     inside = np.flatnonzero(under >= 0)
     _refuse_open_rows(line[under[inside]], rows)
-    cure = {"priority": priority} if priority else None
-    setting = options(cure or {"priority": ["A", "B"]})
-    advice = f"Correct the rows, or say which state wins with {setting}."
+    advice = f"Correct the rows, or say which state wins with {option('priority', ['A', 'B'])}."
     if priority and rows.reading.up_state:
         advice += " The up time is the same in any order, but the other shares are not."
+    question = None
+    if priority:
+        orders = dict.fromkeys([tuple(priority), tuple(reversed(priority))])
+        question = Question(
+            "priority",
+            "Where rows of one unit overlap, which state holds?",
+            tuple(
+                Choice(f"{listing(order, 5)}, in that order", {"priority": list(order)})
+                for order in orders
+            ),
+            table.shown(
+                list(rows.columns.values()),
+                np.isin(np.arange(len(table)), line.row[[under[inside[0]], inside[0]]]),
+            ),
+            typed="the states, strongest first",
+        )
     if "unit" not in rows.columns:
         advice = (
             f"If the rows are of several units, name their column with {option('unit')}. {advice}"
@@ -241,7 +248,7 @@ def _refuse(line: Timeline, rows: Rows, priority: list[str] | None, remark: str 
         f"{table.source}: {counted(inside.size, 'row')} of {len(table):,} overlap another of the "
         f"same unit, but a unit is in one state at a time. For example, {examples}. "
         f"{remark}{advice}",
-        cure=cure,
+        question=question,
     )
 
 

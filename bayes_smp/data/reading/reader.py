@@ -1,159 +1,173 @@
-"""Reading a log, or each group of its rows, from end to end. Each step takes a frozen value.
+"""Carrying out a resolved reading, with no guess. Each step takes a frozen value.
 
-file -> Table -> Columns -> Rows -> Layout -> Placed -> Stretches -> Log
+Table -> Exports -> Rows -> Placed -> Stretches -> Log
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from bayes_smp._shared.arrays import Ints
 from bayes_smp._shared.spelling import option
 from bayes_smp._shared.timeunits import SECONDS
-from bayes_smp.data.log import Account, Log
-from bayes_smp.data.reading import cell_values, limits
+from bayes_smp.data.log import TOTALS, Account, Log
+from bayes_smp.data.reading import cell_values
 from bayes_smp.data.reading.assembly import attributes_of, findings, inspections_of, with_ages
-from bayes_smp.data.reading.audit import audited
-from bayes_smp.data.reading.cell_values import read_names
-from bayes_smp.data.reading.conditions import matching_rows
-from bayes_smp.data.reading.containers import STANDARD_INPUT
+from bayes_smp.data.reading.conditions import columns_tested, matching_rows
 from bayes_smp.data.reading.coverage import watching_doubts
-from bayes_smp.data.reading.layouts.layout_registry import choose_layout, require_known_layout
-from bayes_smp.data.reading.roster import as_one_row
+from bayes_smp.data.reading.exports import Exports
+from bayes_smp.data.reading.layouts import duration_rows, interval_rows, moment_rows, outage_rows
+from bayes_smp.data.reading.meaning.inspection_signs import layout_by_pace
+from bayes_smp.data.reading.roles import named_headers, require_in_every_file
 from bayes_smp.data.reading.row_reading import rows_of
 from bayes_smp.data.reading.spells import Stretches, build_spells
-from bayes_smp.data.reading.tables import (
-    EmptyLog,
-    Source,
-    Table,
-    filled_down,
-    find_header,
-    load_table,
-)
-from bayes_smp.data.reading.timeline import IMPLIED
+from bayes_smp.data.reading.tables import BadRows, Table, filled_down
 from bayes_smp.data.reading.typed_rows import Rows
 from bayes_smp.data.reading.watching import Placed, watched_stretches
-from bayes_smp.data.reading.wide_tables import (
-    WIDE,
-    from_totals,
-    from_unit_columns,
-    refuse_if_totals,
-    refuse_if_wide,
+from bayes_smp.data.reading.wide_tables import WIDE, from_totals, from_unit_columns
+from bayes_smp.errors import InputError, counted, listing
+from bayes_smp.study.schema import OPEN_SIDE, Study
+
+UP = "Up"  # the state between outages, unless the user names it
+_LISTED_ROWS = 10
+
+
+class Layout(NamedTuple):
+    """One meaning that rows can have. `stored_as` is the name that results give it."""
+
+    arrange: Callable[[Rows], Placed | Stretches]
+    stored_as: str
+    description: str
+
+
+LAYOUTS = {
+    "changes": Layout(moment_rows.changes, "changes", "a row for each change of state"),
+    "samples": Layout(moment_rows.samples, "samples", "periodic samples of the state"),
+    "inspections": Layout(
+        moment_rows.inspections, "inspections", "the state seen at each inspection"
+    ),
+    "intervals": Layout(interval_rows.intervals, "intervals", "a start and an end on each row"),
+    "outages": Layout(
+        outage_rows.outages, "outages", "a list of outages, with up time between them"
+    ),
+    "daily": Layout(
+        outage_rows.daily_outages, "outages", "a list of stops, with the day and length of each"
+    ),
+    "shifts": Layout(duration_rows.shift_totals, TOTALS, "the time lost within each shift"),
+    "durations": Layout(duration_rows.durations, "durations", "a row for each stay"),
+    "lives": Layout(duration_rows.durations, "transitions", "a row for each life"),
+    WIDE: Layout(moment_rows.samples, WIDE, "a row for each time, with a column for each unit"),
+}
+OF_OUTAGES = ("outages", "daily", "shifts")
+_TRANSITIONS = Layout(
+    duration_rows.durations, "transitions", "a row for each stay, with the state that followed"
 )
-from bayes_smp.errors import Caution, InputError, counted
-from bayes_smp.study.options import with_options
-from bayes_smp.study.schema import Reading, Study
-
-# The settings that decide which cells a source yields, and under which headers.
-_OF_LOADING = ("sheet", "encoding", "separator", "columns")
+_TOTALS = Layout(
+    duration_rows.totals, TOTALS, "the total time in each state for each period, with no stays"
+)
 
 
-class LoadedSource:
-    """A source that is loaded once, however often it is read with other settings."""
+class Carried(NamedTuple):
+    """A log, and the typed rows that it was made from."""
 
-    def __init__(self, source: Source) -> None:
-        parts = source if isinstance(source, list | tuple) else [source]
-        self.is_stream = any(isinstance(part, str) and part == STANDARD_INPUT for part in parts)
-        self._source = source
-        self._settings: list[object] = []
-        self._table: Table | None = None
-
-    def table(self, reading: Reading) -> Table:
-        """Return the cells as filed, with notes of their own."""
-        settings = [getattr(reading, name) for name in _OF_LOADING]
-        if self._table is None or settings != self._settings:
-            self._table = load_table(self._source, reading)
-            self._settings = settings
-        return replace(self._table, notes=self._table.notes.copy())
+    log: Log
+    rows: Rows
 
 
-def table_of(source: Source | LoadedSource, study: Study) -> Table:
-    """Load the rows of data under their headers, keep the wanted ones, and reshape wide tables."""
-    return _in_long_form(table_as_filed(source, study), study)
-
-
-def table_as_filed(source: Source | LoadedSource, study: Study) -> Table:
-    """Load the wanted rows, with the file's own columns."""
-    require_known_layout(study.log.layout)
-    loaded = source if isinstance(source, LoadedSource) else LoadedSource(source)
-    table = filled_down(loaded.table(study.log), study.log.fill_down)
-    return matching_rows(table, study.log)
-
-
-def _in_long_form(table: Table, study: Study) -> Table:
+def carry_out(table: Table, study: Study) -> Carried:
+    """Read a table as the settings say. A role that they give to no column is not played."""
     reading = study.log
-    if reading.up_above is not None and reading.layout != WIDE:
-        raise InputError(
-            f"{option('up_above')} is for a table with a column for each unit. Give "
-            f"{option('layout', WIDE)} too, or leave it out."
-        )
-    if reading.total_time and not reading.time_in:
-        raise InputError(f"{option('total_time')} needs its parts. Give {option('time_in')} too.")
-    if reading.time_in:
-        return from_totals(table, study)
-    if reading.layout == WIDE:
-        return from_unit_columns(table, reading)
-    if reading.layout is None:
-        refuse_if_totals(table, study)
-        refuse_if_wide(table, reading)
-    return table
-
-
-def read(source: Source | LoadedSource, study: Study) -> Log:
-    """Read files or a DataFrame as the study's settings say."""
+    if reading.window and set(reading.window) <= set(OPEN_SIDE):
+        log, rows = carry_out(table, with_reading(study, window=None))
+        cautions = [each for each in log.account.cautions if each.code != "no-window"]
+        return Carried(replace(log, account=replace(log.account, cautions=cautions)), rows)
+    if reading.layout in OF_OUTAGES and not reading.up_state:
+        study = with_reading(study, up_state=UP)
+    table = filled_down(table, reading.fill_down)
+    in_use = [header for headers in named_headers(table, reading).values() for header in headers]
+    require_in_every_file(table, [*in_use, *columns_tested(table, reading)])
+    exports = Exports.of(table, reading)
+    log, rows = _without_bad_rows(matching_rows(exports.current, reading), study)
+    if not (exports.restatements or exports.has_late_rows):
+        return Carried(log, rows)
     try:
-        table = table_of(source, study)
-    except EmptyLog as empty:
-        return _log_without_outages(empty, study)
-    return _log_or_first_doubt(table, study)
+        earlier = replace(exports.earlier, notes=table.notes.copy())
+        earlier = matching_rows(Exports.of(earlier, reading).current, reading)
+        before = _without_bad_rows(earlier, study).log
+    except InputError:  # It is the latest export that makes them readable.
+        before = None
+    return Carried(log.with_cautions(*exports.what_changed(log, before, study)), rows)
 
 
-def _log_without_outages(empty: EmptyLog, study: Study) -> Log:
-    log = read(*as_one_row(empty, study))
-    account = replace(log.account, source=empty.source, columns={}, rows={"read": 0}, choices={})
-    return replace(log, account=account, spells=log.spells.assign(row=IMPLIED))
+def with_reading(study: Study, **settings: object) -> Study:
+    """Return the study with some settings of its reading replaced by values that are sound."""
+    return study.model_copy(update={"log": study.log.model_copy(update=settings)})
 
 
-def _log_or_first_doubt(table: Table, study: Study) -> Log:
-    """Read a table. An error that has no cure takes that of an earlier doubt, its likely cause."""
-    try:
-        return log_of(rows_of(table, study))
-    except InputError as error:
-        doubts = [doubt for doubt in table.notes.as_account().cautions if doubt.likely]
-        if doubts and not error.cure:
-            error.add_note(f"This may be the cause. {doubts[0].message}")
-            error.cure = doubts[0].cure
-        raise
+def _without_bad_rows(table: Table, study: Study) -> Carried:
+    """Read the rows. If the user allows it, leave out those that are refused, and read again."""
+    is_bad = np.zeros(len(table), bool)
+    faults: list[str] = []
+    while True:
+        kept = replace(table[~is_bad] if faults else table, notes=table.notes.copy())
+        if faults:
+            _note_bad_rows(table[is_bad], faults, kept)
+        try:
+            return _log_of(kept, study)
+        except BadRows as error:
+            if study.log.bad_rows != "skip":
+                raise
+            places = zip(table.part.tolist(), table.rows.tolist(), strict=True)
+            is_bad |= np.array([place in error.rows for place in places])
+            if is_bad.mean() > 0.5:
+                error.add_note("Most rows are at fault, so they are not left out.")
+                raise
+            faults.append(error.fault)
 
 
-def log_of(rows: Rows) -> Log:
-    """Arrange the rows as their layout says, and join them into stays."""
-    layout = choose_layout(rows)
-    arranged = layout.arrange(rows)
-    if isinstance(arranged, Placed):
-        stretches = watched_stretches(arranged, rows)
-        layout.check(stretches, rows)
-    else:
-        stretches = arranged
-    cell_values.require_few_states(
-        stretches.state.categories, rows.columns.get("state"), rows.source
+def _note_bad_rows(bad: Table, faults: list[str], kept: Table) -> None:
+    has_one_file = len(bad.places) == 1
+    names = [
+        str(bad.rows[at]) if has_one_file else bad.place(at)
+        for at in range(min(len(bad), _LISTED_ROWS))
+    ]
+    more = f" and {len(bad) - len(names):,} more" if len(bad) > len(names) else ""
+    kept.notes.count("that cannot be read", len(bad))
+    kept.notes.warn(
+        "bad-rows",
+        f"{counted(len(bad), 'row')} could not be read, and went uncounted: "
+        f"{'row ' * has_one_file}{', '.join(names)}{more}. {' '.join(faults)}",
     )
+
+
+def _log_of(table: Table, study: Study) -> Carried:
+    """Arrange the rows as their layout says, and join them into stays."""
+    table, study = _in_long_form(table, study)
+    rows = rows_of(table, study)
+    layout = _layout_of(rows)
+    arranged = layout.arrange(rows)
+    stretches = watched_stretches(arranged, rows) if isinstance(arranged, Placed) else arranged
+    states = stretches.state.categories
+    cell_values.require_few_states(states, rows.columns.get("state"), rows.source)
 
     stamped = "duration" not in rows.columns
     stated_step = rows.seconds(rows.reading.resolution)
+    (up_state,) = cell_values.spelled_as([rows.reading.up_state or ""], list(states))
     spells, resolution = build_spells(
         stretches,
         rows.notes,
         step=stretches.sampling_step if stated_step is None else stated_step,
         unit_seconds=SECONDS[rows.written_unit],
         stamped=stamped,
+        up_state=up_state,
     )
     spells = with_ages(spells, rows)
+    _note_unused_columns(rows)
     simulated = all(name.startswith("simulated") for name in spells["unit"].cat.categories)
     account = replace(
         _account_with_origin(rows, stretches),
-        layout=layout.name,
+        layout=layout.stored_as,
         layout_description=layout.description,
         columns=dict(rows.columns),
         resolution_seconds=resolution,
@@ -161,14 +175,46 @@ def log_of(rows: Rows) -> Log:
         first_stays_assumed=_first_stays_assumed(arranged, rows),
         simulated=rows.study.simulated or simulated,
     )
-    attributes = attributes_of(rows, fleet=stretches.unit.categories)
-    in_seconds = Log(spells, "s", account, attributes)
+    in_seconds = Log(spells, "s", account, attributes_of(rows, fleet=stretches.unit.categories))
     if isinstance(arranged, Placed) and arranged.inspected:
         in_seconds = replace(in_seconds, inspections=inspections_of(arranged, stretches, spells))
-    in_seconds = in_seconds.with_cautions(*watching_doubts(in_seconds, rows))
-    account = audited(in_seconds, rows, layout)
-    log = in_seconds.in_unit(rows.study.time_unit)
-    return replace(log, account=account.with_cautions(*findings(log, rows.reading.rename)))
+    log = in_seconds.with_cautions(*watching_doubts(in_seconds, rows)).in_unit(study.time_unit)
+    return Carried(log.with_cautions(*findings(log, rows.reading.rename)), rows)
+
+
+def _in_long_form(table: Table, study: Study) -> tuple[Table, Study]:
+    """Give each state of a table of totals, or each unit of a wide one, rows of its own."""
+    reading = study.log
+    if reading.total_time and not reading.time_in:
+        raise InputError(f"{option('total_time')} needs its parts. Give {option('time_in')} too.")
+    if reading.time_in:
+        long = from_totals(table, study)
+        return long, with_reading(study, state="state", duration="duration", date=None)
+    if reading.layout == WIDE:
+        long = from_unit_columns(table, reading)
+        return long, with_reading(study, unit="unit", state="state", up_above=None)
+    return table, study
+
+
+def _layout_of(rows: Rows) -> Layout:
+    reading = rows.reading
+    if reading.time_in:
+        return _TOTALS
+    is_end_to_end = reading.layout == "durations" or not rows.has_times
+    if is_end_to_end and reading.layout != "lives" and not reading.up_state:
+        return LAYOUTS["durations"] if rows.leads_to is None else _TRANSITIONS
+    return LAYOUTS[reading.layout or layout_by_pace(rows)]
+
+
+def _note_unused_columns(rows: Rows) -> None:
+    reading = rows.reading
+    parts = [header for names in named_headers(rows.table, reading).values() for header in names]
+    taken = {*parts, *rows.study.model.covariates, *reading.key}
+    taken |= {
+        header for header in rows.table.cells if any(c.startswith(header) for c in reading.where)
+    }
+    if unused := [header for header in rows.columns.spare(rows.table) if header not in taken]:
+        rows.notes.chose("not used", listing(unused, 20))
 
 
 def _first_stays_assumed(arranged: Placed | Stretches, rows: Rows) -> bool:
@@ -191,68 +237,3 @@ def _account_with_origin(rows: Rows, stretches: Stretches) -> Account:
         origin = rows.times.as_iso(stretches.zero)
         return replace(account, origin=origin, timezone=rows.times.axis.timezone)
     return replace(account, number_unit=rows.unit_of("start"))
-
-
-GroupLogs = dict[str, Log | InputError]
-
-
-class _GroupReading(NamedTuple):
-    outcome: Log | InputError
-    date_order: str | None  # where the group could be read, and has written dates
-
-
-def read_groups(source: Source, study: Study, column: str) -> GroupLogs:
-    """Read a log for each value of a column. A group that cannot be read keeps its error.
-
-    A group whose own dates leave their order open takes the order that the others show.
-    """
-    table = table_of(source, study)
-    header = find_header(table, column, "by")
-    (groups,) = read_names(table, [header], "group")
-    limits.require_few_groups(len(groups.categories), header)
-
-    def read_group(name: str, settings: Study) -> _GroupReading:
-        positions = np.flatnonzero(groups.codes == groups.categories.get_loc(name))
-        return _attempt(_own_table(table, positions, f"{header} {name}"), settings)
-
-    readings = {name: read_group(name, study) for name in groups.categories}
-    logs = {name: reading.outcome for name, reading in readings.items()}
-    orders = {reading.date_order for reading in readings.values()} - {None}
-    if len(orders) == 1:
-        settled = with_options(study, {"date_order": orders.pop()})
-        refused = [name for name, log in logs.items() if isinstance(log, InputError)]
-        logs |= {name: read_group(name, settled).outcome for name in refused}
-    return _with_shared_units_noted(logs)
-
-
-def _own_table(table: Table, positions: Ints, name: str) -> Table:
-    return replace(
-        table,
-        cells=table.cells.iloc[positions].reset_index(drop=True),
-        rows=table.rows[positions],
-        part=table.part[positions],
-        notes=table.notes.for_part(name, positions.size),
-    )
-
-
-def _attempt(table: Table, study: Study) -> _GroupReading:
-    try:
-        rows = rows_of(table, study)
-        log = log_of(rows)
-    except InputError as error:
-        return _GroupReading(error, None)
-    return _GroupReading(log, rows.times.axis.order if rows.has_times else None)
-
-
-def _with_shared_units_noted(logs: GroupLogs) -> GroupLogs:
-    sound = {name: log for name, log in logs.items() if isinstance(log, Log)}
-    units = [unit for log in sound.values() if "unit" in log.account.columns for unit in log.units]
-    repeated = len(units) - len(set(units))
-    if not repeated:
-        return logs
-    caution = Caution(
-        "shared-units",
-        f"The groups repeat {counted(repeated, 'unit name')}. Each group's were taken as "
-        "different units.",
-    )
-    return logs | {name: log.with_cautions(caution) for name, log in sound.items()}

@@ -21,7 +21,7 @@ from bayes_smp.data.reading.tables import EmptyLog, Table, load_table
 from bayes_smp.data.reading.timeline import Timeline
 from bayes_smp.data.reading.typed_rows import Rows
 from bayes_smp.errors import InputError, listing
-from bayes_smp.study.schema import Reading, Study
+from bayes_smp.study.schema import OPEN_SIDE, Reading, Study
 
 # Ends are looked for first, since "in service until" holds a word of each kind.
 _WORDS = {
@@ -74,7 +74,7 @@ def roster_dates(rows: Rows, fleet: pd.Index) -> pd.DataFrame | None:
         return None
     listed = pd.DataFrame({"unit": codes[unit_column], "start": np.nan, "end": np.nan} | dates)
     if (backward := (listed["end"] < listed["start"]).to_numpy()).any():
-        table.refuse(backward, unit_column, "leaves before it arrives", "Correct its dates.")
+        table.refuse_column(backward, unit_column, "leaves before it arrives", "Correct its dates.")
     return listed[listed["unit"] >= 0]
 
 
@@ -101,7 +101,7 @@ def _moments(table: Table, header: str, rows: Rows) -> Floats | None:
     if not seconds:
         return None
     if unreadable:
-        table.refuse(
+        table.refuse_column(
             text.isin(unreadable).to_numpy(bool),
             header,
             "is not a time of this log",
@@ -129,9 +129,13 @@ def absent_units(rows: Rows) -> list[str]:
         return absent
     missing = reading.units - with_rows - len(absent)
     if missing < 0 or reading.units > limits.MOST_UNITS:
+        known = set(map(key, reading.unit_names))
+        strangers = [name for name in seen if key(name) not in known] if known else []
+        among = f" The study does not know {listing(strangers, 5)}." if strangers else ""
         raise InputError(
             f"{option('units')} is {reading.units:,}, but {with_rows + len(absent):,} units are "
-            f"named. Give the size of the whole fleet, up to {limits.MOST_UNITS:,}."
+            f"named.{among} Give the size of the whole fleet, up to {limits.MOST_UNITS:,}, or say "
+            f"which two names are one unit with {option('rename_unit')}."
         )
     return absent + [f"(never failed {n + 1:0{len(str(missing))}})" for n in range(missing)]
 
@@ -224,7 +228,8 @@ def with_new_units_whole(line: Timeline, rows: Rows, copies: Ints, ends_are_seen
 
 _USUAL_UP_STATE = "Up"
 _KEPT_SETTINGS = {
-    "window", "skip", "roster", "units", "timezone", "date_order", "input_unit", "first_spell"
+    "window", "as_of", "skip", "roster", "units", "timezone", "date_order", "input_unit",
+    "first_spell",
 }  # fmt: skip
 
 
@@ -234,8 +239,10 @@ def as_one_row(empty: EmptyLog, study: Study) -> tuple[pd.DataFrame, Study]:
     The roster, or the size of the fleet, then adds the others as it does for any list of outages.
     """
     reading = study.log
-    has_window = reading.window and not {"", "start", "end"} & set(reading.window)
-    if not (reading.window and has_window and (reading.roster or reading.units)):
+    first, last = reading.window or ("", "")
+    if last in OPEN_SIDE:
+        last = reading.as_of or ""
+    if first in OPEN_SIDE or not last or not (reading.roster or reading.units):
         raise InputError(
             f"{empty} If it is a list of outages and nothing failed, give the period with "
             f"{option('window', 'START', 'END')}, and the fleet with {option('units')} or "
@@ -243,8 +250,8 @@ def as_one_row(empty: EmptyLog, study: Study) -> tuple[pd.DataFrame, Study]:
         )
     listed = roster_names([], Path(reading.roster), unit_column=None) if reading.roster else []
     up = reading.up_state or _USUAL_UP_STATE
-    first, last = reading.window
     row = {"unit": next(iter(listed), "1"), "state": up, "start": first, "end": last}
     settings = reading.model_dump(include=_KEPT_SETTINGS, exclude_unset=True)
-    one_row = Reading.model_validate({**settings, "up_state": up})
+    columns = {role: role for role in row}
+    one_row = Reading.model_validate({**settings, **columns, "layout": "outages", "up_state": up})
     return pd.DataFrame([row]), study.model_copy(update={"log": one_row})

@@ -6,20 +6,16 @@ import numpy as np
 import pandas as pd
 
 from bayes_smp._shared.arrays import Bools
-from bayes_smp._shared.spelling import option, options
+from bayes_smp._shared.spelling import option
 from bayes_smp._shared.timeunits import UNIT_OF
 from bayes_smp.data.reading.containers import Sheet
-from bayes_smp.data.reading.frames import as_text, narrowed
+from bayes_smp.data.reading.frames import as_text
 from bayes_smp.data.reading.headers import header_unit, recognised_count, tidy
 from bayes_smp.data.reading.notes import Notes
 from bayes_smp.errors import InputError, counted
 from bayes_smp.study.schema import Reading
 
-_SAMPLE_ROWS = 500
-_DATE = r"\d{1,4}[-./]\w{1,9}[-./]\d{1,4}.*"
-_TIME_OF_DAY = r"\d\d?:\d\d(?::\d\d)?"
-_NUMBER = r"[-+]?\d+(?:[.,]\d+)?"
-_STATE_WORDS = r"(?i)\b(?:up|down|ok|on|off|run|idle|fail|fault|repair|stop|work|ready|broken)"
+_DATE = r"\d{1,4}[-./]\w{1,9}[-./]\d{1,4}"
 _UNIT_ROW_SIGN = r"(?i)yyyy|hh?:mm|^\[\D{1,8}\]$"  # a format, or a unit such as [kW]
 
 
@@ -74,65 +70,6 @@ def with_time_units(headers: list[str], units: list[str]) -> list[str]:
         f"{header} ({unit})" if header and unit and not header_unit(header) else header
         for header, unit in zip(headers, map(_time_unit, units), strict=True)
     ]
-
-
-def likely_names(cells: pd.DataFrame) -> list[str]:
-    """Name the columns of a file that has no header, from what they hold."""
-    columns = [narrowed(as_text(cells[label].head(_SAMPLE_ROWS))) for label in cells.columns]
-    filled = {n: column[column != ""] for n, column in enumerate(columns) if (column != "").any()}
-
-    def matching(pattern: str) -> list[int]:
-        return [n for n, column in filled.items() if column.str.fullmatch(pattern).mean() > 0.7]
-
-    dates = matching(_DATE)
-    clocks = matching(_TIME_OF_DAY)
-    numbers = matching(_NUMBER)
-    labels = [n for n in filled if n not in (*dates, *clocks, *numbers)]
-    if dates and clocks and not filled[dates[0]].str.contains(":").any():
-        names = dict(zip(dates, ("date", "end date"), strict=False))
-        names |= dict(zip(clocks, ("start", "end"), strict=False))
-    elif dates:
-        names = dict(zip(dates, ("start", "end"), strict=False))
-        names |= dict(zip(clocks, ("duration",), strict=False))
-    elif clocks:
-        names = {clocks[-1]: "duration"}
-    else:
-        names = _numeric_times({n: filled[n] for n in numbers}, has_labels=bool(labels))
-
-    # Whole numbers that repeat may be codes, of a state or of a unit.
-    codes = [n for n in numbers if n not in names and filled[n].str.fullmatch(r"\d+").all()]
-    codes = [n for n in codes if not filled[n].is_unique]
-
-    def likeness_to_states(n: int) -> tuple[bool, bool, int]:
-        has_state_words = bool(filled[n].str.contains(_STATE_WORDS).any())
-        return has_state_words, not filled[n].str.contains(r"\d").any(), n
-
-    varied = [n for n in labels if filled[n].nunique() > 1] or codes
-    if varied:
-        names[max(varied, key=likeness_to_states)] = "state"
-    leading_codes = [n for n in codes if n < max(names, default=0)]
-    units = [n for n in (*labels, *leading_codes) if n not in names and not filled[n].is_unique]
-    if units:
-        names[units[0]] = "unit"
-    return [names.get(n, f"column{n + 1}") for n in range(max(filled, default=0) + 1)]
-
-
-def _numeric_times(columns: dict[int, pd.Series], has_labels: bool) -> dict[int, str]:
-    """Name the columns of numbers that are a start and an end, or a start, or a duration."""
-    values = {
-        n: pd.to_numeric(column.str.replace(",", "."), errors="coerce").astype(float)
-        for n, column in columns.items()
-    }
-    if not values:
-        return {}
-    finest = max(values, key=lambda n: (values[n].nunique(), n))
-    rises = (values[finest].diff().dropna() >= 0).mean() > 0.8
-    before = values.get(finest - 1)
-    if rises and has_labels and before is not None:
-        lengths = (values[finest] - before).dropna()
-        if (lengths >= 0).all() and 2 * before.nunique() > values[finest].nunique():
-            return {finest - 1: "start", finest: "end"}
-    return {finest: "start" if rises else "duration"}
 
 
 _HEADER_WITHIN = 60
@@ -209,13 +146,10 @@ def _under_own_header(
     position, known = header_row(sheet.cells, reading)
     headers = [tidy(name) for name in sheet.cells.iloc[position]]
     cells = sheet.cells.iloc[position + 1 :]
-    if not known and any(re.fullmatch(r"\d[\d\W]*[\d:TZ]*", name) for name in headers):
-        cure = {"columns": likely_names(sheet.cells.iloc[position:])}
-        raise InputError(
-            f"{sheet.place}, row {position + 1}: this looks like data, not a header. Add a first "
-            f"row that names the columns, or name them in order, as in {options(cure)}.",
-            cure=cure,
-        )
+    if _is_data(sheet.cells.iloc[position:], known):
+        notes.chose("header", "none, so the columns are named by their order")
+        first = next((p for p in range(position) if _is_data(sheet.cells.iloc[p:], 0)), position)
+        return [""] * len(headers), sheet.cells.iloc[first:]
     if position:
         notes.chose("header", f"row {position + 1}; what is above it was passed over")
     if has_row_names(sheet, position):
@@ -233,6 +167,19 @@ def _under_own_header(
         headers = with_time_units(headers, cells.iloc[0].tolist())
         cells = cells.iloc[1:]
     return headers, cells
+
+
+def _is_data(grid: pd.DataFrame, known_names: int) -> bool:
+    """Tell whether the first row is no header, as it has figures wherever the rows below do."""
+    first = [tidy(cell) for cell in grid.iloc[0]]
+    if known_names and not any(re.match(_DATE, cell) for cell in first):
+        return False
+    below = grid.iloc[1:30].to_numpy().T.tolist() if len(grid) > 1 else [[cell] for cell in first]
+    above_figures = [
+        cell for cell, column in zip(first, below, strict=True) if cell and _are_figures(column)
+    ]
+    is_figure = [bool(re.match(r"[-+]?\d", cell)) for cell in above_figures]
+    return bool(is_figure) and 2 * sum(is_figure) > len(is_figure) and known_names < 2
 
 
 def _filled(cells: pd.Series) -> Bools:
@@ -269,6 +216,8 @@ def _data_rows(cells: pd.DataFrame, filled: Bools, place: str, notes: Notes) -> 
     # The footer is the unbroken run of such rows at the end.
     footer = np.logical_and.accumulate((says_total | alone | (count == 0))[::-1])[::-1]
     is_total = says_total & (footer | (count < np.median(count)))
+    for position in np.flatnonzero(is_total):  # A row with a date is a record, whatever it says.
+        is_total[position] = not any(re.match(_DATE, str(cell)) for cell in cells.iloc[position])
     is_note = alone & ~is_total & (footer | leading[0].str.startswith("#").to_numpy(bool))
     for what, chosen in (
         ("empty", count == 0),

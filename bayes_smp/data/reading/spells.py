@@ -60,6 +60,7 @@ class Stretches:
     zero: float | None = None  # the moment from which `start` counts, where there is a clock
     sampling_step: float | None = None
     count: Ints | None = None  # how many like stretches each stands for
+    slack: Floats | None = None  # how far each length may be out, beyond any rounding
 
     def taken(self, positions: Ints) -> "Stretches":
         """Return the stretches at these positions. None follows one that was left out."""
@@ -70,12 +71,19 @@ class Stretches:
 
 
 def build_spells(
-    rows: Stretches, notes: Notes, *, step: float | None, unit_seconds: float, stamped: bool
+    rows: Stretches,
+    notes: Notes,
+    *,
+    step: float | None,
+    unit_seconds: float,
+    stamped: bool,
+    up_state: str | None,
 ) -> tuple[pd.DataFrame, float]:
     """Return the columns of `Log.spells` and the step of their rounding, both in seconds.
 
     A `step` of None is found from the durations. `stamped` durations are differences of two
-    rounded times, and so may be out by a whole step instead of half of one.
+    rounded times, and so may be out by a whole step instead of half of one. The `up_state` is
+    among the states even if no unit was ever in it.
     """
     if not rows.duration.any():
         raise InputError(
@@ -95,9 +103,13 @@ def build_spells(
         # The edges of a window need not keep to the log's rounding.
         whole = ~censored & ~cut
         step = find_step(duration[whole if whole.any() else ~censored], unit_seconds)
-    slack = np.where(censored, 0.0, _slack(duration, step, stamped))
+    slack = _slack(duration, step, stamped)
+    if rows.slack is not None:
+        slack = np.maximum(slack, rows.slack[first])
+    slack = np.where(censored, 0.0, slack)
     names = list(rows.state.categories)
-    used = sorted(names[code] for code in np.union1d(codes, following[following >= 0]))
+    seen = {names[code] for code in np.union1d(codes, following[following >= 0])}
+    used = sorted(seen | {up_state} & set(names) if up_state else seen)
     spells = pd.DataFrame(
         {
             "unit": rows.unit[first].remove_unused_categories(),

@@ -3,9 +3,9 @@
 import datetime as dt
 import re
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ import pandas as pd
 from bayes_smp._shared.arrays import Bools, Floats, Ints
 from bayes_smp._shared.spelling import option, options
 from bayes_smp._shared.timeunits import SECONDS
+from bayes_smp._shared.zones import USUAL_ZONES, offset_zone, zone_of
 from bayes_smp.data.log import Log
 from bayes_smp.data.reading import dates
 from bayes_smp.data.reading.cell_values import read_numbers, written_seconds
@@ -20,7 +21,7 @@ from bayes_smp.data.reading.dates import DAY, OPEN_WORDS, WrittenMoments, day_nu
 from bayes_smp.data.reading.headers import header_unit, unit_of_numbers
 from bayes_smp.data.reading.notes import Notes
 from bayes_smp.data.reading.tables import Table
-from bayes_smp.errors import InputError, counted
+from bayes_smp.errors import Choice, InputError, Question, counted
 from bayes_smp.study.schema import Reading, Study
 
 EXCEL_ZERO = -25569 * DAY
@@ -67,7 +68,8 @@ class Axis:
         """Return the seconds of a written date, or NaN."""
         if not self.dated:  # A length of time is a moment that long after zero.
             return written_seconds(text)
-        written = dates.split_moments(pd.Series([unicodedata.normalize("NFKC", text)]))
+        cell = pd.Series([unicodedata.normalize("NFKC", text)])
+        written = dates.split_moments(cell, self.timezone)
         # The log's own order of day and month holds. Where it has none, the date must show its own.
         order = self.order or "ymd"
         if order == "ymd" and len(possible := dates.possible_orders(written.dates)) == 1:
@@ -82,24 +84,12 @@ class Axis:
         return float(wall[0])
 
 
-def _zone(name: str) -> dt.tzinfo:
-    """Find a zone by its name, or by a fixed offset such as UTC+09:00."""
-    if re.fullmatch(r"UTC[+-]\d\d:\d\d", name):
-        return dt.datetime.strptime(name, "UTC%z").tzinfo or dt.UTC
-    return ZoneInfo(name)
-
-
 def localised(wall: Floats, timezone: str, *, first: bool) -> Floats:
     """Convert wall-clock seconds to UTC, with NaN for a time that the clocks skipped.
 
     Of a time that the clocks showed twice, `first` says which is meant.
     """
-    try:
-        zone = _zone(timezone)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise InputError(
-            f"There is no time zone {timezone!r}. Give a name such as Europe/Warsaw."
-        ) from None
+    zone = zone_of(timezone)
     naive = pd.DatetimeIndex(pd.to_datetime(np.floor(wall), unit="s"))
     aware = naive.tz_localize(zone, ambiguous=np.full(wall.size, first), nonexistent="NaT")
     return wall + (aware.tz_convert(None) - naive).total_seconds().to_numpy()
@@ -120,7 +110,6 @@ def column_in_utc(
     A time in the repeated hour is the first, unless the order of the unit's rows or the row's own
     start (`not_before`) shows that it is the second.
     """
-    table.notes.chose("time zone", timezone)
     local_wall = np.where(local, wall, 0.0)
     first = localised(local_wall, timezone, first=True)
     second = localised(local_wall, timezone, first=False)
@@ -290,17 +279,17 @@ def read_written(
     for header in headers:
         typed = _as_datetimes(table, header, reading.time_format or "")
         if typed is None:
-            written[header] = dates.split_moments(table.figures(header))
+            written[header] = dates.split_moments(table.figures(header), reading.timezone)
         else:
             found[header] = _wall_times(typed)
     order = _date_order(table, written, reading.date_order)
     for header, moments in written.items():
         found[header] = WallTimes(moments.wall_seconds(order), moments.offset)
-    timezone = reading.timezone or _own_zone(table, headers)
+    timezone = reading.timezone or _typed_zone(table, headers) or _zone_of_offsets(found.values())
     return Axis(dated=True, order=order, timezone=timezone), found
 
 
-def _own_zone(table: Table, headers: list[str]) -> str | None:
+def _typed_zone(table: Table, headers: list[str]) -> str | None:
     """Name the time zone of typed columns. Dates that the user gives are in that zone too."""
     for header in headers:
         kind = table.cells[header].dtype
@@ -312,9 +301,47 @@ def _own_zone(table: Table, headers: list[str]) -> str | None:
         if name is None and (path := re.search(r"zoneinfo/(.+)'", str(kind.tz))):  # dateutil's
             name = path[1]
         if name and name != "UTC":
-            table.notes.chose("time zone", name)
             return str(name)
     return None
+
+
+def _zone_of_offsets(columns: Iterable[WallTimes]) -> str | None:
+    """Name the zone that the times' own offsets show. None stands for UTC, or for no offsets.
+
+    Where they change, it is a usual zone that changes likewise, or else the commonest offset.
+    """
+    wall, offset = np.concatenate([np.array(column) for column in columns], axis=1)
+    is_known = np.isfinite(wall) & np.isfinite(offset) & (np.abs(wall) < _EPOCH_RANGE[1])
+    if not offset[is_known].any():
+        return None
+    offsets, counts = np.unique(offset[is_known], return_counts=True)
+    if offsets.size > 1:
+        in_utc = pd.to_datetime((wall - offset)[is_known], unit="s", utc=True)
+        for name in USUAL_ZONES:
+            shift = in_utc.tz_convert(name).tz_localize(None) - in_utc.tz_localize(None)
+            if np.array_equal(shift.total_seconds(), offset[is_known]):
+                return name
+    return offset_zone(offsets[counts.argmax()])
+
+
+def likeliest_moments(table: Table, headers: list[str], reading: Reading) -> dict[str, Floats]:
+    """Read columns of dates as seconds without refusing any cell, which is then NaN.
+
+    It is for comparing rows. Where the order of day and month is open, the first possible is taken.
+    """
+    found = {}
+    written = {}
+    for header in headers:
+        typed = _as_datetimes(table, header, reading.time_format or "")
+        if typed is None:
+            written[header] = dates.split_moments(table.figures(header), reading.timezone)
+        else:
+            found[header] = _wall_times(typed).seconds
+    if written:
+        orders = [reading.date_order] if reading.date_order else _possible_orders(written)
+        for header, moments in written.items():
+            found[header] = moments.wall_seconds(orders[0]) - np.nan_to_num(moments.offset)
+    return found
 
 
 def _as_datetimes(table: Table, column: str, pattern: str) -> pd.Series | None:
@@ -342,14 +369,24 @@ def _wall_times(cells: pd.Series) -> WallTimes:
     return WallTimes(since_1970 / np.timedelta64(1, "s"), np.full(len(cells), offset))
 
 
+def _distinct_dates(written: dict[str, WrittenMoments]) -> list[str]:
+    found = {date for moments in written.values() for date in moments.dates}
+    return sorted(found - set(dates.OPEN_WORDS))
+
+
+def _possible_orders(written: dict[str, WrittenMoments]) -> list[str]:
+    """List the orders of day and month that the dates allow, the likeliest first."""
+    orders = dates.possible_orders(_distinct_dates(written))
+    likelier = _likelier_order(written, orders) if len(orders) > 1 else None
+    return sorted(orders, key=lambda order: order != likelier)
+
+
 def _date_order(table: Table, written: dict[str, WrittenMoments], stated: str | None) -> str:
     """Return the order that the user stated or the dates show. Refuse dates that leave it open."""
-    distinct = sorted(
-        {date for moments in written.values() for date in moments.dates} - set(dates.OPEN_WORDS)
-    )
-    orders = [stated] if stated else dates.possible_orders(distinct)
+    distinct = _distinct_dates(written)
+    orders = [stated] if stated else _possible_orders(written)
     if len(orders) > 1:
-        _refuse_unclear(table, written, orders)
+        _ask_date_order(table, written, orders)
     if swapped := dates.half_converted(distinct, orders[0]):
         _refuse_swapped(table, written, swapped)
     year_first = all(date[:4].isdigit() for date in distinct)
@@ -358,21 +395,16 @@ def _date_order(table: Table, written: dict[str, WrittenMoments], stated: str | 
     return stated or shown
 
 
-def _refuse_unclear(table: Table, written: dict[str, WrittenMoments], orders: list[str]) -> None:
-    cures = " or ".join(option("date_order", order) for order in orders)
-    likelier = _likelier_order(written, orders)
-    settings = {"date_order": likelier} if likelier else None
-    if settings:
-        cures += f"; {options(settings)} spaces the dates far more evenly"
+def _ask_date_order(table: Table, written: dict[str, WrittenMoments], orders: list[str]) -> None:
+    choices = [Choice(dates.ORDERS[order].capitalize(), {"date_order": order}) for order in orders]
     for column, moments in written.items():
         unclear = np.abs(moments.days(orders[0]) - moments.days(orders[1])) > 0
         if unclear.any():
-            table.refuse(
+            table.ask(
                 unclear,
                 column,
-                "could be read with the day or the month first",
-                f"No date in the log settles it. Give {cures}.",
-                settings=settings,
+                "could be read with the day or the month first, and no date in the log settles it",
+                Question("date_order", "In which order are the dates written?", tuple(choices)),
             )
 
 
@@ -397,7 +429,7 @@ def _likelier_order(written: dict[str, WrittenMoments], orders: list[str]) -> st
 def _refuse_swapped(table: Table, written: dict[str, WrittenMoments], swapped: str) -> None:
     for column, moments in written.items():
         if swapped in moments.dates:
-            table.refuse(
+            table.refuse_column(
                 moments.date_of == moments.dates.index(swapped),
                 column,
                 "may have its day and month swapped: only the days up to the 12th are in that "

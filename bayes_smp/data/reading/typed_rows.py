@@ -1,8 +1,7 @@
 """A table's rows as units, states and times: what every layout starts from."""
 
-import re
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,9 +15,8 @@ from bayes_smp.data.reading.cell_values import read_lengths, read_numbers
 from bayes_smp.data.reading.clock import RowTimes, is_time_of_day
 from bayes_smp.data.reading.headers import plain, unit_of_numbers
 from bayes_smp.data.reading.notes import Notes
-from bayes_smp.data.reading.roles import NO_COLUMN, Columns, with_whole_lengths
+from bayes_smp.data.reading.roles import Columns, with_whole_lengths
 from bayes_smp.data.reading.tables import Table
-from bayes_smp.data.reading.times import EXCEL_RANGE
 from bayes_smp.errors import InputError, require_known
 from bayes_smp.study.schema import Reading, Study
 
@@ -35,12 +33,6 @@ def direction(unit: Ints, time: Floats) -> float:
     as_filed = np.argsort(unit, kind="stable")
     steps = np.sign(np.diff(time[as_filed]))[continues(unit[as_filed])[1:]]
     return float(steps[steps != 0].mean()) if steps.any() else 1.0
-
-
-def repeat_share(unit: Ints, state: Ints, time: Floats) -> float:
-    """Return the share of rows that repeat the state before them, in order of `time`."""
-    order = np.lexsort((time, unit))
-    return float((continues(unit[order]) & continues(state[order])).mean())
 
 
 def sampling_step(unit: Ints, state: Ints, time: Floats, declared: bool = False) -> float | None:
@@ -94,23 +86,15 @@ def order_in_time(
         )
 
     copies = at_once & same_state
-    if len(table.places) > 1:  # The periods of several exports may overlap.
-        keys = pd.DataFrame({"unit": unit[order], "state": state[order], "time": time[order]})
-        within_a_file = keys.assign(part=table.part[order]).duplicated()
-        copies |= (keys.duplicated() & ~within_a_file).to_numpy()
     table.notes.count("duplicated", copies.sum())
     return order[~copies]
 
 
 _HALF_DAY = r"[ap]\.?m\.?"
 _TWELVE_HOUR_TIME = r"(.*\D)?(0?\d|1[0-2]):\d\d(:\d\d)?"
-_BARE_DATE = r"\d{1,4}[-./ ]\w{1,9}[-./ ]\d{1,4}\.?([t ]00:00(:00)?)?"
-_OF_AN_END = re.compile(
-    r"\b(end|ended|finish|finished|stop|restored|repaired|complet\w+|closed|back|up|resolved)\b"
-)
 
 
-def qualified(table: Table, columns: Columns, reading: Reading) -> tuple[Table, Columns]:
+def qualified(table: Table, columns: Columns, reading: Reading) -> Table:
     """Rewrite each column of times or lengths so that it can be read alone."""
     for role in ("start", "end"):
         if role not in columns:
@@ -118,13 +102,11 @@ def qualified(table: Table, columns: Columns, reading: Reading) -> tuple[Table, 
         if "date" in columns and not reading.time_format:
             table = _with_colons(table, columns[role], columns["date"], reading)
         table = _with_half_day(table, columns[role], columns.spare(table))
-    if "end" in columns and "end_date" not in columns and reading.end_date != NO_COLUMN:
-        columns = _with_end_date(table, columns)
     if "start" in columns and "date" in plain(columns["start"]).split() and not reading.time_format:
         _refuse_packed_dates(table, columns["start"])
     if "duration" in columns:
         table = with_whole_lengths(table, columns, reading)
-    return table, columns
+    return table
 
 
 def _with_colons(table: Table, column: str, date: str, reading: Reading) -> Table:
@@ -147,13 +129,6 @@ def _with_colons(table: Table, column: str, date: str, reading: Reading) -> Tabl
         clock = (padded.str[:2] + ":" + padded.str[2:]).mask(text == "", "")
         sure = text.str.match(r"0\d").any()
     else:
-        if largest < EXCEL_RANGE[0]:  # Larger numbers are Excel serials or epoch times.
-            table.notes.warn(
-                "unused-column",
-                f"The times are the plain numbers in {column!r}, and {date!r} was not used. If "
-                f"those numbers are lengths, give {as_lengths}; if they are the clock, "
-                f"{option('date', NO_COLUMN)} says so.",
-            )
         return table
     if not sure:
         example = clock[clock != ""].iloc[0]
@@ -178,31 +153,9 @@ def _with_half_day(table: Table, column: str, spare: list[str]) -> Table:
     return table.rewritten(column, joined, f"with AM or PM from {following!r}")
 
 
-def _with_end_date(table: Table, columns: Columns) -> Columns:
-    """Find the date of an end that is only a time of day.
-
-    Without one, each row is taken to end within a day of its start.
-    """
-    if "date" not in columns or not is_time_of_day(table, columns["end"]):
-        return columns
-    for header in columns.spare(table):
-        if not table.all_match(header, _BARE_DATE):
-            continue
-        if _OF_AN_END.search(plain(header)):
-            return columns.with_role("end_date", header)
-        if (table.text(header) != table.text(columns["date"])).any():
-            table.notes.warn(
-                "unused-column",
-                f"Each row was taken to end within a day of its start. If {header!r} is the date "
-                f"of its end, give it as {option('end_date')}; if not, "
-                f"{option('end_date', NO_COLUMN)} says so.",
-            )
-    return columns
-
-
 def _refuse_packed_dates(table: Table, column: str) -> None:
     if table.all_match(column, r"\d{6}"):
-        table.refuse(
+        table.refuse_column(
             (table.text(column) != "").to_numpy(bool),
             column,
             "could be a date in several orders",
@@ -226,6 +179,20 @@ class Rows:
     count: Ints | None = None  # how many like rows each stands for
     markers: tuple[str, ...] = ()  # the headers of a sheet that has a column for each state
     clock: RowTimes | None = None  # None where the rows have only lengths
+    came_from: Ints | None = None  # codes of the states that changes left; −1 for none
+    lengths: Floats | None = None  # seconds, where they were worked out from other columns
+    slack: Floats | None = None  # how far each true length may be from that
+
+    def taken(self, positions: Ints) -> "Rows":
+        """Return the rows at these positions."""
+        arrays = ("unit", "state", "leads_to", "censored", "age", "count", "came_from", "lengths")
+        chosen = {
+            name: values[positions]
+            for name in (*arrays, "slack")
+            if (values := getattr(self, name)) is not None
+        }
+        clock = self.clock and self.clock.taken(positions)
+        return replace(self, table=self.table.taken(positions), clock=clock, **chosen)
 
     @property
     def reading(self) -> Reading:
@@ -262,7 +229,8 @@ class Rows:
         """The unit of time in which the log was written, and so rounded."""
         if self.has_times and self.times.axis.is_excel:
             return "d"
-        return self.unit_of("duration" if "duration" in self.columns else "start")
+        roles = ("duration", "start", "last_working")
+        return self.unit_of(next(role for role in roles if role in self.columns))
 
     @cached_property
     def in_time_order(self) -> Ints:
@@ -308,6 +276,8 @@ class Rows:
 
     def durations(self, may_be_blank: bool = False) -> Floats:
         """Read the column of lengths, in seconds."""
+        if self.lengths is not None:
+            return self.lengths
         unit = self.unit_of("duration")
         self.notes.chose("plain durations", unit)
         lengths = read_lengths(
@@ -315,13 +285,19 @@ class Rows:
         )
         return lengths.in_seconds(SECONDS[unit])
 
+    def ends(self) -> Floats | None:
+        """Return each row's end, from its own column or its length, if rows have either."""
+        if self.times.end is not None or "duration" not in self.columns:
+            return self.times.end
+        return self.times.start + self.durations(may_be_blank=True)
+
     def unobserved_codes(self, states: Sequence[str]) -> Ints:
         """Return the positions of those states that stand for time when nobody watched."""
         given = [name for name in self.reading.unobserved if name != cell_values.BLANK]
         marked = {cell_values.BLANK, *self._known(given, states, "unobserved")}
         return np.flatnonzero([name in marked for name in states])
 
-    def _known(self, given: Collection[str], states: Sequence[str], setting: str) -> list[str]:
-        spelled = cell_values.spelled_as(given, states)
+    def _known(self, given: Sequence[str], states: Sequence[str], setting: str) -> list[str]:
+        spelled = cell_values.spelled_as(cell_values.rejoined(given, states), states)
         require_known(spelled, states, f"{self.source}, {option(setting)}")
         return spelled

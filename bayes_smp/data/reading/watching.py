@@ -34,15 +34,22 @@ class Placed:
     sampling_step: float | None = None  # in seconds, where the layout knows how coarse it is
     held: bool = False  # rows have no ends, so a unit's last row is merely taken to hold
     inspected: bool = False  # each stretch begins at an inspection, and not at a change
+    implied_slack: float = 0.0  # how far the length of the time between rows may be out
 
 
 def observed_span(rows: Rows, *times: Floats) -> Span:
     """Return the window. Where a side of it is open, the first or last of `times` stands in."""
     first = float(min(np.nanmin(column, initial=np.inf) for column in times))
     last = float(max(np.nanmax(column, initial=-np.inf) for column in times))
-    if not rows.reading.window:
+    reading = rows.reading
+    if not (reading.window or reading.as_of):
         return Span(first, last)
-    first, last = span_given(rows.reading.window, rows.times.axis, "window", Span(first, last))
+    axis = rows.times.axis
+    taken_at = axis.moment(reading.as_of, option("as_of")) if reading.as_of else np.inf
+    if reading.as_of:
+        last = taken_at
+    first, last = span_given(reading.window or ("", ""), axis, "window", Span(first, last))
+    last = min(last, taken_at)
     if first >= last:
         raise InputError(
             f"{rows.source}: the window ends before it starts, or lies outside the log. Check "
@@ -83,6 +90,7 @@ def watched_stretches(placed: Placed, rows: Rows) -> Stretches:
         zero=span.first,
         sampling_step=placed.sampling_step,
         count=copies[line.unit],
+        slack=np.where(line.row == IMPLIED, placed.implied_slack, 0.0),
     )
 
 

@@ -5,20 +5,21 @@ Totals by state give shares of time, but not the number, the order or the length
 
 import re
 from dataclasses import replace
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
 
 from bayes_smp._shared.arrays import Floats
-from bayes_smp._shared.spelling import option, options
+from bayes_smp._shared.spelling import option
 from bayes_smp._shared.timeunits import SECONDS, UNIT_OF
 from bayes_smp.data.reading import cell_values, dates, limits
 from bayes_smp.data.reading.cell_values import read_lengths, read_numbers
 from bayes_smp.data.reading.dates import OPEN_WORDS
-from bayes_smp.data.reading.headers import ROLES, folded, is_usual_name, plain
+from bayes_smp.data.reading.headers import folded
+from bayes_smp.data.reading.roles import NO_COLUMN, ROLES, named_headers
 from bayes_smp.data.reading.tables import Table, find_header
-from bayes_smp.errors import InputError, counted, listing
+from bayes_smp.errors import Choice, InputError, Question, listing
 from bayes_smp.study.schema import Reading, Study
 
 CALENDAR = "calendar"  # what the user gives as the whole time, where no column holds it
@@ -53,189 +54,46 @@ def _lengths(start: Floats) -> Floats | None:
     return None
 
 
-_NUMBER = r"[-+]?[\d.,]*\d(?:e[-+]?\d+)?|na|nan"
-_PERIOD_NAME = r"\b(?:date|day|week|month|quarter|year|period)\b"
-_PERIOD_CELL = r"\d{1,4}[-./]\w{1,9}(?:[-./]\d{1,4})?(?:[ t]00:00(?::00)?)?"
-_UP = r"\b(?:available|avail|up|uptime|operating|running|run|runtime|in service)\b"
-_DOWN = r"\b(?:unavailable|not available|down|downtime|outage|out of service)\b"
-_WHOLE = r"\b(?:total|period|calendar|scheduled|possible)\b"
-_DERIVED = r"\b(?:total|sum|scaled|weighted|mean|average|avg|max|longest|cumulative)\b"
-_PERIOD_HOURS = np.array([24, 168, 672, 696, 720, 744, 2160, 2184, 2208, 8760, 8784])
-_OF_STAYS = [role for role in ROLES if role != "unit"] + ["count", "age", "up_state"]
-_OF_A_CLOCK = ["window", "skip", "watch", "max_gap", "roster", "units", "layout"]
+OF_UP_TIME = r"\b(?:available|avail|up|uptime|operating|running|run|runtime|in service)\b"
+OF_DOWN_TIME = r"\b(?:unavailable|not available|down|downtime|outage|out of service)\b"
+_OF_STAYS = [role for role in ROLES if role not in ("unit", "date")]
+_OF_A_CLOCK = ["window", "as_of", "skip", "watch", "max_gap", "roster", "up_state", "layout"]
+TOTALS_ONLY = (
+    "The table holds totals, not stays. They give the shares of time, and how those vary from "
+    "period to period. They do not give the number, the order or the lengths of stays, so there "
+    "is no mean stay, MTBF, curve or fit, and each 'stay' counted here is only a total."
+)
 
 
-def _words(header: str) -> str:
+def spaced_words(header: str) -> str:
+    """Return a header's words in lower case, with one space between them."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", header)
     return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
 
 
-def _unit_in(header: str) -> str | None:
+def unit_in(header: str) -> str | None:
     """Return the unit of time that a header names, as in 'Hours available'."""
-    words = _words(re.sub(r"(?i)\d+[- ]?(?:hour|hr|h)\b|\bper \w+", "", header)).split()
+    words = spaced_words(re.sub(r"(?i)\d+[- ]?(?:hour|hr|h)\b|\bper \w+", "", header)).split()
     units = [UNIT_OF[word] for word in words if word in UNIT_OF and len(words) > 1]
     return next((unit for unit in units if unit in ("h", "min", "s", "d")), None)
-
-
-def _period_header(table: Table) -> str | None:
-    named = [h for h in table.cells.columns if re.fullmatch(_PERIOD_NAME, plain(h))]
-    dated = [
-        header
-        for header in table.cells.columns[:4]
-        if table.all_match(header, _PERIOD_CELL) and not table.all_match(header, _NUMBER)
-    ]
-    return next(iter([*dated, *named]), None)
-
-
-def refuse_if_totals(table: Table, study: Study) -> None:
-    """Name the settings that read a table which seems to hold totals for periods."""
-    reading = study.log
-    if any(getattr(reading, role) for role in ("state", "end", "up_state")):
-        return
-    headers = list(table.cells.columns)
-    if any(is_usual_name(header, role) for header in headers for role in ("state", "end")):
-        return
-    period = _period_header(table)
-    if period is None:
-        return
-    head = table[np.arange(len(table)) < 2000]
-    numbers = {
-        header: read_numbers(head, header, reading.decimal or _likely_mark(head))
-        for header in headers
-        if header != period
-        and not is_usual_name(header, "unit")
-        and not re.fullmatch(_PERIOD_NAME, plain(header))
-        and head.all_match(header, _NUMBER)
-    }
-    cure = _filling_a_period(numbers) or _part_and_whole(numbers) or _up_and_down(numbers)
-    if cure:
-        cure |= _unit_with_a_row_each_period(table, list(numbers), period, study)
-    cure = cure or _down_time_alone(table, numbers, period, study)
-    if cure:
-        if reading.input_unit:
-            cure.pop("input_unit", None)
-        raise InputError(
-            f"{table.source}: this seems to hold the total time in each state for each "
-            f"{period!r}, and no stays. Such totals give shares of time, but not the number, the "
-            f"order or the lengths of stays. Give {options(cure)}.",
-            cure=cure,
-        )
-
-
-def _likely_mark(table: Table) -> str:
-    return "comma" if table.separator == ";" else "point"
-
-
-def _filling_a_period(numbers: dict[str, Floats]) -> dict[str, Any] | None:
-    """Find neighbouring columns that add up to a day, a week or a month on nearly every row."""
-    headers = [header for header in numbers if not re.search(r"\btotal\b", _words(header))][:40]
-    for size in range(len(headers), 1, -1):
-        for first in range(len(headers) - size + 1):
-            chosen = headers[first : first + size]
-            total = np.nansum([numbers[header] for header in chosen], axis=0)
-            for unit in ("h", "min", "s"):
-                hours = total * SECONDS[unit] / SECONDS["h"]
-                fills = np.isclose(hours[:, None], _PERIOD_HOURS, rtol=0.005).any(axis=1)
-                if fills.mean() > 0.8 and _has_no_stranger(numbers, chosen):
-                    return {"time_in": chosen, "input_unit": unit}
-    return None
-
-
-def _has_no_stranger(numbers: dict[str, Floats], chosen: list[str]) -> bool:
-    """Tell that no column is itself the whole period, or a count that hides in the tolerance."""
-    total = np.nansum([numbers[header] for header in chosen], axis=0)
-    if any(np.array_equal(numbers[header], total) for header in chosen) and total.any():
-        return False
-    return not any(re.search(r"\b(?:count|number|outages|failures)\b", _words(h)) for h in chosen)
-
-
-def _part_and_whole(numbers: dict[str, Floats]) -> dict[str, Any] | None:
-    """Find the hours available, or down, beside the total hours. The largest total is the whole."""
-    timed = [header for header in numbers if _unit_in(header) or "time" in _words(header)]
-    wholes = [
-        header
-        for header in timed
-        if re.search(_WHOLE, _words(header)) and not re.search(f"{_UP}|{_DOWN}", _words(header))
-    ]
-    if not wholes:
-        return None
-    whole = max(wholes, key=lambda header: np.nansum(numbers[header]))
-    for pattern in (_UP, _DOWN):
-        parts = [
-            header
-            for header in timed
-            if re.search(pattern, _words(header))
-            and np.mean(numbers[header] > 1.001 * numbers[whole]) < 0.05
-        ]
-        if parts:
-            part = max(parts, key=lambda header: np.nansum(numbers[header]))
-            return {"time_in": [part], "total_time": whole}
-    return None
-
-
-def _up_and_down(numbers: dict[str, Floats]) -> dict[str, Any] | None:
-    """Find columns of time of which one is up and one is down, whatever they add up to."""
-    timed = [header for header in numbers if _unit_in(header) or _words(header).endswith("time")]
-    timed = [header for header in timed if not re.search(r"\btotal\b", _words(header))]
-    has_both = all(any(re.search(kind, _words(h)) for h in timed) for kind in (_UP, _DOWN))
-    return {"time_in": timed} if has_both and len(timed) > 1 else None
-
-
-def _down_time_alone(
-    table: Table, numbers: dict[str, Floats], period: str, study: Study
-) -> dict[str, Any] | None:
-    """Find the down time in each day, week or month. Unlike a list of outages, it is often 0."""
-    down = [header for header in numbers if _unit_in(header) and re.search(_DOWN, _words(header))]
-    parts = [header for header in down if not re.search(_DERIVED, _words(header))] or down[:1]
-    if not parts or (np.nansum([numbers[header] for header in parts], axis=0) == 0).mean() < 0.1:
-        return None
-    if period_seconds(table, period, study.log) is None:
-        return None
-    cure = {"time_in": parts, "total_time": CALENDAR}
-    if table.cells[period].is_unique or study.log.unit:
-        return cure
-    units = _units_of_periods(table, down, period, study)
-    return cure | {"unit": units[0]} if units else None
-
-
-def _units_of_periods(table: Table, used: list[str], period: str, study: Study) -> list[str]:
-    """List the columns whose values have at most one row for each period, the coarsest first."""
-    labels = _label_headers(table, study, used=[*used, period])
-    units = [header for header in labels if not table.cells.duplicated([header, period]).any()]
-    return sorted(units, key=lambda header: table.cells[header].nunique())
-
-
-def _unit_with_a_row_each_period(
-    table: Table, used: list[str], period: str, study: Study
-) -> dict[str, str]:
-    """Name the column of units, where the values show one that no usual header does."""
-    if table.cells[period].is_unique or study.log.unit:
-        return {}
-    units = _units_of_periods(table, used, period, study)
-    if not units or any(is_usual_name(header, "unit") for header in units):
-        return {}
-    return {"unit": units[0]}
 
 
 def from_totals(table: Table, study: Study) -> Table:
     """Return a row for each state in each period, with its 'state' and its 'duration'."""
     reading = study.log
     for setting in (*_OF_STAYS, *_OF_A_CLOCK):
-        if getattr(reading, setting):
+        if getattr(reading, setting) not in (None, (), NO_COLUMN):
             raise InputError(
                 f"{option('time_in')} reads totals, which have no stays and no clock, so "
                 f"{option(setting)} can do nothing. Leave it out; {option('where')} chooses rows."
             )
-    parts = [find_header(table, name, "time_in") for name in _listed(table, reading.time_in)]
-    period = _period_header(table)
+    names = cell_values.rejoined(reading.time_in, list(table.cells.columns))
+    parts = [find_header(table, name, "time_in") for name in names]
+    period = _period_header(table, reading)
     labels = _label_headers(table, study, used=[*parts, reading.total_time or "", period or ""])
     used = {folded(name or "") for name in (*parts, *labels, reading.total_time, period)}
     if others := [header for header in table.cells.columns if folded(header) not in used]:
         table.notes.chose("not in the totals", listing(others, 20))
-    if period and len(table.places) > 1 and labels:  # Two exports may share some periods.
-        repeated = table.cells.duplicated().to_numpy()
-        table.notes.count("duplicated", repeated.sum())
-        table = table[~repeated]
     seconds = _seconds_by_state(table, parts, study)
     is_known = seconds.notna().all(axis=1) & (seconds.sum(axis=1) > 0)
     table.notes.count("with no time", (~is_known).sum())
@@ -253,26 +111,19 @@ def from_totals(table: Table, study: Study) -> Table:
     return replace(table, cells=cells, rows=table.rows[positions], part=table.part[positions])
 
 
-def _listed(table: Table, names: tuple[str, ...]) -> tuple[str, ...]:
-    """Join again a header that was split at its own commas."""
-    whole = ", ".join(names)
-    return (whole,) if whole in table.cells.columns else names
+def _period_header(table: Table, reading: Reading) -> str | None:
+    return named_headers(table, reading).get("date", [None])[0]
 
 
 def _label_headers(table: Table, study: Study, used: list[str]) -> list[str]:
     """List the columns that name or describe the units."""
-    given = study.log.unit or ""
-    named = {plain(name) for name in (given, *given.split(","))}
+    named = named_headers(table, study.log).get("unit", [])
     return [
         header
         for header in table.cells.columns
         if header not in used
-        and not any(is_usual_name(header, role) for role in ROLES if role != "unit")
-        and (
-            plain(header) in named
-            or is_usual_name(header, "unit")
-            or table.sample(header).str.contains(r"^[^\d+.-]").mean() > 0.5
-        )
+        and header not in ("state", "duration")
+        and (header in named or table.sample(header).str.contains(r"^[^\d+.-]").mean() > 0.5)
     ]
 
 
@@ -281,7 +132,7 @@ def _seconds_by_state(table: Table, parts: list[str], study: Study) -> pd.DataFr
     reading = study.log
 
     def seconds_in(header: str, usual_unit: str | None) -> Floats:
-        unit = reading.input_unit or _unit_in(header) or usual_unit or study.time_unit
+        unit = reading.input_unit or unit_in(header) or usual_unit or study.time_unit
         lengths = read_lengths(table, header, reading.decimal, may_be_blank=True)
         return lengths.in_seconds(SECONDS[unit])
 
@@ -289,7 +140,7 @@ def _seconds_by_state(table: Table, parts: list[str], study: Study) -> pd.DataFr
     by_calendar = whole == CALENDAR and CALENDAR not in table.cells.columns
     if whole and not by_calendar:
         whole = find_header(table, whole, "total_time")
-    usual = next(filter(None, map(_unit_in, [*parts, whole or ""])), None)
+    usual = next(filter(None, map(unit_in, [*parts, whole or ""])), None)
     states = [_state_name(header) for header in parts]
     if len(set(states)) < len(states):
         states = parts
@@ -299,7 +150,7 @@ def _seconds_by_state(table: Table, parts: list[str], study: Study) -> pd.DataFr
             f"{option('time_in')} names one column, which gives no share. Name one for each "
             f"state, or the whole time with {option('total_time')}."
         )
-    is_down_time = all(re.search(_DOWN, _words(header)) for header in parts)
+    is_down_time = all(re.search(OF_DOWN_TIME, spaced_words(header)) for header in parts)
     if len(parts) > 1 or is_down_time:  # An empty cell is then no time in that state.
         table.notes.count("with an empty cell taken as no time", seconds.isna().any(axis=1).sum())
         seconds = seconds.fillna(0.0)
@@ -311,7 +162,7 @@ def _seconds_by_state(table: Table, parts: list[str], study: Study) -> pd.DataFr
     if (over := rest < -0.001 * total).any():
         table.refuse(
             over,
-            str(_period_header(table)) if by_calendar else whole,
+            str(_period_header(table, reading)) if by_calendar else whole,
             f"is less than the time in {listing(parts)}",
             "Correct the one or the other.",
         )
@@ -319,7 +170,7 @@ def _seconds_by_state(table: Table, parts: list[str], study: Study) -> pd.DataFr
         if len(parts) == 1:
             seconds.columns = pd.Index(["down"])
         other = "up"
-    elif len(parts) == 1 and re.search(_UP, _words(parts[0])):
+    elif len(parts) == 1 and re.search(OF_UP_TIME, spaced_words(parts[0])):
         seconds.columns = pd.Index(["up"])
         other = "down"
     else:
@@ -330,7 +181,7 @@ def _seconds_by_state(table: Table, parts: list[str], study: Study) -> pd.DataFr
 
 
 def _calendar_seconds(table: Table, study: Study) -> Floats:
-    period = _period_header(table)
+    period = _period_header(table, study.log)
     seconds = period_seconds(table, period, study.log) if period else None
     if seconds is None:
         raise InputError(
@@ -344,15 +195,11 @@ def _calendar_seconds(table: Table, study: Study) -> Floats:
 def _state_name(header: str) -> str:
     """Return a header without its unit of time, as 'Repair' from 'Repair (hours)'."""
     words = [word for word in re.findall(r"[^\W_]+", header) if word.casefold() not in UNIT_OF]
-    return " ".join(words) if words and _unit_in(header) else header
+    return " ".join(words) if words and unit_in(header) else header
 
 
 def _warn_of_totals(table: Table, seconds: pd.DataFrame, period: str | None) -> None:
-    message = (
-        "The table holds totals, not stays. They give the shares of time, and how those vary from "
-        "period to period. They do not give the number, the order or the lengths of stays, so "
-        "there is no mean stay, MTBF, curve or fit, and each 'stay' counted here is only a total."
-    )
+    message = TOTALS_ONLY
     if period:
         by_period = seconds.groupby(table.text(period).to_numpy()).sum()
         state = seconds.sum().idxmax()
@@ -366,114 +213,19 @@ def _warn_of_totals(table: Table, seconds: pd.DataFrame, period: str | None) -> 
 
 
 WIDE = "wide"
-_MOST_CODES = 12  # A table with more different numbers than this holds measurements.
-_MANY_COLUMNS = 12
-_NUMBER_CELL = r"[-+]?[\d.,]*\d(?:e[-+]?\d+)?"
-_MOMENT = r"\d{1,4}[-./]\w{1,9}[-./]\d{1,4}.*|\d\d?:\d\d.*"
+_MOST_CODES = 12  # A wide table with more different numbers than this holds measurements.
 _NO_VALUE = ("", "na", "n/a", "nan", "null", "#n/a")
-_OTHER_ROLES = [role for role in ROLES if role not in ("start", "date")]
-
-
-def refuse_if_wide(table: Table, reading: Reading) -> None:
-    """Name the settings that read a table which seems to have a column for each unit."""
-    if reading.up_state or any(getattr(reading, role) for role in _OTHER_ROLES):
-        return
-    headers = list(table.cells.columns)
-    if any(is_usual_name(header, role) for header in headers for role in _OTHER_ROLES):
-        return
-    times = _time_headers(table, reading)
-    units = [header for header in headers if header not in times]
-    if not times or len(units) < 2 or table.cells[times].head(2000).duplicated().mean() > 0.1:
-        return
-    if cell_values.marker_columns(table, times):  # These are a column for each state.
-        return
-    samples = [table.sample(header) for header in units]
-    if _are_numbers(samples):
-        is_wide = len(units) >= _MANY_COLUMNS or _are_named_alike(units)
-    else:
-        is_wide = _share_their_states(samples)
-    if is_wide:
-        _refuse_with_cure(table, reading, units)
-
-
-def _time_headers(table: Table, reading: Reading) -> list[str]:
-    given = [role for role in ("date", "start") if getattr(reading, role)]
-    named = [find_header(table, getattr(reading, role), role) for role in given]
-    leading = [
-        header
-        for header in table.cells.columns[:2]
-        if is_usual_name(header, "start")
-        or is_usual_name(header, "date")
-        or table.all_match(header, _MOMENT)
-    ]
-    return list(dict.fromkeys([*leading, *named]))
-
-
-def _are_named_alike(headers: list[str]) -> bool:
-    """Tell whether the headers differ only by a number or a last letter, as a fleet's names do."""
-    stems = {re.sub(r"\d+|[ _-][a-z]$", "", header.casefold()) for header in headers}
-    is_numbered = all(re.search(r"\d", header) for header in headers)
-    return len(stems) == 1 or (is_numbered and 2 * len(stems) <= len(headers))
-
-
-def _filled_values(samples: list[pd.Series]) -> pd.Series:
-    values = pd.Series(pd.concat(samples).unique())
-    return values[~values.isin(OPEN_WORDS)]
-
-
-def _are_numbers(samples: list[pd.Series]) -> bool:
-    values = _filled_values(samples)
-    return bool(len(values) and values.str.fullmatch(_NUMBER_CELL).mean() > 0.9)
-
-
-def _are_measurements(samples: list[pd.Series]) -> bool:
-    values = _filled_values(samples)
-    are_codes = len(values) <= _MOST_CODES and values.str.fullmatch(r"-?\d\d?(?:[.,]0+)?").all()
-    return _are_numbers(samples) and not are_codes
-
-
-def _share_their_states(samples: list[pd.Series]) -> bool:
-    """Tell whether the columns draw on one small set of names, and are not 'from' and 'to'."""
-    if len(_filled_values(samples)) > limits.MOST_STATES:
-        return False
-    if len(samples) == 2 and (samples[0] != samples[1]).mean() > 0.9:
-        return False
-    sets = [set(sample.unique()) - {""} for sample in samples]
-    columns_with = pd.Series([value for each in sets for value in each]).value_counts()
-    shared = set(columns_with.index[columns_with > 1])
-    return all(each & shared for each in sets if each) and bool(shared)
-
-
-def _refuse_with_cure(table: Table, reading: Reading, units: list[str]) -> NoReturn:
-    cure: dict[str, Any] = {"layout": WIDE}
-    message = (
-        f"{table.source}: this seems to have a column for each of {counted(len(units), 'unit')}, "
-        f"such as {listing(units[:3])}."
-    )
-    if reading.up_above is None and _are_measurements([table.sample(unit) for unit in units]):
-        cure["up_above"] = 0
-        message += (
-            " The cells are measurements, not states, so say above which number a unit is up."
-        )
-    if any(_has_no_value(table, unit).any() for unit in units):
-        cure["unobserved"] = list(dict.fromkeys([*reading.unobserved, cell_values.BLANK]))
-        message += " Empty cells are best taken as unobserved."
-    raise InputError(f"{message} Give {options(cure)}.", cure=cure)
-
-
-def _has_no_value(table: Table, column: str) -> pd.Series:
-    return table.text(column).str.lower().isin(_NO_VALUE)
 
 
 def from_unit_columns(table: Table, reading: Reading) -> Table:
     """Return a row for each unit at each time, with the columns 'unit' and 'state'."""
-    for role in _OTHER_ROLES:
-        if getattr(reading, role):
-            raise InputError(
-                f"With {option('layout', WIDE)}, each column but the time is a unit, and its cells "
-                f"are states. Leave out {option(role)}."
-            )
-    times = _time_headers(table, reading)
+    named = named_headers(table, reading)
+    if other := next((role for role in named if role not in ("start", "date")), None):
+        raise InputError(
+            f"With {option('layout', WIDE)}, each column but the time is a unit, and its cells "
+            f"are states. Leave out {option(other)}."
+        )
+    times = [header for (header,) in named.values()]
     units = [header for header in table.cells.columns if header not in times]
     if not times or not units:
         raise InputError(
@@ -481,42 +233,75 @@ def from_unit_columns(table: Table, reading: Reading) -> Table:
             f"unit. Name the first with {option('start')}."
         )
     limits.require_rows(len(table) * len(units), table.source)
-    if reading.up_above is not None:
-        states = _states_of_numbers(table, units, reading.up_above, reading.decimal)
-    elif _are_measurements([table.sample(unit) for unit in units]):
-        _refuse_with_cure(table, reading, units)
-    else:
-        states = [table.text(unit).mask(_has_no_value(table, unit), "") for unit in units]
-    state = pd.concat(states, ignore_index=True)
-    is_explained = cell_values.BLANK in reading.unobserved
-    if not is_explained and (state == "").any():
-        _refuse_with_cure(table, reading, units)
+    table = states_of_measurements(table, units, reading)
+    states = [table.text(unit).mask(_has_no_value(table, unit), "") for unit in units]
+    if cell_values.BLANK not in reading.unobserved:
+        _ask_about_empty_cells(table, dict(zip(units, states, strict=True)), reading)
 
     positions = np.tile(np.arange(len(table)), len(units))
-    cells = table.cells[times].iloc[positions].reset_index(drop=True)
-    if len(times) == 1 and not reading.start and not reading.date:
-        is_known = is_usual_name(times[0], "start") or is_usual_name(times[0], "date")
-        if not is_known:
-            cells.columns = pd.Index(["timestamp"])
-            table.notes.chose("timestamp", f"the column {times[0]!r}")
-    cells["unit"] = pd.array(units, "string[pyarrow]").repeat(len(table))
-    cells["state"] = state
+    long = replace(table, cells=table.cells[times]).taken(positions)
+    cells = long.cells.assign(
+        unit=pd.array(units, "string[pyarrow]").repeat(len(table)),
+        state=pd.concat(states, ignore_index=True),
+    )
     table.notes.chose("units", f"a column for each of {len(units):,}")
     table.notes.count("added, to give each unit its own", len(cells) - len(table))
-    return replace(table, cells=cells, rows=table.rows[positions], part=table.part[positions])
+    return replace(long, cells=cells)
 
 
-def _states_of_numbers(
-    table: Table, units: list[str], threshold: float, decimal: str | None
-) -> list[pd.Series]:
-    states = []
-    for unit in units:
-        values = read_numbers(table, unit, decimal)
+def _has_no_value(table: Table, column: str) -> pd.Series:
+    return table.text(column).str.lower().isin(_NO_VALUE)
+
+
+def _ask_about_empty_cells(table: Table, states: dict[str, pd.Series], reading: Reading) -> None:
+    empty = pd.DataFrame(states) == ""
+    if not empty.any(axis=None):
+        return
+    unwatched = Choice(
+        "Nobody knew the state", {"unobserved": [*reading.unobserved, cell_values.BLANK]}
+    )
+    unchanged = Choice("The state is as above", {"fill_down": list(states)})
+    is_sparse = empty.mean(axis=None) > 1 / 3 and not empty.iloc[0].any()
+    choices: tuple[Choice, ...]
+    choices = (unchanged, unwatched) if is_sparse else (unwatched, unchanged)
+    if set(states) <= set(reading.fill_down):
+        choices = (unwatched,)
+    first = str(empty.any().idxmax())
+    raise InputError(
+        table.fault(empty[first].to_numpy(bool), first, "gives no state"),
+        question=Question(
+            "empty_cells", "What does an empty cell mean?", choices, table.shown(list(table.cells))
+        ),
+    )
+
+
+def _hold_measurements(table: Table, headers: list[str]) -> bool:
+    """Tell whether columns hold quantities, and not a few whole numbers that stand for states."""
+    values = pd.Series(pd.concat([table.sample(header) for header in headers]).unique())
+    values = values[~values.isin(OPEN_WORDS)]
+    if values.empty or values.str.fullmatch(r"[-+]?[\d.,]*\d(?:e[-+]?\d+)?").mean() <= 0.9:
+        return False
+    are_whole = values.str.fullmatch(r"-?\d+(?:[.,]0+)?").all()
+    if len(headers) > 1:
+        return len(values) > _MOST_CODES or not are_whole
+    return len(values) > (limits.MOST_STATES if are_whole else _MOST_CODES)
+
+
+def states_of_measurements(table: Table, headers: list[str], reading: Reading) -> Table:
+    """Rewrite columns of numbers as 'up' above the threshold, and 'down' otherwise."""
+    threshold = reading.up_above
+    if threshold is None:
+        if not reading.up_state and _hold_measurements(table, headers):
+            _ask_threshold(table, headers)
+        return table
+    states = {}
+    for header in headers:
+        values = read_numbers(table, header, reading.decimal)
         missing = np.isnan(values)
-        if (bad := missing & ~_has_no_value(table, unit).to_numpy(bool)).any():
-            table.refuse(bad, unit, "is not a number", "Correct it, or empty the cell.")
+        if (bad := missing & ~_has_no_value(table, header).to_numpy(bool)).any():
+            table.refuse(bad, header, "is not a number", "Correct it, or empty the cell.")
         state = np.select([missing, values > threshold], ["", "up"], "down")
-        states.append(pd.Series(state, dtype="string[pyarrow]"))
+        states[header] = pd.array(state, "string[pyarrow]")
     table.notes.chose("states", f"'up' above {threshold:g}, and 'down' otherwise")
     table.notes.warn(
         "threshold",
@@ -524,4 +309,17 @@ def _states_of_numbers(
         "merely not needed is then down too, so the share that is up is of running, not of "
         "availability.",
     )
-    return states
+    return replace(table, cells=table.cells.assign(**states))
+
+
+def _ask_threshold(table: Table, headers: list[str]) -> NoReturn:
+    raise InputError(
+        f"{table.source}: the cells of {listing(headers, 3)} are measurements, not states.",
+        question=Question(
+            "up_above",
+            "Above which number is a unit up?",
+            (Choice("Above 0", {"up_above": 0}),),
+            table.shown(headers),
+            typed="a number",
+        ),
+    )

@@ -22,6 +22,8 @@ Grid = list[list[Any]]
 _UNCALCULATED = "(a formula with no saved value)"
 _UNCERTAIN = "(59 or 60 days: save the file as xlsx to tell which)"
 _CELL = re.compile(rb"<(?:\w+:)?c\s([^>]*?)(?<!/)>(.*?)</(?:\w+:)?c>", re.DOTALL)
+_FAR_CELL = re.compile(rb' r="([A-Z]{2,3})\d+"[^>]*(?<!/)>')
+_FILLED_ROW = re.compile(rb' r="[A-Z]{1,3}(\d+)"[^>]*(?<!/)>')
 _VALUE = re.compile(rb"<(?:\w+:)?v(?:\s[^>]*)?>([^<]+)<")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]")
 _ZERO_1904 = dt.datetime(1904, 1, 1)
@@ -41,6 +43,7 @@ class Worksheet(NamedTuple):
     name: str
     rows: Grid
     visibility: str  # "visible", "hidden", or "very hidden": one that Excel's menus do not show
+    problem: str | None = None  # why it cannot be read, which matters only if it is asked for
 
 
 def read_workbook(content: bytes, place: str, notes: Notes) -> list[Worksheet]:
@@ -52,21 +55,17 @@ def read_workbook(content: bytes, place: str, notes: Notes) -> list[Worksheet]:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         package = _Package(content)
         for about in book.sheets_metadata:
-            sheet = book.get_sheet_by_name(about.name)
-            limits.require_rows(sheet.total_height, place, sheet.total_width)
-            rows = sheet.to_python(skip_empty_area=False)
-            if package.counts_from_1904:
-                _restore_lengths_from_1904(rows)
-            _restore_from_xml(rows, package.sheet_xml(about.name), place, notes)
-            if content[:2] != b"PK":
-                _mark_doubled_days(rows)
-            _fill_merged(rows, sheet.merged_cell_ranges or [])
             visibility = "visible"
             if about.visible == SheetVisibleEnum.Hidden:
                 visibility = "hidden"
             elif about.visible == SheetVisibleEnum.VeryHidden:
                 visibility = "very hidden"
-            sheets.append(Worksheet(about.name, rows, visibility))
+            try:
+                rows = _rows_of(book, package, about.name, place, notes)
+            except InputError as error:
+                sheets.append(Worksheet(about.name, [], visibility, str(error)))
+            else:
+                sheets.append(Worksheet(about.name, rows, visibility))
     except (CalamineError, zipfile.BadZipFile) as error:
         raise InputError(
             f"{place}: the workbook is damaged or has a password ({error}). Save it again without "
@@ -81,11 +80,51 @@ def read_workbook(content: bytes, place: str, notes: Notes) -> list[Worksheet]:
     return sheets
 
 
+def _rows_of(book: Any, package: "_Package", name: str, place: str, notes: Notes) -> Grid:
+    """Read one sheet. Its size is looked at first, since Calamine allocates its whole rectangle."""
+    xml = package.sheet_xml(name)
+    of_sheet = f"{place}, sheet {name!r}"
+    _require_compact(xml, of_sheet)
+    sheet = book.get_sheet_by_name(name)
+    limits.require_rows(sheet.total_height, of_sheet, sheet.total_width)
+    try:
+        rows = sheet.to_python(skip_empty_area=False)
+    except (OverflowError, ValueError) as error:
+        raise InputError(
+            f"{of_sheet}: a cell holds a date or a length of time that is far too large ({error}). "
+            "Correct it, or format it as a number."
+        ) from None
+    if package.counts_from_1904:
+        _restore_lengths_from_1904(rows)
+    _restore_from_xml(rows, xml, place, notes)
+    if not package.is_zipped:
+        _mark_doubled_days(rows)
+    _fill_merged(rows, sheet.merged_cell_ranges or [])
+    return rows
+
+
+def _require_compact(xml: bytes, place: str) -> None:
+    """Refuse a sheet whose filled cells span more than the limit, as a stray one makes them do."""
+    from openpyxl.utils.cell import column_index_from_string
+
+    letters = {found[1] for found in _FAR_CELL.finditer(xml)}
+    if not letters:
+        return
+    last_column = max(letters, key=lambda name: (len(name), name)).decode()
+    last_row = max(int(found[1]) for found in _FILLED_ROW.finditer(xml))
+    if last_row * column_index_from_string(last_column) > limits.MOST_CELLS:
+        raise InputError(
+            f"{place}: its cells reach as far as {last_column}{last_row}. Delete any stray cell "
+            "that lies outside the table."
+        )
+
+
 class _Package:
     """What a workbook's own bytes say, beyond the values of its cells."""
 
     def __init__(self, content: bytes) -> None:
         self._archive = zipfile.ZipFile(io.BytesIO(content)) if content[:2] == b"PK" else None
+        self.is_zipped = self._archive is not None
         book = self._part("xl/workbook.xml")
         if self._archive:
             self.counts_from_1904 = bool(re.search(rb"date1904=[\"'](1|true)", book))

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from bayes_smp.data.reading.best_reading import likely_roles
 from small_logs import described, doubts, hours, read_rows
 
 import bayes_smp as smp
-from bayes_smp.data.reading.best_reading import likely_roles
 from bayes_smp.data.reading.reader import table_of
 from bayes_smp.data.reading.row_reading import rows_of
 from bayes_smp.study.options import with_options

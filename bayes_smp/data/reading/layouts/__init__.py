@@ -1,1 +1,1 @@
-"""What a row means: one module for each layout, behind one contract."""
+"""What each kind of row becomes: stays on a clock, or stays put end to end."""

@@ -1,4 +1,4 @@
-"""A row for each stay, with its length, in the order in which they happened."""
+"""A row for each stay, with its length, in the order in which they happened; and totals."""
 
 from dataclasses import replace
 
@@ -8,32 +8,19 @@ import pandas as pd
 from bayes_smp._shared.arrays import Bools, Floats, Ints
 from bayes_smp._shared.spelling import option
 from bayes_smp._shared.timeunits import SECONDS
-from bayes_smp.data.reading.layouts.layout_contract import Layout
+from bayes_smp.data.reading.lifetimes import say_that_all_ended
 from bayes_smp.data.reading.spells import Stretches
 from bayes_smp.data.reading.timeline import Pieces, Span, outside_skips, span_given
 from bayes_smp.data.reading.times import Axis
 from bayes_smp.data.reading.typed_rows import Rows, continues
+from bayes_smp.data.reading.watching import observed_span
+from bayes_smp.data.reading.wide_tables import TOTALS_ONLY
 from bayes_smp.errors import InputError, counted
 
-_LEAST_TIED_LIVES = 3
 _NEED_A_CLOCK = ("up_state", "max_gap", "priority", "roster")
 
 
-def fits(rows: Rows) -> bool:
-    """Tell whether the rows have lengths, and no times fine enough to place them."""
-    if not rows.has_times:
-        return True
-    if "duration" not in rows.columns:
-        return False
-    if rows.reading.layout == "durations":
-        return True
-    if rows.reading.up_state or rows.reading.layout not in (None, "intervals"):
-        return False
-    starts = pd.DataFrame({"unit": rows.unit.codes, "start": rows.times.start})
-    return bool(starts.duplicated().mean() > 0.2)
-
-
-def arrange(rows: Rows) -> Stretches:
+def durations(rows: Rows) -> Stretches:
     """Put each unit's rows end to end. Dates too coarse to place them still put them in order."""
     _refuse_settings_of_a_clock(rows)
     size = len(rows.table)
@@ -88,6 +75,8 @@ def arrange(rows: Rows) -> Stretches:
         censored=censored,
         leads_to=leads_to,
         count=count,
+        slack=None if rows.slack is None else rows.slack[order],
+        sampling_step=None if rows.slack is None else 0.0,
     )
     if rows.reading.window or rows.reading.skip:
         stretches = _watched(stretches, rows)
@@ -103,33 +92,16 @@ def _last_rows(rows: Rows, same_unit: Bools) -> Bools:
     A table with one row for each unit is no history but a list of lengths, and those are whole.
     """
     if not same_unit.any():
-        rows.notes.chose("lengths", f"all ended; {option('ended')} names a column that says which")
-        _doubt_lives_ended(rows)
+        say_that_all_ended(rows)
         return np.zeros(same_unit.size, bool)
     return ~np.roll(same_unit, -1)
-
-
-def _doubt_lives_ended(rows: Rows) -> None:
-    """Warn if many lives of one state share the greatest length, as where a test was stopped."""
-    lengths = rows.durations()
-    tied = int(rows.counts[lengths == lengths.max()].sum())
-    others = pd.Series(rows.counts).groupby(lengths).sum().iloc[:-1]
-    most_other_ties = max(others, default=0)  # Rounding makes ties at every length.
-    if len(rows.states) == 1 and tied >= _LEAST_TIED_LIVES and tied > 2 * most_other_ties:
-        rows.notes.warn(
-            "unseen-ends",
-            f"Every row was taken as a stay that ended, but {tied:,} of them share the greatest "
-            "length, as if watching had stopped then. If so, add a column that is 1 for a stay "
-            f"that ended and 0 for one that went on, and name it with {option('ended')}.",
-            likely=True,
-        )
 
 
 def _watched(whole: Stretches, rows: Rows) -> Stretches:
     """Apply the window and the skips, on a clock that starts with each unit's first row."""
     reading = rows.reading
-    axis = Axis(scale=SECONDS[rows.unit_of("duration")])
-    rows.notes.chose("times", f"in {rows.unit_of('duration')} from each unit's first row")
+    axis = Axis(scale=SECONDS[rows.written_unit])
+    rows.notes.chose("times", f"in {rows.written_unit} from each unit's first row")
     end = pd.Series(whole.duration).groupby(whole.unit.codes).cumsum().to_numpy()
     start = np.where(continues(whole.unit.codes), np.roll(end, 1), 0.0)
     pieces = Pieces(np.arange(end.size), start, end)
@@ -190,10 +162,50 @@ def _refuse_settings_of_a_clock(rows: Rows) -> None:
             )
 
 
-LAYOUT = Layout(
-    name="durations",
-    description="a row for each stay",
-    asked_as=("durations",),
-    fits=fits,
-    arrange=arrange,
-)
+def totals(rows: Rows) -> Stretches:
+    """Let each total be time in its state, of which neither a start nor an end was seen."""
+    lengths = rows.durations()
+    order = np.argsort(rows.unit.codes, kind="stable")
+    order = order[lengths[order] > 0]
+    is_watched = ~rows.state.categories.isin(rows.reading.unobserved)[rows.state.codes[order]]
+    rows.notes.add_time("unobserved", lengths[order[~is_watched]].sum())
+    order = order[is_watched]
+    return Stretches(
+        unit=rows.unit[order],
+        state=rows.state[order],
+        start=np.full(order.size, np.nan),
+        duration=lengths[order],
+        row=rows.table.rows[order],
+        follows=np.zeros(order.size, bool),
+        cut=np.ones(order.size, bool),
+        censored=np.ones(order.size, bool),
+        leads_to=np.full(order.size, -1),
+    )
+
+
+def shift_totals(rows: Rows) -> Stretches:
+    """Add to the time that was lost within each shift the rest of the shift, as up time."""
+    start = rows.times.start
+    end = rows.times.end
+    if end is None or "duration" not in rows.columns:
+        raise InputError(
+            f"{rows.source}: a shift needs its start, its end and the time lost in it. Name them "
+            f"with {option('start')}, {option('end')} and {option('duration')}."
+        )
+    lost = np.nan_to_num(rows.durations(may_be_blank=True))
+    by_shift = pd.Series(lost).groupby([rows.unit.codes, start])
+    rest = end - start - by_shift.transform("sum").to_numpy()
+    if (over := ~(rest >= 0)).any():
+        rows.table.refuse(over, rows.columns["duration"], "does not fit its shift", "Correct it.")
+    span = observed_span(rows, start, end)
+    inside = np.flatnonzero((start >= span.first) & (start < span.last))
+    rows.notes.count("outside the window", start.size - inside.size)
+    opening = inside[by_shift.cumcount().to_numpy()[inside] == 0]
+    both = rows.taken(np.append(inside, opening))
+    state = np.asarray(both.state, object)
+    state[inside.size :] = rows.reading.up_state
+    rows.notes.warn(
+        "totals-only", f"{TOTALS_ONLY} Time outside the shifts is not counted.", effect=1.0
+    )
+    lengths = np.append(lost[inside], rest[opening])
+    return totals(replace(both, state=pd.Categorical(state), lengths=lengths))

@@ -5,14 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_smp._shared.arrays import Floats
-from bayes_smp._shared.spelling import option, options
+from bayes_smp._shared.spelling import option
 from bayes_smp._shared.timeunits import SECONDS, human
 from bayes_smp.data.reading.dates import DAY
-from bayes_smp.data.reading.layouts.layout_contract import Layout
 from bayes_smp.data.reading.placing import (
     first_stays_cut,
     from_start_to_end,
-    instants,
+    joined_at_midnight,
     row_ends,
     without_overlaps,
 )
@@ -22,48 +21,16 @@ from bayes_smp.data.reading.typed_rows import Rows
 from bayes_smp.data.reading.watching import Placed, observed_span
 
 
-def fits(rows: Rows) -> bool:
-    """Tell whether the rows have ends, or the user says that they should."""
-    if rows.reading.layout:
-        return rows.reading.layout in ("intervals", "durations")
-    return "end" in rows.columns or "duration" in rows.columns
-
-
-def arrange(rows: Rows) -> Placed:
+def intervals(rows: Rows) -> Placed:
     """Place each row from its start to its end."""
     end = row_ends(rows)
     span = observed_span(rows, rows.times.start, end)
     line = from_start_to_end(rows, end, span)
-    if instants(rows, end).any():
-        _warn_of_time_between_notes(rows, line)
-    line = line.closed_up(_tolerance(rows, line))
+    line = joined_at_midnight(line, rows).closed_up(_tolerance(rows, line))
     line = replace(line, cut=first_stays_cut(rows, line))
     line = without_overlaps(line, rows)
     _warn_of_unseen_ends(rows, line)
     return Placed(line, span, units=rows.unit.dtype, states=rows.state.dtype)
-
-
-def _up_state_cure(rows: Rows) -> dict[str, str]:
-    """Offer a name for the time between the rows that no state has already."""
-    is_taken = "up" in map(str.casefold, rows.states)
-    return {"up_state": "Between" if is_taken else "Up"}
-
-
-def _warn_of_time_between_notes(rows: Rows, line: Timeline) -> None:
-    """Warn of a list of notes and stops, in which most of the time is in no row."""
-    between = np.nansum(line.gap_before.clip(min=0))
-    covered = (line.end - line.start).sum()
-    if between > covered:
-        cure = _up_state_cure(rows)
-        rows.notes.warn(
-            "notes-and-stops",
-            "Some kinds of row mark only an instant, and most of the time is in no row, so the "
-            "shares are of the other rows' time alone. If those are stops, name the state between "
-            f"them with {options(cure)}.",
-            cure=cure,
-            likely=True,
-            effect=float(between / (between + covered)),
-        )
 
 
 def _warn_of_unseen_ends(rows: Rows, line: Timeline) -> None:
@@ -98,12 +65,3 @@ def _rounding_tolerance(rows: Rows, line: Timeline, gaps: Floats) -> float:
     length_step = find_step(line.end - line.start, unit_seconds)
     start_step = find_step(line.start - line.start.min(), unit_seconds)
     return 1.001 * max(length_step, start_step) + line.noise
-
-
-LAYOUT = Layout(
-    name="intervals",
-    description="a start and an end on each row",
-    asked_as=("intervals",),
-    fits=fits,
-    arrange=arrange,
-)

@@ -1,46 +1,43 @@
 """A row for each outage. A unit is up whenever it is in none."""
 
 from dataclasses import replace
+from datetime import date
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
 
 from bayes_smp._shared.spelling import option
+from bayes_smp._shared.timeunits import SECONDS
 from bayes_smp.data.reading import cell_values
-from bayes_smp.data.reading.headers import header_unit
-from bayes_smp.data.reading.layouts.layout_contract import Layout
+from bayes_smp.data.reading.dates import DAY
 from bayes_smp.data.reading.placing import (
     from_start_to_end,
+    joined_at_midnight,
     row_ends,
     until_the_next_row,
     without_overlaps,
 )
 from bayes_smp.data.reading.roster import absent_units
-from bayes_smp.data.reading.timeline import IMPLIED, Span, Timeline
+from bayes_smp.data.reading.spells import find_step
+from bayes_smp.data.reading.timeline import IMPLIED, Span, Timeline, as_setting
 from bayes_smp.data.reading.typed_rows import Rows
 from bayes_smp.data.reading.watching import Placed, observed_span
-from bayes_smp.errors import InputError
+from bayes_smp.errors import Choice, InputError, Question
+from bayes_smp.study.schema import OPEN_SIDE
 
 
-def fits(rows: Rows) -> bool:
-    """Tell whether the user has named the state between the rows."""
-    return bool(rows.reading.up_state)
-
-
-def arrange(rows: Rows) -> Placed:
+def outages(rows: Rows) -> Placed:
     """Place the outages, and add the up state and the units that never failed."""
     reading = rows.reading
-    if reading.layout in ("changes", "samples", "inspections"):
-        raise InputError(
-            f"{rows.source}: {option('up_state')} is for rows that have an end or a length, which "
-            f"{option('layout', reading.layout)} does not use. Leave one of them out."
-        )
     (up,) = cell_values.spelled_as([cell_values.clean(reading.up_state)], rows.states)
-    outages, span = _placed_outages(rows, up)
-    outages = outages.closed_up(outages.noise)
+    line, span = _placed_outages(rows, up)
+    if span.first == span.last and rows.times.axis.dated:
+        _ask_for_the_period(rows)
+    line = joined_at_midnight(line, rows).closed_up(line.noise)
     if reading.window and reading.first_spell != "whole":
-        outages = replace(outages, cut=outages.start <= span.first)
-    outages = without_overlaps(outages, rows)
+        line = replace(line, cut=line.start <= span.first)
+    line = without_overlaps(line, rows)
 
     states = rows.states if up in rows.states else [*rows.states, up]
     units = [*rows.unit.categories, *absent_units(rows)]
@@ -50,10 +47,55 @@ def arrange(rows: Rows) -> Placed:
             "The units were taken to be watched from the first outage to the end of the last. "
             f"Give the true period with {option('window', 'START', 'END')}.",
         )
-    line = _with_up_time(outages, states.index(up), len(units), span, _closes_the_log(rows, span))
+    line = _with_up_time(line, states.index(up), len(units), span, _closes_the_log(rows, span))
     if reading.first_spell == "whole":
         line = replace(line, cut=line.cut & line.same_unit)
     return Placed(line, span, units=pd.CategoricalDtype(units), states=pd.CategoricalDtype(states))
+
+
+def _ask_for_the_period(rows: Rows) -> NoReturn:
+    until_today = Choice("From its first row until today", {"window": ["start", str(date.today())]})
+    question = Question(
+        "dates",
+        "Which dates does the export cover?",
+        (until_today,),
+        rows.table.shown(list(rows.columns.values())),
+        typed="two others, such as '2025-01-01 to 2025-07-01'",
+    )
+    raise InputError(f"{rows.source}: its rows show only one moment.", question=question)
+
+
+def daily_outages(rows: Rows) -> Placed:
+    """Spread each unit's stops evenly through their day, since no time of day is known.
+
+    Their number and lengths are as written. The time between two is known only to within a day.
+    """
+    lengths = rows.durations()
+    day = rows.times.start
+    by_day = pd.Series(lengths).groupby([rows.unit.codes, day])
+    gap = (DAY - by_day.transform("sum")).clip(lower=0) / by_day.transform("size")
+    start = (day + gap * (by_day.cumcount() + 0.5) + by_day.cumsum() - lengths).to_numpy()
+    first, last = rows.reading.window or ("", "")
+    if first in OPEN_SIDE:
+        first = as_setting(day.min(), rows.times)
+    if last in OPEN_SIDE and not rows.reading.as_of:
+        last = as_setting(day.max() + DAY, rows.times)
+    whole_days = rows.reading.model_copy(update={"window": (first, last)})
+    rows.notes.warn(
+        "no-time-of-day",
+        "The stops have a date but no time of day, so they were spread evenly through it. The "
+        "time down is exact. Times between stops are known only to a day, and service hours "
+        "cannot be told from other hours.",
+    )
+    placed = outages(
+        replace(
+            rows,
+            study=rows.study.model_copy(update={"log": whole_days}),
+            clock=replace(rows.times, start=start),
+        )
+    )
+    step = find_step(lengths, SECONDS[rows.written_unit])
+    return replace(placed, sampling_step=step, implied_slack=DAY)
 
 
 def _placed_outages(rows: Rows, up: str) -> tuple[Timeline, Span]:
@@ -64,22 +106,8 @@ def _placed_outages(rows: Rows, up: str) -> tuple[Timeline, Span]:
         line = until_the_next_row(rows, span)
         return line[line.state != rows.states.index(up)], span
     end = row_ends(rows)
-    if "duration" in rows.columns and rows.times.axis.dated:
-        _warn_of_assumed_unit(rows)
     span = observed_span(rows, rows.times.start, end)
     return from_start_to_end(rows, end, span), span
-
-
-def _warn_of_assumed_unit(rows: Rows) -> None:
-    """Warn of lengths without a unit: it decides the shares, and nothing else would show a slip."""
-    column = rows.columns["duration"]
-    plain_numbers = rows.table.sample(column).str.fullmatch(r"[\d.,]+").any()
-    if plain_numbers and not (rows.reading.input_unit or header_unit(column)):
-        rows.notes.warn(
-            "time-format",
-            f"The lengths in {column!r} name no unit, and were taken to be in "
-            f"{rows.unit_of('duration')}. Say which with {option('input_unit')}.",
-        )
 
 
 def _closes_the_log(rows: Rows, span: Span) -> int | None:
@@ -128,11 +156,3 @@ def _with_up_time(
     )
     has_just_begun = (unit == returning) & (start == span.last) & (end == span.last)
     return Timeline.join(outages, up_time[(end > start) | has_just_begun]).sorted()
-
-
-LAYOUT = Layout(
-    name="outages",
-    description="a list of outages, with up time between them",
-    fits=fits,
-    arrange=arrange,
-)
