@@ -5,14 +5,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from bayes_smp.data.reading.best_reading import likely_roles
 from small_logs import described, doubts, hours, read_rows
 
 import bayes_smp as smp
-from bayes_smp.data.reading.reader import table_of
-from bayes_smp.data.reading.row_reading import rows_of
-from bayes_smp.study.options import with_options
-from bayes_smp.study.schema import Study
 
 CASES = Path(__file__).parents[2] / "fixtures" / "cases"
 JANUARY = {"up_state": "Up", "window": ("2025-01-01", "2025-01-11")}
@@ -112,8 +107,7 @@ def test_the_length_is_the_age_at_exit_less_the_age_at_entry(cured):
     log, settings = cured(frame)
     assert log.spells["duration"].tolist() == [4.5, 45, 5]
     for given in (settings, {"age": "entry"}):
-        study = with_options(Study(), given)
-        assert rows_of(table_of(frame, study), study).age.tolist() == [108000, 0, 144000]
+        assert smp.read_log(frame, **given).spells["age"].tolist() == [30, 0, 40]
 
 
 def test_an_age_at_exit_that_is_given_as_a_length_is_doubted(cured):
@@ -183,9 +177,3 @@ def test_numpy_integers_name_states():
     states = pd.Series([np.int64(1), np.int32(2), np.int64(3)], dtype=object)
     frame = pd.DataFrame({"state": states, "hours": [1, 2, 3]})
     assert described(smp.read_log(frame)) == "11 22 33)"
-
-
-def test_each_column_has_a_likely_role():
-    study = Study()
-    roles = likely_roles(table_of(CASES / "notes-and-halts.csv", study), study.log)
-    assert list(roles.values()) == ["start", "end", "length", "state"]

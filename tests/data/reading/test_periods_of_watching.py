@@ -1,6 +1,5 @@
 """Each unit's own periods of watching, and which stays count as completed."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +10,7 @@ from hypothesis import strategies as st
 from small_logs import described, hours, intervals, read_rows
 
 import bayes_smp as smp
-from bayes_smp.data.reading.reader import log_of, table_of
-from bayes_smp.data.reading.row_reading import rows_of
 from bayes_smp.data.sightings import present_of
-from bayes_smp.study.schema import Reading, Study
 
 CASES = Path(__file__).parents[2] / "fixtures" / "cases"
 
@@ -79,8 +75,7 @@ def test_a_roster_overrides_watch_and_a_retired_unit_is_not_present(write):
 def test_a_roster_ends_a_record_of_changes(write):
     roster = write("unit,retired\na,20\nb,\n", "roster.csv")
     path = write("unit,state,start\na,U,0\na,D,5\na,U,6\nb,U,1\nb,D,50\n")
-    rows = rows_of(table_of(path, Study()), Study())
-    log = log_of(replace(rows, study=Study(log=Reading(roster=roster))))
+    log = smp.read_log(path, roster=roster)
     assert described(log) == "U5 D1 U14) U49 D0)"
     assert present_of(log).unit.tolist() == [1]
 

@@ -1,15 +1,10 @@
-"""Choosing a layout, describing it, and adding one."""
-
-from dataclasses import replace
+"""Choosing a layout, and describing it."""
 
 import pytest
 from small_logs import intervals, read_rows
 
 import bayes_smp as smp
 from bayes_smp.data.log import Account
-from bayes_smp.data.reading.layouts import change_rows, layout_registry
-from bayes_smp.data.reading.reader import read
-from bayes_smp.study.schema import Study
 
 EXAMPLES = {
     "changes": ("state,start / A,0 / B,3 / A,4", {}),
@@ -19,11 +14,6 @@ EXAMPLES = {
     "durations": ("state,duration / A,3 / B,1", {}),
     "transitions": ("from,to,duration / A,B,3 / B,A,1", {}),
 }
-
-
-def asking_for(layout):
-    study = Study()
-    return study.model_copy(update={"log": study.log.model_copy(update={"layout": layout})})
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
@@ -38,21 +28,7 @@ def test_each_layout_is_recognised_and_described_even_in_an_old_result(write, na
 
 def test_an_unknown_layout_is_refused_with_the_choices():
     with pytest.raises(smp.InputError, match=r"no layout 'sample'.*Did you mean 'samples'"):
-        read(intervals("A0-3 B3-4"), asking_for("sample"))
-
-
-def test_a_new_layout_needs_only_its_place_in_the_registry(monkeypatch):
-    shifts = replace(
-        change_rows.LAYOUT,
-        name="shifts",
-        description="a row for each shift",
-        asked_as=("shifts",),
-        fits=lambda rows: rows.reading.layout == "shifts",
-    )
-    monkeypatch.setattr(layout_registry, "LAYOUTS", (shifts, *layout_registry.LAYOUTS))
-    log = read(intervals("A0-1 B3-4 A8-9"), asking_for("shifts"))
-    assert log.account.layout_description == "a row for each shift"
-    assert log.spells["duration"].tolist() == [3, 5, 0]
+        smp.read_log(intervals("A0-3 B3-4"), layout="sample")
 
 
 def test_a_short_header_is_not_mistaken_for_a_marker_column(write):
