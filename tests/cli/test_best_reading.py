@@ -19,7 +19,6 @@ FIRST_RUNS = {
     "notes-and-halts.csv": ("", {"Halt": 0.25}),
     "two-sites.csv": ("--up-state Up --window 2025-06-01 2025-06-11", {"down": 0.225}),
     "unnamed-unit.csv": ("--up-state Up --window 2025-01-01 2025-01-11", {"down": 0.1}),
-    "derates.csv": ("--up-state Up --units 1 --window 2025-01-01 2025-01-11", {"down": 0.1}),
     "two-jobs-at-once.csv": (
         "--up-state Up --units 1 --window 2025-01-01 2025-05-01",
         {"down": 0.3},
@@ -77,14 +76,16 @@ def test_every_cure_that_is_offered_works(file, cured):
             assert message not in [caution.message for caution in log.account.cautions]
 
 
-def test_a_refusal_lists_the_columns_with_their_likely_roles(cli, cases):
-    cli("check", "no-header.log").refused("likely roles", "The whole command is:")
+def test_a_refusal_shows_the_cells_and_the_flags_of_each_choice(cli, cases):
+    cli("check", "no-header.log").refused(
+        "2025-02-01 02:00", "--layout changes", "The whole command is:"
+    )
 
 
 def test_python_gets_the_cure_as_keywords():
     with pytest.raises(smp.InputError) as refusal:
         smp.read_log(CASES / "no-header.log")
-    assert "columns=[" in refusal.value.__notes__[-1]
+    assert "layout='changes'" in refusal.value.__notes__[-1]
     assert smp.read_log(CASES / "no-header.log", **refusal.value.cure).states == ("bad", "ok")
 
 
@@ -116,8 +117,3 @@ def test_check_leads_with_a_sentence_and_a_picture(cli, write):
     assert f"|{'.' * 30}{'#' * 15}{'.' * 15}| a" in out
     assert f"|{' ' * 20}{'.' * 40}| b" in out
     assert out.index("This was read as") < out.index("| a") < out.index("Markov")
-
-
-def test_a_list_of_outages_is_called_so_before_any_share(cli, cases):
-    run = cli("check", "outages-with-status.csv")
-    assert run.status == 2 or run.out.index("Read this first") < run.out.index("This was read as")

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from bayes_smp._shared.arrays import Bools, Floats, Ints
-from bayes_smp._shared.spelling import option
+from bayes_smp._shared.spelling import listed, option
 from bayes_smp._shared.timeunits import human
+from bayes_smp.data.reading.conditions import ANY
 from bayes_smp.data.reading.dates import DAY
 from bayes_smp.data.reading.timeline import Span, Timeline
 from bayes_smp.data.reading.typed_rows import Rows, continues
-from bayes_smp.errors import Choice, InputError, Question, counted, listing
+from bayes_smp.errors import Choice, InputError, Question, counted, listing, yes_or_no
 
 
 def doubt_open_rows(rows: Rows, is_open: Bools) -> None:
@@ -31,21 +32,30 @@ def doubt_open_rows(rows: Rows, is_open: Bools) -> None:
     latest_export_begins = start.groupby(rows.table.part).min().max()
     is_not_repeated = is_open & (start < latest_export_begins)
     if has_later_rows.any():
-        _warn(rows, has_later_rows.to_numpy(), "its unit has later rows", likely=True)
+        _warn(rows, has_later_rows.to_numpy(), "its unit has later rows")
     elif is_not_repeated.any():
-        _warn(rows, is_not_repeated.to_numpy(), "a later file does not repeat it", likely=False)
+        _warn(rows, is_not_repeated.to_numpy(), "a later file does not repeat it")
 
 
-def _warn(rows: Rows, doubted: Bools, sign: str, likely: bool) -> None:
+def _warn(rows: Rows, doubted: Bools, sign: str) -> None:
     first, *others = np.flatnonzero(doubted).tolist()
     alike = f" ({counted(len(others), 'more row')} like it)" if others else ""
-    rows.notes.warn(
-        "never-closed",
+    message = (
         f"{rows.table.place(first)} has no end, and {sign}{alike}. It was taken to last until the "
         "log ends, so its state may have far too much time. Give its end, or let each export "
-        "repeat the rows that were still open in the one before.",
-        likely=likely,
+        "repeat the rows that were still open in the one before."
     )
+    header = rows.columns.get("end") or rows.columns.get("duration")
+    if header not in rows.table.cells:
+        rows.notes.warn("never-closed", message)
+        return
+    cells = rows.table.text(header)[doubted].unique().tolist()
+    left_out = {"where": [*rows.reading.where, f"{header}!={listed(cells)}"]}
+    kept = {"where": [*rows.reading.where, f"{header}={ANY}"]}
+    question = yes_or_no("open rows", "Is a row with no end still going on?", kept, left_out, True)
+    question = replace(question, cells=rows.table.shown(list(rows.columns.values()), doubted))
+    is_answered = kept["where"][-1] in rows.reading.where
+    rows.notes.warn("never-closed", message, question=None if is_answered else question)
 
 
 _ROLES_OF_PLACE = ("unit", "state", "start", "end", "date", "end_date", "duration")

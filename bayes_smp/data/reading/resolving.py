@@ -52,7 +52,12 @@ _MOST_STEPS = 10
 _MOST_NAMES = 1000  # of units that a study lists. A larger fleet gains some every month.
 _SAME_SHARE = 1e-3
 _SAME_AMOUNT = 0.02  # of the time, or of the number of stays
-_CODE_OF_TOPIC = {"rows": "outage-list", "unit": "unit-guessed", "ending": "event-flag"}
+_CODE_OF_TOPIC = {
+    "rows": "outage-list",
+    "unit": "unit-guessed",
+    "ending": "event-flag",
+    "input_unit": "time-format",
+}
 
 
 class LoadedSource:
@@ -184,7 +189,6 @@ def _carried_out(table: Table, study: Study, told: Study) -> tuple[Study, Carrie
 
 def _doubts_among(rivals: Rivals) -> Iterator[Caution]:
     """Stop at a close rival that gives another answer, and warn of a near one."""
-    source = rivals.sample.table.source
     for topic in TOPICS:
         near = rivals.on(topic, NEAR)
         must_confirm = topic == "rows" and not rivals.is_sure
@@ -199,19 +203,33 @@ def _doubts_among(rivals: Rivals) -> Iterator[Caution]:
             continue
         is_close = len(kept) > 1 and kept[1].points > rivals.best.points - CLOSE
         if must_confirm or is_close or kept[0] is not rivals.best:
-            cause = "its columns could be read in more than one way"
-            if len(kept) < 2:
-                cause = "neither its headers nor its values make sure what it holds"
-            raise InputError(f"{source}: {cause}.", question=question)
+            raise InputError(_why_it_is_asked(rivals, kept), question=question)
         taken, other = question.choices[:2]
+        differing = {
+            key for key, value in other.settings.items() if taken.settings.get(key) != value
+        }
+        about = "input_unit" if differing == {"input_unit"} else topic
         yield Caution(
-            _CODE_OF_TOPIC.get(topic, "unused-column"),
+            _CODE_OF_TOPIC.get(about, "unused-column"),
             f"{question.text} The answer taken was: {taken.label} ({options(taken.settings)} says "
             f"so). It could also be: {other.label} ({options(other.settings)}), which gives "
             f"{other.outcome or 'other figures'}.",
             cure=other.settings,
             question=question,
         )
+
+
+def _why_it_is_asked(rivals: Rivals, kept: list[Proposal]) -> str:
+    """Say what is wrong with the best reading, or else that it has rivals or too little support."""
+    table = rivals.sample.table
+    if kept[0] is not rivals.best and rivals.sample.is_whole:
+        try:
+            carry_out(table, completed(rivals.sample.study, rivals.best))
+        except InputError as error:
+            return str(error)
+    if len(kept) < 2:
+        return f"{table.source}: neither its headers nor its values make sure what it holds."
+    return f"{table.source}: its columns could be read in more than one way."
 
 
 def question_on(

@@ -109,6 +109,7 @@ def test_the_owner_gets_the_right_value_and_a_study_that_repeats_it(case, tmp_pa
     pd.testing.assert_frame_equal(again.spells, asked.log.spells)
 
 
+@pytest.mark.slow
 @each_case
 def test_with_no_flags_nothing_is_wrong_in_silence(case, cli):
     run = cli("check", *case.files)
@@ -122,6 +123,7 @@ def test_with_no_flags_nothing_is_wrong_in_silence(case, cli):
         assert case.is_right(smp.read_log(case.files, window=window))
 
 
+@pytest.mark.slow
 @each_case
 def test_the_settings_of_first_choices_close_their_questions_as_flags(case, cli):
     settings = {}

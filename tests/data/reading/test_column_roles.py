@@ -20,9 +20,9 @@ def test_the_state_left_is_not_taken_for_the_state(write, header):
     }
 
 
-def test_the_state_left_alone_is_refused(write):
-    with pytest.raises(smp.InputError, match="state that it enters"):
-        read_rows(write, FROM_AND_TO.format("time,Previous State,Now"))
+def test_beside_the_state_left_any_header_may_hold_the_state_entered(write):
+    log = read_rows(write, FROM_AND_TO.format("time,Previous State,Now"))
+    assert hours(log) == {"Run": 19 * 24, "Down": 24}
 
 
 def test_units_of_one_name_at_two_sites_stay_apart(write):

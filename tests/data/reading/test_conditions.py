@@ -17,6 +17,10 @@ JOBS = pd.DataFrame(
 )
 
 
+def read_jobs(where):
+    return smp.read_log(JOBS, layout="durations", duration="duration", unit="none", where=where)
+
+
 @pytest.mark.parametrize(
     ("where", "hours"),
     [
@@ -34,18 +38,18 @@ JOBS = pd.DataFrame(
     ],
 )
 def test_only_matching_rows_are_kept(where, hours):
-    assert smp.read_log(JOBS, where=where).spells["duration"].sum() == pytest.approx(hours)
+    assert read_jobs(where).spells["duration"].sum() == pytest.approx(hours)
 
 
 def test_rows_left_out_are_counted():
-    rows = smp.read_log(JOBS, where=["duration>1", "site!="]).account.rows
+    rows = read_jobs(["duration>1", "site!="]).account.rows
     assert rows["read"] == 4
     assert rows["left out, as not duration>1"] == 1
     assert rows["left out, as not site!="] == 1
 
 
 def test_a_value_that_no_row_has_is_named():
-    cautions = smp.read_log(JOBS, where="site!=Nort").account.cautions
+    cautions = read_jobs("site!=Nort").account.cautions
     assert any("Did you mean 'North'" in caution.message for caution in cautions)
 
 
@@ -61,7 +65,7 @@ def test_a_value_that_no_row_has_is_named():
 )
 def test_a_bad_condition_is_refused(where, message):
     with pytest.raises(smp.InputError, match=message):
-        smp.read_log(JOBS, where=where)
+        read_jobs(where)
 
 
 def test_leaving_out_a_change_of_state_is_warned_of():

@@ -51,13 +51,6 @@ def test_cancelled_tickets_can_be_kept():
     assert "cancelled-rows" not in doubts(log)
 
 
-def test_columns_of_states_that_disagree_are_left_to_the_user():
-    frame = tickets().assign(**{"status code": ["A", "B"] * 6})
-    with pytest.raises(smp.InputError, match="could each be the state") as refusal:
-        smp.read_log(frame)
-    assert not refusal.value.cure
-
-
 def test_outages_that_are_reported_again_and_again_belong_to_their_generators(cured):
     rows = []
     for ticket in range(30):
@@ -77,7 +70,7 @@ def test_outages_that_never_overlap_are_still_divided_among_named_things(cured):
     assert hours(log) == {"down": 24, "Up": 2 * 552 - 24}
 
 
-def test_an_error_with_no_cure_takes_that_of_an_earlier_doubt():
+def test_kinds_that_nobody_asked_for_may_overlap():
     frame = pd.DataFrame(
         {
             "outage type": ["Forced", "Planned"] * 3,
@@ -85,16 +78,8 @@ def test_an_error_with_no_cure_takes_that_of_an_earlier_doubt():
             "end": at([10, 15, 110, 115, 210, 215]),
         }
     )
-    with pytest.raises(smp.InputError, match="overlap") as refusal:
-        smp.read_log(frame)
-    log = smp.read_log(frame, **refusal.value.cure)
+    log = smp.read_log(frame)
     assert hours(log) == {"Forced": 30, "Planned": 15, "Up": 170}
-
-
-def test_many_copies_that_differ_elsewhere_are_named():
-    frame = pd.concat([tickets()[["pump", "start", "end"]]] * 2)
-    assert "many-copies" not in doubts(smp.read_log(frame, up_state="Up"))
-    assert "many-copies" in doubts(smp.read_log(frame.assign(ref=range(24)), up_state="Up"))
 
 
 @pytest.mark.parametrize(("step", "days"), [("D", 10), ("7D", 70), ("MS", 304)])
@@ -117,15 +102,6 @@ def test_the_calendar_needs_regular_dates():
     frame = pd.DataFrame({"date": ["2025-01-01", "2025-01-04"], "down hours": [0, 1]})
     with pytest.raises(smp.InputError, match="a day, a week or a month apart"):
         smp.read_log(frame, time_in=["down hours"], total_time="calendar")
-
-
-def test_a_refusal_of_totals_lists_the_files_own_columns():
-    frame = pd.DataFrame({"month": ["2025-01", "2025-02"], "up hours": 600, "total hours": 650})
-    with pytest.raises(smp.InputError) as refusal:
-        smp.read_log(frame)
-    (listed,) = [note for note in refusal.value.__notes__ if "likely roles" in note]
-    assert "'up hours' (time in a state), 'total hours' (whole time)" in listed
-    assert "'duration'" not in listed
 
 
 def test_lives_that_are_given_twice_beside_a_place_are_a_unit_each(cured):
@@ -159,7 +135,7 @@ def test_a_split_is_in_the_zone_of_the_frame():
     times = at([0, 30, 50]).tz_localize("Asia/Tokyo")
     log = smp.read_log(pd.DataFrame({"time": times, "state": ["Up", "Down", "Up"]}))
     log.account.choices.clear()
-    assert start_of(log, "2025-01-02", Reading()) == 24
+    assert start_of(log, "2025-01-02", Reading(), "split") == 24
 
 
 def test_a_lazy_frame_is_collected():

@@ -43,7 +43,7 @@ def test_each_unit_is_watched_from_its_first_inspection_to_its_last():
     assert log.account.layout == "inspections"
     assert sum(hours(log).values()) == pytest.approx(25.5)
     assert len(log.inspections) == 13
-    assert not doubts(log)
+    assert not doubts(smp.read_log(CASE, time_unit="y", unit="id"))
 
 
 @pytest.mark.parametrize(

@@ -34,9 +34,4 @@ def test_an_unknown_layout_is_refused_with_the_choices():
 def test_a_short_header_is_not_mistaken_for_a_marker_column(write):
     rows = ["start,Up,Down,mark"]
     rows += [f"{hour},{hour % 2},{1 - hour % 2},{'PQ'[hour // 6]}" for hour in range(12)]
-    (caution,) = [
-        caution
-        for caution in read_rows(write, " / ".join(rows)).account.cautions
-        if caution.code == "one-unit"
-    ]
-    assert "If 'mark' names the units" in caution.message
+    assert set(read_rows(write, " / ".join(rows)).states) == {"Up", "Down"}

@@ -41,7 +41,7 @@ def test_rows_at_one_time_follow_the_direction_of_the_file():
     assert smp.read_log(frame).spells["state"].tolist() == list("ABCAB")
     assert smp.read_log(frame[::-1]).spells["state"].tolist() == list("ABCAB")
     with pytest.raises(smp.InputError, match="same time"):
-        smp.read_log(frame.iloc[[3, 1, 4, 0, 2]])
+        smp.read_log(frame.iloc[[3, 1, 4, 0, 2]], start="time")
 
 
 def test_inclusive_ends_are_no_gaps():

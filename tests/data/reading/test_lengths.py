@@ -21,7 +21,8 @@ def test_outages_of_several_days(write):
     assert "unused-column" in doubts(
         read_rows(write, rows.format("Second date", "2025-03-04", "2025-03-10"), **MARCH)
     )
-    assert "unused-column" in doubts(read_rows(write, rows.format("Downtime (h)", 49, 2), **MARCH))
+    with pytest.raises(smp.InputError, match="more than one way"):
+        read_rows(write, rows.format("Downtime (h)", 49, 2), **MARCH)
     assert "unused-column" not in doubts(
         read_rows(write, rows.format("Downtime", 60, 120), **MARCH)
     )

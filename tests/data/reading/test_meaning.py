@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from small_logs import described, doubts, hours, read_rows
+from small_logs import described, hours, read_rows
 
 import bayes_smp as smp
 
@@ -33,7 +33,6 @@ def lives(size=60):
         ("outages-with-status", {}, {"Up": 4416, "planned": 288, "forced": 96}),
         ("two-sites", JUNE, {"Up": 744, "down": 216}),
         ("unnamed-unit", JANUARY, {"Up": 432, "down": 48}),
-        ("derates", JANUARY | {"units": 1}, {"Up": 216, "down": 24}),
     ],
 )
 def test_the_cures_lead_to_the_right_hours(cured, name, settings, expected):
@@ -41,11 +40,16 @@ def test_the_cures_lead_to_the_right_hours(cured, name, settings, expected):
     assert hours(log) == pytest.approx(expected)
 
 
-def test_outages_are_not_shown_as_shares_of_time_without_a_word():
+def test_the_owner_says_whether_a_partial_outage_is_down_time():
+    asked = smp.interview(CASES / "derates.csv", **JANUARY, units=1)
+    assert asked.questions[0].topic == "partial"
+    assert [hours(asked.answer(choice).log)["down"] for choice in (1, 2)] == [216, 24]
+
+
+def test_outages_with_a_column_called_status_are_no_whole_history():
     path = CASES / "outages-with-status.csv"
-    (doubt,) = [c for c in smp.read_log(path).account.cautions if c.code == "outage-list"]
-    assert doubt.likely
-    assert "outage-list" not in doubts(smp.read_log(path, layout="intervals"))
+    assert hours(smp.read_log(path))["Up"] == 4416
+    assert "Up" not in hours(smp.read_log(path, layout="intervals"))
 
 
 def test_a_row_for_each_possible_exit_is_one_stay():
@@ -77,10 +81,10 @@ def test_a_survival_table_is_one_state_that_fails(cured, length, flag, words):
     assert set(log.spells["next_state"].dropna()) == {"failed"}
 
 
-def test_an_event_flag_beside_the_states_is_offered(cured):
+def test_an_event_flag_beside_the_states_is_used(cured):
     watched, failed = lives()
     log, settings = cured(pd.DataFrame({"state": "Up", "duration": watched, "status": 1 * failed}))
-    assert settings == {"ended": "status"}
+    assert not settings
     assert censored(log) == (~failed).sum()
 
 

@@ -36,22 +36,21 @@ def saved(book, folder):
     return folder / "log.xlsx"
 
 
-def test_a_file_with_no_header_is_cured_by_likely_names(cured):
-    log, settings = cured(CASES / "no-header.log")
-    assert settings == {"columns": ["start", "state"]}
+def test_a_log_file_needs_no_header(cured):
+    log, _ = cured(CASES / "no-header.log")
     assert hours(log) == {"ok": 3, "bad": 1}
 
 
 @pytest.mark.parametrize(
-    ("text", "names"),
+    ("text", "up", "down"),
     [
-        ("Up,5\nDown,1\nUp,7\nDown,2", "state,duration"),
-        ("a,0,5,Up\na,5,6,Down\na,6,9,Up\na,9,11,Down", "unit,start,end,state"),
-        ("2025-01-01,06:00,Up\n2025-01-01,09:00,Down\n2025-01-02,06:00,Up", "date,start,state"),
+        ("Up,5\nDown,1\nUp,7\nDown,2", 12, 3),
+        ("a,0,5,Up\na,5,6,Down\na,6,9,Up\na,9,11,Down", 8, 3),
+        ("2025-01-01,06:00,Up\n2025-01-01,09:00,Down\n2025-01-02,06:00,Up", 3, 21),
     ],
 )
-def test_likely_names_follow_the_values(write, cured, text, names):
-    assert cured(write(text))[1]["columns"] == names.split(",")
+def test_with_no_header_the_values_show_the_roles(write, cured, text, up, down):
+    assert hours(cured(write(text))[0]) == {"Up": up, "Down": down}
 
 
 @pytest.mark.parametrize("names", ["start", "start,state,unit"])
@@ -152,9 +151,12 @@ def test_the_likelier_date_order_is_a_cure(write, cured):
     assert cured(write("\n".join(["start,state", *rows])))[1]["date_order"] == "mdy"
 
 
-def test_unknown_times_are_cured_by_leaving_their_rows_out(write, cured):
-    log, _ = cured(write("start,end\n0,1\nNA,NA\n4,NA\n9,10"), up_state="Up")
-    assert hours(log) == {"Up": 8, "down": 2}
+def test_the_owner_says_whether_a_row_with_no_end_goes_on(write):
+    path = write("start,end\n0,1\nNA,NA\n4,NA\n9,10")
+    asked = smp.interview(path, up_state="Up", bad_rows="skip")
+    assert asked.questions[0].topic == "open rows"
+    assert hours(asked.answer(1).log) == {"Up": 3, "down": 7}
+    assert hours(asked.answer(2).log) == {"Up": 8, "down": 2}
 
 
 @pytest.mark.parametrize("zone", ["Asia/Tokyo", dt.timezone(dt.timedelta(hours=9))])

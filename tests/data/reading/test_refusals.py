@@ -13,7 +13,7 @@ from bayes_smp.data.reading import limits
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        ("unit,time\na,1\n", ["--state", "'unit', 'time'"]),
+        ("unit,time\na,1\n", ["What is a row?", "--layout lives"]),
         ("unit,state\na,up\n", ["--start", "--duration"]),
         (
             "state,time\nup,2024-01-01\ndown,soon\nup,2024-01-03\n",
@@ -59,7 +59,7 @@ def test_limits(cli, write, monkeypatch):
         (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR" + bytes(range(256)), ["log.csv"]),
         ('state,duration\nA,1\n"B,2\nA,3\n', ["row 3", "quotation mark"]),
         ("state,duration\nA,1\nB,2,5\nA,3\n", ["row 3", "more cells"]),
-        ("A,2024-01-01\nB,2024-01-02\n", ["not a header"]),
+        ("A,2024-01-01\nB,2024-01-02\n", ["What is a row?", "column 1"]),
         ('{"state": "A", "duration": 1}\n{"state": \n', ["row 2", "JSON"]),
         ("state,start,end\nA,5,3\n", ["row 2", "before the row's start"]),
     ],
@@ -83,16 +83,10 @@ def test_damaged_files_are_refused(cli, write, content, words):
             ["--timezone", "UTC"],
         ),
         (
-            "state,time\n" + "".join(f"{'AB'[i % 2]},{i * 7 % 23 + 1}\n" for i in range(22)),
-            ["--duration time"],
-            ["--duration", "time"],
-        ),
-        (
             "unit,state,duration\na,A,1\n,B,2\n,A,3\n",
             ["row 3", "--fill-down"],
             ["--fill-down", "unit"],
         ),
-        ("status,state name,duration\n1,A,1\n2,B,2\n", ["--state"], ["--state", "status"]),
     ],
 )
 def test_an_ambiguity_names_its_flag(cli, write, content, words, cure):

@@ -35,7 +35,7 @@ def hours(log):
 def test_a_column_of_states_for_each_unit_equals_the_long_form(cured):
     wide = pd.DataFrame({"when": HOURS, "North": list("UUDDUUU"), "South": list("UUUUDUU")})
     log, settings = cured(wide)
-    assert settings == {"layout": "wide"}
+    assert not settings
     long = smp.read_log(wide.melt("when", var_name="unit", value_name="state"), layout="samples")
     pd.testing.assert_frame_equal(log.spells.drop(columns="row"), long.spells.drop(columns="row"))
 
@@ -45,14 +45,14 @@ def test_measurements_need_a_threshold_and_empty_cells_are_unobserved(cured):
         {"stamp": HOURS, "G1": [5.5, 0, 0, 7, 8, 9, 9], "G2": [3, 3, np.nan, np.nan, -0.1, 4, 4]}
     )
     log, settings = cured(wide)
-    assert settings == {"layout": "wide", "up_above": 0, "unobserved": ["(blank)"]}
+    assert settings == {"up_above": 0, "unobserved": ["(blank)"]}
     assert hours(log) == {"up": 7, "down": 3}
     assert "threshold" in [caution.code for caution in log.account.cautions]
 
 
 def test_available_hours_beside_total_hours(cured):
     log, settings = cured(MONTHS)
-    assert settings == {"time_in": ["Hours Available"], "total_time": "Total Hours"}
+    assert not settings
     assert hours(log) == {"up": 2716, "down": 116}
     assert log.account.rows["with no time"] == 1
     assert len(log.units) == 2
@@ -79,7 +79,6 @@ def test_totals_are_not_fitted_as_if_they_were_stays():
         ({"time_in": "Total Hours"}, "names one column"),
         ({"total_time": "Total Hours"}, "needs its parts"),
         ({"time_in": "Hours Available", "window": (0, 1)}, "can do nothing"),
-        ({"up_above": 0}, "a column for each unit"),
     ],
 )
 def test_settings_that_do_not_fit_are_refused(settings, message):

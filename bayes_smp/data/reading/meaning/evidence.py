@@ -40,6 +40,12 @@ def alternation(unit: Ints, state: Ints) -> float:
     return rarity(repeats, _chance_of_a_match(state))
 
 
+def as_lengths(unit: Ints, lengths: Floats) -> float:
+    """Return the points against numbers that only rise or only fall, as moments do."""
+    is_ordered = abs(direction(unit, np.nan_to_num(lengths))) > 0.9
+    return -6.0 * is_ordered * share(continues(np.sort(unit)))
+
+
 def announcement(order: Ints, unit: Ints, state: pd.Series, following: pd.Series) -> float:
     """Return the points for a column that names the state of the unit's next row."""
     has_next = continues(unit[order])[1:]
@@ -129,6 +135,12 @@ class Successive:
         spans = starts.transform("max") - starts.transform("min")
         if_in_turn = np.ptp(self._start) / np.unique(self._unit).size
         return float((spans >= 1.2 * if_in_turn).mean())
+
+    def gain_over(self, other: "Successive") -> float:
+        """Return the points for having fewer repeated states, or fewer rows at once, than it."""
+        for_states = rarity(self.repeats, share(other.repeats))
+        for_times = rarity(self.ties | self.overlaps, share(other.ties | other.overlaps))
+        return max(for_states, for_times)
 
     def as_moments(self) -> float:
         """Return the points as changes, which alternate, or else as polls, which persist."""

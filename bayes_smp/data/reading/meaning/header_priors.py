@@ -92,7 +92,7 @@ _OF_WORDS = {
     ),
     "mode": (("mode cause failure event status reason type", 5.0),),
 }
-_NUMBER_IN_A_PAIR = {"start": 1, "end": 2}  # as in time1 and time2
+_NUMBER_IN_A_PAIR = {"start": "[01]", "end": "[12]"}  # as in time0 and time1, or time1 and time2
 _COUNTS = {"count": 4.0, "counts": 4.0, "n": 4.0, "freq": 4.0, "frequency": 4.0}
 _COUNTS |= {"qty": 4.0, "quantity": 4.0, "weight": -2.5, "number": -2.5}
 _ENTRY_AGES = {"entry", "entry age", "age at entry", "start age", "age at start", "initial age"}

@@ -141,11 +141,17 @@ class LongTable:
     def _histories(self, *forms: Form) -> Iterator[tuple[_Parts, Option, Successive]]:
         for timing, unit, state in product(self._of_form(*forms), self.units, self.states):
             parts = _Parts(timing, unit, (state,))
-            if parts.is_possible:
-                rows = self._successive(timing, unit, state.codes)
-                is_vouched_for = unit.points >= PLACE and not unit.divider
-                if is_vouched_for or not unit.headers or rows.side_by_side() > 0.3:
-                    yield parts, state, rows
+            if not parts.is_possible:
+                continue
+            rows = self._successive(timing, unit, state.codes)
+            if unit.divider:  # It must resolve clashes that the names alone leave.
+                gain = rows.gain_over(self._successive(timing, self.units[1], state.codes))
+                if gain < 1:
+                    continue
+                parts = parts._replace(unit=unit._replace(points=unit.points + gain))
+            is_vouched_for = unit.points >= PLACE and not unit.divider
+            if is_vouched_for or not unit.headers or rows.side_by_side() > 0.3:
+                yield parts, state, rows
 
     def _moments(self) -> Iterator[Proposal]:
         for parts, state, rows in self._histories(Form.MOMENT):
@@ -184,7 +190,8 @@ class LongTable:
             parts = _Parts(timing, unit, (kind,))
             if not parts.is_possible or (unit.divider and not has_word(unit.divider, SITES)):
                 continue
-            flag = max(flags, key=lambda each: each.points, default=NOTHING)
+            free = [each for each in flags if each.headers.isdisjoint(kind.headers)]
+            flag = max(free, key=lambda each: each.points, default=NOTHING)
             rows = self._successive(timing, unit)
             is_brief = np.nanmedian(np.append(timing.end - timing.start, 0)) < DAY
             is_daily = timing.form == Form.START_AND_LENGTH and timing.has_only_days and is_brief
@@ -264,13 +271,16 @@ class LongTable:
 
     def _is_a_status(self, state: Option, timing: Timing) -> bool:
         """Tell whether a column says how far each ticket has got, by its values or the ends."""
+        if self._values(state) & {name.casefold() for name in self.reading.priority}:
+            return False
         is_open = np.isnan(timing.end)
         closed = set(state.codes_or()[~is_open].tolist())
         marks_the_open = len(closed) == 1 and closed.isdisjoint(state.codes_or()[is_open].tolist())
         is_called_so = any(has_word(header, "status state") for header in state.headers)
-        return tells_progress(self._values(state)) or (
-            is_called_so and marks_the_open and bool(is_open.any())
-        )
+        twins = [each for each in self.states if np.array_equal(each.codes_or(), state.codes_or())]
+        if any(tells_progress(self._values(twin)) for twin in twins):
+            return True
+        return is_called_so and marks_the_open and bool(0 < is_open.mean() <= 0.5)
 
     def _up_state(self, kind: Option) -> str:
         """Name the state between outages as the user does, or else by a word that no kind has."""
@@ -287,6 +297,7 @@ class LongTable:
             units = unit.codes_or(np.zeros(len(self.sample), int))
             order = np.argsort(units, kind="stable")
             changing = evidence.alternation(units, state.codes_or())
+            of_lengths = self._points_as_lengths(timing)
             besides = neighbour_options(self.sample, state, order, unit, ("next_state",))
             for beside, ending, count in product(besides, self.endings, self.counts):
                 parts = _Parts(self._with_age(timing), unit, (state, beside, ending, count))
@@ -294,14 +305,23 @@ class LongTable:
                 if count.headers and unit.headers and not beside.headers and not count.is_told:
                     continue
                 if parts.is_possible and "mode" not in ending.settings:
-                    fit = changing if is_a_sequence else max(changing, 0.0)
+                    fit = changing + of_lengths if is_a_sequence else max(changing, 0.0)
                     yield parts.proposal("durations", fit, layout="durations")
+
+    def _names_lengths(self, timing: Timing) -> bool:
+        """Tell whether the user or the header says that a column holds lengths, and not times."""
+        header = timing.settings.get("duration", "")
+        return "duration" in self.sample.told or is_usual_name(header, "duration")
+
+    def _points_as_lengths(self, timing: Timing) -> float:
+        if self._names_lengths(timing):
+            return 0.0
+        one_unit = np.zeros(len(self.sample), int)
+        return min(evidence.as_lengths(unit.codes_or(one_unit), timing.end) for unit in self.units)
 
     def _with_age(self, timing: Timing) -> Timing:
         """Beside a named age at entry, a bare 'time' is the age at exit."""
-        header = timing.settings["duration"]
-        is_a_length = "duration" in self.sample.told or is_usual_name(header, "duration")
-        if "age" not in self.sample.told or is_a_length:
+        if "age" not in self.sample.told or self._names_lengths(timing):
             return timing
         return _with_roles(timing, duration="end")
 
@@ -356,7 +376,9 @@ class LongTable:
             points += 10 * is_a_birth + 4 * (has_a_row_each and share(is_open) > 0.2) - 3
             return timing, points if timing.form == Form.PERIOD or is_a_birth else -np.inf
         is_an_age = header_points(start, "age") is not None
-        if is_open.any() or (timing.form != Form.PERIOD and not is_an_age):
+        could_be_exit_ages = (timing.end >= 2 * timing.start).all()
+        are_lengths = is_an_age and (self._names_lengths(timing) or not could_be_exit_ages)
+        if is_open.any() or not (timing.form == Form.PERIOD or are_lengths):
             return timing, -np.inf
         if "start" in self.sample.told or (unit.headers and rows.ties.size):
             return timing, points

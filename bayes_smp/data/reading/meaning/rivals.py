@@ -120,7 +120,8 @@ class Rivals:
 
     def question(self, topic: str, rivals: list[Proposal]) -> Question:
         """Ask which of these readings is meant, beside the cells that they use."""
-        keys = [key for key in TOPICS[topic] if any(key in each.settings for each in rivals)]
+        used = {key for each in (self.best, *rivals) for key in each.settings}
+        keys = [key for key in TOPICS[topic] if key in used]
         choices = [Choice(_label(each, topic), _settling(each, topic, keys)) for each in rivals]
         shown = [h for each in rivals for h in _headers(each, keys or ROLES, self.sample.table)]
         if topic in ("rows", "ending", "count"):

@@ -126,11 +126,13 @@ def _namesakes_apart(singles: list[Option], sample: Sample) -> list[Option]:
     found = []
     for other in others:
         (divider,) = other.headers
-        if sample[divider].is_blank.any() or len(sample[divider].values) > len(sample) / 3:
+        is_too_fine = len(sample[divider].values) > len(sample) / 3 and not has_word(divider, SITES)
+        if sample[divider].is_blank.any() or is_too_fine:
             continue
         cost = 0.5 if has_word(divider, FIXED_SITES) else 2.5 if has_word(divider, SITES) else 1.0
         pair = _option("unit", [sample[divider], sample[header]], named.points - cost)
-        if pair.codes_or().max() > max(named.codes_or().max(), other.codes_or().max()):
+        pairs, names, dividers = (each.codes_or().max() + 1 for each in (pair, named, other))
+        if pairs > names and (pairs > dividers or names == 1):
             found.append(pair._replace(divider=divider))
     return found[:3]
 
@@ -177,7 +179,7 @@ def _could_be_states(each: Candidate, rows: int) -> bool:
     if each.points_or(0) >= 5:
         return column.kind not in (Kind.EMPTY, Kind.DATES)
     most = min(limits.MOST_STATES, max(3, 0.7 * rows))
-    least = 1 if each.points_or(0) > 0 else 2
+    least = 1 if each.points_or(0) > 0 or names_the_state_left(column.header) else 2
     has_blanks = column.is_blank.mean() > (0.5 if each.points_or(0) >= 2 else 0.05)
     return column.holds_names and not has_blanks and least <= len(column.values) <= most
 
@@ -191,7 +193,9 @@ def _points_as_states(each: Candidate, sample: Sample) -> float:
     if len(column.values) > limits.MOST_STATES:
         return points
     counted = {name.casefold() for index in sample.study.indices.values() for name in index.states}
-    points += 3 * any(map(says_up, column.values)) + 4 * bool(counted & column.values)
+    is_any_flag = column.is_flag and each.points is None
+    points += 3 * (any(map(says_up, column.values)) and not is_any_flag)
+    points += 4 * bool(counted & column.values)
     points -= 3 * column.is_blank.any()
     return points - 6 * bool(column.values & CENSORED_WORDS)
 

@@ -95,6 +95,12 @@ def timings_of(sample: Sample) -> list[Timing]:
         if end.points >= _USUAL - 1 and end.settings.keys().isdisjoint(["date", "end_date"]):
             found += _beside_a_moment(end, length, Form.END_AND_LENGTH, sample)
     found += [_length_alone(length, lengths, sample) for length in lengths]
+    if "age" in sample.told:  # An age at exit needs no start beside it.
+        zeros = np.zeros(len(sample))
+        named = [end for end in ends if end.points >= _USUAL and not end.is_dated]
+        found += [
+            Timing(Form.LENGTH, end.settings, end.points, zeros, end.seconds) for end in named
+        ]
     found = [timing for timing in found if _uses_what_was_told(timing, sample)]
     found.sort(key=lambda timing: -timing.points)
     by_form = [[timing for timing in found if timing.form == form] for form in Form]
@@ -154,14 +160,18 @@ def _are_serials(column: Profile) -> bool:
     return column.kind == Kind.NUMBERS and has_word(column.header, "date") and column.as_clock[1]
 
 
+def _holds_codes(column: Profile) -> bool:
+    """Tell whether a column has too few different values to measure anything."""
+    return len(column.values) <= min(9, column.codes.size / 3)
+
+
 def _could_be_a_clock(each: Candidate, role: str) -> bool:
     column = each.column
     if each.is_told or (column.kind == Kind.EMPTY and role == "end" and each.points_or(0) > _USUAL):
         return True
     is_usual = each.points_or(0) >= _USUAL
     if column.kind == Kind.NUMBERS:
-        is_a_code = len(column.values) <= min(9, column.codes.size / 3) and not is_usual
-        return is_usual or not (is_a_code or column.counts_rows or column.is_flag)
+        return is_usual or not (_holds_codes(column) or column.counts_rows or column.is_flag)
     has_digits = any(char.isdigit() for cell in list(column.values)[:50] for char in cell)
     return is_usual and has_digits
 
@@ -217,6 +227,7 @@ def _lengths(sample: Sample) -> list[_Lengths]:
             continue
         settings = {"duration": column.header}
         points = each.points_or(unspoken.get(column.kind, 0.0))
+        points -= 4 * (_holds_codes(column) and not is_usual)
         if each.is_told:
             settings["duration"] = listed(sample.told["duration"])
         elif lesser := _lesser_parts(column, sample):
@@ -279,7 +290,9 @@ def _period(
     if not (follows or is_insisted):
         return []
     points = start.points + end.points
-    if not is_insisted:
+    points -= 10 * (known < 0).sum() / (known.size + 2)
+    points -= 3 * (start.has_only_days != end.has_only_days and "date" not in start.settings)
+    if not is_insisted and header_points(settings["start"], "age") is None:
         points += _points_of_moving_together(start.seconds, until, start.is_dated)
     if not start.is_dated and (unit := unit_mentioned(settings["end"])):
         settings.setdefault("input_unit", sample.study.log.input_unit or unit)
@@ -341,7 +354,7 @@ def _beside_a_moment(
     at: _Moments, length: _Lengths, form: Form, sample: Sample
 ) -> Iterator[Timing]:
     """Pair a moment with a length. Beside dates, numbers with no unit are tried in each."""
-    if length.column.header in at.settings.values():
+    if length.column.header in at.settings.values() or _are_proportional(at, length):
         return
     variants: dict[str | None, float] = {None: 0.0}
     if at.is_dated and not length.has_unit:
@@ -355,6 +368,12 @@ def _beside_a_moment(
         points = at.points + min(length.points, 5.5) + unit_points
         start = at.seconds if form == Form.START_AND_LENGTH else at.seconds - seconds
         yield Timing(form, settings, points, start, start + seconds, at.is_dated, at.has_only_days)
+
+
+def _are_proportional(at: _Moments, length: _Lengths) -> bool:
+    """Tell whether the moments are only the same lengths in another unit."""
+    ratios = at.seconds[length.seconds > 0] / length.seconds[length.seconds > 0]
+    return ratios.size > 4 and ratios[0] > 0 and bool(np.allclose(ratios, ratios[0]))
 
 
 def _length_alone(length: _Lengths, lengths: list[_Lengths], sample: Sample) -> Timing:

@@ -44,6 +44,7 @@ def totals(table: LongTable) -> Iterator[Proposal]:
     told = sample.study.log
     period = _period_column(sample)
     of_stays = sample.told.keys() & {"state", "end"} or told.up_state or told.layout
+    of_stays = of_stays or told.up_above is not None
     has_stays = any(
         is_usual_name(c.header, role) for c in sample.columns for role in ("state", "end")
     )
@@ -57,7 +58,7 @@ def totals(table: LongTable) -> Iterator[Proposal]:
         and not re.fullmatch(_PERIOD_NAME, plain(column.header))
         and column is not period
     }
-    settings = {} if told.time_in else _parts(numbers, sample, period)
+    settings = {} if told.time_in or told.total_time else _parts(numbers, sample, period)
     if settings is None:
         return
     if told.input_unit:
@@ -72,7 +73,7 @@ def totals(table: LongTable) -> Iterator[Proposal]:
         rows = pd.DataFrame({"unit": unit.codes_or(np.zeros(len(sample), int))})
         # A unit has one row for each period. Of two columns that do, the coarser is enough.
         repeats = rows.assign(period=period.codes).duplicated().mean() if period else 0.0
-        of_units = unit.points - 20 * repeats - rows["unit"].nunique() / len(rows)
+        of_units = unit.points - 40 * repeats - rows["unit"].nunique() / len(rows)
         yield Proposal("totals", settings | unit.settings, 2 * _ALL_EXPLAINED + of_units, of_units)
 
 

@@ -1,11 +1,11 @@
-"""Doubts about the outcome of a reading, on made-up tables whose headers tell nothing."""
+"""Readings that only the values can show, on made-up tables whose headers tell nothing."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import bayes_smp as smp
-from bayes_smp.data.reading import reader
+from bayes_smp.data.reading import resolving
 
 FIRST = pd.Timestamp("2024-01-01")
 
@@ -41,12 +41,13 @@ def outages(units=8, each=15):
 
 def lives(size=40):
     random = np.random.default_rng(3)
-    return pd.DataFrame({"aa": random.uniform(5, 90, size).round(1), "bb": np.arange(size) % 3 > 0})
+    return pd.DataFrame(
+        {"aa": random.uniform(5, 90, size).round(1), "bb": random.random(size) < 0.7}
+    )
 
 
 def doubts(table, **settings):
-    cautions = smp.read_log(table, **settings).account.cautions
-    return {each.code: each.message for each in cautions if "reading is right" in each.message}
+    return {each.code: each.message for each in smp.read_log(table, **settings).account.cautions}
 
 
 class TestDoubts:
@@ -57,25 +58,14 @@ class TestDoubts:
         assert doubts(described) == {}
         assert doubts("police-car") == {}
 
-    def test_unused_lengths_are_named_with_their_setting(self):
-        table = history().assign(minutes_spent=np.arange(80) % 7 + 2)
-        assert "duration='minutes_spent'" in doubts(table)["unused-column"]
-        assert doubts(table, duration="none") == {}
-
     def test_an_unused_flag_is_named(self):
         table = (
             history().drop(columns="time").assign(hours=np.arange(80) + 1, zz=np.arange(80) < 70)
         )
-        assert "ended='zz'" in doubts(table)["unused-column"]
+        assert "ended='zz'" in doubts(table)["event-flag"]
 
-    def test_a_rival_end_is_named(self):
-        table = outages().assign(dd=lambda table: table["cc"].str[:-2] + "59")
-        found = doubts(table, unit="aa", start="bb", end="cc", up_state="Up")
-        assert "end='dd'" in found["unused-column"]
-
-    def test_ages_at_entry_are_named_and_their_settings_work(self):
+    def test_ages_at_entry_and_exit_can_be_named(self):
         table = lives().assign(cc=lambda table: table["aa"] - 4)
-        assert "age='cc'" in doubts(table, duration="aa", ended="bb")["unused-column"]
         log = smp.read_log(table, age="cc", duration="none", end="aa", ended="bb")
         assert log.time_by_state.sum() == pytest.approx(4 * 40)
 
@@ -85,16 +75,6 @@ class TestDoubts:
         assert "no-up-state" in doubts(table, state="reason")
         assert doubts(table, layout="changes") == {}
 
-    def test_tickets_are_not_silently_units(self):
-        table = outages().assign(dd=[f"T{number}" for number in range(120)])
-        found = doubts(table, unit="dd", start="bb", end="cc", up_state="Up")
-        assert "nearly every row" in found["doubtful-units"]
-
-    def test_a_finer_column_of_units_is_named(self):
-        table = outages().assign(dd=lambda table: np.where(table["aa"] < 504, "north", "south"))
-        found = doubts(table, unit="dd", start="bb", end="cc", up_state="Up")
-        assert "unit='aa'" in found["doubtful-units"]
-
     def test_batches_that_follow_one_another_are_no_units(self):
         assert doubts(history().assign(batch=np.arange(80) // 10)) == {}
 
@@ -102,10 +82,6 @@ class TestDoubts:
         start = np.arange(30) * 10 + np.arange(30) // 3 * 60
         table = pd.DataFrame({"start": start, "end": start + 10, "state": ["up", "down"] * 15})
         assert "64% of the time" in doubts(table)["mostly-unwatched"]
-
-    def test_rows_that_were_merged_in_bulk_are_named(self):
-        table = pd.DataFrame({"hours": np.arange(40) + 1, "state": ["up"] * 20 + ["down"] * 20})
-        assert "38 of 40 rows" in doubts(table)["rows-merged"]
 
     def test_an_assumed_unit_of_time_is_named(self):
         table = pd.DataFrame({"zz": np.arange(20) + 1, "state": ["up", "down"] * 10})
@@ -116,32 +92,32 @@ class TestDoubts:
         table = history(states=("leak", "jam")).rename(columns={"state": "reason"})
         shown = repr(smp.check(table.assign(cost=np.arange(80) * 1.5, firm="Acme")))
         assert shown.index("none of its values looks like an up state") < shown.index("%")
-        assert "'cost' (numbers); 'firm' (one value" in shown
+        assert "'cost', 'firm'" in shown
 
 
 class TestInferenceFromValues:
     def test_the_unit_is_the_column_within_which_rows_do_not_overlap(self, cured):
         table = outages()
         table.insert(0, "zz", np.random.default_rng(4).choice(list("pqrstuvwxy"), len(table)))
-        _, settings = cured(table)
-        assert settings == {"start": "bb", "end": "cc", "unit": "aa", "up_state": "Up"}
+        log, _ = cured(table)
+        assert log.account.columns == {"start": "bb", "end": "cc", "unit": "aa"}
 
     def test_a_later_date_that_does_not_move_with_the_start_is_no_end(self, cured):
         table = outages()
         table.insert(0, "zz", moments(np.random.default_rng(5).uniform(5000, 6000, len(table))))
-        _, settings = cured(table)
-        assert (settings["start"], settings["end"]) == ("bb", "cc")
+        log, _ = cured(table)
+        assert log.account.columns == {"start": "bb", "end": "cc", "unit": "aa"}
 
     def test_lives_are_found_by_their_flag(self, cured):
-        log, settings = cured(lives())
-        assert settings == {"duration": "aa", "ended": "bb"}
+        log, _ = cured(lives())
+        assert log.account.columns == {"duration": "aa", "ended": "bb"}
         assert np.isfinite(log.spells["upper"]).sum() == lives()["bb"].sum()
 
     def test_numbers_that_lead_on_are_a_start_and_an_end(self, cured):
         end = np.random.default_rng(6).uniform(1, 9, 60).round(2).cumsum()
         table = pd.DataFrame({"aa": end, "bb": np.append(0, end[:-1])})
-        _, settings = cured(table.assign(state=["up", "down"] * 30))
-        assert settings == {"start": "bb", "end": "aa"}
+        log, _ = cured(table.assign(state=["up", "down"] * 30))
+        assert log.account.columns == {"start": "bb", "end": "aa", "state": "state"}
 
     def test_dates_show_the_unit_of_the_lengths_beside_them(self, cured):
         days = np.arange(20) + 3
@@ -185,20 +161,14 @@ class TestInferenceFromValues:
 class TestAdvice:
     def test_following_cures_loads_the_file_once(self, monkeypatch):
         loads = []
-        load_table = reader.load_table
+        load_table = resolving.load_table
         monkeypatch.setattr(
-            reader, "load_table", lambda *given: loads.append(1) or load_table(*given)
+            resolving, "load_table", lambda *given: loads.append(1) or load_table(*given)
         )
         with pytest.raises(smp.InputError) as refusal:
             smp.read_log(outages())
-        assert refusal.value.cure["up_state"] == "Up"
+        assert refusal.value.cure == {"layout": "outages"}
         assert len(loads) == 1
-
-    def test_a_table_of_lives_is_not_said_to_have_a_state(self):
-        table = lives().rename(columns={"aa": "lifetime", "bb": "failed"})
-        with pytest.raises(smp.InputError) as refusal:
-            smp.read_log(table.assign(batch=["old", "new"] * 20))
-        assert "'batch' (label)" in " ".join(refusal.value.__notes__)
 
     def test_check_takes_the_flag_that_its_warning_advises(self, cli, write):
         path = write("unit,state,hours\na,up,5\na,dead,1\nb,up,7\nb,dead,2\n")
