@@ -40,6 +40,11 @@ class Answer(NamedTuple):
     question: Question
     choice: Choice
 
+    @property
+    def asked(self) -> str:
+        """The question alone, without the fault that raised it."""
+        return self.question.text.rpartition(". ")[2]
+
 
 @public_methods
 @dataclass(frozen=True, eq=False, repr=False)
@@ -174,7 +179,7 @@ class Interview:
     @property
     def topics(self) -> dict[str, str]:
         """The questions that `back` can return to, by topic. Some were settled without asking."""
-        asked = {question.topic: question.text for question, _ in self.answers}
+        asked = {each.question.topic: each.asked for each in self.answers}
         return {question.topic: question.text for question in self._unasked()} | asked
 
     def _unasked(self) -> Iterator[Question]:
@@ -243,9 +248,9 @@ class Interview:
         >>> saved = smp.interview("police-car").with_first_choices().save("car.toml")
         """
         remarks = [
-            f"{question.text} {choice.label}"
-            + (f" ({spelled(choice.settings)})" if choice.settings else "")
-            for question, choice in self.answers
+            f"{each.asked} {each.choice.label}"
+            + (f" ({spelled(each.choice.settings)})" if each.choice.settings else "")
+            for each in self.answers
         ]
         study = settled(self._resolved)
         save_study(Path(path), self._data, self.settings, study, remarks)

@@ -173,7 +173,14 @@ ComponentCount = Annotated[int, Field(ge=1, le=16)]
 FamilyName = Literal["weibull", "lognormal", "gamma"]
 
 
-Moment = Annotated[str, BeforeValidator(lambda value: "" if value is None else str(value))]
+def _moment_as_text(value: Any) -> Any:
+    """Write a date or a number of any library as text. What has no text of its own is refused."""
+    if value is None:
+        return ""
+    return value if type(value).__repr__ is object.__repr__ else str(value)
+
+
+Moment = Annotated[str, BeforeValidator(_moment_as_text)]
 
 
 def _with_whole_periods(ends: Any) -> Any:

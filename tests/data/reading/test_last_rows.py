@@ -52,7 +52,7 @@ def test_an_open_row_under_later_rows_is_named_and_gets_no_guessed_priority():
     assert refusal.value.cure is None
 
     (doubt,) = doubts(smp.read_log(exports, up_state="Up", priority=["Service"]), "never-closed")
-    assert doubt.likely
+    assert doubt.question.topic == "open rows"
 
 
 @pytest.mark.parametrize("is_repeated", [False, True])

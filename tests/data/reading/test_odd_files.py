@@ -153,7 +153,7 @@ def test_the_likelier_date_order_is_a_cure(write, cured):
 
 def test_the_owner_says_whether_a_row_with_no_end_goes_on(write):
     path = write("start,end\n0,1\nNA,NA\n4,NA\n9,10")
-    asked = smp.interview(path, up_state="Up", bad_rows="skip")
+    asked = smp.interview(path, up_state="Up", bad_rows="skip", input_unit="h")
     assert asked.questions[0].topic == "open rows"
     assert hours(asked.answer(1).log) == {"Up": 3, "down": 7}
     assert hours(asked.answer(2).log) == {"Up": 8, "down": 2}

@@ -202,7 +202,7 @@ def _beside_a_date(
     headers = list(sample.table.cells.columns)
     is_next_to_it = abs(headers.index(time.column.header) - headers.index(header)) == 1
     of_date = max(day.points_or(1.0), header_points(header, date_role) or -np.inf)
-    points = max(time.points_or(0.0), of_date) + min(time.points_or(0.0), of_date, 0.0)
+    points = max(time.points_or(0.0), of_date) + 2 * min(time.points_or(0.0), of_date, 0.0)
     seconds = (sample.dates[header] if header in sample.dates else day.column.as_clock[0]) + of_day
     return _Moments(settings | {date_role: header}, points + 2.5 + is_next_to_it, seconds, True)
 
