@@ -38,7 +38,7 @@ PARTS = {
     "samples": fleets.samples,
     "recovery": fleets.recovery,
     "rare": fleets.rare,
-    "units": single_units.run,
+    "single-units": single_units.run,
     "shapes": single_units.shapes,
     "inspected": inspections.coverage,
     "inspected-ranks": inspections.ranks,

@@ -17,7 +17,13 @@ from bayes_smp.data.log import Log
 from bayes_smp.data.periods import TimeAxis
 from bayes_smp.data.sightings import log_observations
 from bayes_smp.errors import Caution, require_known
-from bayes_smp.model.fixed_times import FIXED_REACH, NOT_FIXED, fixed_time_of, fixed_times
+from bayes_smp.model.fixed_times import (
+    FIXED_REACH,
+    NOT_FIXED,
+    fixed_time_of,
+    fixed_times,
+    looks_discrete,
+)
 from bayes_smp.model.model import ScheduleModel, Service
 from bayes_smp.process.mixture import log_time
 from bayes_smp.process.observations import Observations
@@ -129,7 +135,8 @@ def choose_services(log: Log, study: Study) -> tuple[dict[int, Service], list[Ca
         exits = np.isin(np.arange(named.size), seen.destination[own])
         is_named = bool((exits & named).any() and (exits & ~named).any())
         service = Service(tuple(np.flatnonzero(exits & named).tolist())) if is_named else None
-        if not is_named and settings.law in (None, "auto"):
+        # A few set lengths are a discrete law, and the longest of them is no service.
+        if not is_named and settings.law in (None, "auto") and not looks_discrete(seen[own]):
             service = find_service(seen[own], settings.by_destination is not False)
         if service is None:
             continue

@@ -165,7 +165,7 @@ def test_what_cannot_weigh_rows_says_so():
     log, _ = both_logs(tallies)
     result = smp.fit(log, ready="Up", components=1, pooling="pooled", groups="log_likelihood")
     assert "counted-rows" in {caution.code for caution in result.warnings}
-    with pytest.raises(DoesNotApply, match="counted rows"):
+    with pytest.raises(DoesNotApply, match="no order"):
         result.by_period(100)
     with pytest.raises(DoesNotApply, match="counted row"):
         result.to_arviz()

@@ -198,5 +198,5 @@ def test_what_needs_exact_changes_is_refused(close, ask):
 
 
 def test_stages_are_refused_for_exact_changes():
-    with pytest.raises(smp.InputError, match="is for a log of inspections"):
+    with pytest.raises(smp.InputError, match="needs a log of inspections"):
         fit(CLOSE, layout="changes", stages=2)

@@ -25,7 +25,7 @@ def test_a_new_index_gets_the_warnings_that_a_fit_would_give(worsening, cli):
     expected = {caution.message for caution in smp.fit(worsening, **QUICK).warnings}
     assert {each.message for each in without_index.with_options(ready="up").warnings} == expected
     saved = without_index.save("saved", report=False)
-    assert "drift" in cli("what-if", saved, "--ready", "up").err
+    assert "drift" in cli("history", saved, "--ready", "up").err
 
 
 def test_an_index_that_is_replaced_loses_its_warnings(worsening):

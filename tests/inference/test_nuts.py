@@ -87,7 +87,7 @@ def test_a_user_extends_the_model_and_gets_a_result_back(tmp_path):
 
 def test_chains_that_agree_on_a_wrong_answer_are_caught():
     pilot = smp.pymc_model(up_down_log(30), components=1, family="gamma").bayes_smp_origin.pilot
-    process = smp.fit(up_down_log(30), components=1, family="gamma", seed=5)._posterior.process
+    process = smp.fit(up_down_log(30), components=1, family="gamma", seed=5)._posterior.as_fitted
     assert not list(fixed_form.stuck_cautions(process, pilot, 4))
     law = process.law(0)
     narrow = replace(law, log_mean=(law.log_mean + law.log_mean.mean()) / 2)

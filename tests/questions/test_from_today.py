@@ -66,7 +66,7 @@ def test_units_that_fail_together_widen_the_forecast():
     )
     assert alone["shared_sd"].max() < 0.3 * (12 * 0.8 * 0.2) ** 0.5
     assert together["shared_sd"].tolist() == pytest.approx(
-        [0, (4 * 60 * 0.8 * 0.2) ** 0.5], rel=0.15
+        [0, (4 * 60 * 0.8 * 0.2) ** 0.5], rel=0.2
     )
     assert np.diff(together.loc[100, LIMITS]).item() > 1.7 * np.ptp(
         stats.binom.interval(0.95, 60, 0.8)

@@ -15,7 +15,12 @@ TABLES = {"log": Reading, "model": ModelSettings, "sampling": Sampling}
 def test_each_table_of_a_study_has_exactly_its_settings():
     for table, section in TABLES.items():
         stated = {name for name, home in TABLE_OF.items() if home == table}
-        assert stated == set(section.model_fields) - {"file"}
+        assert stated == set(section.model_fields) - {
+            "file",
+            "complete",
+            "unit_names",
+            "state_names",
+        }
     assert {name for name, home in TABLE_OF.items() if home == "states"} <= set(State.model_fields)
 
 
