@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayes_smp._shared.plain import heading_of
 from bayes_smp.data.periods import TooManyPeriods
+from bayes_smp.data.reading.tables import Source
 from bayes_smp.errors import DoesNotApply
 from bayes_smp.inference.storage.safe_writing import replace_files
 from bayes_smp.questions import forecast as question
@@ -136,6 +137,7 @@ class GatheredAnswers(Answers):
         chance: float = 0.95,
         income: Mapping[str, float] | None = None,
         amounts: Transitions | None = None,
+        booked: Source | None = None,
     ) -> Forecast:
         """Gather the curves over time, first passage, fleet counts and costs that apply.
 
@@ -174,6 +176,8 @@ class GatheredAnswers(Answers):
             Income in a unit of time, by state. A cost is negative.
         amounts : dict of dicts
             Income on each transition, by source and then destination.
+        booked : DataFrame or path
+            Outages known in advance, for the coming period, as in `next_period`.
 
         Returns
         -------
@@ -202,6 +206,7 @@ class GatheredAnswers(Answers):
             chance=chance,
             income={} if income is None else dict(income),
             amounts={} if amounts is None else dict(amounts),
+            booked=booked,
         )
         future = for_the_future_of(self)
         parts, cautions = question.forecast(posterior_of(future), request)

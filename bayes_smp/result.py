@@ -31,7 +31,7 @@ from bayes_smp.inference.storage.folders import (
 from bayes_smp.inference.storage.safe_writing import replace_files
 from bayes_smp.model.dynamics import describe
 from bayes_smp.questions import viewpoint, what_if
-from bayes_smp.questions.answers import for_the_future_of, posterior_of
+from bayes_smp.questions.answers import posterior_of
 from bayes_smp.questions.fitted import Transitions
 from bayes_smp.questions.period_summary import dated_summary, inherited_forecasts, own_forecast
 from bayes_smp.report import markup
@@ -200,6 +200,8 @@ class Result(GatheredAnswers):
         jump: Transitions | None = None,
         rate: Transitions | None = None,
         scale_rate: Transitions | None = None,
+        crews: int | None = None,
+        interval: float | str | None = None,
     ) -> "WhatIf":
         """Change the system, by a scenario of the study or by the changes given.
 
@@ -215,6 +217,10 @@ class Result(GatheredAnswers):
             New rates, by source and then destination.
         scale_rate : dict of dicts
             Factors on rates, by source and then destination.
+        crews : int
+            Another number of crews in the study's `workshop`.
+        interval : float or str
+            Another age at service.
 
         Returns
         -------
@@ -226,9 +232,12 @@ class Result(GatheredAnswers):
         >>> faster = result.what_if(scale_time={"S9": 0.5})
         """
         given = {"scale_time": scale_time, "jump": jump, "rate": rate, "scale_rate": scale_rate}
-        change = what_if.scenario_of(self._posterior, scenario, given)
-        baseline = for_the_future_of(self)
-        return WhatIf(baseline, Result(what_if.applied(self._future, change)), describe(change))
+        numbers = {"crews": crews, "interval": interval}
+        change = what_if.scenario_of(self._posterior, scenario, given | numbers)
+        before = self._changeable([change])
+        baseline = self if before is self._posterior else Result(before)
+        after = Result(what_if.applied(before, change))
+        return WhatIf(baseline, after, describe(change, self.time_unit))
 
     def report(self, path: str | Path, *, backtest: Mapping[str, Any] | None = None) -> Path:
         """Write the report: one HTML file that needs nothing else.

@@ -68,7 +68,9 @@ def _keys(section, prefix=""):
 
 def promises():
     found = {line for name in smp.__all__ for line in _member(name, getattr(smp, name))}
-    for name, command in typer.main.get_command(app).commands.items():
+    commands = dict(typer.main.get_command(app).commands)
+    commands |= {f"plan {name}": each for name, each in commands["plan"].commands.items()}
+    for name, command in commands.items():
         found |= {f"command {name}"}
         found |= {
             f"command {name} {flag}"

@@ -1,6 +1,7 @@
 from validation import (
     beside_surpyval,
     coverage,
+    decisions,
     fleets,
     hours,
     inspections,
@@ -15,6 +16,7 @@ from validation import (
     schedule_ranks,
     serviced_fleets,
     single_units,
+    workshops,
 )
 from validation.common import run_parts
 
@@ -53,6 +55,12 @@ PARTS = {
     "backtest": real_logs.shares,
     "power": real_logs.power_units,
     "today": real_logs.counts,
+    "crews": workshops.run,
+    "sizes": decisions.sizes,
+    "ages": decisions.ages,
+    "breakers": decisions.breakers,
+    "booked": decisions.booked,
+    "changes": decisions.changes,
     "samplers": samplers.agreement,
 }
 

@@ -36,7 +36,7 @@ HORIZONS = {"12 h": 0.5, "1 d": 1, "7 d": 7, "30 d": 30}
 
 
 @cache
-def _prepared(name: str) -> Prepared:
+def prepared_log(name: str) -> Prepared:
     file, options = LOGS[name]
     path = ESCALATORS.with_name(file)
     if not path.is_file():
@@ -50,7 +50,7 @@ def _up_states(prepared: Prepared) -> np.ndarray:
 
 def _scores_at(case: tuple[str, float]) -> dict[int, dict]:
     name, date = case
-    prepared = _prepared(name)
+    prepared = prepared_log(name)
     posterior = fit_until(prepared, date)
     return {
         length: score_forecast(posterior, prepared, length, "readiness")
@@ -62,7 +62,7 @@ def _scores_at(case: tuple[str, float]) -> dict[int, dict]:
 def _share_table(names: list[str], most_dates: int | None) -> str:
     rows = []
     for name in names:
-        last = TimeAxis.of(_prepared(name).log).last
+        last = TimeAxis.of(prepared_log(name).log).last
         dates = np.arange(FIRST_DAY, last - min(LENGTHS), 7.0)[:most_dates]
         found = repeat(_scores_at, [(name, date) for date in dates])
         for length in LENGTHS:
@@ -94,7 +94,7 @@ def power_units(repeats: int | None = None) -> str:
 
 def _counts_at(number: int) -> list[list[float]]:
     """Score the count and the naive one. Dates are a week and five hours apart."""
-    prepared = _prepared("escalators")
+    prepared = prepared_log("escalators")
     date = 120 + number * 173 / 24
     axis = TimeAxis.of(prepared.log)
     is_up = _up_states(prepared)[prepared.log.codes("state")]

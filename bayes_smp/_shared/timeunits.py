@@ -4,7 +4,7 @@ import re
 from datetime import timedelta
 from typing import Any
 
-from bayes_smp.errors import InputError, suggest
+from bayes_smp.errors import DoesNotApply, InputError, suggest
 
 DEFAULT_UNIT = "h"
 SECONDS = {
@@ -17,6 +17,10 @@ SECONDS = {
     "mo": 365.25 / 12 * 86400.0,
     "y": 365.25 * 86400.0,
 }
+# Lives may be measured in use. Inside, such a unit stands for an hour, and is never shown as one.
+UNITS_OF_USE = ("km", "mi", "cycles")
+SECONDS |= dict.fromkeys(UNITS_OF_USE, SECONDS["h"])
+_USE_OF = {"km": "km", "mi": "mi", "miles": "mi", "cycle": "cycles", "cycles": "cycles"}
 # The usual length of each period of the calendar, and pandas's code for it.
 CALENDAR_PERIODS = {
     "day": ("1 d", "D"),
@@ -42,7 +46,7 @@ _TERM = re.compile(r"\s*(\d+(?:\.\d*)?(?:e[+-]?\d+)?|\.\d+)\s*([a-z]+)\s*,?")
 def canonical_unit(unit: str) -> str:
     """The short name of a unit, from any of its spellings."""
     try:
-        return UNIT_OF[str(unit).strip().lower()]
+        return (UNIT_OF | _USE_OF)[str(unit).strip().lower()]
     except KeyError:
         raise InputError(f"{unit!r} is not a unit of time. {suggest(str(unit), SECONDS)}") from None
 
@@ -50,6 +54,20 @@ def canonical_unit(unit: str) -> str:
 def factor(source: str, target: str) -> float:
     """What to multiply by, to turn a number of `source` units into `target` units."""
     return SECONDS[source] / SECONDS[target]
+
+
+def require_convertible(source: str, target: str, place: str) -> None:
+    """Refuse to turn a measure of use into a time, or into another measure of use."""
+    if source != target and {source, target} & set(UNITS_OF_USE):
+        raise DoesNotApply(
+            f"{place}: {source} cannot be turned into {target}. Keep to one of them."
+        )
+
+
+def in_use(value: object) -> tuple[float, str] | None:
+    """Return the number and the unit of text such as '5000 km'; None if it is no such text."""
+    found = _TERM.fullmatch(str(value).strip().lower())
+    return (float(found[1]), _USE_OF[found[2]]) if found and found[2] in _USE_OF else None
 
 
 def spelled_seconds(text: str) -> float | None:
@@ -85,7 +103,11 @@ def to_duration(value: float | str | timedelta, unit: str) -> float:
     """A duration in `unit`, from a plain number of that unit or from text such as '2 days'."""
     value = as_timedelta(value)
     if isinstance(value, timedelta):
+        require_convertible("s", unit, repr(value))
         return value.total_seconds() / SECONDS[unit]
+    if use := in_use(value):
+        require_convertible(use[1], unit, repr(value))
+        return use[0]
     try:
         return float(value)
     except (ValueError, TypeError):
@@ -94,11 +116,14 @@ def to_duration(value: float | str | timedelta, unit: str) -> float:
         raise InputError(
             f"{value!r} is not a duration. Write a number, or text such as '90 min' or '2 d'."
         )
+    require_convertible("a time", unit, repr(value))
     return seconds / SECONDS[unit]
 
 
 def human_unit(value: float, unit: str) -> str:
     """The unit in which a person would say this duration."""
+    if unit in UNITS_OF_USE:
+        return unit
     seconds = abs(value) * SECONDS[unit]
     for name, least in (("y", 2), ("d", 2), ("h", 1), ("min", 1)):
         if seconds >= (least - 1e-9) * SECONDS[name]:

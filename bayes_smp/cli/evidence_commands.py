@@ -15,12 +15,12 @@ from bayes_smp.cli.flags import (
     VIEWPOINT,
     InputArgument,
     JsonFlag,
+    OfOption,
     ResultsArgument,
     to_options,
     with_flags,
 )
 from bayes_smp.cli.output import answer
-from bayes_smp.cli.question_commands import OfOption
 from bayes_smp.report import evidence_blocks
 
 

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 from typer import Argument, Option
@@ -66,6 +67,12 @@ InputArgument = Annotated[
 ResultsArgument = Annotated[
     str, Argument(metavar="RESULTS", help="A folder that `fit` wrote, or a study.")
 ]
+OfOption = Annotated[
+    str | None, Option("--of", metavar="INDEX", help="The index to ask about. Default: the first.")
+]
+PlotOption = Annotated[
+    Path | None, Option(metavar="FILE", help="Also draw it, in a .png, .svg or .pdf file.")
+]
 JsonFlag = Annotated[bool, Option("--json", help="Print the result alone, as JSON.")]
 
 
@@ -127,8 +134,11 @@ READING = {
     **_panel("Reading", settings.RowOptions),
     **_panel("File", settings.FileOptions),
 }
+WORKSHOP = _panel("Workshop", settings.WorkshopOptions)
+FLEET_SIZE = {"units": READING["units"]}
 MODEL = {
     **_panel("Model", settings.ModelOptions),
+    **WORKSHOP,
     **_panel("Sampling", settings.SamplingOptions, settings.GroupOptions),
 }
 VIEWPOINT = {

@@ -14,6 +14,7 @@ from bayes_smp.cli import (
     fit_commands,
     init_command,
     period_commands,
+    plan_commands,
     published_commands,
     question_commands,
 )
@@ -43,6 +44,10 @@ COMMANDS: tuple[Callable[..., None], ...] = (
 )
 for command in COMMANDS:
     app.command(cls=CommandWithPairs)(command)
+plan = typer.Typer(no_args_is_help=True, help="How many units or crews, and how often to service.")
+for command in (plan_commands.size, plan_commands.crews, plan_commands.interval):
+    plan.command(cls=CommandWithPairs)(command)
+app.add_typer(plan, name="plan")
 
 
 def _show_version(asked: bool) -> None:

@@ -1,15 +1,17 @@
 """How commands answer: the result on standard output, and all else on standard error."""
 
+import io
 import shlex
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from pathlib import Path
 from typing import Any
 
 from bayes_smp._shared.spelling import option, options, spelled_as_flags
-from bayes_smp.errors import Settings
-from bayes_smp.inference.storage.safe_writing import strict_json
+from bayes_smp.errors import InputError, Settings
+from bayes_smp.inference.storage.safe_writing import replace_files, require_writable, strict_json
 from bayes_smp.report import terminal
 from bayes_smp.report.blocks import Block
 
@@ -67,3 +69,24 @@ def answer(
     for warning in content.get("warnings", ()):
         if warning["code"] == "best-reading" and reads_a_log():
             offer_command(warning["cure"])
+
+
+def require_picture(path: Path) -> None:
+    """Refuse a file for a plot, before any work, if it could not be written."""
+    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(
+            f"--plot {path}: that is no kind of picture. End it in .png, .svg or .pdf."
+        )
+    require_writable(path.parent)
+
+
+def write_plot(path: Path, draw: Callable[[Any], object]) -> None:
+    """Draw on new axes, and save them."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(8, 3.6), layout="constrained")
+    draw(figure.subplots())
+    picture = io.BytesIO()
+    figure.savefig(picture, format=path.suffix[1:].lower(), dpi=150)
+    replace_files(path.parent, {path.name: picture.getvalue()})
+    terminal.tell(f"The plot is {path}")

@@ -1,6 +1,5 @@
 """The commands about a log's past: what happened in it, and how forecasts would have done."""
 
-import io
 import warnings
 from pathlib import Path
 from typing import Annotated, Any
@@ -16,29 +15,53 @@ from bayes_smp.cli.flags import (
     VIEWPOINT,
     InputArgument,
     JsonFlag,
+    OfOption,
+    PlotOption,
     ResultsArgument,
     to_options,
     with_flags,
 )
-from bayes_smp.cli.output import answer
-from bayes_smp.cli.question_commands import OfOption
+from bayes_smp.cli.output import answer, require_picture, write_plot
+from bayes_smp.cli.plan_commands import decide
 from bayes_smp.errors import InputError, ResultWarning
-from bayes_smp.inference.storage.safe_writing import replace_files, require_writable, strict_json
+from bayes_smp.inference.storage.safe_writing import replace_files, strict_json
 from bayes_smp.report import terminal
 from bayes_smp.report.period_blocks import backtest_blocks, history_blocks
-
-_PICTURES = (".png", ".svg", ".pdf")
 
 
 @with_flags(COMMON, VIEWPOINT, PERIOD, INDICES)
 def history(
-    results: ResultsArgument, of: OfOption = None, as_json: JsonFlag = False, **flags: Any
+    results: ResultsArgument,
+    of: OfOption = None,
+    change: Annotated[
+        str | None, Option(metavar="DATE", help="Ask whether a change on this date worked.")
+    ] = None,
+    changed_units: Annotated[
+        str | None,
+        Option(metavar="A,B", help="The units that it was made to. The others are the controls."),
+    ] = None,
+    plot: PlotOption = None,
+    as_json: JsonFlag = False,
+    **flags: Any,
 ) -> None:
-    """Each past period beside the underlying level, and whether things are getting worse."""
+    """Each past period, whether things are getting worse, and whether a change worked."""
     from bayes_smp.cli.sources import result_from
+    from bayes_smp.questions.decisions.plans import change_decision
 
-    found = result_from(results, to_options(flags)).history(index=of)
-    answer(found.to_dict(), history_blocks, as_json)
+    if changed_units and not change:
+        raise InputError("--changed-units needs the date of the change. Give --change too.")
+    result = result_from(results, to_options(flags))
+    result = result.led_by(of) if of else result
+    if change:
+        decide(result, lambda it: change_decision(it, change, changed_units), of, plot, as_json)
+        return
+    if plot:
+        require_picture(plot)
+    answer(result.history().to_dict(), history_blocks, as_json)
+    if plot:
+        from bayes_smp.plots import periods
+
+        write_plot(plot, lambda ax: periods(result, ax=ax))
 
 
 @with_flags(COMMON, PERIOD, INDICES, READING, MODEL)
@@ -71,19 +94,13 @@ def backtest(
     **flags: Any,
 ) -> None:
     """Refit up to past dates, and score the forecasts against what happened and simple rules."""
-    from matplotlib.figure import Figure
-
     from bayes_smp import backtesting as backtests
     from bayes_smp.inference.storage.folders import BACKTEST_FILE, REPORT_FILE
     from bayes_smp.result import load
 
     name = Path(source[0]).name.partition(".")[0].strip("-") or "log"
     plot = plot or Path(f"{name}-backtest.png")
-    if plot.suffix.lower() not in _PICTURES:
-        raise InputError(
-            f"--plot {plot}: that is no kind of picture. End it in .png, .svg or .pdf."
-        )
-    require_writable(plot.parent)
+    require_picture(plot)
     result = load(out) if out else None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ResultWarning)
@@ -98,12 +115,7 @@ def backtest(
         )
     answer(found.to_dict(), backtest_blocks, as_json)
 
-    figure = Figure(figsize=(8, 3.6), layout="constrained")
-    found.plot(figure.subplots())
-    picture = io.BytesIO()
-    figure.savefig(picture, format=plot.suffix[1:].lower(), dpi=150)
-    replace_files(plot.parent, {plot.name: picture.getvalue()})
-    terminal.tell(f"The plot is {plot}")
+    write_plot(plot, found.plot)
     if out and result:
         folder = out if out.is_dir() else out.parent
         replace_files(folder, {BACKTEST_FILE: strict_json(found.to_dict()).encode()})

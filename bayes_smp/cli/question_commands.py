@@ -10,10 +10,12 @@ from bayes_smp._shared.plain import heading_of, records
 from bayes_smp.cli.flags import (
     ARROWS,
     COMMON,
+    FLEET_SIZE,
     INDICES,
     SPREAD,
     VIEWPOINT,
     JsonFlag,
+    OfOption,
     ResultsArgument,
     named_numbers,
     number,
@@ -28,15 +30,12 @@ from bayes_smp.cli.output import answer
 from bayes_smp.errors import InputError
 from bayes_smp.inference.storage.safe_writing import replace_files, strict_json
 from bayes_smp.report import question_blocks, terminal
-from bayes_smp.report import text as wording
-from bayes_smp.report.blocks import Heading
-from bayes_smp.report.fleet_blocks import fleet_blocks
+from bayes_smp.report.decision_blocks import gain_blocks
+from bayes_smp.report.fleet_blocks import units_blocks
 
 _MOST_VALUES = 1000
+_USUAL_TOP = 10
 
-OfOption = Annotated[
-    str | None, Option("--of", metavar="INDEX", help="The index to ask about. Default: the first.")
-]
 FromOption = Annotated[
     str | None,
     Option("--from", metavar="STATE", help="Where to start; or a mix, such as A=0.7,B=0.3."),
@@ -111,6 +110,10 @@ def forecast(
     amount: Annotated[
         list[str] | None, _repeated("--amount", "FROM:TO=X", "Income on each such transition.")
     ] = None,
+    booked: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Outages known in advance: unit, start, end, perhaps state."),
+    ] = None,
     as_json: JsonFlag = False,
     **flags: Any,
 ) -> None:
@@ -135,24 +138,34 @@ def forecast(
         chance=chance,
         income=named_numbers(income, "--income"),
         amounts=transition_numbers(amount, "--amount", result.states),
+        booked=booked,
     )
     answer(found.to_dict(), question_blocks.forecast_blocks, as_json)
 
 
 @with_flags(COMMON, VIEWPOINT, INDICES)
-def units(results: ResultsArgument, as_json: JsonFlag = False, **flags: Any) -> None:
-    """Rank the units, each with its own interval and its chance of being below the target."""
+def units(
+    results: ResultsArgument,
+    by: Annotated[
+        str,
+        Option(metavar="index|gain", help="Rank by their own index, or by what a cure would gain."),
+    ] = "index",
+    top: Annotated[int | None, Option(metavar="N", help="How many to list. Default 10.")] = None,
+    of: OfOption = None,
+    as_json: JsonFlag = False,
+    **flags: Any,
+) -> None:
+    """Rank the units: the worst first, or those whose cure would give the fleet most."""
     from bayes_smp.cli.sources import result_from
-    from bayes_smp.questions.answers import estimates_of
+    from bayes_smp.questions.answers import estimates_of, for_the_future_of, posterior_of
 
     result = result_from(results, to_options(flags))
-    result.unit_spread()  # refuses a result that has no units or no index
+    result = for_the_future_of(result) if by == "gain" else result
+    ranked = records(result.units(of, by=by, top=_USUAL_TOP if top is None else top))
     summary = estimates_of(result)
-    answer(
-        {**heading_of(summary), "fleet": summary["fleet"]},
-        lambda content: [Heading(wording.title(content)), *fleet_blocks(content, None)],
-        as_json,
-    )
+    content = {**heading_of(summary), "fleet": summary["fleet"], "units": ranked}
+    content["index"] = posterior_of(result).index_name(of)
+    answer(content, gain_blocks if by == "gain" else units_blocks, as_json)
 
 
 def _sweep(result: Any, text: str, change: str | None, index: str | None) -> dict[str, Any]:
@@ -185,7 +198,7 @@ def _sweep(result: Any, text: str, change: str | None, index: str | None) -> dic
     }
 
 
-@with_flags(COMMON, VIEWPOINT, INDICES, SPREAD)
+@with_flags(COMMON, VIEWPOINT, INDICES, FLEET_SIZE, SPREAD)
 def what_if(
     results: ResultsArgument,
     scale_time: Annotated[
@@ -201,6 +214,10 @@ def what_if(
         list[str] | None,
         _repeated("--scale-rate", "FROM:TO=FACTOR", "Multiply a transition's rate."),
     ] = None,
+    crews: Annotated[
+        int | None, Option(metavar="N", help="Another number of crews than the fit's.")
+    ] = None,
+    interval: Annotated[str | None, Option(metavar="TIME", help="Another age at service.")] = None,
     scenario: Annotated[str | None, Option(metavar="NAME", help="A scenario of the study.")] = None,
     sweep: Annotated[
         str | None,
@@ -232,13 +249,15 @@ def what_if(
         "jump": transition_numbers(jump, "--jump", result.states),
         "rate": transition_numbers(rate, "--rate", result.states),
         "scale_rate": transition_numbers(scale_rate, "--scale-rate", result.states),
+        "crews": crews,
+        "interval": interval,
     }
     if out and Path(results).resolve() in (out.resolve(), out.resolve() / "posterior.nc"):
         raise InputError(
             f"--out {out}: that would replace the result that is being asked. Choose another "
             "folder."
         )
-    if scenario or out or any(changes.values()):
+    if scenario or out or any(change not in (None, {}) for change in changes.values()):
         changed = result.what_if(scenario, **changes)
         content = changed.to_dict()
         result = changed.result

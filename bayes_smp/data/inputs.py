@@ -6,12 +6,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias, Unpack
 
-from bayes_smp._shared.timeunits import canonical_unit
+from bayes_smp._shared.spelling import option
+from bayes_smp._shared.timeunits import canonical_unit, require_convertible
 from bayes_smp.data.counted_time import require_counted_time
 from bayes_smp.data.log import Log
 from bayes_smp.data.reading.cell_values import rejoined, spelled_as
 from bayes_smp.data.reading.containers import STANDARD_INPUT, is_pattern
 from bayes_smp.data.reading.frames import is_frame
+from bayes_smp.data.reading.headers import unit_mentioned
 from bayes_smp.data.reading.resolving import read
 from bayes_smp.data.reading.tables import Source
 from bayes_smp.errors import InputError, suggest
@@ -88,6 +90,7 @@ def prepare(source: Input, options: Mapping[str, Any]) -> Prepared:
                 "read_log."
             )
         study = with_options(Study(time_unit=source.time_unit), options)
+        require_convertible(source.time_unit, study.time_unit, option("time_unit"))
         return matched(study, source.in_unit(study.time_unit))
     plan = plan_for(source, options)
     if plan.files is None:
@@ -166,6 +169,7 @@ def _require_file(source: str | Path) -> None:
 
 def matched(study: Study, log: Log) -> Prepared:
     """Put the study and the log in one unit and one spelling: the study's, or else the log's."""
+    _require_one_measure(study, log)
     spellings = dict(zip(log.states, spelled_as(log.states, study.states), strict=True))
     # A state that the log never shows can stand on a prior; any other unknown name is a mistake.
     # Beside a log of one state it needs no destination: it is what a failure leads to.
@@ -190,6 +194,15 @@ def matched(study: Study, log: Log) -> Prepared:
     log = log.in_unit(study.time_unit).with_states(states, spellings)
     require_counted_time(study, log)
     return Prepared(study, log)
+
+
+def _require_one_measure(study: Study, log: Log) -> None:
+    """Refuse results in km, miles or cycles from a log of times, and the reverse."""
+    account = log.account
+    headers = [account.columns.get(role, "") for role in ("duration", "start", "last_working")]
+    written = study.log.input_unit or next(filter(None, map(unit_mentioned, headers)), None)
+    written = "dates" if account.origin else written
+    require_convertible(written or study.time_unit, study.time_unit, account.source)
 
 
 def with_failure_state(prepared: Prepared) -> Prepared:

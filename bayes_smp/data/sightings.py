@@ -103,6 +103,27 @@ UNKNOWN = -1  # the state of a unit that is met at a random moment of its long r
 
 
 @dataclass(frozen=True)
+class Bookings:
+    """Outages that are known in advance. Their times count from the present."""
+
+    unit: Ints
+    state: Ints
+    start: Floats
+    end: Floats
+    overruns: Floats  # the real length over the booked one, for each earlier booking
+    interrupts: Bools  # the states that a unit leaves when its booking is due
+
+    def __len__(self) -> int:
+        return self.unit.size
+
+    @classmethod
+    def none(cls, states: int) -> "Bookings":
+        """Return no booking at all."""
+        codes = np.zeros(0, np.int64)
+        return cls(codes, codes, np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(states, bool))
+
+
+@dataclass(frozen=True)
 class Present:
     """The units whose state is known. Each array has one entry for each of them."""
 
@@ -110,6 +131,7 @@ class Present:
     state: Ints
     elapsed: Floats  # the time that it has been seen to spend in that state
     cut: Bools  # the stay began before watching did, so it is older than `elapsed`
+    booked: Bookings | None = None
 
     def __len__(self) -> int:
         return self.state.size

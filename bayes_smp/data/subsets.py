@@ -60,6 +60,7 @@ def _inspected_between(log: Log, first: float, last: float) -> Log:
 def until(log: Log, date: float) -> Log:
     """Return the log as it stood at a date. A change at that very moment is still to come."""
     log = replace(log, spells=log.spells.assign(start=TimeAxis.of(log).start))
+    log = replace(log, account=replace(log.account, booked=[]))  # They were not yet known.
     name = f"the time before {log.moment(date)}"
     return between(log, -np.inf, np.nextafter(date, -np.inf), name)
 

@@ -29,7 +29,7 @@ from bayes_smp.inference.population.fleet_fit import (
     fleet_average,
     with_hidden_differences,
 )
-from bayes_smp.inference.posterior import Posterior, Record
+from bayes_smp.inference.posterior import Posterior, Record, stated_workshop
 from bayes_smp.inference.problem import Paces, Problem
 from bayes_smp.inference.stay_sampling import sample_schedules
 from bayes_smp.model.calendar.effect import Calendar
@@ -76,11 +76,11 @@ def fit_posterior(
     study = prepared.study
     log = prepared.log
     model, cautions = choose_model(prepared, no_effects_because)
+    workshop = stated_workshop(study, log)
     if log is None or log.inspections is not None:
         baseline = fit_baseline(model, log, study, progress)
-        return posterior_of_draws(
-            prepared, Shapes(baseline), Dynamics(System(baseline.process)), cautions
-        )
+        dynamics = Dynamics(System(baseline.process), workshop=workshop)
+        return posterior_of_draws(prepared, Shapes(baseline), dynamics, cautions)
 
     lives = log_of_lives(log, model.schedules)
     shapes = _fit_shapes(model, lives, study, progress)

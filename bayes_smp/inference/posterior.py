@@ -17,11 +17,12 @@ from bayes_smp._shared.spelling import option
 from bayes_smp._shared.streams import generator
 from bayes_smp._shared.timeunits import canonical_unit, factor
 from bayes_smp.data.counted_time import AllHours, clock_of, require_counted_time
+from bayes_smp.data.hands_on import hands_on_log
 from bayes_smp.data.inputs import Prepared
 from bayes_smp.data.log import Log
 from bayes_smp.data.periods import ReportingPeriod
 from bayes_smp.data.sightings import require_exact_changes
-from bayes_smp.errors import Caution, DoesNotApply, require_known
+from bayes_smp.errors import Caution, DoesNotApply, InputError, require_known
 from bayes_smp.inference import convergence
 from bayes_smp.inference.index_warnings import NO_OUTAGE, index_cautions
 from bayes_smp.inference.problem import Paces, Problem
@@ -30,12 +31,13 @@ from bayes_smp.model.calendar.estimation import about_long_run, choose_calendar,
 from bayes_smp.model.dynamics import Dynamics
 from bayes_smp.model.model import CALENDAR, Model
 from bayes_smp.model.open_hours import open_parts
+from bayes_smp.model.paths import Workshop
 from bayes_smp.model.schedules import log_of_lives
 from bayes_smp.process.indices import Index
 from bayes_smp.process.process import Process
 from bayes_smp.study.options import check_references, with_options
 from bayes_smp.study.refusals import refusal
-from bayes_smp.study.schema import Study
+from bayes_smp.study.schema import Scenario, Study
 from bayes_smp.study.values import PeriodSetting, argument
 
 Estimate = dict[str, Any]
@@ -95,6 +97,27 @@ def versions() -> dict[str, str]:
     """Return the releases that the draws depend on."""
     own = {"bayes-smp": __version__, "python": platform.python_version()}
     return own | {name: metadata.version(name) for name in _LIBRARIES}
+
+
+def stated_workshop(study: Study, log: Log | None) -> Workshop | None:
+    """Return the workshop of a study with no log, whose stays are hands-on times.
+
+    A log's stays hold today's waiting already, so its crews are only checked against it.
+    """
+    settings = study.model
+    if not settings.workshop:
+        return None
+    if log is not None:
+        hands_on_log(log, settings)
+        return None
+    if settings.waiting:
+        raise refusal("no-log", option("waiting"))
+    if study.log.units is None:
+        raise InputError(
+            "A workshop needs the size of the fleet that shares it. Fit the study with "
+            f"{option('units')}."
+        )
+    return Workshop(settings.workshop, settings.crews, study.log.units)
 
 
 @dataclass(frozen=True)
@@ -198,7 +221,8 @@ class Posterior:
     @property
     def is_changed(self) -> bool:
         """Whether the draws are of a what-if, and not of the system that was observed."""
-        return bool(self.dynamics.interventions) or not self.keeps_fit
+        is_hands_on = self.log is not None and self.dynamics.workshop is not None
+        return bool(self.dynamics.interventions) or is_hands_on or not self.keeps_fit
 
     @property
     def is_inspected(self) -> bool:
@@ -344,6 +368,10 @@ class Posterior:
         indices = {name: self.study.indices[name], **self.study.indices}
         return replace(self, study=self.study.model_copy(update={"indices": indices}))
 
+    def under(self, scenario: Scenario) -> "Posterior":
+        """Return the same draws under one more intervention."""
+        return replace(self, dynamics=self.dynamics.under(scenario, self.study.time_unit))
+
     def revised(self, options: Mapping[str, Any]) -> "Posterior":
         """Return the same draws under other settings, of those that need no new fit."""
         old_unit = self.study.time_unit
@@ -352,6 +380,9 @@ class Posterior:
         check_references(study, list(self.model.states), "Options")
         log = self.log and self.log.in_unit(new_unit)
         dynamics = self.dynamics.in_unit(old_unit, new_unit)
+
+        if log is None or dynamics.workshop is None:
+            dynamics = replace(dynamics, workshop=stated_workshop(study, log))
 
         require_counted_time(study, log)
         same_hours = (study.hours, study.holidays) == (self.study.hours, self.study.holidays)

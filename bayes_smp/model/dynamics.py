@@ -13,21 +13,29 @@ from functools import cached_property, reduce
 import numpy as np
 
 from bayes_smp._shared.arrays import Floats, Ints, normalised
-from bayes_smp._shared.timeunits import factor
-from bayes_smp.data.sightings import Present
+from bayes_smp._shared.streams import generator
+from bayes_smp._shared.timeunits import factor, human, to_duration
+from bayes_smp.data.sightings import UNKNOWN, Present
+from bayes_smp.errors import counted
 from bayes_smp.model.calendar.effect import Calendar
 from bayes_smp.model.fleet import Fleet
-from bayes_smp.model.paths import Paths, simulate_paths
+from bayes_smp.model.paths import Paths, Workshop, simulate_paths
 from bayes_smp.process import changes
 from bayes_smp.process.by_unit import UnitProcesses
 from bayes_smp.process.process import Process, StayFactors
 from bayes_smp.process.service import ServiceTable, System
+from bayes_smp.study.refusals import refusal
 from bayes_smp.study.schema import Scenario
 from bayes_smp.study.values import converted
 
 _TRACE = 1e-12
 _CHUNK_VALUES = 500_000
-_MOST_CELLS = 200
+_USUAL_CELLS = 200
+_FINE_CELLS = 2400  # enough for the hours of a hundred days
+_QUEUE_STAYS = 3_000_000  # simulated for all draws together, to find the waiting
+_LEAST_QUEUE_STAYS = 4000  # for one draw
+_WARM_UP = 0.1  # of a future, in which the queue builds up
+_ENDLESS = 10**9
 
 
 def changed(system: System, scenario: Scenario) -> System:
@@ -51,6 +59,10 @@ def changed(system: System, scenario: Scenario) -> System:
             system = System(process, system.schedules)
     for state, scale in scenario.scale_time.items():
         system = changes.scale_system_time(system, state, scale)
+    if scenario.interval is not None:
+        if len(system.schedules) != 1:
+            raise refusal("interval-without-service", "Another service interval")
+        system = system.with_schedule(system.schedules[0].due_at(float(scenario.interval)))
     return system
 
 
@@ -66,7 +78,7 @@ def _changed_units(
     serviced = {average.states[schedule.state] for schedule in before.schedules}
     elsewhere = {
         kind: {state: change for state, change in table.items() if state not in serviced}
-        for kind, table in scenario
+        for kind, table in scenario.tables.items()
     }
     # A unit makes only jumps that were seen. If a scenario cuts those down, what is left goes
     # where the fleet's average would send it.
@@ -82,7 +94,7 @@ def _changed_units(
     return UnitProcesses(jumps, means)
 
 
-def describe(scenario: Scenario) -> str:
+def describe(scenario: Scenario, time_unit: str) -> str:
     """Return the scenario in words."""
     forms = {
         "jump": "chance of {} → {} = {:g}",
@@ -94,6 +106,11 @@ def describe(scenario: Scenario) -> str:
         for source, row in getattr(scenario, key).items():
             parts += [form.format(source, target, value) for target, value in row.items()]
     parts += [f"time in {state} × {scale:g}" for state, scale in scenario.scale_time.items()]
+    if scenario.interval is not None:
+        age = human(to_duration(scenario.interval, time_unit), time_unit)
+        parts.append(f"service at an age of {age}")
+    if scenario.crews:
+        parts.append(counted(scenario.crews, "crew"))
     return "; ".join(parts)
 
 
@@ -106,7 +123,9 @@ class Dynamics:
     fleet: Fleet | None = None
     calendar: Calendar | None = None
     date_variance: Floats | None = None  # (states,): of log time, which the date adds to a stay
-    interventions: tuple[Scenario, ...] = ()
+    interventions: tuple[Scenario, ...] = ()  # An interval in them is a plain number.
+    workshop: Workshop | None = None  # With one, the laws of its states are of hands-on times.
+    most_cells: int = _USUAL_CELLS  # into which the calendar may cut a future
 
     def __len__(self) -> int:
         return len(self.average.unserviced)
@@ -146,19 +165,62 @@ class Dynamics:
         """The long run under the interventions, with its schedules apart."""
         return self._stages[-1]
 
-    @property
+    @cached_property
     def long_run(self) -> Process:
         """The stationary process of the fleet's average, under the interventions."""
-        return self.system.process
+        if self.workshop is None:
+            return self.system.process
+        return self.system.process.stretched(StayFactors(self.waiting, self.waiting))
 
-    def under(self, scenario: Scenario) -> "Dynamics":
+    @cached_property
+    def waiting(self) -> Floats:
+        """The factor by which waiting for a crew lengthens each state's stays, as (draws, states).
+
+        The jumps do not depend on the queue, so with this factor the long-run shares are exact. It
+        is simulated, from the same random numbers whatever the crews.
+        """
+        process = self.system.process
+        shop = self.workshop
+        if shop is None or shop.crews is None or shop.crews >= shop.units:
+            return np.ones(process.means.shape)
+        stays = max(_QUEUE_STAYS / len(self), _LEAST_QUEUE_STAYS, 100 * shop.units)
+        horizon = stays / shop.units * self.mean_stay
+        present = Present.starting_in(np.full(shop.units, UNKNOWN), partway=True)
+        rng = generator(0, "workshop")
+        worked = np.zeros(process.means.size)
+        waited = np.zeros(process.means.size)
+        for paths in self.settled().simulate(present, horizon, len(self), rng, _ENDLESS):
+            cell = paths.draws[paths.path // shop.units] * len(process.states) + paths.state
+            start, work_start, end = (
+                moments.clip(_WARM_UP * horizon, horizon)
+                for moments in (paths.start, paths.work_start, paths.end)
+            )
+            worked += np.bincount(cell, end - work_start, worked.size)
+            waited += np.bincount(cell, work_start - start, waited.size)
+        return (1 + waited / np.where(worked > 0, worked, np.inf)).reshape(process.means.shape)
+
+    def settled(self) -> "Dynamics":
+        """Return the dynamics for long futures: any trend has stopped, and short swings show."""
+        calendar = self.calendar and self.calendar.without_trend()
+        return replace(self, calendar=calendar, most_cells=_FINE_CELLS)
+
+    def under(self, scenario: Scenario, time_unit: str) -> "Dynamics":
         """Return the same draws under one more intervention."""
-        return replace(self, interventions=(*self.interventions, scenario))
+        if scenario.interval is not None:
+            age = to_duration(scenario.interval, time_unit)
+            scenario = scenario.model_copy(update={"interval": age})
+        workshop = self.workshop
+        if scenario.crews and workshop:
+            workshop = replace(workshop, crews=scenario.crews)
+        return replace(self, interventions=(*self.interventions, scenario), workshop=workshop)
 
     def in_unit(self, old: str, new: str) -> "Dynamics":
         """Return the same system in another unit of time."""
         scale = factor(old, new)
         scenarios = [converted(scenario, old, new) for scenario in self.interventions]
+        for scenario in scenarios:
+            if scenario.get("interval") is not None:
+                scenario["interval"] = to_duration(scenario["interval"], new)
         return replace(
             self,
             average=self.average.scaled(scale),
@@ -264,22 +326,27 @@ class Dynamics:
         shapes = self.as_fitted.stretched(StayFactors(factors, factors))
         return System(replace(shapes, jumps=after.jumps), self.system.schedules)
 
-    def work_of_future(self, units: int, horizon: float, most_stays: float = np.inf) -> float:
-        """Return about how many numbers one future of so many units needs."""
-        process = self.long_run
+    @cached_property
+    def mean_stay(self) -> float:
+        """The usual length of a stay, whatever its state."""
+        process = self.system.process
         if process.has_long_run:
             mean_stay = (process.visit_shares * process.means).sum(axis=1)
         else:
             mean_stay = process.means[:, ~process.absorbing].mean(axis=1)
-        stays = 1 + horizon / max(float(np.median(mean_stay)), 1e-100)
-        transitions = int(process.edges.sum())
+        return max(float(np.median(mean_stay)), 1e-100)
+
+    def work_of_future(self, units: int, horizon: float, most_stays: float = np.inf) -> float:
+        """Return about how many numbers one future of so many units needs."""
+        stays = 1 + horizon / self.mean_stay
+        transitions = int(self.system.process.edges.sum())
         return units * (min(stays, most_stays) + transitions / 4) + self._cells(horizon)
 
     def _cells(self, horizon: float) -> int:
         """Return into how many cells of time the calendar needs a future to be cut."""
         if self.calendar is None or np.isinf(horizon):
             return 0
-        return math.ceil(min(horizon / self.calendar.finest_step, _MOST_CELLS))
+        return math.ceil(min(horizon / self.calendar.finest_step, self.most_cells))
 
     def futures_of(
         self,
@@ -299,7 +366,9 @@ class Dynamics:
             speeds = self.calendar.future_speeds(draws, np.linspace(0, horizon, cells + 1), rng)
             past = self.calendar.speeds_since(draws, present.elapsed)
         system = self._simulated[draws]
-        paths = simulate_paths(system, units, present, horizon, most_stays, rng, speeds, past)
+        paths = simulate_paths(
+            system, units, present, horizon, most_stays, rng, speeds, past, self.workshop
+        )
         return replace(paths, draws=draws)
 
     def simulate(

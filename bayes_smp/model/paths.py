@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayes_smp._shared.arrays import Bools, Floats, Ints
-from bayes_smp.data.sightings import UNKNOWN, Present
+from bayes_smp.data.sightings import UNKNOWN, Bookings, Present
 from bayes_smp.process.by_unit import UnitProcesses
 from bayes_smp.process.changes import Speeds
 from bayes_smp.process.families import LOGNORMAL
@@ -21,10 +22,19 @@ _SAMPLED_SIGMA = 0.02
 
 
 @dataclass(frozen=True)
+class Workshop:
+    """The crews that so many units share, and the states in which a unit needs one."""
+
+    states: tuple[str, ...]
+    crews: int | None  # None means that no job ever waits
+    units: int
+
+
+@dataclass(frozen=True)
 class Paths:
     """One path for each future and unit, as a list of stays. Time counts from the present.
 
-    Within a future, the stays of all units are in order of their start.
+    Each path's stays are in order of their start. A stay in the workshop includes its waiting.
     """
 
     units: UnitProcesses  # what each path followed
@@ -35,6 +45,7 @@ class Paths:
     end: Floats  # infinite in an absorbing state
     following: Ints  # the state that the stay leads to
     draws: Ints  # the posterior's draw behind each future
+    work_start: Floats  # when a crew became free, or else the start
 
     def state_at(self, times: Floats) -> Ints:
         """Return the state at each time, with shape (futures, units, times)."""
@@ -43,6 +54,17 @@ class Paths:
             running = (self.start <= time) & (time < self.end)
             states[self.path[running], column] = self.state[running]
         return states.reshape(*self.shape, times.size)
+
+    def is_in(self, states: Bools, times: Floats) -> Bools:
+        """Tell whether each path is in some states at rising times, as (futures, units, times)."""
+        own = states[self.state]
+        width = times.size + 1
+        cells = int(np.prod(self.shape)) * width
+        begun, ended = (
+            np.bincount(self.path[own] * width + np.searchsorted(times, moments[own]), None, cells)
+            for moments in (self.start, self.end)
+        )
+        return (begun - ended).reshape(*self.shape, width).cumsum(axis=2)[..., :-1] > 0
 
     def time_in(self, rates: Floats | Bools, first: float, last: float) -> Floats:
         """Return the time in some states between two times, with shape (futures, units).
@@ -79,6 +101,7 @@ def simulate_paths(
     rng: np.random.Generator,
     speeds: Speeds | None = None,
     past_speeds: Speeds | None = None,
+    workshop: Workshop | None = None,
 ) -> Paths:
     """Run every unit forward once under each draw.
 
@@ -106,6 +129,9 @@ def simulate_paths(
         run=np.array(speeds.factors.cumsum(axis=1), float, order="C"),
         width=horizon / max(speeds.factors.shape[1], 1),
     )
+    shop = simulator.Shop(np.zeros(len(shapes.states), bool), 0)
+    if workshop and workshop.crews:
+        shop = simulator.Shop(shapes.mask(workshop.states), workshop.crews)
     stays = simulator.kernel()(
         rng,
         simulator.Components(**_components(system, rng)),
@@ -113,10 +139,33 @@ def simulate_paths(
         np.ascontiguousarray(np.stack(units.stretch(shapes), axis=-1), float),
         starts,
         clocks,
+        shop,
+        simulator.Diary(**_diary(present, len(shapes), len(shapes.states), rng)),
         float(horizon),
         int(most_stays),
     )
-    return Paths(units, (len(shapes), len(present)), *stays, np.arange(len(shapes)))
+    path, state, following = (column.astype(np.int64) for column in stays.T[:3])
+    start, work_start, end = np.ascontiguousarray(stays.T[3:])
+    shape = (len(shapes), len(present))
+    return Paths(units, shape, path, state, start, end, following, np.arange(shape[0]), work_start)
+
+
+def _diary(present: Present, draws: int, states: int, rng: np.random.Generator) -> dict[str, Any]:
+    """Lay out the bookings as the fields of the simulator's `Diary`, each with an overrun."""
+    booked = present.booked or Bookings.none(states)
+    position = pd.Index(present.unit).get_indexer(booked.unit) if len(booked) else booked.unit
+    order = np.lexsort((booked.start, position))
+    order = order[position[order] >= 0]
+    lengths = (booked.end - booked.start)[order]
+    if booked.overruns.size:
+        lengths = lengths * rng.choice(booked.overruns, (draws, order.size))
+    return {
+        "first": np.searchsorted(position[order], np.arange(len(present) + 1)).astype(np.int64),
+        "state": booked.state[order].astype(np.int64),
+        "start": booked.start[order].astype(float),
+        "end": np.ones((draws, 1)) * (booked.start[order] + lengths),
+        "interrupts": np.array(booked.interrupts, bool),
+    }
 
 
 def _components(system: System, rng: np.random.Generator) -> dict[str, Any]:

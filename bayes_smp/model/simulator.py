@@ -5,7 +5,9 @@ unit's stay.
 
 A stay's length is drawn as if the rates were those of the long run. It ends when a clock that runs
 at the speed Σ_j p_ij m_ij(t) has shown that length, where m_ij(t) is the factor on the jump to j.
-A service is due at an age in real time, and ends the stay if it comes first.
+A service is due at an age in real time, and ends the stay if it comes first. A job in the workshop
+waits for a free crew, in order of arrival. A booking ends a stay in an up state, and holds the unit
+until its own end.
 
 A component's time is its mean, times a draw of a law with mean 1. For the gamma and Weibull
 families that law is c G^p, for a standard gamma variable G. For the log-normal family it is
@@ -202,6 +204,23 @@ class Starts(NamedTuple):
     speed: Floats  # (draws, units): how fast its clock has run during that time
 
 
+class Shop(NamedTuple):
+    """The states that need a crew. A unit keeps its crew until it has left them all."""
+
+    needs_crew: Bools  # (states,)
+    crews: int
+
+
+class Diary(NamedTuple):
+    """Each unit's bookings in order of time, one unit's after another's."""
+
+    first: Ints  # (units + 1,): where each unit's bookings begin
+    state: Ints
+    start: Floats
+    end: Floats  # (draws, bookings)
+    interrupts: Bools  # (states,): a stay in any other runs to its end first
+
+
 class _Stay(NamedTuple):
     """A stay that is about to be drawn."""
 
@@ -369,6 +388,24 @@ def _end_of_stay(
     return end, _diverted(rng, following, stay.row, rates, speed)
 
 
+@inner
+def _next_booking(diary: Diary, draw: int, unit: int, earliest: int, now: float) -> int:
+    """Return the position of a unit's first booking that is not over, or else the next unit's."""
+    while earliest < diary.first[unit + 1] and diary.end[draw, earliest] <= now:
+        earliest += 1
+    return earliest
+
+
+@njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=True)
+def _doubled(rows: Floats) -> Floats:
+    """Return the rows with as many more after them. A plain loop compiles sooner than a slice."""
+    longer = np.empty((2 * rows.shape[0], rows.shape[1]))
+    for row in range(rows.shape[0]):
+        for column in range(rows.shape[1]):
+            longer[row, column] = rows[row, column]
+    return longer
+
+
 @njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=True)
 def _simulate(
     rng: Rng,
@@ -377,27 +414,68 @@ def _simulate(
     stretch: Floats,
     starts: Starts,
     clocks: Clocks,
+    shop: Shop,
+    diary: Diary,
     horizon: float,
     most_stays: int,
-) -> tuple[Ints, Ints, Floats, Floats, Ints]:
-    """Return the path, state, start, end and next state of every stay, in order of its start."""
-    paths = []
-    states = []
-    begins = []
-    ends = []
-    next_states = []
+) -> Floats:
+    """Return a row for every stay: its path, state, next state, start, start of work and end."""
+    rows = np.empty((1024, 6))
+    written = 0
     units = starts.state.shape[1]
     weights = np.empty(laws.destination.size)
     rates = np.empty(jumps.shape[2])
     by_channel = np.zeros(clocks.speed.shape[2])
     for draw in range(jumps.shape[0]):
         state_of = starts.state[draw].copy()
+        entered = np.zeros(units)
         stays_made = np.zeros(units, np.int64)
-        entries = [(0.0, unit) for unit in range(units)]  # a heap of the units' next stays
-        while entries:
-            now, unit = heapq.heappop(entries)
-            own = unit if jumps.shape[1] > 1 else 0
+        booking_of = diary.first.copy()
+        has_crew = np.zeros(units, np.bool_)
+        free_crews = shop.crews
+        queue = np.empty(units, np.int64)  # a ring of the waiting units
+        arrivals = 0
+        served = 0
+        # A heap of the units' next stays. Those that have been longest in the workshop come first.
+        entries = [(-starts.elapsed[u] * shop.needs_crew[state_of[u]], u) for u in range(units)]
+        heapq.heapify(entries)
+        while entries or served < arrivals:
+            if entries:
+                now, unit = heapq.heappop(entries)
+                now = max(now, 0.0)
+            else:  # This job is still waiting at the horizon.
+                now, unit = math.inf, queue[served % units]
+                served += 1
             state = state_of[unit]
+            is_over = state < 0 or stays_made[unit] >= most_stays
+
+            booking = booking_of[unit] = _next_booking(diary, draw, unit, booking_of[unit], now)
+            due = diary.start[booking] if booking < diary.first[unit + 1] else math.inf
+            is_booked = due <= now < math.inf and not is_over
+            if is_booked and diary.interrupts[state]:
+                state = state_of[unit] = diary.state[booking]
+
+            needs_crew = not is_over and shop.needs_crew[state]
+            if has_crew[unit] and not needs_crew:
+                has_crew[unit] = False
+                if served < arrivals:
+                    next_job = queue[served % units]
+                    served += 1
+                    has_crew[next_job] = True
+                    heapq.heappush(entries, (now, next_job))
+                else:
+                    free_crews += 1
+            if is_over:
+                continue
+            if needs_crew and not has_crew[unit] and now < math.inf:
+                if free_crews == 0:
+                    queue[arrivals % units] = unit
+                    arrivals += 1
+                    continue
+                free_crews -= 1
+                has_crew[unit] = True
+
+            own = unit if jumps.shape[1] > 1 else 0
             is_first = stays_made[unit] == 0
             stay = _Stay(
                 draw=draw,
@@ -409,28 +487,38 @@ def _simulate(
                 cut=starts.cut[unit] and is_first,
                 past_speed=starts.speed[draw, unit],
             )
-            end, following = _end_of_stay(rng, laws, clocks, stay, now, weights, rates, by_channel)
-            paths.append(draw * units + unit)
-            states.append(state)
-            begins.append(now)
-            ends.append(end)
-            next_states.append(following)
+            if now == math.inf:
+                end, following = now, ANY
+            elif is_booked and state == diary.state[booking]:
+                end, following = diary.end[draw, booking], _pick(rng, stay.row, 0, stay.row.size)
+            else:
+                end, following = _end_of_stay(
+                    rng, laws, clocks, stay, now, weights, rates, by_channel
+                )
+                if due < end and diary.interrupts[state]:
+                    end, following = due, diary.state[booking]
+
+            if written == len(rows):
+                rows = _doubled(rows)
+            row = rows[written]
+            row[0] = draw * units + unit
+            row[1] = state
+            row[2] = following
+            row[3] = entered[unit]
+            row[4] = now
+            row[5] = end
+            written += 1
 
             stays_made[unit] += 1
             state_of[unit] = following
-            if end <= horizon and following >= 0 and stays_made[unit] < most_stays:
+            entered[unit] = end
+            if end <= horizon and end < math.inf:
                 heapq.heappush(entries, (end, unit))
-    return (
-        np.array(paths),
-        np.array(states),
-        np.array(begins),
-        np.array(ends),
-        np.array(next_states),
-    )
+    return rows[:written]
 
 
 @cache
-def kernel() -> Callable[..., tuple[Ints, Ints, Floats, Floats, Ints]]:
+def kernel() -> Callable[..., Floats]:
     """Return the compiled simulator. Its digest makes the cache notice a change to other files."""
     digest = source_digest("_shared/special.py", "process/*.py")
 
@@ -441,10 +529,14 @@ def kernel() -> Callable[..., tuple[Ints, Ints, Floats, Floats, Ints]]:
         stretch: Floats,
         starts: Starts,
         clocks: Clocks,
+        shop: Shop,
+        diary: Diary,
         horizon: float,
         most_stays: int,
-    ) -> tuple[Ints, Ints, Floats, Floats, Ints]:
+    ) -> Floats:
         assert len(digest)
-        return _simulate(rng, laws, jumps, stretch, starts, clocks, horizon, most_stays)
+        return _simulate(
+            rng, laws, jumps, stretch, starts, clocks, shop, diary, horizon, most_stays
+        )
 
     return cached_kernel(simulate, nogil=True, error_model="numpy")

@@ -13,7 +13,7 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 from scipy import special
 
-from bayes_smp._shared.timeunits import factor, human_unit, to_duration
+from bayes_smp._shared.timeunits import UNITS_OF_USE, factor, human_unit, to_duration
 from bayes_smp.data.log import Log
 from bayes_smp.data.periods import moment_of, wall_clock
 from bayes_smp.errors import InputError, printable
@@ -260,7 +260,10 @@ def log_time_axis(ax: Axes, low: float, high: float, unit: str) -> None:
     ax.set_xlim(low, high)
     least_gap = np.log(high / low) / 6
     ticks: dict[float, str] = {}
-    for name in _TIME_TICKS.split(", ") + _FINER_TICKS.split(", "):
+    names = _TIME_TICKS.split(", ") + _FINER_TICKS.split(", ")
+    if unit in UNITS_OF_USE:
+        names = [f"{digit * 10**power} {unit}" for digit in (1, 3) for power in range(10)]
+    for name in names:
         time = to_duration(name, unit)
         has_room = all(abs(np.log(time / other)) > least_gap for other in ticks)
         if low <= time <= high and has_room:

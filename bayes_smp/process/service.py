@@ -53,6 +53,10 @@ class Schedule:
         """Return the schedule with every age multiplied by a factor."""
         return replace(self, age=self.age.scaled(factor))
 
+    def due_at(self, age: float) -> "Schedule":
+        """Return the schedule with this mean age, kept as closely as it is kept today."""
+        return self.scaled(age / self.age.mean)
+
     @property
     def log_medians(self) -> Floats:
         """The centre of each component in log time."""

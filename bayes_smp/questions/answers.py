@@ -14,6 +14,7 @@ from bayes_smp._shared.arrays import Floats
 from bayes_smp.inference.posterior import Posterior
 from bayes_smp.questions import summary
 from bayes_smp.questions.counts import CountAnswers
+from bayes_smp.questions.decisions.plans import DecisionAnswers
 from bayes_smp.questions.evidence import EvidenceAnswers
 from bayes_smp.questions.hidden import FactorAnswers
 from bayes_smp.questions.long_run import LongRunAnswers
@@ -25,11 +26,10 @@ from bayes_smp.questions.simulation import SimulationAnswers
 from bayes_smp.questions.time_quantiles import QuantileAnswers
 from bayes_smp.questions.today import TodayAnswers
 from bayes_smp.questions.units import FleetAnswers
-from bayes_smp.questions.what_if import ChangeAnswers
 
 
 class Answers(
-    ChangeAnswers,
+    DecisionAnswers,
     EvidenceAnswers,
     FactorAnswers,
     LongRunAnswers,

@@ -6,12 +6,14 @@ from typing import Any
 
 from bayes_smp._shared.arrays import Bools
 from bayes_smp._shared.plain import records
+from bayes_smp.data.reading.tables import Source
 from bayes_smp.data.sightings import present_of
 from bayes_smp.errors import Caution, DoesNotApply
 from bayes_smp.inference.posterior import Posterior
 from bayes_smp.questions import long_run, no_failure, time_quantiles, today
 from bayes_smp.questions.answers import Answers
 from bayes_smp.questions.counts import FleetCounts
+from bayes_smp.questions.decisions.fleet_size import plan_size
 from bayes_smp.questions.long_run import StartAt, usual_start
 from bayes_smp.questions.next_period import USUAL_CONFIDENCE, ComingPeriod, PeriodRequest
 from bayes_smp.questions.over_time import Curves, Times, usual_times
@@ -42,6 +44,7 @@ class Request:
     chance: float = 0.95
     income: Mapping[str, float] = field(default_factory=dict)
     amounts: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    booked: Source | None = None
 
 
 def forecast(posterior: Posterior, request: Request) -> tuple[Content, list[Caution]]:
@@ -85,7 +88,7 @@ class _ForecastWriter:
         request = self.request
         start = usual_start(posterior, self.up) if request.start is None else request.start
         parts: Content = {"index": self.index, "start": start, "elapsed": self.curves.elapsed}
-        if request.period is not None:
+        if request.period is not None or request.booked is not None:
             parts["next_period"] = self.next_period()
             beyond_period = (
                 request.times,
@@ -139,6 +142,7 @@ class _ForecastWriter:
             units=None if self.posterior.log else request.fleet,
             income=request.income,
             amounts=request.amounts,
+            booked=request.booked,
         )
         coming = ComingPeriod(self.posterior, asked)
         return coming_content(coming) | {"by_unit": records(coming.unit_table())}
@@ -229,6 +233,10 @@ class _ForecastWriter:
                 found["ready"] = self.ready_units(fleet)
         if request.at_least:
             (needed,) = records(fleet.needed(request.at_least, request.chance))
+            dynamics = self.posterior.dynamics
+            if dynamics.fleet or dynamics.calendar or self.posterior.study.model.crews:
+                plan = plan_size(self.posterior, self.index, request.at_least, request.chance, None)
+                needed["predictive"] = int(plan.best["units"].item())
             found["needed"] = needed | {"chance": request.chance}
         return found
 

@@ -14,12 +14,15 @@ from bayes_smp._shared.arrays import Floats, Ints
 from bayes_smp._shared.spelling import option
 from bayes_smp._shared.timeunits import human, to_duration
 from bayes_smp.data import periods as periods
+from bayes_smp.data.bookings import bookings_in_export, read_bookings
 from bayes_smp.data.counted_time import AllHours, time_by_unit
 from bayes_smp.data.log import Log, unit_by_unit
 from bayes_smp.data.periods import Stretch, TimeAxis, moment_label
-from bayes_smp.data.sightings import UNKNOWN, Present, present_of, require_exact_changes
-from bayes_smp.errors import Caution, DoesNotApply, ResultWarning
+from bayes_smp.data.reading.tables import Source
+from bayes_smp.data.sightings import UNKNOWN, Bookings, Present, present_of, require_exact_changes
+from bayes_smp.errors import Caution, DoesNotApply, ResultWarning, counted, listing
 from bayes_smp.inference.posterior import Posterior
+from bayes_smp.model.dynamics import Dynamics
 from bayes_smp.process.indices import Index, ratio
 from bayes_smp.questions import no_failure
 from bayes_smp.questions.fitted import Fitted, Transitions
@@ -32,6 +35,8 @@ from bayes_smp.questions.futures import (
 )
 from bayes_smp.questions.long_run import StartAt, income_rates, start_chances
 from bayes_smp.questions.today import units_left_out
+from bayes_smp.study.refusals import refusal
+from bayes_smp.study.schema import Scenario
 from bayes_smp.study.values import Duration, Probability, argument
 
 USUAL_CONFIDENCE = 0.9
@@ -54,6 +59,7 @@ class PeriodRequest:
     units: int | None = None
     income: Mapping[str, float] = field(default_factory=dict)
     amounts: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    booked: Source | None = None
 
 
 class _Tally(NamedTuple):
@@ -130,6 +136,47 @@ class ComingPeriod:
                 raise
             return Present.starting_in(np.full(count, UNKNOWN), partway=True)
 
+    @cached_property
+    def bookings(self) -> Bookings | None:
+        """The outages that were given as booked, or else any of the period in the export."""
+        posterior = self.posterior
+        up = self._index.up
+        if self.request.booked is not None:
+            posterior.require_log("A forecast with bookings")
+            if not (self._log and TimeAxis.of(self._log).has_clock):
+                raise refusal("past-of-tally", "A forecast with bookings")
+            return read_bookings(
+                self.request.booked, self._log, posterior.study, up, self._planned_states()
+            )
+        found = self._log and bookings_in_export(self._log, posterior.study, up)
+        return found if found and found.start.min() < self.stretch.last - self._now else None
+
+    def _planned_states(self) -> Ints:
+        """Return where services lead, or else the excused states, or else all that are not up."""
+        schedules = self.posterior.dynamics.system.schedules
+        down = ~self._index.up
+        services = down & np.any([each.onward.any(axis=0) for each in schedules], axis=0)
+        kinds = (services, ~self._index.whole, down)
+        return np.flatnonzero(next(states for states in kinds if states.any()))
+
+    @cached_property
+    def _dynamics(self) -> Dynamics:
+        """The dynamics, in which the bookings take the place of drawn outages of their kinds.
+
+        A state that has no other way out keeps them, since they cannot all be planned.
+        """
+        dynamics = self.posterior.changing
+        if not self.bookings:
+            return dynamics
+        process = dynamics.system.process
+        is_booked = np.isin(np.arange(len(process.states)), self.bookings.state)
+        never = {
+            source: {process.states[j]: 0.0 for j in np.flatnonzero(exits & is_booked)}
+            for source, exits in zip(process.states, process.edges, strict=True)
+            if (exits & is_booked).any() and (exits & ~is_booked).any()
+        }
+        return dynamics.under(Scenario(scale_rate=never), self.posterior.study.time_unit)
+
     @property
     def work_of_future(self) -> float:
         """About how many numbers one future needs."""
@@ -144,10 +191,10 @@ class ComingPeriod:
         ends = (self.stretch.first, self._now)
         by_state, by_jump = self._income
         income = time_by_unit(log, AllHours(), *ends) @ by_state
-        counted = time_by_unit(log, self.posterior.clock, *ends)
+        by_unit = time_by_unit(log, self.posterior.clock, *ends)
         return _Tally(
-            time=counted @ self._index.whole,
-            up_time=counted @ self._index.weights,
+            time=by_unit @ self._index.whole,
+            up_time=by_unit @ self._index.weights,
             outages=periods.jumps_by_unit(log, self._index.failures, *ends),
             income=income + periods.jumps_by_unit(log, by_jump, *ends),
         )
@@ -155,8 +202,8 @@ class ComingPeriod:
     @cached_property
     def _whole(self) -> _Tally:
         """The whole period. Its times are by future, and its outages and income are means."""
-        dynamics = self.posterior.changing
         no_failure.require_an_outage(self.posterior)
+        dynamics = self._dynamics
         present = self._present
         first = max(self.stretch.first - self._now, 0.0)
         last = self.stretch.last - self._now
@@ -168,14 +215,15 @@ class ComingPeriod:
         up_time = np.tile(up_time, (futures, 1))
         done = 0
         rng = self.posterior.rng("next period")
+        booked = replace(present, booked=self.bookings)
         for paths in dynamics.simulate(
-            present, last, futures, rng, MOST_STAYS, self.posterior.cores
+            booked, last, futures, rng, MOST_STAYS, self.posterior.cores
         ):
             rows = slice(done, done + paths.shape[0])
             done = rows.stop
-            counted = counter.time_by_state(paths, first, last)
-            time[rows, present.unit] += counted @ self._index.whole
-            up_time[rows, present.unit] += counted @ self._index.weights
+            by_unit = counter.time_by_state(paths, first, last)
+            time[rows, present.unit] += by_unit @ self._index.whole
+            up_time[rows, present.unit] += by_unit @ self._index.weights
             failures = paths.jumps(self._index.failures, first, last)
             outages[present.unit] += failures.sum(axis=0) / futures
             if self._has_income:
@@ -261,6 +309,8 @@ class ComingPeriod:
         found += units_left_out(self.posterior, self._present)
         span = TimeAxis.of(log).span
         ahead = self.stretch.last - self._now
+        if self.bookings is not None:
+            found.append(self._about_bookings(self.bookings, ahead))
         if span < _LEAST_PERIODS_SEEN * ahead:
             message = (
                 f"The log spans {human(span, log.time_unit)}, and this forecast looks "
@@ -269,6 +319,23 @@ class ComingPeriod:
             )
             found.append(Caution("short-log", message))
         return [*found, *self._may_be_over(log)]
+
+    def _about_bookings(self, bookings: Bookings, ahead: float) -> Caution:
+        """Say what the forecast assumes of the bookings."""
+        within = counted(int((bookings.start < ahead).sum()), "booked outage")
+        message = f"The forecast holds {within}"
+        if any(each.scale_rate for each in self._dynamics.interventions[-1:] if bookings):
+            states = listing(self.posterior.by_state[np.unique(bookings.state)])
+            message += f", and takes them to be all of the period's {states}"
+        earlier = bookings.overruns
+        if earlier.size:
+            message += (
+                f". They overrun as {counted(earlier.size, 'earlier one')} did, which on average "
+                f"lasted {earlier.mean():.2f} times as long as booked."
+            )
+        else:
+            message += ". They end on time: add past bookings to show how far they overrun."
+        return Caution("booked", message, effect=0.0)
 
     def _may_be_over(self, log: Log) -> Iterator[Caution]:
         """Doubt the forecast of a period whose rest the export may cover, with nothing to show."""
@@ -356,6 +423,7 @@ class NextPeriodAnswers(Fitted):
         units: int | None = None,
         income: Mapping[str, float] | None = None,
         amounts: Transitions | None = None,
+        booked: Source | None = None,
     ) -> pd.DataFrame:
         """Forecast the share that the units will in fact achieve over the coming period.
 
@@ -387,6 +455,9 @@ class NextPeriodAnswers(Fitted):
             Income in a unit of time, by state. A cost is negative.
         amounts : dict of dicts
             Income on each transition, by source and then destination.
+        booked : DataFrame or path
+            Outages known in advance: `unit`, `start`, `end` and perhaps `state`, or the log's own
+            columns. They take the place of drawn ones. Past rows show how far they overrun.
 
         Returns
         -------
@@ -412,6 +483,7 @@ class NextPeriodAnswers(Fitted):
             units=units,
             income=income or {},
             amounts=amounts or {},
+            booked=booked,
         )
         coming = ComingPeriod(self._posterior, request)
         table = coming.unit_table() if by_unit else coming.table()

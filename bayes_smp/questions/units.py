@@ -1,22 +1,25 @@
 """Questions about single units, which the hierarchical model answers."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from pydantic import PositiveInt
 
-from bayes_smp._shared.arrays import Floats, Ints
+from bayes_smp._shared.arrays import Floats, Ints, normalised
 from bayes_smp._shared.spelling import option
 from bayes_smp.data.counted_time import time_by_unit
-from bayes_smp.data.sightings import require_exact_changes
-from bayes_smp.errors import DoesNotApply, InputError
+from bayes_smp.data.sightings import present_of, require_exact_changes
+from bayes_smp.errors import DoesNotApply, InputError, require_known
 from bayes_smp.inference.posterior import Posterior
 from bayes_smp.model.fleet import Fleet, Forks
 from bayes_smp.process.by_unit import UnitProcesses
 from bayes_smp.process.indices import Index
 from bayes_smp.questions.fitted import Fitted
+from bayes_smp.study.values import argument
 
 _MOST_DRAWS = 1000
 _LEAST_DRAWS = 200
@@ -60,7 +63,9 @@ class UnitAnswers:
             yield some, fleet.at_draws(some).draw_units(rng)
 
     def _shares_of(self, units: UnitProcesses, draws: Ints) -> Floats:
-        return self.posterior.dynamics.completed(units, draws).shares()
+        dynamics = self.posterior.dynamics
+        units = dynamics.completed(units, draws).serviced()
+        return replace(units, means=units.means * dynamics.waiting[draws, None]).shares()
 
     @cached_property
     def _shares(self) -> Floats:
@@ -115,6 +120,27 @@ class UnitAnswers:
         if target is not None:
             table["chance_below_target"] = (draws < target).mean(axis=0)
         return table.sort_values("rank")
+
+    def gains(self, index: str | None) -> pd.DataFrame:
+        """Return what the fleet's index would gain if each unit became as good as the median one.
+
+        A unit weighs as its part of the index's whole. One that has left the fleet weighs nothing.
+        """
+        posterior = self.posterior
+        log = posterior.require_log("The fleet")
+        measured = posterior.index(index)
+        in_service = np.ones(len(log.units), bool)
+        with suppress(DoesNotApply):
+            in_service = np.isin(np.arange(len(log.units)), present_of(log).unit)
+        own = measured.of(self._shares, self._draws)
+        typical = np.median(own[:, in_service], axis=1, keepdims=True)
+        weights = normalised(
+            measured.counted(self._shares, self._draws) @ measured.whole * in_service
+        )
+        gains = weights * (typical - own)
+        table = posterior.summariser.table(gains, pd.Index(log.units, name="unit"))
+        table = table.add_prefix("gain_").rename(columns={"gain_mean": "gain"})
+        return table.assign(chance_better=(gains > 0).mean(axis=0))
 
     def spread(self, index: str | None) -> pd.DataFrame:
         """Return the fleet's average, a new unit, and how far units differ.
@@ -192,7 +218,14 @@ class FleetAnswers(Fitted):
     def _fleet(self) -> UnitAnswers:
         return UnitAnswers.of(self._posterior)
 
-    def units(self, index: str | None = None, *, target: float | None = None) -> pd.DataFrame:
+    def units(
+        self,
+        index: str | None = None,
+        *,
+        target: float | None = None,
+        by: str = "index",
+        top: int | None = None,
+    ) -> pd.DataFrame:
         """Give each unit's own index, with shrinkage, worst first.
 
         Parameters
@@ -201,20 +234,30 @@ class FleetAnswers(Fitted):
             The index to ask about. Default: the first.
         target : float
             What the index should reach. Default: the study's target.
+        by : str
+            "gain" ranks by what the fleet would gain, at today's rates, if the unit became typical.
+        top : int
+            How many units to give. Default: all.
 
         Returns
         -------
         DataFrame
             A row for each `unit`, with `mean`, `median`, `lower` and `upper`, and `observed`,
             `spells`, `rank`, `rank_lower`, `rank_upper`, `chance_below_average` and, with a target,
-            `chance_below_target`.
+            `chance_below_target`. By gain, also the `gain` with its limits, and `chance_better`.
 
         Examples
         --------
         >>> print(fleet.units()["rank"].iloc[0])
         1
         """
-        return self._fleet.table(index, target)
+        require_known([by], ("index", "gain"), option("by"), "ranking")
+        top = argument("top", top, PositiveInt | None)
+        if by == "index":
+            return self._fleet.table(index, target)[:top]
+        today = UnitAnswers.of(self._future)
+        table = today.table(index, target).join(today.gains(index))
+        return table.sort_values("gain", ascending=False)[:top]
 
     def unit_spread(self, index: str | None = None) -> pd.DataFrame:
         """Give the fleet's average, a new unit, and how far the units really differ.

@@ -72,7 +72,7 @@ def at_date(posterior: Posterior, date: Any) -> Posterior:
     axis = TimeAxis.of(log)
     if not (is_now or axis.has_clock):
         raise refusal("date-without-calendar", what)
-    moment = axis.last if is_now else _moment_within(posterior, log, date)
+    moment = axis.last if is_now else moment_within(posterior, log, date, option("at"))
     label = NOW if is_now else moment_label(log, moment)
     if posterior.record.at.get("date", label) != label:
         raise refusal("second-viewpoint", what)
@@ -96,13 +96,14 @@ def at_date(posterior: Posterior, date: Any) -> Posterior:
     return replace(narrowed, dynamics=dynamics, cautions=kept)
 
 
-def _moment_within(posterior: Posterior, log: Log, date: Any) -> float:
+def moment_within(posterior: Posterior, log: Log, date: Any, place: str) -> float:
+    """Place a date on the log's axis, or refuse one that lies outside the log."""
     axis = TimeAxis.of(log)
-    moment = start_of(log, str(date), posterior.study.log, option("at"))
+    moment = start_of(log, str(date), posterior.study.log, place)
     if not axis.first <= moment <= axis.last:
         raise InputError(
             f"The date {moment_label(log, moment)} lies outside the log. Give one from "
-            f"{moment_label(log, axis.first)} to {moment_label(log, axis.last)}, or {NOW!r}."
+            f"{moment_label(log, axis.first)} to {moment_label(log, axis.last)}."
         )
     return moment
 

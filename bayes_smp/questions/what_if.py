@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,9 +18,10 @@ from bayes_smp.process.indices import Index, ratio
 from bayes_smp.process.process import Process
 from bayes_smp.process.service import System
 from bayes_smp.questions import no_failure
+from bayes_smp.questions.decisions.crews import with_queue
 from bayes_smp.questions.fitted import Fitted
 from bayes_smp.study.options import merged
-from bayes_smp.study.schema import Scenario
+from bayes_smp.study.schema import CHANGES_OF_STATES, Scenario
 from bayes_smp.study.values import NotNegative, argument
 
 _LEAST_MOVE = 0.01
@@ -49,11 +50,12 @@ def scenario_of(posterior: Posterior, name: str | None, given: Mapping[str, Any]
 
 def applied(posterior: Posterior, scenario: Scenario) -> Posterior:
     """Return the posterior of the changed system. It keeps its units and its fitted laws."""
-    dynamics = posterior.dynamics.under(scenario)
+    dynamics = posterior.under(scenario).dynamics
     _ = dynamics.long_run  # A change that cannot be made is refused now.
     caution = Caution(
         "what-if",
-        f"This is a changed system, not the one that was observed: {describe(scenario)}.",
+        "This is a changed system, not the one that was observed: "
+        f"{describe(scenario, posterior.study.time_unit)}.",
     )
     moved = _about_schedules(posterior.dynamics.system, dynamics.system, scenario)
     return replace(posterior, dynamics=dynamics, cautions=(*posterior.cautions, caution, *moved))
@@ -160,7 +162,7 @@ def _index_under(
 ) -> pd.DataFrame:
     @cache
     def after(system: Posterior) -> Floats:
-        changed = [replace(system, dynamics=system.dynamics.under(each)) for each in scenarios]
+        changed = [system.under(each) for each in scenarios]
         return np.column_stack([each.long_run(index) for each in changed])
 
     def difference(system: Posterior) -> Floats:
@@ -189,7 +191,7 @@ def _gains(posterior: Posterior, index: str | None, factor: float) -> Floats:
     gains = after - before
     for schedule in posterior.dynamics.system.schedules:  # Its stays do not grow in proportion.
         scenario = Scenario(scale_time={posterior.model.states[schedule.state]: factor})
-        changed = replace(posterior, dynamics=posterior.dynamics.under(scenario))
+        changed = posterior.under(scenario)
         gains[:, schedule.state] = changed.long_run(index) - before[:, 0]
     return gains
 
@@ -207,6 +209,16 @@ def _with_stays_scaled(posterior: Posterior, index: Index, factor: float) -> Ind
 
 class ChangeAnswers(Fitted):
     """The methods of a result about changes to the system."""
+
+    @cached_property
+    def _with_queue(self) -> Posterior:
+        return with_queue(self._at_todays_rates)
+
+    def _changeable(self, scenarios: Iterable[Scenario]) -> Posterior:
+        """Return what changes are made to: with crews, the hands-on times and their queue."""
+        future = self._future
+        has_crews = future.study.model.crews or any(each.crews for each in scenarios)
+        return self._with_queue if has_crews else future
 
     def sweep(
         self,
@@ -243,7 +255,7 @@ class ChangeAnswers(Fitted):
         >>> len(result.sweep("S9", [0.5, 1, 2]))
         3
         """
-        require_known([change], Scenario.model_fields, "Sweep", "change")
+        require_known([change], CHANGES_OF_STATES, "Sweep", "change")
         listed = argument("values", values, list[float])
         needs_destination = change != "scale_time"
         if not listed or needs_destination == (to is None):
@@ -255,7 +267,9 @@ class ChangeAnswers(Fitted):
         for value in listed:
             entry = {to: value} if needs_destination else value
             scenarios.append(Scenario.checked({change: {state: entry}}, "Sweep"))
-        return _index_under(self._future, scenarios, index, pd.Index(listed, name=change))
+        return _index_under(
+            self._changeable(scenarios), scenarios, index, pd.Index(listed, name=change)
+        )
 
     def scenarios(self, index: str | None = None) -> pd.DataFrame:
         """Give an index under each of the study's scenarios.
@@ -277,13 +291,12 @@ class ChangeAnswers(Fitted):
         >>> "faster" in result.with_options(scenarios=faster).scenarios().index
         True
         """
-        posterior = self._future
-        scenarios = posterior.study.scenarios
+        scenarios = self._posterior.study.scenarios
         if not scenarios:
             raise DoesNotApply("The study has no scenarios. Add [scenarios.NAME] to a study file.")
         names = pd.Index(scenarios, name="scenario")
-        table = _index_under(posterior, scenarios.values(), index, names)
-        return table.assign(change=[describe(scenario) for scenario in scenarios.values()])
+        table = _index_under(self._changeable(scenarios.values()), scenarios.values(), index, names)
+        return table.assign(change=[describe(each, self.time_unit) for each in scenarios.values()])
 
     def ranking(self, index: str | None = None, *, factor: float = 0.9) -> pd.DataFrame:
         """Rank the states by what an index gains when one state's time is multiplied by `factor`.

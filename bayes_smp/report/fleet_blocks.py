@@ -32,6 +32,12 @@ def fleet_blocks(content: Content, most_units: int | None = _WORST_UNITS) -> Ite
         yield covariate_grid(fleet["covariates"])
 
 
+def units_blocks(content: Content) -> Iterator[Block]:
+    """Show every unit."""
+    yield Heading(text.title(content))
+    yield from fleet_blocks(content, None)
+
+
 def model_sentence(content: Content) -> Iterator[str]:
     """Say which model was chosen for a log of several units, and why."""
     fleet = content.get("fleet")

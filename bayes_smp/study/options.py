@@ -148,6 +148,13 @@ def check_references(study: Study, states: list[str], place: str) -> None:
             require_known(names, states, f"{place}, states.{name}.{key}")
     for name, index in study.indices.items():
         require_known(index.names, states, f"{place}, index {name!r}")
+    require_known(study.model.workshop, states, f"{place}, workshop")
+    require_known(study.model.waiting, states, f"{place}, waiting")
+    if (study.model.crews or study.model.waiting) and not study.model.workshop:
+        raise InputError(
+            f"{place}: crews need states to work in. Name them with "
+            f"{option('workshop', ['A', 'B'])}."
+        )
     if study.targets and not study.indices:
         raise InputError(
             f"{place}: a target needs an index. Name the ready states with "
@@ -155,7 +162,7 @@ def check_references(study: Study, states: list[str], place: str) -> None:
         )
     require_known(study.targets, study.indices, f"{place}, targets", "index")
     for name, scenario in study.scenarios.items():
-        for key, table in scenario.model_dump().items():
+        for key, table in scenario.tables.items():
             inner = [to for row in table.values() if isinstance(row, Mapping) for to in row]
             require_known([*table, *inner], states, f"{place}, scenarios.{name}.{key}")
 
@@ -184,10 +191,13 @@ def without_states(study: Study, is_absent: Callable[[str], bool], place: str) -
             "estimate. Leave this part "
             "out."
         )
+    for key in ("workshop", "waiting"):
+        if names := getattr(study.model, key):
+            content["model"][key] = kept(names)
     content["start"] = study.start if study.start and kept([study.start]) else None
     content["scenarios"] = {
-        name: {key: pruned(table) for key, table in s.model_dump().items()}
-        for name, s in study.scenarios.items()
+        name: each.model_dump() | {key: pruned(table) for key, table in each.tables.items()}
+        for name, each in study.scenarios.items()
     }
     content["states"] = {name: content["states"][name] for name in kept(study.states)}
     for name, entry in content["states"].items():

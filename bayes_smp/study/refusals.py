@@ -120,6 +120,28 @@ REFUSALS = {
         "Leave out the prior, or the service.",
         InputError,
     ),
+    "workshop-without-clock": Refusal(
+        "{crews}",
+        "a log without times",
+        "the times at which jobs began and ended",
+        "this log has only their lengths",
+        "Name a column of times with {start}, or write a study with the hands-on times.",
+    ),
+    "workshop-of-unit": Refusal(
+        "a question about crews",
+        "{for_unit}",
+        "all the units that share the workshop",
+        "this result is of one",
+        "Ask the whole fleet's result.",
+    ),
+    "interval-without-service": Refusal(
+        "another service interval, or the one that gives most readiness",
+        "a log with no schedule, or with several",
+        "one state whose stays a service ends",
+        "this result has none, or several",
+        "Fit the log with {service}. With {planned} and {failure}, the cheapest age needs no "
+        "schedule.",
+    ),
     "past-of-change": Refusal(
         "a question about past periods",
         "a what-if",

@@ -12,7 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_serializer, m
 
 from bayes_smp._shared.arrays import Floats
 from bayes_smp._shared.spelling import listed
-from bayes_smp._shared.timeunits import DEFAULT_UNIT
+from bayes_smp._shared.timeunits import DEFAULT_UNIT, require_convertible
 from bayes_smp._shared.zones import zone_name
 from bayes_smp.errors import listing
 from bayes_smp.process.indices import Index
@@ -314,6 +314,9 @@ class ModelSettings(Sojourns):
     covariates: Names = ()
     categorical: Names = ()
     service: Names = ()
+    crews: Annotated[int, Field(ge=1)] | None = None
+    workshop: Names = ()
+    waiting: Names = ()
     prior_mass: Positive = 1.0
     spread: Positive | None = None  # sd over mean, for a study's stays that give none
     log_seconds: bool = False
@@ -410,15 +413,26 @@ class State(Sojourns):
         }
 
 
+CHANGES_OF_STATES = ("scale_time", "jump", "rate", "scale_rate")
+
+
 class Scenario(Section):
     """A change to the system. Tables of transitions are keyed by source, then destination."""
 
     per_time = ("rate",)
+    durations = ("interval",)
 
     scale_time: dict[str, NotNegative] = {}
     jump: dict[str, dict[str, Probability]] = {}
     rate: dict[str, dict[str, NotNegative]] = {}
     scale_rate: dict[str, dict[str, NotNegative]] = {}
+    crews: Annotated[int, Field(ge=1)] | None = None
+    interval: PositiveDuration | None = None  # the age at service
+
+    @property
+    def tables(self) -> dict[str, dict[str, Any]]:
+        """The changes that name states, by their kind."""
+        return {kind: getattr(self, kind) for kind in CHANGES_OF_STATES}
 
 
 class Sampling(Section):
@@ -513,6 +527,7 @@ class Study(Section):
 
     def in_unit(self, time_unit: str) -> Self:
         """The same study with results in another unit. Its plain numbers keep their meaning."""
+        require_convertible(self.time_unit, time_unit, "time_unit")
         content = converted(self, self.time_unit, time_unit)
         return self.model_validate({**content, "time_unit": time_unit})
 

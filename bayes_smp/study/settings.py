@@ -32,7 +32,8 @@ class TimeOptions(TypedDict, total=False):
     time_unit: Annotated[
         str | None,
         Setting(
-            "Of plain numbers and of all results: s, min, h, d, w, mo or y. Default h.",
+            "Of plain numbers and of all results: s, min, h, d, w, mo or y; for lives also km, "
+            "mi or cycles. Default h.",
             metavar="UNIT",
         ),
     ]
@@ -111,6 +112,25 @@ class GroupOptions(TypedDict, total=False):
             metavar="A,B",
             compared=False,
         ),
+    ]
+
+
+class WorkshopOptions(TypedDict, total=False):
+    """Who does the repairs."""
+
+    crews: Annotated[
+        int | None,
+        Setting("How many crews or bays there are today.", "N", flag_type=int, compared=False),
+    ]
+    workshop: Annotated[
+        NameList | None,
+        Setting(
+            "The states that need a crew. Logged times include waiting.", "A,B", compared=False
+        ),
+    ]
+    waiting: Annotated[
+        NameList | None,
+        Setting("The state in which units wait for a crew, if any.", "STATE", compared=False),
     ]
 
 
@@ -534,7 +554,9 @@ class ReadingOptions(TimeOptions, ColumnOptions, RowOptions, FileOptions, total=
     """The keywords of `read_log`."""
 
 
-class RevisableOptions(TimeOptions, IndexOptions, OutputOptions, GroupOptions, total=False):
+class RevisableOptions(
+    TimeOptions, IndexOptions, OutputOptions, GroupOptions, WorkshopOptions, total=False
+):
     """The keywords of `Result.with_options`: those that leave the draws as they are."""
 
 
@@ -550,6 +572,7 @@ _TABLE_OF_KIND: dict[type, str] = {
     RowOptions: "log",
     FileOptions: "log",
     ModelOptions: "model",
+    WorkshopOptions: "model",
     SamplingOptions: "sampling",
     GroupOptions: "sampling",
 }

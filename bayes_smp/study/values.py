@@ -21,6 +21,7 @@ from bayes_smp._shared.timeunits import (
     as_timedelta,
     canonical_unit,
     factor,
+    in_use,
     to_duration,
 )
 from bayes_smp.errors import InputError, suggest
@@ -51,16 +52,21 @@ def as_list(value: Any) -> Any:
     return listed
 
 
+def _in_any_unit(value: float | str) -> float:
+    use = in_use(value)
+    return use[0] if use else to_duration(value, DEFAULT_UNIT)
+
+
 def _is_duration(value: Any) -> Any:
     if isinstance(value, bool) or not isinstance(value, int | float | str):
         raise ValueError("a duration is a number, or text such as '2 d'")
-    if not 0 <= to_duration(value, DEFAULT_UNIT) < float("inf"):
+    if not 0 <= _in_any_unit(value) < float("inf"):
         raise ValueError("a duration must be finite and not negative")
     return value
 
 
 def _is_positive(value: float | str) -> float | str:
-    if to_duration(value, DEFAULT_UNIT) == 0:
+    if _in_any_unit(value) == 0:
         raise ValueError("this duration must be longer than zero")
     return value
 

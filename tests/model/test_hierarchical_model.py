@@ -60,7 +60,7 @@ def test_the_three_answers_and_the_questions_agree(fleet):
     result, truth = fleet
     spread, index = result.unit_spread(), result.summary().loc["index", "readiness"]
     assert spread.loc["fleet_average", LIMITS].tolist() == pytest.approx(index[LIMITS].tolist())
-    # The average trusts the records where the units' model shrinks them, so the two differ a little.
+    # The average trusts the records where the units' model shrinks them, so they differ a little.
     width = index["upper"] - index["lower"]
     assert index["mean"] == pytest.approx(result.units()["mean"].mean(), abs=width / 4)
     assert spread.loc["new_unit", "lower"] < truth.quantile(0.15) < index["lower"]

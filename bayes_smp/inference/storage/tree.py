@@ -30,6 +30,7 @@ from bayes_smp.model.calendar.effect import Calendar
 from bayes_smp.model.dynamics import Dynamics
 from bayes_smp.model.fleet import Fleet, Population, Variables, design_of
 from bayes_smp.model.model import CALENDAR, FLEET, Model
+from bayes_smp.model.paths import Workshop
 from bayes_smp.model.schedules import log_of_lives
 from bayes_smp.process.mixture import FIELDS, Mixture
 from bayes_smp.process.process import Process, law_name, transition_names
@@ -316,6 +317,7 @@ def _description(posterior: Posterior) -> dict[str, Any]:
         "model": posterior.model.to_dict(),
         "transitions": np.argwhere(posterior.dynamics.long_run.edges).tolist(),
         "interventions": [change.model_dump() for change in posterior.dynamics.interventions],
+        "workshop": posterior.dynamics.workshop and asdict(posterior.dynamics.workshop),
         "keeps_fit": posterior.keeps_fit,
         "account": log.account.to_dict() if log else None,
         "attributes": {name: attribute.values for name, attribute in attributes.items()},
@@ -391,7 +393,9 @@ def _dynamics_from(
     if CALENDAR in tree:
         arrays = draws_from(tree[CALENDAR])
         calendar = Calendar.restore(arrays if is_current else calendar_before_format_4(arrays))
+    shop = content.get("workshop")
     return Dynamics(
+        workshop=shop and Workshop(tuple(shop["states"]), shop["crews"], shop["units"]),
         average=System(average, tuple(schedules)),
         shapes=shapes,
         fleet=fleet,

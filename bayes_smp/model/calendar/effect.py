@@ -124,6 +124,10 @@ class Calendar:
         still = Course(*(np.zeros_like(values) for values in self.course))
         return replace(self, course=still._replace(memory=ones, sensitivity=ones))
 
+    def without_trend(self) -> Self:
+        """Return the calendar in whose futures any trend has stopped where the log ends."""
+        return replace(self, course=self.course._replace(slope=0 * self.course.slope))
+
     def without_seasons(self) -> Self:
         """Return the calendar with the cycle of the year taken out."""
         middles = (self.knots[:-1] + self.knots[1:]) / 2

@@ -1,0 +1,1 @@
+"""Decisions: each gives the choice that is best on average over the posterior."""
