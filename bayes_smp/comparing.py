@@ -167,9 +167,13 @@ def compare(
 
 
 def compare_prepared(
-    prepared: Prepared, only: str | Sequence[str] | None = None, progress: Progress = silent
+    prepared: Prepared,
+    only: str | Sequence[str] | None = None,
+    progress: Progress = silent,
+    thorough: bool = True,
 ) -> Comparison:
-    fits = fit_component_counts(prepared, as_list(only) or (), progress)
+    """Compare an input that has been read. Unless `thorough`, the families are not fitted apart."""
+    fits = fit_component_counts(prepared, as_list(only) or (), progress, thorough)
     result = Result(fits.posterior)
     summary = estimates_of(result)
     content = heading_of(summary)

@@ -118,6 +118,7 @@ class Caution:
     likely: bool = False  # the reading is probably wrong without that cure
     effect: float | None = None  # how far it could move a share, where that is known
     question: Question | None = field(default=None, compare=False)  # as `init` asks it
+    decisive: bool = False  # its cure would turn the verdict, or the direction of change
 
     def to_dict(self) -> dict[str, Any]:
         """Return the warning as JSON shows it. A cure and its effect appear where there is one."""
@@ -126,6 +127,8 @@ class Caution:
             content["cure"] = dict(self.cure)
         if self.likely:
             content["likely"] = True
+        if self.decisive:
+            content["decisive"] = True
         if self.effect is not None:
             content["effect"] = self.effect
         return content

@@ -84,6 +84,7 @@ def pymc_model(data: Input, **options: Unpack[FitOptions]) -> "pm.Model":
     pm.Model
         Its deterministics are `index`, `share`, `mean_sojourn`, `jump_probability`, `weight`,
         `log_mean` and `sigma`. Add evidence on any of them, and give the trace to `from_trace`.
+        In the pooled model, each law's whole stays are observed, as "stay in Up" and so on.
 
     Examples
     --------

@@ -77,7 +77,7 @@ function look(frame) {
   const before = page.body.innerText;
   const headlines = all(page, ".headline").map(line => line.innerText);
   const moved = moveTarget(page);
-  const tip = pointAt(page, "#answer .reading");
+  const tip = pointAt(page, "#manager .reading");
   document.getElementById("found").textContent = JSON.stringify({
     clipped,
     overlapping,

@@ -20,8 +20,8 @@ from bayes_smp.cli.flags import (
     to_options,
     with_flags,
 )
-from bayes_smp.cli.output import answer
-from bayes_smp.report import evidence_blocks
+from bayes_smp.cli.output import answer, wants_details
+from bayes_smp.report import briefs, evidence_blocks
 
 
 @with_flags(COMMON, INDICES, READING, COMPARED)
@@ -41,8 +41,9 @@ def compare(
 
     prepared = prepare(source, to_options(flags))
     with shown_progress() as progress:
-        comparison = compare_prepared(prepared, only, progress)
-    answer(comparison.to_dict(), evidence_blocks.comparison_blocks, as_json)
+        comparison = compare_prepared(prepared, only, progress, as_json or wants_details())
+    content = comparison.to_dict()
+    answer(content, evidence_blocks.comparison_blocks, as_json, brief=briefs.comparison_brief)
 
 
 @with_flags(COMMON, VIEWPOINT, INDICES)
@@ -72,12 +73,13 @@ def explain(
         **heading_of(estimates_of(result)),
         "priors": records(result.prior_check()) if posterior_of(result).log else [],
         "indices": indices,
+        "stated_priors": records(result.prior_effect()),
     }
     if posterior_of(result).is_inspected:
         message = "The sources of uncertainty are left out: inspections tie the states together."
         left_out = {"code": "left-out", "state": None, "message": message}
         content["warnings"] = [*content["warnings"], left_out]
-    answer(content, evidence_blocks.explanation_blocks, as_json)
+    answer(content, evidence_blocks.explanation_blocks, as_json, brief=briefs.explanation_brief)
 
 
 @with_flags(COMMON, VIEWPOINT, PERIOD, INDICES)

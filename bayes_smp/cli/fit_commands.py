@@ -25,7 +25,7 @@ from bayes_smp.cli.flags import (
 from bayes_smp.cli.output import answer
 from bayes_smp.errors import InputError, ResultWarning
 from bayes_smp.inference.storage.safe_writing import require_writable
-from bayes_smp.report import fit_blocks, terminal
+from bayes_smp.report import briefs, fit_blocks, terminal
 from bayes_smp.report.fleet_blocks import batch_blocks
 
 _BATCH = "Batches (several studies are one too)"
@@ -108,7 +108,7 @@ def fit(
         closing += f". The report is {folder / 'report.html'}"
     if saved.earlier:
         closing += f". The earlier result is kept in {saved.earlier}"
-    answer(saved.result.to_dict(), fit_blocks.fit_blocks, as_json, closing)
+    answer(saved.result.to_dict(), fit_blocks.fit_blocks, as_json, closing, briefs.fit_brief)
 
 
 def _backtest_of(prepared: Any) -> dict[str, Any] | None:
@@ -158,4 +158,5 @@ def check(
     from bayes_smp import checking
 
     found = checking.check(source, save=save, **to_options(flags))
-    answer(found.to_dict(), fit_blocks.check_blocks, as_json, f"Wrote {save}" if save else "")
+    closing = f"Wrote {save}" if save else ""
+    answer(found.to_dict(), fit_blocks.check_blocks, as_json, closing, briefs.check_brief)

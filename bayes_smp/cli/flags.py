@@ -1,5 +1,6 @@
 """The flags that several commands share. Each is the study setting of the same name."""
 
+import functools
 import inspect
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -12,6 +13,7 @@ from bayes_smp.errors import InputError
 from bayes_smp.study import settings
 from bayes_smp.study.settings import Setting
 
+DETAILS = "--details"
 ARROWS = (":", "->", ">", "→", ",")
 
 
@@ -170,6 +172,23 @@ def with_flags(*groups: Flags) -> Callable[[F], F]:
         return command
 
     return decorate
+
+
+def with_details(command: Callable[..., None]) -> Callable[..., None]:
+    """Let a command take --details, which `output.answer` finds among the arguments."""
+
+    @functools.wraps(command)
+    def run(details: bool, **arguments: Any) -> None:
+        command(**arguments)
+
+    flag = Annotated[bool, Option(DETAILS, help="Print everything, and not only the answer.")]
+    signature = inspect.signature(command)
+    added = inspect.Parameter(
+        "details", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=flag
+    )
+    run.__signature__ = signature.replace(parameters=[*signature.parameters.values(), added])  # type: ignore[attr-defined]
+    run.__annotations__ = {**command.__annotations__, "details": flag}
+    return run
 
 
 def pairs(values: Iterable[str] | None, flag: str, form: str) -> dict[str, str]:

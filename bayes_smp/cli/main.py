@@ -19,35 +19,41 @@ from bayes_smp.cli import (
     question_commands,
 )
 from bayes_smp.cli.console_encoding import tolerate_any_encoding
-from bayes_smp.cli.flags import CommandWithPairs
+from bayes_smp.cli.flags import CommandWithPairs, with_details
 from bayes_smp.cli.output import offer_command, reads_a_log, running
 from bayes_smp.errors import InputError
 from bayes_smp.report import terminal
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-COMMANDS: tuple[Callable[..., None], ...] = (
-    init_command.init,
-    fit_commands.fit,
-    fit_commands.check,
-    evidence_commands.report,
-    evidence_commands.compare,
-    evidence_commands.explain,
-    question_commands.what_if,
-    question_commands.forecast,
-    period_commands.history,
-    period_commands.backtest,
-    question_commands.units,
-    question_commands.simulate,
-    published_commands.classical,
-    published_commands.reproduce,
-    published_commands.studies,
-)
-for command in COMMANDS:
-    app.command(cls=CommandWithPairs)(command)
+_FIRST = "From an export to a report"
+_ASKING = "Ask a result"
+COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
+    _FIRST: (init_command.init, fit_commands.check, fit_commands.fit, evidence_commands.report),
+    _ASKING: (
+        period_commands.history,
+        question_commands.forecast,
+        question_commands.units,
+        question_commands.what_if,
+    ),
+    "See how far to trust it": (
+        period_commands.backtest,
+        evidence_commands.explain,
+        evidence_commands.compare,
+    ),
+    "Examples and published studies": (
+        published_commands.studies,
+        question_commands.simulate,
+        published_commands.classical,
+        published_commands.reproduce,
+    ),
+}
+for task, commands in COMMANDS.items():
+    for command in commands:
+        app.command(cls=CommandWithPairs, rich_help_panel=task)(with_details(command))
 plan = typer.Typer(no_args_is_help=True, help="How many units or crews, and how often to service.")
 for command in (plan_commands.size, plan_commands.crews, plan_commands.interval):
-    plan.command(cls=CommandWithPairs)(command)
-app.add_typer(plan, name="plan")
+    plan.command(cls=CommandWithPairs)(with_details(command))
+app.add_typer(plan, name="plan", rich_help_panel=_ASKING)
 
 
 def _show_version(asked: bool) -> None:

@@ -10,12 +10,16 @@ from pathlib import Path
 from typing import Any
 
 from bayes_smp._shared.spelling import option, options, spelled_as_flags
+from bayes_smp.cli.flags import DETAILS
 from bayes_smp.errors import InputError, Settings
 from bayes_smp.inference.storage.safe_writing import replace_files, require_writable, strict_json
 from bayes_smp.report import terminal
 from bayes_smp.report.blocks import Block
+from bayes_smp.report.warning_groups import about_the_answer
 
 _ARGUMENTS: ContextVar[Sequence[str]] = ContextVar("arguments", default=())
+_SAID: ContextVar[frozenset[str]] = ContextVar("said", default=frozenset())
+Blocks = Callable[[Mapping[str, Any]], Iterable[Block]]
 _TWO_VALUES = ("--window", "--skip")
 
 
@@ -23,11 +27,23 @@ _TWO_VALUES = ("--window", "--skip")
 def running(arguments: Sequence[str]) -> Iterator[None]:
     """Remember the command's arguments, and make messages name flags."""
     token = _ARGUMENTS.set(arguments)
+    nothing_said = _SAID.set(frozenset())
     try:
         with spelled_as_flags():
             yield
     finally:
         _ARGUMENTS.reset(token)
+        _SAID.reset(nothing_said)
+
+
+def wants_details() -> bool:
+    """Return whether the running command is to print everything, and not only its answer."""
+    return DETAILS in _ARGUMENTS.get()
+
+
+def said_by_the_fit(messages: Iterable[str]) -> None:
+    """Remember the warnings of a saved result, which a short answer does not repeat."""
+    _SAID.set(frozenset(messages))
 
 
 def offer_command(cure: Settings) -> None:
@@ -53,17 +69,25 @@ def reads_a_log() -> bool:
 
 def answer(
     content: Mapping[str, Any],
-    blocks: Callable[[Mapping[str, Any]], Iterable[Block]],
+    blocks: Blocks,
     as_json: bool,
     closing: str = "",
+    brief: Blocks | None = None,
 ) -> None:
-    """Print an answer, its warnings, a closing message, and any command that reads it better."""
+    """Print an answer, its warnings, a closing message, and any command that reads it better.
+
+    A command that has a `brief` answer prints its other `blocks` only with --details.
+    """
+    is_brief = brief is not None and not wants_details()
     if as_json:
         sys.stdout.write(strict_json(content))
     else:
-        terminal.show(blocks(content))
+        terminal.show(brief(content) if brief and is_brief else blocks(content))
     sys.stdout.flush()
-    terminal.warn(content)
+    if is_brief:
+        terminal.warn_briefly(about_the_answer(content, _SAID.get()))
+    else:
+        terminal.warn(content)
     if closing:
         terminal.tell(closing)
     for warning in content.get("warnings", ()):

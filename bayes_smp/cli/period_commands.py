@@ -25,7 +25,7 @@ from bayes_smp.cli.output import answer, require_picture, write_plot
 from bayes_smp.cli.plan_commands import decide
 from bayes_smp.errors import InputError, ResultWarning
 from bayes_smp.inference.storage.safe_writing import replace_files, strict_json
-from bayes_smp.report import terminal
+from bayes_smp.report import briefs, terminal
 from bayes_smp.report.period_blocks import backtest_blocks, history_blocks
 
 
@@ -57,7 +57,7 @@ def history(
         return
     if plot:
         require_picture(plot)
-    answer(result.history().to_dict(), history_blocks, as_json)
+    answer(result.history().to_dict(), history_blocks, as_json, brief=briefs.history_brief)
     if plot:
         from bayes_smp.plots import periods
 
@@ -113,7 +113,7 @@ def backtest(
             progress=True,
             **to_options(flags),
         )
-    answer(found.to_dict(), backtest_blocks, as_json)
+    answer(found.to_dict(), backtest_blocks, as_json, brief=briefs.backtest_brief)
 
     write_plot(plot, found.plot)
     if out and result:

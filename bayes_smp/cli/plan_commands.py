@@ -50,7 +50,7 @@ def decide(
     content["warnings"] += [caution.to_dict() for caution in decision.cautions]
     posterior = posterior_of(result)
     content["index"] = posterior.index_name(index) if posterior.study.indices else None
-    answer(content, decision_blocks, as_json)
+    answer(content, decision_blocks, as_json, brief=decision_blocks)
     if plot:
         from bayes_smp.plots.choices import draw
 

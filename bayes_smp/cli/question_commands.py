@@ -29,7 +29,7 @@ from bayes_smp.cli.flags import (
 from bayes_smp.cli.output import answer
 from bayes_smp.errors import InputError
 from bayes_smp.inference.storage.safe_writing import replace_files, strict_json
-from bayes_smp.report import question_blocks, terminal
+from bayes_smp.report import briefs, question_blocks, terminal
 from bayes_smp.report.decision_blocks import gain_blocks
 from bayes_smp.report.fleet_blocks import units_blocks
 
@@ -119,6 +119,7 @@ def forecast(
 ) -> None:
     """The coming period, availability over time, first passage, fleet counts and costs."""
     from bayes_smp.cli.sources import result_from
+    from bayes_smp.questions.forecast import coming_period_of
 
     result = result_from(results, to_options(flags))
     found = result.forecast(
@@ -140,7 +141,13 @@ def forecast(
         amounts=transition_numbers(amount, "--amount", result.states),
         booked=booked,
     )
-    answer(found.to_dict(), question_blocks.forecast_blocks, as_json)
+    content = found.to_dict()
+    asks_for_more = times or start or to or quantiles or steps or fleet or at_least
+    asks_for_more = asks_for_more or income or amount or elapsed != "0"
+    if "next_period" not in content and not asks_for_more:
+        content["next_period"] = coming_period_of(result, of)
+    brief = question_blocks.forecast_blocks if asks_for_more else briefs.forecast_brief
+    answer(content, question_blocks.forecast_blocks, as_json, brief=brief)
 
 
 @with_flags(COMMON, VIEWPOINT, INDICES)
@@ -165,7 +172,10 @@ def units(
     summary = estimates_of(result)
     content = {**heading_of(summary), "fleet": summary["fleet"], "units": ranked}
     content["index"] = posterior_of(result).index_name(of)
-    answer(content, gain_blocks if by == "gain" else units_blocks, as_json)
+    if by == "gain":
+        answer(content, gain_blocks, as_json, brief=gain_blocks)
+    else:
+        answer(content, units_blocks, as_json, brief=briefs.units_brief)
 
 
 def _sweep(result: Any, text: str, change: str | None, index: str | None) -> dict[str, Any]:
@@ -274,7 +284,7 @@ def what_if(
             content["scenarios"] = records(result.scenarios(of))
     if out:
         result.save(out)
-    answer(content, question_blocks.what_if_blocks, as_json)
+    answer(content, question_blocks.what_if_blocks, as_json, brief=briefs.what_if_brief)
 
 
 @with_flags(COMMON, VIEWPOINT, SPREAD)
@@ -298,6 +308,7 @@ def simulate(
     """Write a simulated log, drawn from a model."""
     from bayes_smp.cli.sources import result_from
     from bayes_smp.questions.answers import for_the_future_of
+    from bayes_smp.report.spreadsheets import without_formulas
 
     result = for_the_future_of(result_from(results, to_options(flags)))
     log = result.simulate(
@@ -310,7 +321,7 @@ def simulate(
     text = (
         strict_json({"simulated": True, "rows": log.to_dict("records")})
         if as_json
-        else log.to_csv(index=False, lineterminator="\n")
+        else without_formulas(log).to_csv(index=False, lineterminator="\n")
     )
     if out:
         replace_files(out.parent, {out.name: text.encode()})

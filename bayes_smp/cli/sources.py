@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from bayes_smp.cli.output import said_by_the_fit
 from bayes_smp.data.inputs import prepare
 from bayes_smp.errors import InputError
 from bayes_smp.fitting import fit_prepared
@@ -30,4 +31,6 @@ def _whole_result(source: str, given: dict[str, Any]) -> Result:
             "instead."
         )
     given.pop("seed", None)  # the draws are already made
-    return load(source).with_options(**given)
+    saved = load(source)
+    said_by_the_fit(caution.message for caution in saved.warnings)
+    return saved.with_options(**given)

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias, Unpack
 from bayes_smp._shared.spelling import option
 from bayes_smp._shared.timeunits import canonical_unit, require_convertible
 from bayes_smp.data.counted_time import require_counted_time
+from bayes_smp.data.cures import with_cures_tried
 from bayes_smp.data.log import Log
 from bayes_smp.data.reading.cell_values import rejoined, spelled_as
 from bayes_smp.data.reading.containers import STANDARD_INPUT, is_pattern
@@ -16,7 +17,7 @@ from bayes_smp.data.reading.frames import is_frame
 from bayes_smp.data.reading.headers import unit_mentioned
 from bayes_smp.data.reading.resolving import read
 from bayes_smp.data.reading.tables import Source
-from bayes_smp.errors import InputError, suggest
+from bayes_smp.errors import InputError, Settings, suggest
 from bayes_smp.study.options import (
     READING_OPTIONS,
     bundled_names,
@@ -98,7 +99,18 @@ def prepare(source: Input, options: Mapping[str, Any]) -> Prepared:
         require_counted_time(plan.study, None)
         return Prepared(plan.study, None)
     match = partial(matched, plan.study)
-    return match(read(plan.files, plan.reading, accept=match))
+    files = plan.files
+    prepared = match(read(files, plan.reading, accept=match))
+    if isinstance(files, list) and STANDARD_INPUT in [
+        each for each in files if isinstance(each, str)
+    ]:
+        return prepared  # It cannot be read again.
+
+    def read_with(cure: Settings) -> Log:
+        return match(read(files, with_options(plan.reading, cure))).require_log("A cure")
+
+    log = with_cures_tried(prepared.require_log("Reading"), prepared.study, read_with)
+    return Prepared(prepared.study, log)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from bayes_smp._shared.arrays import Bools, Floats
 from bayes_smp.data.log import Log
 from bayes_smp.data.periods import TimeAxis
 from bayes_smp.errors import InputError
@@ -80,3 +81,55 @@ def _part(log: Log, stays: pd.DataFrame, name: str) -> Log:
         inspections = log.inspections.assign(unit=own_units).dropna(subset="unit")
         log = replace(log, inspections=inspections.reset_index(drop=True))
     return replace(log, spells=stays, account=account).with_states(states, {})
+
+
+_ENOUGH_CHANGES = 100  # to judge a fleet's pace
+
+
+def fleet_silences(log: Log) -> list[tuple[float, float]]:
+    """Find the times without any change that neither chance nor nights and weekends explain.
+
+    The longest of n exponential gaps is about log n times their mean. A silence is four times as
+    long as that, and as the eighth longest gap.
+    """
+    axis = TimeAxis.of(log)
+    times = np.unique(np.append(axis.start, axis.last))
+    if not axis.has_clock or log.unit_total < 3 or times.size < _ENOUGH_CHANGES:
+        return []
+    if not log.spells["cut"][axis.start == axis.first].any():
+        times = times[1:]  # New units may well run for long before the first of them fails.
+    gaps = np.diff(times)
+    limit = 4 * max(np.log(gaps.size) * gaps.mean(), np.partition(gaps, -8)[-8])
+    return [
+        (times[at], times[at + 1])
+        for at in np.flatnonzero(gaps > limit)
+        if ((axis.start <= times[at]) & (axis.end >= times[at + 1] - 1e-6 * gaps[at])).any()
+    ]
+
+
+def overlap_a_silence(log: Log, firsts: Floats, lasts: Floats) -> Bools:
+    """Mark the stretches of time of which a silence of the fleet takes some."""
+    marked = np.zeros(firsts.size, bool)
+    for first, last in fleet_silences(log):
+        marked |= (firsts < last) & (first < lasts)
+    return marked
+
+
+def without_silences(log: Log) -> Log:
+    """Return the log as if nobody had watched during the fleet's silences.
+
+    Logging may have stopped then, or everything stood still. Neither tells how the rates change.
+    """
+    stays = log.spells
+    for first, last in fleet_silences(log):
+        end = stays["start"] + stays["duration"]
+        crosses = (stays["start"] <= first) & (end > first)
+        seen = (first - stays["start"])[crosses]
+        before = stays[crosses].assign(duration=seen, lower=seen, upper=np.inf)
+        before["next_state"] = before["next_state"].where(pd.Series(False, before.index))
+        rest = (end - last)[crosses].clip(lower=0)
+        slack = (stays["upper"] - stays["duration"])[crosses]
+        after = stays[crosses].assign(start=last, duration=rest, lower=rest, upper=rest + slack)
+        pieces = pd.concat([stays[~crosses], before, after.assign(cut=True)])
+        stays = pieces.sort_index(kind="stable").reset_index(drop=True)
+    return log if stays is log.spells else replace(log, spells=stays)

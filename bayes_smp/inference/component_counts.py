@@ -6,11 +6,13 @@ Gelman and Gabry, 2017), as ArviZ computes it.
 
 import sys
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bayes_smp._shared.arrays import Floats
+from bayes_smp._shared.parallel import usable_cores
 from bayes_smp._shared.progress import Progress, silent
 from bayes_smp._shared.spelling import option
 from bayes_smp._shared.streams import stream
@@ -25,6 +27,7 @@ from bayes_smp.model.schedules import choose_services
 from bayes_smp.process.families import FAMILY_NAMES
 from bayes_smp.process.mixture import Mixture
 from bayes_smp.process.observations import Kind, Observations, log_likelihood
+from bayes_smp.study.options import with_options
 from bayes_smp.study.schema import Study
 
 ANY_FAMILY = "any"
@@ -65,18 +68,17 @@ def leave_one_out(law: Mixture, points: Observations, chains: int) -> tuple[Floa
     return elpd, pareto_k
 
 
-def fit_candidates(name: str, problem: StayProblem, most: int, study: Study) -> list[Candidate]:
-    """Fit and score every number of components up to `most`, in each allowed family.
-
-    Where several families are allowed, it also fits each number with the family left free.
-    """
+def fit_candidates(
+    name: str, problem: StayProblem, counts: Sequence[int], study: Study, by_family: bool = True
+) -> list[Candidate]:
+    """Fit and score some numbers of components, with the family left free, and perhaps in each."""
     from bayes_smp.inference.reversible_jump.driver import sample_stays
 
     (prior,) = problem.priors
     choices: dict[str, tuple[int, ...]] = {FAMILY_NAMES[code]: (code,) for code in prior.families}
     if len(choices) > 1:
-        choices[ANY_FAMILY] = prior.families
-    keys = [(k, family) for k in range(1, most + 1) for family in choices]
+        choices = (choices if by_family else {}) | {ANY_FAMILY: prior.families}
+    keys = [(k, family) for k in counts for family in choices]
     problems = [
         replace(problem, priors=(replace(prior, families=choices[family]).fixed(k),))
         for k, family in keys
@@ -87,10 +89,12 @@ def fit_candidates(name: str, problem: StayProblem, most: int, study: Study) -> 
     )
     points = problem.points()
     drawn = sample_stays(problems, seeds, sampling)
-    return [
-        _scored(Candidate(k, family, draws.laws[0]), draws, points, sampling.chains)
-        for (k, family), draws in zip(keys, drawn, strict=True)
-    ]
+
+    def scored(key: tuple[int, str], draws: StayDraws) -> Candidate:
+        return _scored(Candidate(*key, draws.laws[0]), draws, points, sampling.chains)
+
+    with ThreadPoolExecutor(usable_cores(sampling.cores)) as pool:
+        return list(pool.map(scored, keys, drawn))
 
 
 def _scored(candidate: Candidate, draws: StayDraws, points: Observations, chains: int) -> Candidate:
@@ -112,7 +116,9 @@ def _scored(candidate: Candidate, draws: StayDraws, points: Observations, chains
     )
 
 
+PLAUSIBLE = 0.05  # the least probability of a plausible count
 _USUAL_MOST = 5
+_FEWER_DRAWS = {"chains": 4, "draws": 250, "ess": 250}
 _POOLED_BECAUSE = "a comparison of components is about all their stays together"
 
 
@@ -129,8 +135,12 @@ def fit_component_counts(
     prepared: Prepared,
     only: Sequence[str] = (),
     progress: Progress = silent,
+    thorough: bool = True,
 ) -> CandidateFits:
-    """Fit the candidates of every state, or of `only` some."""
+    """Fit the candidates of every state, or of `only` some.
+
+    Unless it is `thorough`, it fits only what a row for each state needs.
+    """
     prepared = with_failure_state(prepared)
     log = prepared.require_log("Comparing component counts")
     require_exact_changes(log, "comparing component counts")
@@ -153,21 +163,27 @@ def fit_component_counts(
     candidates = {}
     for done, name in enumerate(names):
         progress(f"{name}: each count and family", done, len(names))
-        candidates[name] = _candidates_of(name, posterior)
+        candidates[name] = _candidates_of(name, posterior, thorough)
         if failed := sum(candidate.failure is not None for candidate in candidates[name]):
             message = f"{counted(failed, 'candidate')} for {name!r} failed, and got no rank."
             cautions.append(Caution("candidate-failed", message, name))
     return CandidateFits(posterior, candidates, cautions)
 
 
-def _candidates_of(name: str, posterior: Posterior) -> list[Candidate]:
+def _candidates_of(name: str, posterior: Posterior, thorough: bool) -> list[Candidate]:
     i = posterior.process.position(name)
     problem = posterior.problem.stays[i]
     if not problem.is_mixture:
         return []
-    likeliest = int(np.bincount(posterior.as_fitted.law(i).continuous().count).argmax())
-    most = posterior.study.state(name).max_components or max(_USUAL_MOST, likeliest)
-    return fit_candidates(name, problem, most, posterior.study)
+    drawn = np.bincount(posterior.as_fitted.law(i).continuous().count)
+    most = posterior.study.state(name).max_components or max(_USUAL_MOST, int(drawn.argmax()))
+    if thorough:
+        return fit_candidates(name, problem, range(1, most + 1), posterior.study)
+    # One fewer than is plausible shows whether LOO would be content with it.
+    plausible = np.flatnonzero(drawn >= PLAUSIBLE * drawn.sum())
+    counts = range(max(plausible[0] - 1, 1), min(plausible[-1], most) + 1)
+    study = with_options(posterior.study, _FEWER_DRAWS)
+    return fit_candidates(name, problem, counts, study, by_family=False)
 
 
 def _with_counts_left_free(prepared: Prepared) -> Prepared:

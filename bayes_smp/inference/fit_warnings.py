@@ -79,7 +79,7 @@ def _alternatives(prior: MixturePrior) -> Iterator[tuple[str, MixturePrior]]:
     yield "expecting fewer components", replace(prior, component_odds=prior.component_odds / 1.5)
 
 
-def _log_prior(prior: MixturePrior, law: Mixture) -> Floats:
+def log_prior_of(prior: MixturePrior, law: Mixture) -> Floats:
     used = law.weight > 0
     log_sigma = np.log(np.where(used, law.sigma, 1.0))
     given_count = prior.log_density(NUMPY, law.weight, law.log_mean, log_sigma, used)
@@ -89,9 +89,9 @@ def _log_prior(prior: MixturePrior, law: Mixture) -> Floats:
 def _largest_stay_move(laws: list[tuple[MixturePrior, Mixture]], mean: Floats) -> tuple[float, str]:
     log_weights: dict[str, Floats] = {}
     for prior, law in laws:
-        as_fitted = _log_prior(prior, law)
+        as_fitted = log_prior_of(prior, law)
         for cause, other in _alternatives(prior):
-            log_weights[cause] = log_weights.get(cause, 0.0) + _log_prior(other, law) - as_fitted
+            log_weights[cause] = log_weights.get(cause, 0.0) + log_prior_of(other, law) - as_fitted
     log_mean = np.log(mean)
     score = (log_mean - log_mean.mean()) / log_mean.std()
     moves = []
@@ -304,29 +304,24 @@ def prior_cautions(problem: Problem, fitted: System, study: Study) -> Iterator[C
     found = sensitivities(problem, fitted)
     for name, stay, sensitivity in zip(problem.states, problem.stays, found, strict=True):
         stated = stated_mean(name, study)
-        if sensitivity.stay > DRIVEN:
-            cure = "More stays" if stated else "More stays, or a prior that states what you know,"
+        has_stated_row = any(state.prior.strength for state in study.states.values())
+        if sensitivity.stay > DRIVEN and not stated:  # A stated prior is meant to count.
             yield Caution(
                 "prior-driven",
                 f"The prior drives the mean time in {name!r}: {sensitivity.cause} moves it by "
-                f"{sensitivity.stay:.1f} of its standard deviation. {cure} would settle it.",
+                f"{sensitivity.stay:.1f} of its standard deviation. More stays, or a prior that "
+                "states what you know, would settle it.",
                 name,
             )
-        elif sensitivity.transitions > DRIVEN:
+        elif sensitivity.transitions > DRIVEN and not has_stated_row:
             yield Caution(
                 "prior-driven",
                 f"The prior on transitions drives the share of {name!r}: doubling its weight moves "
                 f"that share by {sensitivity.transitions:.1f} of its standard deviation. "
-                f"{_cure_for_rows(study)}",
+                "List each state's destinations with `to` in a study file.",
                 name,
             )
         completed = stay.spells.completed
         if stated and completed:
             average = (stay.spells.time - stay.spells.entry) @ stay.spells.count / completed
             yield from prior_conflict(name, average, completed, stated, study.time_unit)
-
-
-def _cure_for_rows(study: Study) -> str:
-    if any(state.prior.strength for state in study.states.values()):
-        return "Make sure of each stated `next` and `strength`."
-    return "List each state's destinations with `to` in a study file."

@@ -59,7 +59,7 @@ def build_pymc_model(prepared: Prepared) -> Any:
         population_model.add_typical_unit(built, model, totals, log, study)
     else:
         pilot = run_pilot(model, lives, study, silent)
-        built = build_model(pilot, study, sample_schedules(model, log, study))
+        built = build_model(pilot, study, sample_schedules(model, log, study), observed=True)
     built.bayes_smp_origin = Origin(prepared, model, cautions, pilot)
     return built
 

@@ -204,7 +204,7 @@ class Process:
         )
         return (
             f"There are no long-run shares: the system ends in {ends} and stays there. "
-            "Ask `forecast` for first passage and the course over time."
+            "It has times until then, and chances over time."
         )
 
     @cached_property

@@ -9,7 +9,7 @@ from bayes_smp._shared.arrays import Floats
 from bayes_smp._shared.spelling import option
 from bayes_smp.errors import counted
 from bayes_smp.inference import convergence
-from bayes_smp.inference.component_counts import HIGH_PARETO_K, Candidate
+from bayes_smp.inference.component_counts import HIGH_PARETO_K, PLAUSIBLE, Candidate
 from bayes_smp.inference.posterior import Posterior
 from bayes_smp.process.families import FAMILY_NAMES
 from bayes_smp.process.mixture import Mixture
@@ -22,7 +22,6 @@ from bayes_smp.questions.hidden import peak_counts
 
 _CLEAR_FACTOR = 3.0  # the Bayes factor over every rival
 _CLEAR_PROBABILITY = 0.6
-_PLAUSIBLE = 0.05
 _MATTERS = 0.25  # of an interval's width
 Rows = list[dict[str, Any]]
 
@@ -38,7 +37,7 @@ def verdict(counts: Rows, effects: Rows, converged: bool, cap: dict[str, Any] | 
             f"{option('max_sweeps')}."
         )
     best = max(counts, key=lambda row: row["probability"])
-    plausible = [row["components"] for row in counts if row["probability"] >= _PLAUSIBLE]
+    plausible = [row["components"] for row in counts if row["probability"] >= PLAUSIBLE]
     rivals = [
         row["components"]
         for row in counts
@@ -53,7 +52,7 @@ def verdict(counts: Rows, effects: Rows, converged: bool, cap: dict[str, Any] | 
     else:
         finding = _undecided(sorted({*plausible, *rivals}), capped)
     consequence = _consequence([row for row in effects if row["components"] in plausible])
-    if cap is None:
+    if cap is None or not cap["is_likeliest"]:
         return f"{finding}{consequence}."
     return f"{finding}{consequence}. More than {capped} were not allowed. {how_to_raise(cap)}"
 
@@ -116,16 +115,44 @@ def compare_state(
     factors = hidden.factor_table(posterior, state, components=None, to=None)
     probabilities = {str(row["components"]): row["probability"] for row in count_rows}
     cap = cap_of(posterior, i, probabilities)
+    loo_rows = _loo_rows(candidates, problem.points().count)
     return {
         "law": "mixture",
+        "answer": _answer(count_rows, loo_rows, effect_rows) | {"converged": reached.count_met()},
         "verdict": verdict(count_rows, effect_rows, reached.count_met(), cap),
         "cap": cap,
         "components": count_rows,
         "families": _family_rows(law, prior.families, chains),
         "peaks": _peak_rows(law, problem.spells),
-        "loo": _loo_rows(candidates, problem.points().count),
+        "loo": loo_rows,
         "effects": effect_rows,
         "factors": factors.reset_index().to_dict("records"),
+    }
+
+
+def at_least(counts: Rows) -> int:
+    """Return the largest K for which K or more components have a probability of 95%."""
+    below = np.cumsum([0.0, *(row["probability"] for row in counts[:-1])])
+    return int(counts[int((below <= PLAUSIBLE).sum()) - 1]["components"])
+
+
+def _answer(counts: Rows, loo: Rows, effects: Rows) -> dict[str, Any]:
+    """Sum up a state's evidence. By LOO, a count is enough within two errors of the best."""
+    best = max(counts, key=lambda row: row["probability"])
+    plausible = [row["components"] for row in counts if row["probability"] >= PLAUSIBLE]
+    enough = [row for row in loo if row["rank"] and -row["elpd_diff"] <= 2 * row["diff_se"]]
+    medians = [
+        next(iter(row["indices"].values()))["median"]
+        for row in effects
+        if row["components"] in plausible and row["indices"]
+    ]
+    return {
+        "at_least": at_least(counts),
+        "likeliest": best["components"],
+        "probability": best["probability"],
+        "plausible": [min(plausible), max(plausible)],
+        "enough_by_loo": min((row["components"] for row in enough), default=None),
+        "moves_index": float(np.ptp(medians)) if medians else None,
     }
 
 
@@ -224,7 +251,8 @@ def _effect_rows(posterior: Posterior, i: int, candidates: Sequence[Candidate]) 
     for count, candidate in by_count.items():
         if candidate.failure:
             continue
-        process = posterior.process.with_stays(i, {ANY: candidate.law})
+        law = candidate.law[np.arange(len(posterior.process)) % len(candidate.law)]
+        process = posterior.process.with_stays(i, {ANY: law})
         indices = posterior.study.indices if process.has_long_run else {}
         rows.append(
             {

@@ -23,4 +23,8 @@ def cap_of(posterior: Posterior, i: int, probabilities: dict[str, float]) -> dic
     name = posterior.model.states[i]
     own = posterior.study.states.get(name)
     cure = {"states": {name: raised}} if own and own.max_components else raised
-    return {"components": most, "cure": cure if most < MOST_COMPONENTS else None}
+    return {
+        "components": most,
+        "cure": cure if most < MOST_COMPONENTS else None,
+        "is_likeliest": probabilities[str(most)] == max(probabilities.values()),
+    }

@@ -8,16 +8,20 @@ import pandas as pd
 
 from bayes_smp._shared.arrays import Floats
 from bayes_smp._shared.timeunits import human, to_duration
+from bayes_smp.data.inputs import Prepared
 from bayes_smp.data.sightings import TOO_FAR_APART, require_exact_changes
 from bayes_smp.errors import InputError
 from bayes_smp.inference.fit_warnings import DRIVEN, sensitivities
 from bayes_smp.inference.inspections.stage_laws import form_names
+from bayes_smp.inference.pipeline import fit_posterior
 from bayes_smp.inference.posterior import Posterior
 from bayes_smp.inference.stay_sampling import prior_process
 from bayes_smp.model.model import FLEET
 from bayes_smp.process.process import Process
 from bayes_smp.process.service import System
 from bayes_smp.questions.fitted import Fitted
+from bayes_smp.study.options import without_states
+from bayes_smp.study.schema import Prior
 
 _SHOWN = ("median", "lower", "upper")
 _PRIOR_DRAWS = 4000
@@ -156,6 +160,24 @@ def _plans(posterior: Posterior, seen: Floats, visits: int, time: float | str) -
     return plans
 
 
+def without_stated_priors(posterior: Posterior) -> Posterior | None:
+    """Fit the study again with no stated prior, and no state that stands on one alone."""
+    study = posterior.study
+    stated = [name for name, state in study.states.items() if state.prior != Prior()]
+    if not stated or posterior.is_changed or posterior.record.at:
+        return None
+    states = {
+        name: state.model_copy(update={"prior": Prior()}) for name, state in study.states.items()
+    }
+    study = study.model_copy(update={"states": states})
+    log = posterior.log
+    if log is not None:
+        seen = {*log.spells["state"], *log.spells["next_state"].dropna()}
+        study = without_states(study, lambda name: name not in seen, log.account.source)
+        log = log.with_states(tuple(name for name in log.states if name in seen), {})
+    return fit_posterior(Prepared(study, log))
+
+
 class EvidenceAnswers(Fitted):
     """The methods of a result about the evidence behind an answer."""
 
@@ -200,6 +222,36 @@ class EvidenceAnswers(Fitted):
                 }
             )
         return pd.DataFrame(rows, posterior.by_state)
+
+    def prior_effect(self) -> pd.DataFrame:
+        """Give each index with and without the priors that the study states. It fits again.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `index`, with `mean`, `median`, `lower` and `upper`, the same four
+            without the priors, as `without_mean` and so on, and the `difference` of the medians.
+            It is empty if no prior is stated, or if there is no long run without them.
+
+        Examples
+        --------
+        >>> result.prior_effect().empty
+        True
+        """
+        posterior = self._posterior
+        try:
+            plain = without_stated_priors(posterior)
+        except InputError:  # The log cannot be fitted without them.
+            plain = None
+        rows = {}
+        for name in posterior.study.indices if plain and plain.process.has_long_run else ():
+            assert plain is not None
+            stated, without = (
+                each.summariser.limits(each.long_run(name)) for each in (posterior, plain)
+            )
+            rows[name] = stated | {f"without_{key}": value for key, value in without.items()}
+            rows[name]["difference"] = stated["median"] - without["median"]
+        return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="index"))
 
     def uncertainty(self, index: str | None = None) -> pd.DataFrame:
         """Give the part of an index's variance that comes from each state's stays and jumps.

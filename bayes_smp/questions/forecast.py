@@ -11,9 +11,10 @@ from bayes_smp.data.sightings import present_of
 from bayes_smp.errors import Caution, DoesNotApply
 from bayes_smp.inference.posterior import Posterior
 from bayes_smp.questions import long_run, no_failure, time_quantiles, today
-from bayes_smp.questions.answers import Answers
+from bayes_smp.questions.answers import Answers, posterior_of
 from bayes_smp.questions.counts import FleetCounts
 from bayes_smp.questions.decisions.fleet_size import plan_size
+from bayes_smp.questions.futures import MOST_WORK_UNASKED
 from bayes_smp.questions.long_run import StartAt, usual_start
 from bayes_smp.questions.next_period import USUAL_CONFIDENCE, ComingPeriod, PeriodRequest
 from bayes_smp.questions.over_time import Curves, Times, usual_times
@@ -52,6 +53,18 @@ def forecast(posterior: Posterior, request: Request) -> tuple[Content, list[Caut
     writer = _ForecastWriter(posterior, request)
     content = writer.content()
     return content, list(dict.fromkeys(writer.cautions))
+
+
+def coming_period_of(result: Answers, index: str | None) -> Content | None:
+    """Return the usual coming period of a log, if it is quick to simulate."""
+    posterior = posterior_of(result)
+    if posterior.log is None:
+        return None
+    try:
+        coming = ComingPeriod(posterior, PeriodRequest(index=index), MOST_WORK_UNASKED)
+        return coming_content(coming) | {"by_unit": records(coming.unit_table())}
+    except DoesNotApply:
+        return None
 
 
 class _ForecastWriter:

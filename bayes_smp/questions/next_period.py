@@ -11,7 +11,7 @@ import pandas as pd
 from pydantic import Field, PositiveInt
 
 from bayes_smp._shared.arrays import Floats, Ints
-from bayes_smp._shared.spelling import option
+from bayes_smp._shared.spelling import on_command_line, option
 from bayes_smp._shared.timeunits import human, to_duration
 from bayes_smp.data import periods as periods
 from bayes_smp.data.bookings import bookings_in_export, read_bookings
@@ -159,6 +159,12 @@ class ComingPeriod:
         kinds = (services, ~self._index.whole, down)
         return np.flatnonzero(next(states for states in kinds if states.any()))
 
+    def _taking_over(self, bookings: Bookings) -> Bookings:
+        """Let the bookings also end those outages from which the log has seen them take over."""
+        leads_there = self.posterior.changing.system.process.edges[:, bookings.state].any(axis=1)
+        leads_there[bookings.state] = False
+        return replace(bookings, interrupts=bookings.interrupts | leads_there)
+
     @cached_property
     def _dynamics(self) -> Dynamics:
         """The dynamics, in which the bookings take the place of drawn outages of their kinds.
@@ -175,7 +181,13 @@ class ComingPeriod:
             for source, exits in zip(process.states, process.edges, strict=True)
             if (exits & is_booked).any() and (exits & ~is_booked).any()
         }
-        return dynamics.under(Scenario(scale_rate=never), self.posterior.study.time_unit)
+        # An up stay goes on until it fails. An outage ends when it would have, and leads elsewhere.
+        up = set(self.posterior.by_state[self._index.up])
+        scenario = Scenario(
+            scale_rate={source: row for source, row in never.items() if source in up},
+            jump={source: row for source, row in never.items() if source not in up},
+        )
+        return dynamics.under(scenario, self.posterior.study.time_unit)
 
     @property
     def work_of_future(self) -> float:
@@ -215,7 +227,7 @@ class ComingPeriod:
         up_time = np.tile(up_time, (futures, 1))
         done = 0
         rng = self.posterior.rng("next period")
-        booked = replace(present, booked=self.bookings)
+        booked = replace(present, booked=self.bookings and self._taking_over(self.bookings))
         for paths in dynamics.simulate(
             booked, last, futures, rng, MOST_STAYS, self.posterior.cores
         ):
@@ -303,7 +315,8 @@ class ComingPeriod:
         if (self._present.state == UNKNOWN).all():
             message = (
                 "The log does not show which state the units are in now, so the coming period "
-                f"starts from a random moment. {option('start')} states it."
+                f"starts from a random moment. {option('from' if on_command_line() else 'start')} "
+                "states it."
             )
             found.append(Caution("unknown-present", message))
         found += units_left_out(self.posterior, self._present)

@@ -1,5 +1,6 @@
 """Past periods: what each achieved, the level behind it, its change, and how the last one went."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayes_smp._shared.arrays import Floats
+from bayes_smp._shared.arrays import Bools, Floats
 from bayes_smp._shared.natural_order import natural_key
 from bayes_smp.data.counted_time import (
     AllHours,
@@ -19,6 +20,7 @@ from bayes_smp.data.counted_time import (
 from bayes_smp.data.log import Log
 from bayes_smp.data.periods import Stretch, TimeAxis, jumps_by_unit, rough_label
 from bayes_smp.data.sightings import UNKNOWN, Present, require_exact_changes
+from bayes_smp.data.subsets import overlap_a_silence
 from bayes_smp.errors import DoesNotApply
 from bayes_smp.inference.posterior import Posterior
 from bayes_smp.model.levels import LevelCourse, level_draws
@@ -185,6 +187,7 @@ class LatestPeriods:
             "period": stretch.label,
             "achieved": float(self.index.of_time(self._time(stretch).sum(axis=0))),
             "part_seen": float(part),
+            "has_hole": bool(overlap_a_silence(self.log, *np.array([stretch[1:]]).T).any()),
         }
 
     def verdict(self) -> dict[str, Any] | None:
@@ -193,9 +196,11 @@ class LatestPeriods:
             return None
         outcome = self._outcome(self.last)
         target = self.posterior.study.targets.get(self.index_name)
+        whole = float(self._time(self.last).sum(axis=0) @ self.index.whole)
         return {
             "index": self.index_name,
             **outcome,
+            "shortfall": None if target is None else whole * (target - outcome["achieved"]),
             "target": target,
             "met": None if target is None else outcome["achieved"] >= target - 1e-12,
             "before": self._outcome(self.before) if self.before else None,
@@ -237,11 +242,30 @@ class LatestPeriods:
             "outages": jumps_by_unit(
                 self.log, self.index.failures, latest.first, latest.last
             ).astype(int),
+            "unplanned_time": lost @ ~planned_states(self.posterior),
             "main_cause": np.where(lost.any(axis=1), main_cause, None),
             "achieved_in_log": self.index.of_time(self._time(_WHOLE_LOG)),
         }
         table = _by_name(pd.DataFrame(columns, pd.Index(self.log.units, name="unit")))
         return table.sort_values(["achieved", "achieved_in_log"], kind="stable")
+
+
+_PLANNED_WORK = re.compile(
+    r"(?i)(?<!un)(?<!non-)(?<!not )"
+    r"(planned|scheduled|preventive|overhaul|rehab|refurbish|inspection)"
+)
+
+
+def planned_states(posterior: Posterior) -> Bools:
+    """Mark the planned works: as the study says, or else by a schedule or by their names."""
+    schedules = posterior.model.schedules
+    services = {j for schedule in schedules for j in schedule.service.destinations}
+    marks = []
+    for i, name in enumerate(posterior.model.states):
+        state = posterior.study.state(name)
+        seems_so = i in services or bool(_PLANNED_WORK.search(f"{name} {state.label}"))
+        marks.append(seems_so if state.planned is None else state.planned)
+    return np.array(marks)
 
 
 def _by_name(table: pd.DataFrame) -> pd.DataFrame:
@@ -365,7 +389,13 @@ class PastAnswers(Fitted):
                 chance_lower=np.nan, chance_upper=np.nan, p_value=np.nan, verdict=""
             )
         observed = table["observed"].to_numpy()
-        return table.assign(**_against_chance(observed, steady, posterior.summariser.tails))
+        table = table.assign(**_against_chance(observed, steady, posterior.summariser.tails))
+        log = posterior.require_log("A table by period")
+        start = table["start"].to_numpy()
+        has_hole = overlap_a_silence(log, start, start + table["length"].to_numpy())
+        table.loc[has_hole, "verdict"] = "has a hole"
+        table.loc[has_hole, "p_value"] = np.nan
+        return table
 
     def down_time(
         self, period: str | float | None = None, index: str | None = None
@@ -409,7 +439,7 @@ class PastAnswers(Fitted):
         -------
         DataFrame
             A row for each `unit`: the `period`, the share `achieved`, the `down_time`, the
-            `outages` and the `main_cause` in it, and `achieved_in_log`.
+            `outages`, the `unplanned_time` and the `main_cause` in it, and `achieved_in_log`.
 
         Examples
         --------

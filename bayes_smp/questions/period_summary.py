@@ -158,6 +158,7 @@ def history(
     """Return the past periods and the change through them, and why that is left out if it is."""
     found = {
         "index": posterior.index_name(index),
+        "target": posterior.study.targets.get(posterior.index_name(index)),
         "periods": records(PastAnswers(posterior).by_period(period, index)),
         "calendar": calendar_of(posterior),
     }

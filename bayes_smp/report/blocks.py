@@ -55,11 +55,11 @@ def count_label(count: int | str, cap: Content | None) -> str:
 
 
 def cap_sentences(content: Content) -> Iterator[str]:
-    """Name the states of a summary whose number of components is held down by its cap."""
+    """Name the states of a summary whose likeliest number of components is its cap."""
     by_advice: dict[tuple[int, str], list[str]] = {}
     for name, state in content["states"].items():
         for law in state.get("destinations", {name: state}).values():
-            if cap := law["components"].get("cap"):
+            if (cap := law["components"].get("cap")) and cap["is_likeliest"]:
                 by_advice.setdefault((cap["components"], how_to_raise(cap)), []).append(name)
     for (most, advice), names in by_advice.items():
         yield (

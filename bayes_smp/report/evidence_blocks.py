@@ -12,6 +12,7 @@ SHIFT_MEANING = (
 )
 _LEAST_SHOWN_COUNT = 0.005  # the probability below which a number of components is left out
 _LEAST_SHOWN_PEAKS = 0.01
+_LIMITS = ("median", "lower", "upper")
 
 
 def comparison_blocks(content: Content) -> Iterator[Block]:
@@ -37,10 +38,26 @@ def explanation_blocks(content: Content) -> Iterator[Block]:
     if content["priors"]:
         yield f"Prior beside posterior. {SHIFT_MEANING}"
         yield prior_grid(content["priors"], content["time_unit"])
+    yield from stated_prior_blocks(content)
     for name, index in content["indices"].items():
         yield Heading(f"Where the uncertainty of {name} comes from")
         yield _uncertainty_grid(index["uncertainty"])
         yield narrowing_grid(index["narrowing"])
+
+
+def stated_prior_blocks(content: Content) -> Iterator[Block]:
+    """Show each index with and without the priors that the study states, if it states any."""
+    rows = [
+        [
+            row["index"],
+            text.percent_with_interval(row),
+            text.percent_with_interval({key: row[f"without_{key}"] for key in _LIMITS}),
+            f"{100 * row['difference']:+z.2f}",
+        ]
+        for row in content["stated_priors"]
+    ]
+    if rows:
+        yield Grid(["Index", "With the stated priors", "Without", "They move it, points"], rows)
 
 
 def prior_grid(rows: Sequence[Content], unit: str) -> Grid:
@@ -58,7 +75,7 @@ def prior_grid(rows: Sequence[Content], unit: str) -> Grid:
                 before,
                 text.time_with_interval(row, unit),
                 f"{shift:.2f}",
-                "prior-driven" if row["prior_driven"] else "",
+                "prior-driven" if row["prior_driven"] and not row["stated"] else "",
             ]
         )
     columns = ["State", "Prior", "Mean stay before", "Mean stay after", "Shift", "Flag"]

@@ -78,7 +78,9 @@ def periods_section(source: PageSource) -> PeriodsSection | None:
     return PeriodsSection(
         figure=source.wide_figure(course.draw, _FRAME, caption),
         change=as_markup(*blocks),
-        table=as_markup(period_blocks.period_grid(rows[::-1], index)),
+        table=as_markup(
+            period_blocks.period_grid(rows[::-1], index, source.posterior.study.targets.get(index))
+        ),
         earlier_forecasts=as_markup(forecasts),
     )
 
@@ -163,11 +165,12 @@ def _records(source: PageSource) -> dict[str, Markup]:
     frame = replace(frame, height=frame.height + 0.28, top=0.6, bottom=0.3, right=0.35)
     found = {"timeline": source.wide_figure(partial(plots.timeline, source.result), frame, caption)}
     if units > 1:
-        worst = records(latest.unit_records().dropna(subset="achieved").iloc[:_WORST_UNITS])
+        table = latest.unit_records().dropna(subset="achieved")
+        worst = records(table.nlargest(_WORST_UNITS, "unplanned_time"))
         found["records"] = as_markup(
             Heading(f"The worst units in {worst[0]['period']}"),
             period_blocks.record_grid(worst, source.content["time_unit"]),
-            "One period's order owes much to luck.",
+            "They are ranked without planned works. One period's order owes much to luck.",
         )
     return found
 

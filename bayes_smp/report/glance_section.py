@@ -160,9 +160,7 @@ def _coming_period(content: Content) -> Card | None:
     value, limits = text.percent_interval(coming)
     sentences = []
     if coming["so_far"] is not None:
-        sentences.append(
-            f"The {coming['part_over']:.0%} that is over achieved {text.percent(coming['so_far'])}."
-        )
+        sentences.append(period_blocks.so_far_sentence(coming, content["time_unit"]))
     sentences.append(period_blocks.promise_sentence(coming))
     return Card(
         title=f"Coming period: {coming['period']}",

@@ -194,7 +194,7 @@ def _figures(source: PageSource, name: str) -> Iterator[Markup]:
             frame=_LAW_FRAME,
             caption="Predictive check: the log should keep mostly within the band.",
         )
-    if state["law"] == "mixture":
+    if state["law"] == "mixture" and "destinations" not in state:  # There each law has its own.
         yield source.figure(
             component_bars,
             state["components"],

@@ -23,6 +23,7 @@ from bayes_smp.report.fleet_sections import (
     units_section,
 )
 from bayes_smp.report.glance_section import glance_section
+from bayes_smp.report.manager_section import manager_section
 from bayes_smp.report.model_sections import method_section, states_section, time_section
 from bayes_smp.report.page_source import PageSource
 
@@ -61,6 +62,7 @@ def render(
         description=source.posterior.study.description,
         script=Markup(script),
         script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        manager=manager_section(source),
         glance=glance_section(source),
         periods=periods_section(source),
         **sections,

@@ -5,11 +5,12 @@ Three things keep three names: the *long run*, the *level* at a date, and the sh
 
 from collections.abc import Callable, Iterator, Sequence
 
-from bayes_smp._shared.timeunits import human
+from bayes_smp._shared.timeunits import UNITS_OF_USE, factor, human, human_unit
 from bayes_smp.errors import counted, listing
 from bayes_smp.report import text
 from bayes_smp.report.blocks import Block, Content, Grid, Heading
 
+_SPELLED = {"y": "years", "d": "days", "h": "hours", "min": "minutes"}
 _WORST_UNITS = 10
 _NEARLY_WHOLE = 0.98
 _NO_SEASONS = (
@@ -74,10 +75,7 @@ def coming_sentences(content: Content) -> Iterator[str]:
         f"{limits or value}."
     ]
     if coming["so_far"] is not None:
-        sentences.append(
-            f"The {coming['part_over']:.0%} of it that is over achieved "
-            f"{text.percent(coming['so_far'])}."
-        )
+        sentences.append(so_far_sentence(coming, unit))
     if coming["target"] is not None:
         sentences.append(
             f"The chance of achieving {100 * coming['target']:g}% in that period is "
@@ -85,12 +83,32 @@ def coming_sentences(content: Content) -> Iterator[str]:
         )
         left = coming["down_time_left"]
         if left >= 0:
-            sentences.append(f"That target leaves {who} {human(left, unit)} of down time to spend.")
+            sentences.append(
+                f"That target leaves {who} {unit_hours(left, unit)} of down time to spend."
+            )
         else:
-            sentences.append(f"The down time is already {human(-left, unit)} over what it allows.")
+            sentences.append(
+                f"The down time is already {unit_hours(-left, unit)} over what it allows."
+            )
     sentences.append(promise_sentence(coming))
     yield " ".join(sentences)
     yield from coming["doubts"]
+
+
+def so_far_sentence(coming: Content, unit: str) -> str:
+    """Say what the part of the coming period that is over has achieved."""
+    shown = human_unit(coming["length"] / 2, unit)
+    length = coming["length"] * factor(unit, shown)
+    part = f"{coming['part_over'] * length:.2g} of {length:.3g} {_SPELLED.get(shown, shown)}"
+    return f"So far ({part}): {text.percent(coming['so_far'])}."
+
+
+def unit_hours(time: float, unit: str) -> str:
+    """Write time that is added up over units, which in days or years would mislead."""
+    if unit in UNITS_OF_USE:
+        return human(time, unit)
+    hours = time * factor(unit, "h")
+    return f"{float(f'{hours:.3g}'):,.10g} unit-hours"
 
 
 def promise_sentence(coming: Content) -> str:
@@ -198,7 +216,7 @@ def _outcome_cells(row: Content, unit: str) -> list[str]:
 def history_blocks(content: Content) -> Iterator[Block]:
     """Show the past periods, and then the change through them."""
     yield Heading(text.title(content))
-    yield period_grid(content["periods"], content["index"])
+    yield period_grid(content["periods"], content["index"], content["target"])
     yield (
         "The level is the share that each period's underlying rates would give. The range of "
         "chance is what periods would achieve had the rates never changed; "
@@ -209,7 +227,7 @@ def history_blocks(content: Content) -> Iterator[Block]:
         yield from change_blocks(content)
 
 
-def period_grid(periods: Sequence[Content], index: str) -> Grid:
+def period_grid(periods: Sequence[Content], index: str, target: float | None = None) -> Grid:
     """Tabulate each period's achieved share, its level, and how it stands against chance."""
     rows = []
     for row in periods:
@@ -219,14 +237,16 @@ def period_grid(periods: Sequence[Content], index: str) -> Grid:
                 f"{text.percent(row['chance_lower'])} to {text.percent(row['chance_upper'])}"
             )
         label = row["period"] + (" (part)" if row["part_seen"] < 0.95 else "")
-        achieved = text.percent(row["observed"])
+        achieved = text.percent_beside(row["observed"], target)
+        if target is not None and row["observed"] < target - 1e-12:
+            achieved = f"missed: {achieved}"
         verdict = row.get("verdict", "").replace("within chance", "")
         rows.append([label, achieved, text.percent_with_interval(row), by_chance, verdict])
     return Grid(["Period", f"Achieved {index}", "Level", "Range of chance", "Verdict"], rows)
 
 
-def change_blocks(content: Content) -> Iterator[Block]:
-    """Show whether an index has changed, and through which states."""
+def change_verdict(content: Content) -> str:
+    """Say whether an index has changed."""
     change = content["change"]
     verdicts = {
         "step": "The level has made a lasting step.",
@@ -234,11 +254,17 @@ def change_blocks(content: Content) -> Iterator[Block]:
         "wandering": "The level wanders, and the log shows no clear lasting change.",
         "steady": "The log shows no change. The figures are for a trend, were there one.",
     }
-    yield (
+    return (
         f"{verdicts[change['kind']]} The level of {content['index']} is now "
         f"{text.percent_with_interval(change['now'])}. {_change_sentence(change)} The chance that "
         f"it ends lower than it began is {text.chance(change['chance_worse'])}."
     )
+
+
+def change_blocks(content: Content) -> Iterator[Block]:
+    """Show whether an index has changed, and through which states."""
+    change = content["change"]
+    yield change_verdict(content)
     rows = [
         [
             name,
@@ -272,7 +298,7 @@ def cause_sentences(causes: Sequence[Content], unit: str) -> Iterator[str]:
         yield f"No time was lost in {first['period']}."
         return
     largest = f", {first['time'] / lost:.0%} of it to {first['state']}" if len(causes) > 1 else ""
-    sentence = f"In {first['period']}, {human(lost, unit)} was lost in all{largest}."
+    sentence = f"In {first['period']}, {unit_hours(lost, unit)} were lost{largest}."
     if first["change"] is not None:
         most = max(causes, key=lambda cause: abs(cause["change"]))
         way = "more" if most["change"] > 0 else "less"

@@ -75,7 +75,7 @@ def forecast_blocks(content: Content) -> Iterator[Block]:
     """Show every part of a forecast that was asked for."""
     yield Heading(text.title(content))
     yield _legend(content)
-    if "next_period" in content:
+    if content.get("next_period"):
         yield from coming_blocks(content)
         if "recurrence" not in content:  # Nothing else was asked for.
             return
@@ -98,6 +98,18 @@ def forecast_blocks(content: Content) -> Iterator[Block]:
         yield Grid([f"Income of one unit per {content['time_unit']}", "Long run"], rows)
 
 
+def course_blocks(content: Content) -> Iterator[Block]:
+    """Show the main curves over time, and the mean times until the target is reached."""
+    yield Heading(text.title(content))
+    if "over_time" in content:
+        blocks = list(_over_time_blocks(content))
+        yield from blocks[:2]
+    if "up_down" in content:
+        yield from _up_and_down_blocks(content)
+    else:
+        yield from _passage_blocks(content)
+
+
 def what_if_blocks(content: Content) -> Iterator[Block]:
     """Show a change, a sweep, the study's scenarios or a ranking of states."""
     yield Heading(text.title(content))
@@ -105,10 +117,10 @@ def what_if_blocks(content: Content) -> Iterator[Block]:
     if "change" in content:
         yield Heading(f"What if: {content['change']}")
         if content["indices"]:
-            yield _change_grid("Index", content["indices"])
+            yield change_grid("Index", content["indices"])
         yield from text.target_sentences(content)
         shares = {name: state | state["share"] for name, state in content["states"].items()}
-        yield _change_grid("State", shares)
+        yield change_grid("State", shares)
     if sweep := content.get("sweep"):
         yield effect_grid(
             sweep["values"], key=sweep["change"], title=sweep["title"], index=content["index"]
@@ -141,7 +153,7 @@ def ranking_grid(rows: Sequence[Content], index: str) -> Grid:
     return Grid(["10% less time in", f"Change in {index}, points"], cells)
 
 
-def _change_grid(title: str, entries: Mapping[str, Content]) -> Grid:
+def change_grid(title: str, entries: Mapping[str, Content]) -> Grid:
     rows = [
         [
             name,

@@ -16,8 +16,13 @@ _WIDEST_COLUMN = 60
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
     """Write a table as CSV, with the byte-order mark that Excel needs to read UTF-8."""
-    flat = table.reset_index().map(_never_a_formula).rename(columns=_never_a_formula)
+    flat = without_formulas(table.reset_index())
     return flat.to_csv(index=False, lineterminator="\n").encode("utf-8-sig")
+
+
+def without_formulas(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the table with no cell or header that a spreadsheet would run."""
+    return table.map(_never_a_formula).rename(columns=_never_a_formula)
 
 
 def xlsx_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:

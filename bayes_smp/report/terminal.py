@@ -1,5 +1,6 @@
 """Blocks, warnings, errors and progress in a terminal. Users' text is never read as markup."""
 
+import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -19,9 +20,9 @@ from rich.table import Table
 from rich.text import Text
 
 from bayes_smp._shared.spelling import options
-from bayes_smp.errors import Question, printable
+from bayes_smp.errors import Question, counted, printable
 from bayes_smp.report.blocks import Block, Content, Drawing, Grid, Heading
-from bayes_smp.report.warning_groups import grouped
+from bayes_smp.report.warning_groups import grouped, that_matter
 
 _PIPED_WIDTH = 120
 _WIDEST_CELL = 26
@@ -29,7 +30,7 @@ _WIDEST_CELL = 26
 
 def _console(stderr: bool = False) -> Console:
     stream = sys.stderr if stderr else sys.stdout
-    width = None if stream.isatty() else _PIPED_WIDTH
+    width = None if stream.isatty() or "COLUMNS" in os.environ else _PIPED_WIDTH
     return Console(stderr=stderr, highlight=False, width=width)
 
 
@@ -97,6 +98,16 @@ def warn(content: Content, subject: str = "") -> None:
     prefix = f"{subject}: " if subject else ""
     for group in grouped(content):
         tell(prefix + group.line, f"Warning ({group.code}): ", "yellow")
+
+
+def warn_briefly(content: Content) -> None:
+    """Print the warnings that matter most, and one line for all the others."""
+    shown, folded = that_matter(content)
+    for group in shown:
+        tell(group.line, f"Warning ({group.code}): ", "yellow")
+    if folded:
+        codes = ", ".join(dict.fromkeys(group.code for group in folded))
+        tell(f"--details has {counted(len(folded), 'lesser warning')}: {codes}.")
 
 
 @contextmanager

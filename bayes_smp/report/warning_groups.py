@@ -1,6 +1,6 @@
 """Warnings as people are shown them: the weightiest first, and those of one kind together."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 from bayes_smp.errors import counted, listing
@@ -68,10 +68,7 @@ class WarningGroup:
 
 def doubts_first(content: Content) -> Iterator[str]:
     """Yield the doubts that must be read before any figure, because it may well be wrong."""
-    yield from (each["message"] for each in content["warnings"] if each["code"] in _LEADING)
-    for warning in content["warnings"]:
-        if warning.get("likely") or warning["code"] in ("totals-only", "no-outage"):
-            yield f"Read this first. {warning['message']}"
+    yield from to_be_read_first(content)
     for warning in content["warnings"]:
         if warning["code"] in _OF_MEANING and not warning.get("likely"):
             yield f"Check this first. {warning['message']}"
@@ -91,9 +88,43 @@ def grouped(content: Content) -> list[WarningGroup]:
     return [*groups, _minor_states(minor, content)] if minor else groups
 
 
+def is_grave(warning: Content) -> bool:
+    """Tell whether a warning can void the answer, or turn it."""
+    return bool(warning.get("likely") or warning.get("decisive") or warning["code"] in _GRAVE)
+
+
+def to_be_read_first(content: Content) -> list[str]:
+    """Return what the figures are of, and the doubts that make them likely to be wrong."""
+    leading = [each["message"] for each in content["warnings"] if each["code"] in _LEADING]
+    return leading + [
+        f"Read this first. {each['message']}"
+        for each in content["warnings"]
+        if each.get("likely") or each["code"] in ("totals-only", "no-outage")
+    ]
+
+
+def that_matter(content: Content) -> tuple[list[WarningGroup], list[WarningGroup]]:
+    """Part the warnings into the few that a short answer shows whole, and the rest."""
+    groups = [group for group in grouped(content) if group.code != "best-reading"]
+    grave = {each["code"] for each in content.get("warnings", ()) if is_grave(each)}
+    weighty = [group for group in groups if not group.is_note][:_MOST_UNFOLDED]
+    shown = [group for group in groups if group in weighty or group.code in grave]
+    return shown, [group for group in groups if group not in shown]
+
+
+def about_the_answer(content: Content, said: Collection[str]) -> Content:
+    """Drop the warnings that have been said before, unless they tell what the answer is of."""
+    kept = [
+        each
+        for each in content.get("warnings", ())
+        if each["message"] not in said or each["code"] in ("what-if", *_LEADING[1:])
+    ]
+    return {**content, "warnings": kept}
+
+
 def _reach(warning: Content, content: Content) -> float:
     """Return how far the warning's cause could move a share, as far as that can be told."""
-    if warning.get("likely") or warning["code"] in _GRAVE:
+    if is_grave(warning):
         return 1.0
     if warning["code"] in (*_NOTES, "best-reading"):
         return 0.0

@@ -170,6 +170,13 @@ REFUSALS = {
         "this one has been narrowed already",
         "Ask the original.",
     ),
+    "log-prior": Refusal(
+        "the group 'log_prior'",
+        "the hierarchical model, or inspections",
+        "the pooled model of stays",
+        "this result has another",
+        "Fit with {pooling:pooled}, or use `explain`.",
+    ),
     "counted-groups": Refusal(
         "{groups} with a value for each stay",
         "counted rows",

@@ -277,6 +277,8 @@ class Reading(Section):
     window: Ends | None = None
     as_of: Moment | None = None
     watch: Literal["common", "own"] | None = None
+    arrived: Names = ()
+    retired: Names = ()
     skip: Annotated[tuple[Ends, ...], BeforeValidator(_as_pairs)] = ()
     max_gap: PositiveDuration | None = None
     first_spell: Literal["auto", "whole", "cut"] = "auto"
@@ -394,6 +396,7 @@ class State(Sojourns):
     label: str | None = None
     to: Names | None = None
     absorbing: bool = False
+    planned: bool | None = None  # whether it is planned work; by default its name decides
     prior: Annotated[Prior, BeforeValidator(prior_from_words)] = Field(default_factory=Prior)
     income: Finite = 0.0
     amounts: dict[str, Finite] = {}
@@ -443,7 +446,7 @@ class Sampling(Section):
     shape_spells: Annotated[int, Field(ge=1000)] = 10_000
     cores: Annotated[int, Field(ge=1)] | None = None
     groups: Annotated[
-        tuple[Literal["prior", "posterior_predictive", "log_likelihood"], ...],
+        tuple[Literal["prior", "posterior_predictive", "log_likelihood", "log_prior"], ...],
         BeforeValidator(as_list),
     ] = ()
 

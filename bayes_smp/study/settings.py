@@ -108,7 +108,7 @@ class GroupOptions(TypedDict, total=False):
     groups: Annotated[
         NameList | None,
         Setting(
-            "More groups of draws to keep: prior, posterior_predictive, log_likelihood.",
+            "More groups to keep: prior, posterior_predictive, log_likelihood, log_prior.",
             metavar="A,B",
             compared=False,
         ),
@@ -244,6 +244,12 @@ class RowOptions(TypedDict, total=False):
             metavar="START END",
             flag_type=tuple[str, str],
         ),
+    ]
+    arrived: Annotated[
+        NameList | None, Setting("Units that entered service at their first row.", metavar="A,B")
+    ]
+    retired: Annotated[
+        NameList | None, Setting("Units that left service at their last row.", metavar="A,B")
     ]
     as_of: Annotated[
         Any | None,

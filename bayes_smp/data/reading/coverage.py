@@ -17,6 +17,7 @@ from bayes_smp.data.reading.meaning.inspection_signs import RowPace
 from bayes_smp.data.reading.roster import end_as_new_ones_do
 from bayes_smp.data.reading.timeline import as_setting
 from bayes_smp.data.reading.typed_rows import Rows, continues
+from bayes_smp.data.subsets import fleet_silences
 from bayes_smp.errors import Caution, Choice, Question, Settings, counted, listing, yes_or_no
 
 
@@ -101,6 +102,7 @@ class Coverage:
 
 _ENOUGH_CHANGES = 100  # to judge a fleet's pace
 _FEW_OUTAGES = 5  # Fewer have no usual pace.
+_NAMED = 5  # units in a message
 _THIN = 8  # times fewer outages than usual mark a part of an export as incomplete
 _RARE = 1e-3  # a chance this small is not put down to luck
 _MATTERS = 1e-3  # the least change of a share that makes a cure likely to be needed
@@ -281,19 +283,8 @@ def _stray_rows(stays: Coverage, log: Log, rows: Rows) -> Iterator[Caution]:
 
 
 def _silences(stays: Coverage, log: Log, rows: Rows) -> Iterator[Caution]:
-    """Find times without changes that neither chance nor nights and weekends explain."""
-    times = np.unique(np.append(stays.start, stays.end.max()))
-    if log.unit_total < 3 or times.size < _ENOUGH_CHANGES:
-        return
-    if not stays.cut[stays.start == 0].any():
-        times = times[1:]  # New units may well run for long before the first of them fails.
-    gaps = np.diff(times)
-    limit = 4 * max(np.log(gaps.size) * gaps.mean(), np.partition(gaps, -8)[-8])
-    holes = [
-        (times[at], times[at + 1])
-        for at in np.flatnonzero(gaps > limit)
-        if ((stays.start <= times[at]) & (stays.end >= times[at + 1] - 1e-6 * gaps[at])).any()
-    ]
+    """Point out the times in which no unit changed state."""
+    holes = fleet_silences(log)
     if not holes:
         return
     kept = stays.length - sum(stays.time_within(first, last) for first, last in holes)
@@ -326,28 +317,26 @@ def _comings_and_goings(stays: Coverage, log: Log, rows: Rows) -> Iterator[Cauti
         return
     own = _own_time(stays, log, rows)
     gone &= own < stays.length / 2  # Rows that repeat a state show that the unit is still there.
-    without_them = np.where(late | gone, own, stays.length)
-    # The cure trims every unit, so it is best only if it comes near to trimming just these.
-    cure_is_near = stays.effect(own, against=without_them) < stays.effect(without_them) / 2
-    cure: Settings = {"watch": "own"}
-    for code, quiet, when, cause in (
-        ("late-arrivals", late, "before their first row", "arrived late"),
-        ("retirements", gone, "after their last row", "left service"),
+    for code, setting, quiet, when, cause in (
+        ("late-arrivals", "arrived", late, "before their first row", "arrived then"),
+        ("retirements", "retired", gone, "after their last row", "left service then"),
     ):
         if not quiet.any():
             continue
         names = [log.units[unit] for unit in stays.unit[quiet]]
         units = int(stays.count[quiet].sum())
+        kept = np.where(quiet, own, stays.length)
+        cure: Settings = {setting: [*getattr(rows.reading, setting), *names]}
+        flags = options(cure) if len(names) <= _NAMED else f"their names to {option(setting)}"
         yield Caution(
             code,
             f"Some units are silent {when} for longer than any stay that was seen whole: "
-            f"{listing(names, 5)} ({counted(units, 'unit')} of {log.unit_total:,}). If they "
-            f"{cause}, that is not time in service. Give their dates in a {option('roster')}, or "
-            f"watch every unit from its first row to its last with {options(cure)}. "
-            f"{stays.effect_in_words(own, log.states)}",
+            f"{listing(names, _NAMED)} ({counted(units, 'unit')} of {log.unit_total:,}). If they "
+            f"{cause}, give {flags}, or their dates in a {option('roster')}. "
+            f"{stays.effect_in_words(kept, log.states)}",
             cure=cure,
-            likely=cure_is_near and units >= 3 and not rows.reading.roster,
-            effect=stays.effect(own),
+            likely=units >= 3 and stays.effect(kept) > _MATTERS and not rows.reading.roster,
+            effect=stays.effect(kept),
         )
 
 

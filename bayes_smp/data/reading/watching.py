@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayes_smp._shared.arrays import Bools, Floats, Ints
 from bayes_smp._shared.spelling import option
+from bayes_smp.data.reading.cell_values import spelled_as
 from bayes_smp.data.reading.notes import Notes
 from bayes_smp.data.reading.roster import roster_dates, with_new_units_whole
 from bayes_smp.data.reading.spells import Stretches
@@ -20,7 +21,7 @@ from bayes_smp.data.reading.timeline import (
     span_given,
 )
 from bayes_smp.data.reading.typed_rows import Rows
-from bayes_smp.errors import InputError, counted, listing
+from bayes_smp.errors import InputError, counted, listing, require_known
 
 
 @dataclass(frozen=True)
@@ -137,14 +138,14 @@ def _own_periods(placed: Placed, rows: Rows) -> Periods | None:
             f"{option('up_state')}. To say when units came and went, give the roster columns "
             "called 'start' and 'end'."
         )
-    if listed is None and rows.reading.watch != "own":
+    arrived, retired = (_own_sides(rows, fleet, setting) for setting in ("arrived", "retired"))
+    if listed is None and not (arrived.any() or retired.any()):
         return None
     periods = pd.DataFrame({"start": -np.inf, "end": np.inf}, index=range(len(fleet)))
-    if rows.reading.watch == "own":
-        given = placed.line[placed.line.row != IMPLIED]
-        last_seen = given.start if placed.held else given.end
-        periods["start"] = pd.Series(given.start).groupby(given.unit).min()
-        periods["end"] = pd.Series(last_seen).groupby(given.unit).max()
+    given = placed.line[placed.line.row != IMPLIED]
+    last_seen = given.start if placed.held else given.end
+    periods.loc[arrived, "start"] = pd.Series(given.start).groupby(given.unit).min()
+    periods.loc[retired, "end"] = pd.Series(last_seen).groupby(given.unit).max()
     if listed is not None:
         dated = listed.set_index("unit").reindex(columns=periods.columns)
         periods = pd.concat([dated.fillna(periods), periods.drop(dated.index.unique())])
@@ -153,6 +154,13 @@ def _own_periods(placed: Placed, rows: Rows) -> Periods | None:
         start=periods["start"].to_numpy(float),
         end=periods["end"].to_numpy(float),
     )
+
+
+def _own_sides(rows: Rows, fleet: pd.Index, setting: str) -> Bools:
+    """Mark the units that are watched only from their first row, or only until their last."""
+    names = [spelled_as([name], list(fleet))[0] for name in getattr(rows.reading, setting)]
+    require_known(names, fleet, option(setting), "unit")
+    return fleet.isin(names) | (rows.reading.watch == "own")
 
 
 def _in_own_periods(

@@ -10,6 +10,7 @@ named deterministic.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -43,6 +44,7 @@ class PointGroup:
     components: Ints
     # Whether their destination is unknown, so that a component's weight includes its branch's.
     shared: bool
+    whole_stays_of: "Law | None" = None
 
 
 def mixture_log_likelihood(
@@ -149,11 +151,14 @@ def edges_of(problem: Problem) -> Bools:
 
 
 @using_pytensor()
-def build_model(pilot: Pilot, study: Study, schedules: Sequence[Schedule] = ()) -> pm.Model:
+def build_model(
+    pilot: Pilot, study: Study, schedules: Sequence[Schedule] = (), observed: bool = False
+) -> pm.Model:
     """Build the model, with the numbers of components and the families of the pilot.
 
     The components and the jumps of a serviced state are those of its lives. The `schedules` bear
-    only on the named mean stays, shares and indices.
+    only on the named mean stays, shares and indices. If `observed`, each law's whole stays are an
+    observed variable, one by one. Otherwise they are compressed, which is quicker.
     """
     problem = pilot.problem
     laws = laws_of(pilot)
@@ -181,8 +186,12 @@ def build_model(pilot: Pilot, study: Study, schedules: Sequence[Schedule] = ()) 
         )
         means = pt.inc_subtensor(pt.zeros(size)[state], joint_weight * pt.exp(log_mean))
         family = np.concatenate([law.start.family[0] for law in laws])
+        groups = _point_groups(laws)
+        for law in filter(_is_observable, laws if observed else ()):
+            _add_observed_stays(law, problem.states, weight, log_mean, sigma)
+            groups = [each for each in groups if each.whole_stays_of is not law]
         log_like = mixture_log_likelihood(
-            _point_groups(laws),
+            groups,
             family=family,
             weight=weight,
             joint_weight=joint_weight,
@@ -216,6 +225,56 @@ def build_model(pilot: Pilot, study: Study, schedules: Sequence[Schedule] = ()) 
                     "index", indices_of(share, problem.states, study), dims="index_name"
                 )
     return model
+
+
+def _whole_stays(law: Law) -> Observations:
+    seen = law.problem.spells
+    return seen[seen.complete & (law.problem.law_of(seen) == law.position)]
+
+
+def _is_observable(law: Law) -> bool:
+    """Tell whether a law has whole stays that each count once, and no fixed time among them."""
+    problem = law.problem
+    is_plain = problem.is_mixture and problem.power == 1 and not law.start.fixed_places.any()
+    return is_plain and len(_whole_stays(law)) > 0 and bool((problem.spells.count == 1).all())
+
+
+def _add_observed_stays(
+    law: Law, states: Sequence[str], weight: Tensor, log_mean: Tensor, sigma: Tensor
+) -> None:
+    """Add a variable such as "stay in Up", whose values are the lengths of a law's whole stays."""
+    seen = _whole_stays(law)
+    families = law.start.family[0]
+
+    def logp(value: Tensor, weight: Tensor, log_mean: Tensor, sigma: Tensor) -> Tensor:
+        """The terms are those of the log's own stays, with their rounding."""
+        total = pt.zeros(len(seen))
+        for kind in map(Kind, np.unique(seen.kind)):
+            own = np.flatnonzero(seen.kind == kind)
+            for k, code in enumerate(families):
+                parameters = (log_mean.ravel()[k], sigma.ravel()[k])
+                term = component_likelihood(
+                    PYTENSOR, FAMILIES[code], kind, seen.time[own], seen.slack[own], *parameters
+                )
+                total = pt.inc_subtensor(total[own], weight.ravel()[k] * term)
+        # An exact stay's term is the density of its log time.
+        jacobian = pt.log(pt.where(seen.kind == Kind.EXACT, value, 1.0))
+        return pt.log(pt.maximum(total, LEAST_LIKELIHOOD)) - jacobian
+
+    def random(
+        weight: Floats, log_mean: Floats, sigma: Floats, rng: np.random.Generator, size: Any
+    ) -> Floats:
+        mixture = Mixture.of(weight.ravel(), np.exp(log_mean.ravel()), sigma.ravel(), families)
+        return mixture.sample(rng, int(np.prod(size))).reshape(size)
+
+    pm.CustomDist(
+        f"stay in {law_name(states, law.state, law.destination)}".replace("/", "|"),
+        *(each[law.components] for each in (weight, log_mean, sigma)),
+        logp=logp,
+        random=random,
+        signature="(k),(k),(k)->()",
+        observed=seen.time,
+    )
 
 
 def _under_service(
@@ -373,7 +432,7 @@ def _point_groups(laws: list[Law]) -> list[PointGroup]:
         points = problem.points()
         for law in own:
             assigned = points[points.destination == law.position] if len(own) > 1 else points
-            groups.append(PointGroup(assigned[assigned.complete], law.varying, shared=False))
+            groups.append(PointGroup(assigned[assigned.complete], law.varying, False, law))
             groups.append(PointGroup(assigned[~assigned.complete], law.components, shared=False))
         if len(own) > 1:
             components = np.concatenate([law.components for law in own])

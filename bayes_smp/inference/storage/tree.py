@@ -17,6 +17,7 @@ from bayes_smp.data.sightings import Panel, log_observations
 from bayes_smp.data.totals import Totals
 from bayes_smp.errors import Caution, InputError
 from bayes_smp.inference import pointwise
+from bayes_smp.inference.fit_warnings import log_prior_of
 from bayes_smp.inference.posterior import Posterior, Record
 from bayes_smp.inference.problem import Paces, Problem
 from bayes_smp.inference.stay_sampling import prior_process
@@ -218,9 +219,28 @@ def extra_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
         if group == "prior":
             prior = prior_process(posterior.model, posterior.rng(group), len(posterior.process))
             groups[group] = process_dataset(prior, posterior.study, chains=1)
+        elif group == "log_prior":
+            groups[group] = _log_prior(posterior)
         elif posterior.keeps_fit:
             groups[group] = _by_stay(posterior, group)
     return groups
+
+
+def _log_prior(posterior: Posterior) -> xr.Dataset:
+    """Return the log prior density of each state's mixtures and of its row, up to constants."""
+    model = posterior.model
+    if posterior.dynamics.fleet or posterior.is_inspected:
+        raise refusal("log-prior")
+    process = posterior.as_fitted
+    stays = np.zeros(process.means.shape)
+    for i, stay in enumerate(model.stays):
+        if stay.form == "mixture":
+            for prior, law in zip(stay.priors, process.stays[i].values(), strict=True):
+                stays[:, i] += log_prior_of(prior, law.continuous().without_cutoff())
+    # On the scale of log odds, which has no edge, a Dirichlet density is Π p^α.
+    jumps = (model.concentration * np.log(np.maximum(process.jumps, 1e-300))).sum(axis=2)
+    variables = {"stays": (("state",), stays), "jumps": (("state",), jumps)}
+    return draws_dataset(variables, posterior.record.chains, state=model.states)
 
 
 def _by_stay(posterior: Posterior, group: str) -> xr.Dataset:

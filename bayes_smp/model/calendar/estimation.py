@@ -15,6 +15,7 @@ from bayes_smp._shared.streams import generator
 from bayes_smp._shared.timeunits import factor
 from bayes_smp.data.log import Log, TooManyCopies, unit_by_unit
 from bayes_smp.data.periods import TimeAxis
+from bayes_smp.data.subsets import without_silences
 from bayes_smp.errors import Caution
 from bayes_smp.model.calendar.course import (
     LEAST_LEVEL_SD,
@@ -88,7 +89,7 @@ def fit_calendar(
     with_trend: bool = False,
 ) -> Calendar:
     """Draw the course of the rates, given the units' paces. `with_trend` gives each a trend."""
-    log = unit_by_unit(lives, _WHAT)
+    log = without_silences(unit_by_unit(lives, _WHAT))
     axis = TimeAxis.of(log)
     hour = factor("h", log.time_unit)
     channel_of = channels_of(log, model)

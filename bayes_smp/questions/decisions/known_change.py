@@ -22,6 +22,7 @@ from bayes_smp._shared.spelling import option
 from bayes_smp._shared.timeunits import factor, human
 from bayes_smp.data.log import Log
 from bayes_smp.data.periods import TimeAxis, moment_label, moment_labels
+from bayes_smp.data.subsets import without_silences
 from bayes_smp.errors import DoesNotApply, InputError, counted, require_known
 from bayes_smp.inference.posterior import Posterior
 from bayes_smp.process.indices import Index
@@ -46,7 +47,7 @@ class _Blocks(NamedTuple):
 
     @classmethod
     def of(cls, posterior: Posterior, index: Index, chosen: Bools, edges: Floats) -> "_Blocks":
-        log = posterior.require_log("A change")
+        log = without_silences(posterior.require_log("A change"))
         axis = TimeAxis.of(log)
         state = log.codes("state")
         following = log.codes("next_state")

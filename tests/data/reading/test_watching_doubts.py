@@ -9,6 +9,7 @@ import pytest
 from small_logs import described, doubts, hours, intervals, read_rows
 
 import bayes_smp as smp
+from bayes_smp.data.sightings import present_of
 
 CASES = Path(__file__).parents[2] / "fixtures" / "cases"
 OF_WATCHING = {
@@ -66,9 +67,11 @@ def test_units_that_leave_without_a_closing_row_are_named(cured):
     # Those that left last cannot be told from units in a long stay.
     assert 15 <= int(re.search(r"(\d+) units of 60", doubt.message)[1]) <= 25
     log, settings = cured(changes)
-    assert settings == {"watch": "own"}
+    assert set(settings["retired"]) <= set(map(str, range(25)))
     assert share(log, "Down") == pytest.approx(1 / 11, abs=0.007)
-    assert doubt.effect == pytest.approx(abs(share(log, "Up") - share(first_reading, "Up")))
+    once = smp.read_log(changes, **doubt.cure)
+    assert doubt.effect == pytest.approx(abs(share(once, "Up") - share(first_reading, "Up")))
+    assert len(present_of(once)) == 60 - len(doubt.cure["retired"])
 
 
 def test_late_arrivals_are_named(cured):
