@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayes_smp._shared.parallel import usable_cores
+from bayes_smp._shared.parallel import can_fork, shared_map, usable_cores
 from bayes_smp._shared.plain import heading_of
 from bayes_smp._shared.spelling import on_command_line, option
 from bayes_smp._shared.timeunits import human
@@ -86,6 +86,7 @@ def doubts_of(rows: Sequence[Row], length: float, level: float) -> Iterator[Caut
 
 
 # One forecast uses 500 draws or more. It gains nothing from chains as long as a report needs.
+_DATES_OF_A_ROUND = 4  # for each core, between two reports of progress
 _SHORT_RUN = {"chains": 2, "draws": 250, "ess": 100}
 
 
@@ -230,7 +231,7 @@ def backtest(
     jobs = {repr(date): partial(one_date, date, length, index) for date in dates}
 
     found: dict[str, Row | str] = {}
-    with shown_progress(progress) as shown:
+    with shown_progress(progress, animated=False) as shown:
         shown("Forecasting from past dates", 0, len(jobs))
         for name, row in _run(jobs, scheduler, usable_cores(study.sampling.cores)):
             found[name] = row
@@ -271,6 +272,13 @@ def _run(
 ) -> Iterator[tuple[str, Row | str]]:
     if scheduler is not None:
         yield from on_cluster(scheduler, jobs)
+        return
+    if can_fork(cores):  # Threads would wait for each other in all but the compiled code.
+        first, *others = jobs
+        yield first, jobs[first]()  # This loads the compiled code, which the copies then share.
+        for start in range(0, len(others), _DATES_OF_A_ROUND * cores):
+            names = others[start : start + _DATES_OF_A_ROUND * cores]
+            yield from zip(names, shared_map(lambda name: jobs[name](), names, cores), strict=True)
         return
     pool = ThreadPoolExecutor(cores)
     try:

@@ -8,6 +8,7 @@ import numba
 import pytest
 
 import bayes_smp as smp
+from bayes_smp._shared import compiling
 from bayes_smp._shared.compiling import cached_kernel
 
 
@@ -66,3 +67,30 @@ def test_no_kernel_has_an_unchecked_cache():
     files = Path(smp.__file__).parent.rglob("*.py")
     unchecked = [file.name for file in files if "cache=True" in file.read_text(encoding="utf-8")]
     assert unchecked == ["compiling.py"]  # It names the option in a comment.
+
+
+def test_a_failed_write_after_a_change_of_source_leaves_no_stale_code(cache, monkeypatch):
+    assert not comes_from_the_cache()
+    monkeypatch.setattr(compiling, "source_digest", lambda file: b"another source")
+    replace = os.replace
+
+    def only_the_index(draft, target):
+        if str(target).endswith(".nbc"):
+            raise OSError(errno.ENOSPC, "No space left on device")
+        replace(draft, target)
+
+    monkeypatch.setattr(os, "replace", only_the_index)
+    assert not comes_from_the_cache()
+    assert not comes_from_the_cache()
+
+
+def test_the_digest_follows_constants_through_imports(tmp_path, monkeypatch):
+    monkeypatch.setattr(compiling, "_PACKAGE", tmp_path)
+    (tmp_path / "laws").mkdir()
+    (tmp_path / "kernel.py").write_text("from bayes_smp.laws import (\n    shapes,\n)")
+    (tmp_path / "laws" / "shapes.py").write_text("from bayes_smp.constants import LEAST")
+    digests = set()
+    for value in (1, 2):
+        (tmp_path / "constants.py").write_text(f"LEAST = {value}")
+        digests.add(compiling.source_digest(tmp_path / "kernel.py"))
+    assert len(digests) == 2

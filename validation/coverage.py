@@ -12,6 +12,7 @@ from bayes_smp.inference.problem import StayDraws, StayProblem
 from bayes_smp.inference.reversible_jump.driver import sample_stays
 from bayes_smp.model.priors import default_prior
 from bayes_smp.process.observations import Observations
+from bayes_smp.questions.comparison import at_least
 from bayes_smp.study.schema import Sampling
 from models.simulate_police_car import draw_seconds
 from validation import police_logs
@@ -84,32 +85,33 @@ def means(repeats: int = 400) -> str:
     )
 
 
-def _count_found(case: tuple[int, int]) -> tuple[bool, float]:
-    """Equally likely components, each of a random family with σ = 0.3, whose means are a factor of
-    8 apart.
-    """
-    count, rng = case[0], np.random.default_rng([2, *case])
+def _count_found(case: tuple[int, float, int]) -> tuple[bool, float, bool]:
+    """Equally likely components, each of a random family with σ = 0.3, with means a step apart."""
+    count, step, seed = case
+    rng = np.random.default_rng([2, count, seed])
     shapes = [stats.lognorm(0.3), stats.gamma(1 / 0.09), stats.weibull_min(1.28 / 0.3)]
     laws = [shapes[i] for i in rng.integers(3, size=count)]
     sizes = rng.multinomial(400, np.full(count, 1 / count))
     times = np.concatenate(
         [
-            8.0**k * law.rvs(n, random_state=rng) / law.mean()
+            step**k * law.rvs(n, random_state=rng) / law.mean()
             for k, (law, n) in enumerate(zip(laws, sizes, strict=True))
         ]
     )
-    drawn = _fit(times, case[1]).laws[0].count
-    return np.bincount(drawn).argmax() == count, (drawn == count).mean()
+    drawn = _fit(times, seed).laws[0].count
+    rows = [{"components": k, "probability": (drawn == k).mean()} for k in range(1, 9)]
+    return np.bincount(drawn).argmax() == count, (drawn == count).mean(), at_least(rows) <= count
 
 
-def counts(repeats: int = 100) -> str:
+def counts(repeats: int = 60) -> str:
     rows = []
-    for count in range(1, 5):
-        right, probability = np.array(repeat(_count_found, [(count, r) for r in range(repeats)])).T
-        rows.append([count, repeats, rate(right), f"{np.median(probability):.2f}"])
-    return table(
-        ["true K", "repeats", "likeliest K is true", "median probability of the true K"], rows
-    )
+    for count, step in [(1, 1), (2, 8), (4, 8), (2, 2.5), (3, 2.5), (2, 1.6), (3, 1.6)]:
+        found = repeat(_count_found, [(count, step, r) for r in range(repeats)])
+        right, probability, is_true = np.array(found).T
+        figures = [rate(is_true), rate(right), f"{np.median(probability):.2f}"]
+        rows.append([count, step if count > 1 else "", repeats, *figures])
+    header = ["true K", "factor between means", "logs", '"at least K" is true']
+    return table([*header, "likeliest K is true", "median probability of the true K"], rows)
 
 
 def _bootstrap(log: pd.DataFrame, rng: np.random.Generator) -> np.ndarray:

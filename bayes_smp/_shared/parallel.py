@@ -47,7 +47,8 @@ def forking_allowed() -> Iterator[None]:
         _may_fork.reset(token)
 
 
-def _can_fork(cores: int | None) -> bool:
+def can_fork(cores: int | None) -> bool:
+    """Tell whether work may be handed to copies of this process."""
     return _may_fork.get() and usable_cores(cores) > 1 and threading.active_count() == 1
 
 
@@ -58,7 +59,7 @@ def in_background(work: Callable[[], Value], cores: int | None) -> Iterator[Call
     The work must have no side effects. Where no copy can be made, or the copy fails, that function
     does the work itself, so errors are raised as they would be without a copy.
     """
-    if not _can_fork(cores):
+    if not can_fork(cores):
         yield work
         return
     receiving, sending = multiprocessing.Pipe(duplex=False)

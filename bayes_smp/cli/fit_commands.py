@@ -4,12 +4,14 @@ Heavy imports wait until a command runs, so that --help is quick.
 """
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
-from bayes_smp._shared.parallel import needed_later
+from bayes_smp._shared.parallel import in_background, needed_later
 from bayes_smp.cli.flags import (
     ABSORBING,
     COMMON,
@@ -99,7 +101,7 @@ def fit(
     later = [] if no_report else ["bayes_smp.report.page"]
     if prepared.log and len(prepared.log.states) > 2:  # Two states leave no Markov test to make.
         later.append("scipy.stats")
-    with shown_progress() as progress, needed_later(later):
+    with _simulator_compiled_meanwhile(prepared), shown_progress() as progress, needed_later(later):
         result = fit_prepared(prepared, progress)
     backtest = _backtest_of(prepared) if with_backtest else None
     saved = save_in(result, folder, report=not no_report, backtest=backtest)
@@ -109,6 +111,19 @@ def fit(
     if saved.earlier:
         closing += f". The earlier result is kept in {saved.earlier}"
     answer(saved.result.to_dict(), fit_blocks.fit_blocks, as_json, closing, briefs.fit_brief)
+
+
+@contextmanager
+def _simulator_compiled_meanwhile(prepared: Any) -> Iterator[None]:
+    """On a first run, compile the simulator on another core while the sampler is compiled here."""
+    from bayes_smp.model.paths import compile_simulator, needs_compiling
+
+    if prepared.log is None or prepared.is_inspected or not needs_compiling():
+        yield
+        return
+    with in_background(compile_simulator, prepared.study.sampling.cores) as wait:
+        yield
+        wait()
 
 
 def _backtest_of(prepared: Any) -> dict[str, Any] | None:

@@ -13,7 +13,7 @@ from bayes_smp.process.by_unit import UnitProcesses
 from bayes_smp.process.changes import Speeds
 from bayes_smp.process.families import LOGNORMAL
 from bayes_smp.process.mixture import TINY_TIME, Mixture
-from bayes_smp.process.process import ANY
+from bayes_smp.process.process import ANY, Process
 from bayes_smp.process.service import System
 
 UNREACHED = -1  # the state at a time beyond a path's last stay
@@ -225,3 +225,20 @@ def _first_states(present: Present, units: UnitProcesses, rng: np.random.Generat
         return states
     drawn = (rng.random((*states.shape, 1)) > units.shares().cumsum(axis=2)[..., :-1]).sum(axis=2)
     return np.where(states == UNKNOWN, drawn, states)
+
+
+def needs_compiling() -> bool:
+    """Tell whether the first simulation will have to compile the simulator."""
+    from bayes_smp._shared.compiling import is_cached
+    from bayes_smp.model import simulator
+
+    return not is_cached(simulator.kernel())
+
+
+def compile_simulator() -> None:
+    """Simulate one stay, which leaves the simulator's machine code in the cache."""
+    law = {ANY: Mixture.of(1.0, 1.0, 1.0, LOGNORMAL)}
+    process = Process(("A", "B"), np.array([[[0.0, 1.0], [1.0, 0.0]]]), (law, law))
+    present = Present.starting_in(np.zeros(1, np.int64))
+    rng = np.random.default_rng(0)
+    simulate_paths(System(process), UnitProcesses.alike(process), present, 1.0, 1, rng)

@@ -24,7 +24,7 @@ import numpy as np
 from numba import njit
 
 from bayes_smp._shared.arrays import Bools, Floats, Ints
-from bayes_smp._shared.compiling import cached_kernel, source_digest
+from bayes_smp._shared.compiling import cached_kernel
 from bayes_smp._shared.special import incomplete_gamma, log_gamma
 from bayes_smp.process.families import FIXED, GAMMA, LOGNORMAL, WEIBULL_SPREAD
 from bayes_smp.process.process import ANY
@@ -406,7 +406,6 @@ def _doubled(rows: Floats) -> Floats:
     return longer
 
 
-@njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=True)
 def _simulate(
     rng: Rng,
     laws: Components,
@@ -519,24 +518,5 @@ def _simulate(
 
 @cache
 def kernel() -> Callable[..., Floats]:
-    """Return the compiled simulator. Its digest makes the cache notice a change to other files."""
-    digest = source_digest("_shared/special.py", "process/*.py")
-
-    def simulate(
-        rng: Rng,
-        laws: Components,
-        jumps: Floats,
-        stretch: Floats,
-        starts: Starts,
-        clocks: Clocks,
-        shop: Shop,
-        diary: Diary,
-        horizon: float,
-        most_stays: int,
-    ) -> Floats:
-        assert len(digest)
-        return _simulate(
-            rng, laws, jumps, stretch, starts, clocks, shop, diary, horizon, most_stays
-        )
-
-    return cached_kernel(simulate, nogil=True, error_model="numpy")
+    """Return the compiled simulator."""
+    return cached_kernel(_simulate, nogil=True, error_model="numpy")

@@ -60,7 +60,9 @@ def long_run(content: Content, name: str) -> str:
     sentences = [f"In the long run, {name} is {value}{limits}."]
     if index.get("chance") is not None:
         target = f"{100 * index['target']:g}%"
-        sentences.append(f"The chance that this is {target} or more is {text.chance(index['chance'])}.")
+        sentences.append(
+            f"The chance that this is {target} or more is {text.chance(index['chance'])}."
+        )
     else:
         sentences += text.target_sentences({**content, "indices": {name: index}})
     if change:

@@ -111,14 +111,19 @@ def warn_briefly(content: Content) -> None:
 
 
 @contextmanager
-def shown_progress(shown: bool = True) -> Iterator[Callable[[str, int, int], None]]:
-    """Give a function to call with the task at hand, the steps done and the steps in all."""
+def shown_progress(
+    shown: bool = True, animated: bool = True
+) -> Iterator[Callable[[str, int, int], None]]:
+    """Give a function to call with the task at hand, the steps done and the steps in all.
+
+    A bar that is not `animated` needs no thread, and so lets the process be forked.
+    """
     if not shown:
         yield _show_nothing
     elif not sys.stderr.isatty():
         yield _print_line
     else:
-        with _progress_bar() as update:
+        with _progress_bar(animated) as update:
             yield update
 
 
@@ -131,7 +136,7 @@ def _print_line(task: str, done: int, total: int) -> None:
 
 
 @contextmanager
-def _progress_bar() -> Iterator[Callable[[str, int, int], None]]:
+def _progress_bar(animated: bool) -> Iterator[Callable[[str, int, int], None]]:
     columns = (
         SpinnerColumn(),
         BarColumn(bar_width=20),
@@ -139,11 +144,13 @@ def _progress_bar() -> Iterator[Callable[[str, int, int], None]]:
         TimeElapsedColumn(),
         TextColumn("{task.description}", markup=False),
     )
-    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+    with Progress(
+        *columns, console=Console(stderr=True), transient=True, auto_refresh=animated
+    ) as bar:
         bar.console.show_cursor(True)  # Ctrl-C would leave it hidden
         line = bar.add_task("", total=None)
 
         def update(task: str, done: int, total: int) -> None:
-            bar.update(line, description=printable(task), completed=done, total=total)
+            bar.update(line, description=printable(task), completed=done, total=total, refresh=True)
 
         yield update

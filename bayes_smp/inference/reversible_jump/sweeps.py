@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import cache
 
 from bayes_smp._shared.arrays import Floats
-from bayes_smp._shared.compiling import cached_kernel, source_digest
+from bayes_smp._shared.compiling import cached_kernel
 from bayes_smp._shared.special import OPTIONS, compiled, exp, log
 from bayes_smp.inference.reversible_jump import moves
 from bayes_smp.inference.reversible_jump.memory import Chain, Data, Struct, StructArray
@@ -139,9 +139,6 @@ def _sweep(rng: Rng, data: Data, chain: Chain, parity: int) -> None:
 @cache
 def kernel() -> Callable[..., object]:
     """Return the compiled entry point, which records the coldest rung after every `thin` sweeps."""
-    digest = source_digest(
-        "inference/reversible_jump/*.py", "_shared/special.py", "process/*.py", "model/priors.py"
-    )
 
     def advance(
         rng: Rng,
@@ -151,7 +148,7 @@ def kernel() -> Callable[..., object]:
         walkers: StructArray,
         rows: Floats,
         log_like: Floats,
-    ) -> int:
+    ) -> None:
         _refresh(data, chain)
         for draw in range(log_like.size):
             for sweep in range(draw * thin, (draw + 1) * thin):
@@ -161,6 +158,5 @@ def kernel() -> Callable[..., object]:
             for b in range(data.branches.size):
                 walkers[draw, b] = chain.walkers[cold, b]
                 rows[draw, b] = chain.row[cold, b]
-        return len(digest)
 
     return cached_kernel(advance, **OPTIONS)

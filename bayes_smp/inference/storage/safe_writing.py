@@ -167,7 +167,10 @@ def _move_into_place(drafts: Mapping[Path, Path | None], unchanged: str) -> None
                 os.replace(source, destination)
             undo.callback(_move_back, destination, source)
         undo.pop_all()
-    for earlier in aside.values():
+    leftovers = list(aside.values())
+    if len(drafts) > 1:  # A whole result is in place, so what a killed run set aside is obsolete.
+        leftovers += next(iter(drafts)).parent.glob(".earlier-*")
+    for earlier in leftovers:
         _discard(earlier)
 
 
