@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 
 from bayes_smp._shared.spelling import options as spelled
-from bayes_smp.data.inputs import Prepared, matched, plan_for
+from bayes_smp.data.inputs import Plan, Prepared, matched, plan_for
 from bayes_smp.data.log import Log
 from bayes_smp.data.periods import longest_stays, sketch
 from bayes_smp.data.reading.meaning.owner_questions import OF_DATES, always_asked, typed_settings
@@ -32,6 +32,8 @@ from bayes_smp.study.refusals import refusal
 from bayes_smp.study.settings import FitOptions
 from bayes_smp.study.signatures import public, public_methods
 from bayes_smp.study_files import save_study
+
+_NEED_AN_INDEX = ("exclude", "target", "targets")
 
 
 class Answer(NamedTuple):
@@ -81,9 +83,13 @@ class Interview:
         return settings
 
     @cached_property
+    def _plan(self) -> Plan:
+        return _plan_so_far(self._data, self.settings)
+
+    @cached_property
     def _outcome(self) -> Resolved | InputError:
         """The reading so far, or the error whose question it waits for."""
-        plan = plan_for(self._data, self.settings)
+        plan = self._plan
         try:
             resolved = resolve(self._loaded, plan.reading)
         except InputError as error:
@@ -110,7 +116,7 @@ class Interview:
             and caution.code not in OF_DATES
             and caution.question.topic not in answered
         ]
-        return (*doubts, *always_asked(outcome, plan_for(self._data, self.settings).reading))
+        return (*doubts, *always_asked(outcome, self._plan.reading))
 
     @property
     def log(self) -> Log:
@@ -125,8 +131,7 @@ class Interview:
 
     @cached_property
     def _prepared(self) -> Prepared:
-        study = plan_for(self._data, self.settings).study
-        return matched(study, with_warnings_only(self._resolved.log))
+        return matched(self._plan.study, with_warnings_only(self._resolved.log))
 
     def answer(self, choice: int | str | Choice = 1) -> "Interview":
         """Answer the first open question.
@@ -257,6 +262,13 @@ class Interview:
         return Path(path)
 
 
+def _plan_so_far(data: Source, settings: Mapping[str, Any]) -> Plan:
+    """Hold back the settings that need an index, until the ready states have been named."""
+    others = {name: value for name, value in settings.items() if name not in _NEED_AN_INDEX}
+    plan = plan_for(data, others)
+    return plan_for(data, settings) if plan.study.indices else plan
+
+
 @public
 def interview(data: Source, **options: Unpack[FitOptions]) -> Interview:
     """Begin to ask what an export means, as `bayes-smp init` does.
@@ -278,7 +290,7 @@ def interview(data: Source, **options: Unpack[FitOptions]) -> Interview:
     >>> log = smp.interview("police-car").with_first_choices().log
     """
     check_names(options)
-    files = plan_for(data, options).files
+    files = _plan_so_far(data, options).files
     if files is None:
         raise refusal("no-log", "An interview")
     asked = Interview(data, options, LoadedSource(files))

@@ -27,11 +27,11 @@ _COMMENTS = {name: setting.description for name, setting in SETTINGS.items()} | 
 _HEADING = re.compile(r"# Written by bayes-smp \w+ \(([0-9a-f]{8})\)\. Edit it as you like\.")
 
 
-def files_of(path: Path, data: Input, options: Mapping[str, Any]) -> list[str | Path]:
+def files_of(path: Path, data: Input) -> list[str | Path]:
     """Return the files that a study would name, or refuse a study that cannot be written."""
     if path.suffix.lower() != ".toml":
         raise InputError(f"{path}: a study file's name ends in .toml. Change {option('save')}.")
-    plan = None if isinstance(data, Log | Prepared) else plan_for(data, options)
+    plan = None if isinstance(data, Log | Prepared) else plan_for(data, {})
     files = plan.files if plan and isinstance(plan.files, list) else []
     names = [file for file in files if isinstance(file, str | Path) and file != STANDARD_INPUT]
     if not names or len(names) < len(files):
@@ -53,7 +53,7 @@ def save_study(
     """Write a study that names the log's files. It holds these options, or else a whole `study`."""
     import tomli_w
 
-    names = files_of(path, data, options)
+    names = files_of(path, data)
     assert not isinstance(data, Log | Prepared)
     written = study or plan_for(data, options).reading
     content = written.model_dump(mode="json", exclude_unset=True, exclude_none=True)
@@ -77,9 +77,10 @@ def _commented(text: str) -> str:
     table = ""
     for line in text.split("\n"):
         name = line.partition(" = ")[0]
+        homes = ["[indices]"] if name == "readiness" else ["", "[log]", "[model]"]
         if line.startswith("["):
             table = line
-        elif name in _COMMENTS and (table in ("", "[log]", "[model]") or name == "readiness"):
+        elif name in _COMMENTS and table in homes:
             lines.append(f"# {_COMMENTS[name]}")
         lines.append(line)
     return "\n".join(lines)

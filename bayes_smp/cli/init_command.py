@@ -47,7 +47,7 @@ def init(
     name = Path(source[0]).name.partition(".")[0].strip("-*?") or "study"
     path = save or Path(f"{name}.toml")
     if save or not as_json:
-        files_of(path, source, settings)
+        files_of(path, source)
     asked = interview(source, **settings)
     if yes:
         asked = asked.with_first_choices()

@@ -17,6 +17,7 @@ from bayes_smp.data.reading import limits
 from bayes_smp.data.reading.cell_values import read_names
 from bayes_smp.data.reading.conditions import matching_rows
 from bayes_smp.data.reading.dates import ORDERS
+from bayes_smp.data.reading.lifetimes import LIVES
 from bayes_smp.data.reading.meaning import follow_ups
 from bayes_smp.data.reading.meaning.proposals import MOMENTS, Proposal
 from bayes_smp.data.reading.meaning.rivals import CLOSE, NEAR, TOPICS, Rivals
@@ -153,7 +154,16 @@ def settled(resolved: Resolved) -> Study:
     for order, words in ORDERS.items():
         if log.account.choices.get("date order") == words:
             known["date_order"] = order
-    return with_reading(resolved.study, **known)
+    return _with_final_states(with_reading(resolved.study, **known), log)
+
+
+def _with_final_states(study: Study, log: Log) -> Study:
+    """Declare the states in which lives end, unless the user has said something of them."""
+    if study.log.layout != LIVES:
+        return study
+    unvisited = log.summary().query("visits == 0").index
+    final = [name for name in unvisited if name not in study.states]
+    return with_options(study, {"absorbing": final}) if final else study
 
 
 def rivals_of(table: Table, told: Study) -> Rivals:

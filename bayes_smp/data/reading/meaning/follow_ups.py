@@ -136,6 +136,7 @@ def of_outcome(log: Log, rows: Rows, told: Study) -> Iterator[Caution]:
     yield from _unknown_states(log, told.log)
     yield from _unknown_units(rows)
     yield from _fleet_size(log, rows)
+    yield from _never_up(log, rows)
     yield from _rows_after_the_window(rows)
     yield from _unit_of_numbers(rows, told)
     if not (told.log.layout or told.log.time_in):
@@ -235,6 +236,15 @@ def _fleet_size(log: Log, rows: Rows) -> Iterator[Caution]:
             f"The fleet was given as {counted(stated, 'unit')}, but the log shows "
             f"{log.unit_total:,}, and only those are counted. Check {option('unit')} and "
             f"{option('units')}. If the rows are outages, give {option('layout', 'outages')}.",
+        )
+
+
+def _never_up(log: Log, rows: Rows) -> Iterator[Caution]:
+    """Say so if the outages leave no time between them."""
+    up = rows.reading.up_state
+    if up in log.states and not log.time_by_state[log.states.index(up)]:
+        yield Caution(
+            "never-ready", f"No unit was ever in {up!r}: the outages cover all of the log.", up
         )
 
 

@@ -231,6 +231,7 @@ class LongTable:
         if unit.divider:
             undivided = self._successive(timing, self.units[1])
             points = unit.points + 8 * (share(undivided.overlaps) - share(rows.overlaps))
+            points -= 5 * undivided.copied  # One outage may be listed for each site that it hit.
             return points if unit.points > PLACE else min(points, PLACE - 0.5)
         if unit.points >= PLACE:
             return unit.points
