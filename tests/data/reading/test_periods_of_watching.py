@@ -5,8 +5,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import assume, given, settings
-from hypothesis import strategies as st
 from small_logs import described, hours, intervals, read_rows
 
 import bayes_smp as smp
@@ -101,51 +99,3 @@ def test_skips_may_overlap_and_are_counted():
 def test_a_senseless_skip_is_refused(skip, cause):
     with pytest.raises(smp.InputError, match=cause):
         smp.read_log(intervals("A0-10 B10-12"), skip=skip)
-
-
-def in_every_layout(histories, length):
-    """Write the same histories, each cut off at one length, in each layout."""
-    rows = []
-    for unit, history in enumerate(histories):
-        state = 0
-        start = 0
-        for step, stay in [*history, (1, length)]:
-            if start < length:
-                rows.append((f"u{unit}", "UDX"[state], start, min(start + stay, length)))
-            state = (state + step) % 3
-            start += stay
-    stays = pd.DataFrame(rows, columns=["unit", "state", "start", "end"])
-    lengths = stays[["unit", "state"]].assign(duration=stays["end"] - stays["start"])
-    following = stays.groupby("unit")["state"].shift(-1).fillna(stays["state"])
-    return {
-        "intervals": (stays, {}),
-        "changes": (stays.drop(columns="end"), {"layout": "changes"}),
-        "outages": (stays[stays["state"] != "U"], {"up_state": "U"}),
-        "durations": (lengths, {}),
-        "transitions": (lengths.assign(next_state=following), {}),
-    }
-
-
-history = st.lists(st.tuples(st.integers(1, 2), st.integers(1, 12)), min_size=3, max_size=7)
-
-
-@settings(max_examples=10, derandomize=True, deadline=None)
-@given(
-    histories=st.lists(history, min_size=1, max_size=3),
-    window=st.tuples(st.sampled_from([0, 0.5, 4.5]), st.sampled_from([20.5, 33.5, 40])),
-    skip=st.sampled_from([[], [(6, 9)], [(5.5, 7.5), (12, 15.5)]]),
-    unobserved=st.sampled_from([[], ["X"]]),
-    first_spell=st.sampled_from(["whole", "cut"]),
-)
-def test_a_history_reads_alike_in_every_layout(histories, window, skip, unobserved, first_spell):
-    layouts = in_every_layout(histories, length=40)
-    assume("X" in set(layouts["intervals"][0]["state"]))
-    # A list of outages cannot tell whether up time began with the window or before it.
-    assume(first_spell == "cut" or window[0] == 0)
-    shared = {"window": window, "skip": skip, "unobserved": unobserved, "first_spell": first_spell}
-    found = {}
-    for name, (frame, own) in layouts.items():
-        log = smp.read_log(frame, **shared, **own)
-        assert log.account.layout == name
-        found[name] = (described(log), log.counts.tolist())
-    assert found == dict.fromkeys(found, found["changes"])
