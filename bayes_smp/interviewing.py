@@ -6,8 +6,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, Unpack
 
-import numpy as np
-
 from bayes_smp._shared.spelling import options as spelled
 from bayes_smp.data.inputs import Plan, Prepared, matched, plan_for
 from bayes_smp.data.log import Log
@@ -91,7 +89,7 @@ class Interview:
         """The reading so far, or the error whose question it waits for."""
         plan = self._plan
         try:
-            resolved = resolve(self._loaded, plan.reading)
+            resolved = resolve(self._loaded, plan.reading, offers_all=True)
         except InputError as error:
             if error.question is None or any(error.question == each for each, _ in self.answers):
                 raise
@@ -191,7 +189,7 @@ class Interview:
         rivals = None if isinstance(self._outcome, InputError) else self._outcome.rivals
         for topic in TOPICS if rivals else ():
             assert rivals
-            if len(others := rivals.on(topic, within=np.inf)) > 1:
+            if len(others := rivals.offered(topic)) > 1:
                 yield rivals.question(topic, others)
 
     def back(self, topic: str | None = None) -> "Interview":
@@ -212,12 +210,13 @@ class Interview:
             return replace(self, answers=self.answers[:position], _reopened=question)
         if topic not in self.topics:
             raise InputError(f"There is no topic {topic!r}. Choose from {list(self.topics)}.")
-        # The units, dates and ready states were those of another reading.
-        kept = tuple(a for a in self.answers if a.question.topic not in ("units", "dates", "ready"))
+        # The answers on later topics were those of another reading.
+        later = [*list(TOPICS)[list(TOPICS).index(topic) :], "units", "dates", "ready"]
+        kept = tuple(each for each in self.answers if each.question.topic not in later)
         earlier = replace(self, answers=kept, _reopened=None)
         rivals = earlier._resolved.rivals
         assert rivals
-        question, _ = question_on(rivals, topic, rivals.on(topic, within=np.inf))
+        question, _ = question_on(rivals, topic, rivals.offered(topic))
         return replace(earlier, _reopened=question)
 
     def to_dict(self) -> dict[str, Any]:

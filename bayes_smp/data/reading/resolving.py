@@ -116,8 +116,11 @@ class _Outcome:
         return f"{units}, {share:.1%} in {state!r}, which ends {counted(ended, 'time')}"
 
 
-def resolve(source: LoadedSource, told: Study) -> Resolved:
-    """Read a log, or raise the error that holds the next question."""
+def resolve(source: LoadedSource, told: Study, offers_all: bool = False) -> Resolved:
+    """Read a log, or raise the error that holds the next question.
+
+    With `offers_all`, such a question has the unlikely readings among its choices too.
+    """
     try:
         table = source.table(told.log)
     except EmptyLog as empty:
@@ -127,7 +130,7 @@ def resolve(source: LoadedSource, told: Study) -> Resolved:
     doubts: list[Caution] = []
     if not told.log.complete:
         rivals = rivals_of(table, told)
-        doubts += _doubts_among(rivals)
+        doubts += _doubts_among(rivals, offers_all)
         study = completed(told, rivals.best)
     study, carried, of_cells = _carried_out(table, study, told)
     doubts += [*of_cells, *follow_ups.of_outcome(carried.log, carried.rows, told)]
@@ -197,7 +200,7 @@ def _carried_out(table: Table, study: Study, told: Study) -> tuple[Study, Carrie
     return study, carry_out(table, study), doubts
 
 
-def _doubts_among(rivals: Rivals) -> Iterator[Caution]:
+def _doubts_among(rivals: Rivals, offers_all: bool = False) -> Iterator[Caution]:
     """Stop at a close rival that gives another answer, and warn of a near one."""
     for topic in TOPICS:
         near = rivals.on(topic, NEAR)
@@ -213,6 +216,8 @@ def _doubts_among(rivals: Rivals) -> Iterator[Caution]:
             continue
         is_close = len(kept) > 1 and kept[1].points > rivals.best.points - CLOSE
         if must_confirm or is_close or kept[0] is not rivals.best:
+            if offers_all:
+                question, _ = question_on(rivals, topic, rivals.offered(topic))
             raise InputError(_why_it_is_asked(rivals, kept), question=question)
         taken, other = question.choices[:2]
         differing = {

@@ -33,11 +33,15 @@ def _chance_of_a_match(codes: Ints) -> float:
     return float(((np.bincount(codes) / codes.size) ** 2).sum()) if codes.size else 1.0
 
 
+def repeats(unit: Ints, state: Ints) -> Bools:
+    """Tell for each pair of a unit's successive rows in the file whether both have one state."""
+    order = np.argsort(unit, kind="stable")
+    return continues(state[order])[continues(unit[order])]
+
+
 def alternation(unit: Ints, state: Ints) -> float:
     """Return the points for states that seldom repeat, in the order of the file."""
-    order = np.argsort(unit, kind="stable")
-    repeats = continues(state[order])[continues(unit[order])]
-    return rarity(repeats, _chance_of_a_match(state))
+    return rarity(repeats(unit, state), _chance_of_a_match(state))
 
 
 def as_lengths(unit: Ints, lengths: Floats) -> float:
@@ -150,10 +154,30 @@ class Successive:
         as_changes = rarity(self.repeats | self.ties, by_chance)
         as_polls = 0.7 * rarity(~self.repeats, 1 - by_chance)
         fit = max(as_changes, as_polls) if not self.repeats.all() else -5.0
+        if not self._timing.is_dated:
+            fit += 6 * self._share_from_zero()
         if not self._timing.is_dated and fit < 1.5:  # Numbers in no order are rather lengths.
             disorder = 1 - abs(direction(self._all_units, np.nan_to_num(self._timing.start)))
             fit -= 6 * disorder * share(self._follows)
         return fit - 8 * share(self.ties) - 5 * self.copied
+
+    def in_rounds(self) -> float:
+        """Return the points for rows that come as polls do: at one pace, and each unit in turn."""
+        if self.repeats.all():
+            return 0.0
+        usual = np.median(self._gaps)
+        steadiness = rarity(np.abs(self._gaps - usual) >= 0.2 * usual, by_chance=0.85)
+        if steadiness < 1:
+            return 0.0
+        in_time_order = self._unit[np.argsort(self._start, kind="stable")]
+        taking_turns = max(alternation(0 * self._unit, in_time_order), 0.0)
+        return share(self.repeats) * (steadiness + taking_turns)
+
+    def _share_from_zero(self) -> float:
+        """Return the share of the units whose numbers rise from 0, as a clock of their own does."""
+        opens_a_record = ~self._follows & np.roll(self._follows, -1)
+        rises = direction(self._all_units, np.nan_to_num(self._timing.start)) > 0.9
+        return rises * share(self._start[opens_a_record][1:] == 0)  # One unit alone shows nothing.
 
     def as_stays(self) -> float:
         """Return the points as a whole history, whose rows meet and change state."""

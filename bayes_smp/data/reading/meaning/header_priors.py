@@ -117,6 +117,8 @@ def header_points(header: str, role: str) -> float | None:
     for words, points in _OF_WORDS.get(role, ()):
         if has_word(header, words):
             return points
+    if role == "unit" and name.endswith(("id", "nr", "num")):  # such as 'ptnum'
+        return 0.0
     return 3.5 if role == "duration" and unit_mentioned(header) else None
 
 
@@ -124,6 +126,7 @@ _UP_WORDS = {
     *("up", "run", "running", "ok", "on", "ready", "available", "working", "operating"),
     *("operational", "operation", "in operation", "in service", "production", "producing"),
     *("online", "normal", "active", "good", "healthy", "uptime", "praca", "betrieb", "true"),
+    *("connected", "reachable", "alive", "functional", "operative"),
 }
 _NEGATIONS = "not no non out un"
 CANCELLED = {"cancelled", "canceled", "void", "voided", "withdrawn", "rejected", "dismissed"}

@@ -10,8 +10,8 @@ import pandas as pd
 from bayes_smp._shared.spelling import unlisted
 from bayes_smp.data.log import Log
 from bayes_smp.data.periods import TimeAxis, moment_label, wall_clock
-from bayes_smp.data.reading.meaning.header_priors import says_up
-from bayes_smp.data.reading.meaning.rivals import Rivals
+from bayes_smp.data.reading.meaning.header_priors import is_just_up, says_up
+from bayes_smp.data.reading.meaning.rivals import TOPICS, Rivals
 from bayes_smp.data.reading.resolving import Resolved, question_on
 from bayes_smp.data.reading.roles import NO_COLUMN
 from bayes_smp.errors import Choice, InputError, Question, Settings, counted, listing
@@ -34,7 +34,7 @@ def always_asked(resolved: Resolved, told: Study) -> Iterator[Question]:
     elif reading.window and not reading.as_of:
         yield from _rows_after_the_dates(resolved)
     if not told.indices:
-        yield _ready(resolved.log)
+        yield _ready(resolved.log, resolved.study.log.up_state)
 
 
 def _units(resolved: Resolved, told: Reading) -> Question:
@@ -54,7 +54,7 @@ def _units(resolved: Resolved, told: Reading) -> Question:
         "Which units does the export cover? Count those that never failed too.",
         tuple(choices),
         _cells(resolved, [*unlisted(header or ""), *log.account.columns.values()]),
-        typed="the size of the whole fleet, such as '40 units'",
+        typed="the fleet's size, such as '40 units', or the name of another column",
     )
 
 
@@ -134,10 +134,12 @@ def _rows_after_the_dates(resolved: Resolved) -> Iterator[Question]:
     yield Question("as_of", f"What is after {last}?", choices, cells)
 
 
-def _ready(log: Log) -> Question:
+def _ready(log: Log, between_outages: str | None) -> Question:
     shares = log.summary()["observed_share"].sort_values(ascending=False)
     states = list(shares.index)
     up = [name for name in states if says_up(name)]
+    if between_outages in states:  # The others are kinds of outage, whatever their words.
+        up = [name for name in states if name == between_outages or is_just_up(name)]
     groups = [up, states[:1], up[:1], list(dict.fromkeys([*up, *states[:2]]))]
     groups += [[name] for name in states]
     different = dict.fromkeys(tuple(group) for group in groups if group)
@@ -177,4 +179,15 @@ def typed_settings(question: Question, text: str) -> Settings:
         if len(sides) != 2:
             raise InputError(f"{text!r} is not two dates. Give {question.typed}.")
         return {"window": sides}
+    if question.topic == "times":
+        return _typed_times(question, text)
     return {question.topic: text}
+
+
+def _typed_times(question: Question, text: str) -> Settings:
+    """Read pairs of a role and a column. The other roles of time are then not played."""
+    pairs = [part.partition("=") for part in unlisted(text)]
+    named = {role.strip().replace("-", "_"): header.strip() for role, _, header in pairs}
+    if not (all(named.values()) and named.keys() <= set(TOPICS["times"])):
+        raise InputError(f"{text!r} is not a choice. Give a number, or {question.typed}.")
+    return dict.fromkeys(("start", "end", "duration"), NO_COLUMN) | named

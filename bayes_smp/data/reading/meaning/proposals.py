@@ -155,12 +155,19 @@ class LongTable:
 
     def _moments(self) -> Iterator[Proposal]:
         for parts, state, rows in self._histories(Form.MOMENT):
+            fit = rows.as_moments()
+            if not self._has_named_ends(parts.timing):
+                fit += rows.in_rounds()
             roles = ("previous_state", "next_state")
             for beside in neighbour_options(self.sample, state, rows.order, parts.unit, roles):
                 whole = parts._replace(others=(state, beside))
                 if whole.is_possible:
                     layout = "outages" if self.reading.up_state else self.reading.layout
-                    yield _of_changes(whole.proposal(MOMENTS, rows.as_moments(), layout=layout))
+                    yield _of_changes(whole.proposal(MOMENTS, fit, layout=layout))
+
+    def _has_named_ends(self, moments: Timing) -> bool:
+        """Tell whether a header gives the rows an end or a length, which polls do not have."""
+        return any(each.points >= moments.points + 3 for each in self._of_form(*_WITH_ENDS))
 
     def _intervals(self) -> Iterator[Proposal]:
         for parts, state, rows in self._histories(*_WITH_ENDS):
@@ -197,6 +204,8 @@ class LongTable:
             is_daily = timing.form == Form.START_AND_LENGTH and timing.has_only_days and is_brief
             of_unit = self._points_of_outages_unit(timing, unit, rows, is_daily)
             points = rows.as_outages() + of_states
+            if timing.form == Form.START_AND_LENGTH and not timing.is_dated:
+                points += self._points_as_lengths(timing)
             points += 2 * any(has_word(h, OF_OUTAGES) for h in (*timing.headers, *kind.headers))
             parts = _Parts(timing, unit._replace(points=of_unit), (kind, flag))
             settings = {"up_state": self._up_state(kind)}
@@ -231,7 +240,7 @@ class LongTable:
         if unit.divider:
             undivided = self._successive(timing, self.units[1])
             points = unit.points + 8 * (share(undivided.overlaps) - share(rows.overlaps))
-            points -= 5 * undivided.copied  # One outage may be listed for each site that it hit.
+            points -= 16 * undivided.copied  # One outage may be listed for each site that it hit.
             return points if unit.points > PLACE else min(points, PLACE - 0.5)
         if unit.points >= PLACE:
             return unit.points
@@ -248,7 +257,9 @@ class LongTable:
         """
         free = [s for s in self.states if s.headers.isdisjoint(timing.headers | unit.headers)]
         if "state" in self.sample.told:
-            return self.states[0]._replace(points=0.0), TOLD - 2
+            told = self.states[0]
+            has_up_rows = any(map(is_just_up, self._values(told))) and not self.reading.up_state
+            return told._replace(points=0.0), TOLD - 2 - 8 * has_up_rows
         named = [(s, header_points(s.settings["state"], "state") or 0.0) for s in free]
         kinds = [(s, points) for s, points in named if not self._is_a_status(s, timing)]
         explained = max((points - 2 for _, points in named), default=0.0)
@@ -292,21 +303,24 @@ class LongTable:
         return self.reading.up_state or (unknown[0] if len(unknown) == 1 else usual)
 
     def _durations(self) -> Iterator[Proposal]:
+        has_a_clock = not all(map(self.sample.has_only_days, self.sample.dates))
         for timing, unit, state in product(self._of_form(Form.LENGTH), self.units, self.states):
             if unit.divider or not _Parts(timing, unit, (state,)).is_possible:
                 continue
             units = unit.codes_or(np.zeros(len(self.sample), int))
             order = np.argsort(units, kind="stable")
             changing = evidence.alternation(units, state.codes_or())
-            of_lengths = self._points_as_lengths(timing)
+            in_sequence = changing + self._points_as_lengths(timing) - 3 * has_a_clock
+            if unit.points <= 0:  # Only their alternation shows that the rows are one history.
+                in_sequence -= 6 * share(evidence.repeats(units, state.codes_or()))
             besides = neighbour_options(self.sample, state, order, unit, ("next_state",))
             for beside, ending, count in product(besides, self.endings, self.counts):
                 parts = _Parts(self._with_age(timing), unit, (state, beside, ending, count))
-                is_a_sequence = not (beside.headers or count.headers or ending.headers)
+                is_a_sequence = not (beside.headers or count.headers or ending.points > 0)
                 if count.headers and unit.headers and not beside.headers and not count.is_told:
                     continue
                 if parts.is_possible and "mode" not in ending.settings:
-                    fit = changing + of_lengths if is_a_sequence else max(changing, 0.0)
+                    fit = in_sequence if is_a_sequence else max(changing, 0.0)
                     yield parts.proposal("durations", fit, layout="durations")
 
     def _names_lengths(self, timing: Timing) -> bool:
@@ -318,7 +332,8 @@ class LongTable:
         if self._names_lengths(timing):
             return 0.0
         one_unit = np.zeros(len(self.sample), int)
-        return min(evidence.as_lengths(unit.codes_or(one_unit), timing.end) for unit in self.units)
+        lengths = timing.end - timing.start
+        return min(evidence.as_lengths(unit.codes_or(one_unit), lengths) for unit in self.units)
 
     def _with_age(self, timing: Timing) -> Timing:
         """Beside a named age at entry, a bare 'time' is the age at exit."""

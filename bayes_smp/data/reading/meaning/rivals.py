@@ -66,6 +66,12 @@ _ROLE_IS = {
     "mode": "{} says how, and is empty where it had not",
     "count": "{} says how many",
 }
+_TYPED = {
+    "times": "the columns, such as 'start=A, end=B' or 'duration=C'",
+    "unit": "another column's name",
+    "state": "another column's name",
+    "count": "another column's name",
+}
 _WITHOUT = {
     "unit": "None: all rows are one unit's, or each life is its own",
     "ending": "None",
@@ -109,12 +115,24 @@ class Rivals:
 
     def on(self, topic: str, within: float) -> list[Proposal]:
         """List the best reading for each answer on a topic, if it is within so many points."""
+        least = self.best.points - within
+        return [each for each in self._answers(topic) if each.points > least][:_MOST_CHOICES]
+
+    def offered(self, topic: str) -> list[Proposal]:
+        """List what an interview offers: each meaning of the rows, and always a lone unit."""
+        answers = self._answers(topic)
+        unlikely = answers[_MOST_CHOICES:]
+        if topic != "rows":
+            unlikely = [e for e in unlikely if topic == "unit" and "unit" not in e.settings]
+        return [*answers[:_MOST_CHOICES], *unlikely]
+
+    def _answers(self, topic: str) -> list[Proposal]:
+        """List the best reading for each answer, of those that agree on the earlier topics."""
         earlier = list(TOPICS)[: list(TOPICS).index(topic)]
+        settled = [_answer(self.best, other) for other in earlier]
         found: dict[object, Proposal] = {}
         for each in self.ranked:
-            if each.points <= self.best.points - within or len(found) == _MOST_CHOICES:
-                break
-            if all(_answer(each, other) == _answer(self.best, other) for other in earlier):
+            if all(_answer(each, t) == answer for t, answer in zip(earlier, settled, strict=True)):
                 found.setdefault(_answer(each, topic), each)
         return list(found.values())
 
@@ -127,7 +145,8 @@ class Rivals:
         if topic in ("rows", "ending", "count"):
             shown += list(self.sample.table.cells.columns)
         in_order = [header for header in self.sample.table.cells if header in shown[:7]]
-        return Question(topic, _QUESTIONS[topic], tuple(choices), self.sample.table.shown(in_order))
+        cells = self.sample.table.shown(in_order)
+        return Question(topic, _QUESTIONS[topic], tuple(choices), cells, _TYPED.get(topic, ""))
 
 
 def _what_is_missing(table: LongTable) -> str:

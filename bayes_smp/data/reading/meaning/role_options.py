@@ -194,7 +194,7 @@ def _points_as_states(each: Candidate, sample: Sample) -> float:
         return points
     counted = {name.casefold() for index in sample.study.indices.values() for name in index.states}
     is_any_flag = column.is_flag and each.points is None
-    points += 3 * (any(map(says_up, column.values)) and not is_any_flag)
+    points += (1.5 if is_any_flag else 3.0) * any(map(says_up, column.values))
     points += 4 * bool(counted & column.values)
     points -= 3 * column.is_blank.any()
     return points - 6 * bool(column.values & CENSORED_WORDS)

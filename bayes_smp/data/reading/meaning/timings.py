@@ -1,5 +1,6 @@
 """The ways in which a table's columns could say when each row was, and for how long."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from enum import Enum, auto
@@ -102,9 +103,18 @@ def timings_of(sample: Sample) -> list[Timing]:
             Timing(Form.LENGTH, end.settings, end.points, zeros, end.seconds) for end in named
         ]
     found = [timing for timing in found if _uses_what_was_told(timing, sample)]
+    if _names_a_date(sample):
+        found = [timing for timing in found if timing.is_dated] or found
     found.sort(key=lambda timing: -timing.points)
     by_form = [[timing for timing in found if timing.form == form] for form in Form]
     return [timing for timings in by_form for timing in timings[:_MOST_OF_A_FORM]]
+
+
+def _names_a_date(sample: Sample) -> bool:
+    """Tell whether the user bounds the log by a date, which only a dated clock can place."""
+    reading = sample.study.log
+    bounds = [*(reading.window or ()), reading.as_of]
+    return any(re.search(r"\d[-/.]\d+[-/.]\d", str(bound)) for bound in bounds)
 
 
 def _uses_what_was_told(timing: Timing, sample: Sample) -> bool:

@@ -238,6 +238,8 @@ def _of_items(
     study = sample.study.model_copy(update={"log": reading})
     for code in codes:
         rows = sample.table[item.codes == code]
+        if rows.text(value.header).nunique() < 2:  # Its one word only stands for a missing number.
+            continue
         name = rows.text(item.header).iloc[0]
         where = [*reading.where, f"{item.header}={listed([name])}"]
         of_name = (header_points(name, "state") or 0.0) / 2
