@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
@@ -22,7 +22,7 @@ from bayes_smp.data.reading.tables import Table, load_table
 from bayes_smp.data.reading.typed_rows import Rows
 from bayes_smp.data.reading.watching import Placed
 from bayes_smp.data.reading.wide_tables import WIDE
-from bayes_smp.errors import Caution, InputError, counted
+from bayes_smp.errors import Caution, InputError, counted, listing
 from bayes_smp.study.schema import Reading
 
 
@@ -153,6 +153,7 @@ def findings(log: Log, renamed: Mapping[str, str]) -> Iterator[Caution]:
     if has_stays:
         yield from _zero_lengths(log)
     yield from _near_duplicates(log.states, renamed)
+    yield from _units_with_a_stray_mark(log.units)
     if has_stays:
         yield from _stuck(log)
 
@@ -185,6 +186,20 @@ def _zero_lengths(log: Log) -> Iterator[Caution]:
         yield Caution("coarse-samples", f"{message}, given a row for each unit and time.")
     else:
         yield Caution("coarse-samples", f"{message}.", cure=cure)
+
+
+def _units_with_a_stray_mark(units: Sequence[str]) -> Iterator[Caution]:
+    """Find a unit whose name is another's with a stop or a comma after it."""
+    known = set(units)
+    bare = {name: name.rstrip(".,;") for name in units if name.endswith((".", ",", ";"))}
+    if twins := {name: other for name, other in bare.items() if other in known}:
+        cure = {"rename_unit": twins}
+        yield Caution(
+            "similar-names",
+            f"{listing(twins, 5)} and {listing(twins.values(), 5)} were taken as different units. "
+            f"If they are not, give {options(cure)}.",
+            cure=cure,
+        )
 
 
 def _nearly_alike(one: str, other: str) -> bool:

@@ -50,8 +50,11 @@ def is_row_of_units(cells: pd.DataFrame) -> bool:
     if any(re.match(r"[-+]?\d", cell) for cell in above_figures):
         return False
     is_labelled = first[0].casefold() in ("unit", "units") and any(above_figures)
-    return is_labelled or any(
-        _time_unit(cell) or re.search(_UNIT_ROW_SIGN, cell) for cell in above_figures
+    has_only_dashes = any(above_figures) and set(first) <= {"-", ""}
+    return (
+        is_labelled
+        or has_only_dashes
+        or any(_time_unit(cell) or re.search(_UNIT_ROW_SIGN, cell) for cell in above_figures)
     )
 
 

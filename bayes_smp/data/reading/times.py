@@ -377,8 +377,23 @@ def _distinct_dates(written: dict[str, WrittenMoments]) -> list[str]:
 def _possible_orders(written: dict[str, WrittenMoments]) -> list[str]:
     """List the orders of day and month that the dates allow, the likeliest first."""
     orders = dates.possible_orders(_distinct_dates(written))
-    likelier = _likelier_order(written, orders) if len(orders) > 1 else None
+    if len(orders) < 2:
+        return orders
+    likelier = _likelier_order(written, orders) or _closest_order(written, orders)
     return sorted(orders, key=lambda order: order != likelier)
+
+
+def _closest_order(written: dict[str, WrittenMoments], orders: list[str]) -> str:
+    """Return the order that puts the dates closest together, or else all on the 1st of a month."""
+    has_times = any((moments.seconds > 0).any() for moments in written.values())
+    spans = {}
+    for order in orders:
+        days = np.array([dates.day_number(date, order) for date in _distinct_dates(written)])
+        days = days[np.isfinite(days)]
+        if not has_times and pd.to_datetime(days, unit="D").is_month_start.all():
+            return order
+        spans[order] = np.ptp(days) if days.size else 0.0
+    return min(orders, key=lambda order: spans[order])
 
 
 def _date_order(table: Table, written: dict[str, WrittenMoments], stated: str | None) -> str:

@@ -112,7 +112,7 @@ def test_a_key_follows_a_record_whose_unit_and_start_were_corrected():
     assert (log.units, hours(log)["down"]) == (("a",), 8)
     assert "restated" in doubts(log)
     assert hours(smp.read_log(exports, up_state="Up"))["down"] == 10
-    with pytest.raises(smp.InputError, match="no column 'tiket'.*'ticket'"):
+    with pytest.raises(smp.InputError, match=r"no column 'tiket'.*'ticket'"):
         smp.read_log(exports, up_state="Up", key="tiket")
 
 
@@ -160,3 +160,26 @@ def test_the_saved_study_can_be_fitted(tmp_path, name, settings, observed, said)
     result = smp.fit(study, draws=200)
     assert result.to_dict()["indices"]["readiness"]["observed"] == pytest.approx(observed)
     assert said in [caution.code for caution in result.warnings]
+
+
+@pytest.mark.parametrize("days", [("45717", "45718"), ("3/1/2025", "3/2/2025")])
+def test_days_beside_minutes_lost_are_as_a_spreadsheet_saves_them(write, days):
+    rows = [f"{day},Kiln,{minutes}" for day in days for minutes in (60, 45, 15)]
+    log = first_choices(write("\n".join(["date,machine,minutes", *rows]))).log
+    assert hours(log) == pytest.approx({"Up": 44, "down": 4})
+
+
+def test_a_row_of_dashes_under_the_header_is_passed_over(write):
+    assert hours(read_rows(write, "start,end / -,- / 1,2 / 5,7", up_state="Up"))["down"] == 3
+
+
+def test_a_stray_full_stop_after_a_unit_is_pointed_out(write):
+    log = read_rows(write, "unit,start,end / North,1,2 / North.,5,7", up_state="Up")
+    (twins,) = [each for each in log.account.cautions if each.code == "similar-names"]
+    assert twins.cure == {"rename_unit": {"North.": "North"}}
+
+
+def test_an_accent_is_the_same_however_it_is_written(write):
+    rows = ["a,Clo\u0302turé,1,2", "a,Clôturé,4,5", "b,Clôturé,2,3", "a,Ouvert,6,", "b,Ouvert,7,"]
+    path = write("\n".join(["unit,status,start,end", *rows]))
+    assert hours(first_choices(path, window=(0, 10)).log) == {"Up": 10, "down": 10}

@@ -104,3 +104,17 @@ def test_the_owner_can_type_the_columns_of_time(delays):
 
 def test_a_kind_of_outage_is_not_ready_for_a_word_in_it(delays):
     assert first_choices(delays, state="reason").settings["ready"] == ["Up"]
+
+
+def test_what_a_poll_measures_is_no_length_of_an_outage(rng):
+    polls = pd.DataFrame({"ts": pd.date_range(NEW_YEAR, periods=201, freq="h")})
+    polls["is_up"] = (polls.index // 10 % 5 != 1).astype(int)
+    polls["response_time"] = rng.random(201)
+    assert hours(first_choices(polls).log) == {"0": 40, "1": 160}
+
+
+def test_down_time_beside_planned_time_is_a_share_of_it():
+    days = {"Date": pd.date_range(NEW_YEAR, periods=6), "Planned minutes": 480}
+    days["Downtime minutes"] = [30, 10, 80, 45, 55, 20]
+    shares = first_choices(pd.DataFrame(days)).log.summary()["observed_share"]
+    assert shares.min() == pytest.approx(240 / 2880)

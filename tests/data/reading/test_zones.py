@@ -42,7 +42,7 @@ def test_the_zone_is_printed(write, suffix, named):
 
 
 def test_an_unknown_zone_is_refused(write):
-    with pytest.raises(smp.InputError, match="no time zone 'Mars'.*such as"):
+    with pytest.raises(smp.InputError, match=r"no time zone 'Mars'.*such as"):
         a_day_down(write, timezone="Mars")
 
 

@@ -161,17 +161,20 @@ class Successive:
             fit -= 6 * disorder * share(self._follows)
         return fit - 8 * share(self.ties) - 5 * self.copied
 
+    def steadiness(self) -> float:
+        """Return the points for rows that begin at one pace, if that is plain."""
+        steps = np.diff(self._start)[self._follows[1:]]
+        usual = np.median(steps) if steps.size else 0.0
+        points = rarity(np.abs(steps - usual) >= 0.2 * usual, by_chance=0.85)
+        return points if points >= 1 else 0.0
+
     def in_rounds(self) -> float:
         """Return the points for rows that come as polls do: at one pace, and each unit in turn."""
-        if self.repeats.all():
-            return 0.0
-        usual = np.median(self._gaps)
-        steadiness = rarity(np.abs(self._gaps - usual) >= 0.2 * usual, by_chance=0.85)
-        if steadiness < 1:
+        if self.repeats.all() or not self.steadiness():
             return 0.0
         in_time_order = self._unit[np.argsort(self._start, kind="stable")]
         taking_turns = max(alternation(0 * self._unit, in_time_order), 0.0)
-        return share(self.repeats) * (steadiness + taking_turns)
+        return share(self.repeats) * (self.steadiness() + taking_turns)
 
     def _share_from_zero(self) -> float:
         """Return the share of the units whose numbers rise from 0, as a clock of their own does."""

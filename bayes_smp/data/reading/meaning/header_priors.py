@@ -65,6 +65,7 @@ _OF_WORDS = {
     "state": (
         (f"{THINGS} {SITES}", -2.0),
         ("state status mode condition activity phase", 3.0),
+        ("up online available running success", 3.0),
         (_OF_A_KIND, 2.0),
     ),
     "next_state": (("next to after", 2.0),),

@@ -93,8 +93,8 @@ class Profile:
 
     @cached_property
     def cells(self) -> pd.Series:
-        """The text in lower case."""
-        return self._table.figures(self.header).str.casefold()
+        """The text in lower case, with each accent written in one way."""
+        return self._table.figures(self.header).str.normalize("NFC").str.casefold()
 
     @cached_property
     def _coded(self) -> tuple[Ints, pd.Index]:

@@ -167,7 +167,7 @@ class LongTable:
 
     def _has_named_ends(self, moments: Timing) -> bool:
         """Tell whether a header gives the rows an end or a length, which polls do not have."""
-        return any(each.points >= moments.points + 3 for each in self._of_form(*_WITH_ENDS))
+        return any(each.points >= moments.points + 4 for each in self._of_form(*_WITH_ENDS))
 
     def _intervals(self) -> Iterator[Proposal]:
         for parts, state, rows in self._histories(*_WITH_ENDS):
@@ -204,8 +204,8 @@ class LongTable:
             is_daily = timing.form == Form.START_AND_LENGTH and timing.has_only_days and is_brief
             of_unit = self._points_of_outages_unit(timing, unit, rows, is_daily)
             points = rows.as_outages() + of_states
-            if timing.form == Form.START_AND_LENGTH and not timing.is_dated:
-                points += self._points_as_lengths(timing)
+            if timing.form == Form.START_AND_LENGTH:
+                points += self._points_as_time_lost(timing, rows)
             points += 2 * any(has_word(h, OF_OUTAGES) for h in (*timing.headers, *kind.headers))
             parts = _Parts(timing, unit._replace(points=of_unit), (kind, flag))
             settings = {"up_state": self._up_state(kind)}
@@ -225,6 +225,14 @@ class LongTable:
                 or "end" in self.sample.told
             ):
                 yield parts.proposal("outages", points, layout="outages", **settings)
+
+    def _points_as_time_lost(self, timing: Timing, rows: Successive) -> float:
+        """Return the points against lengths that are rather ages, or what a poll has measured."""
+        if not timing.is_dated:
+            return self._points_as_lengths(timing)
+        header = timing.settings["duration"]
+        is_called_so = (header_points(header, "duration") or 0.0) >= 5
+        return 0.0 if is_called_so or "duration" in self.sample.told else -rows.steadiness()
 
     def _points_of_outages_unit(
         self, timing: Timing, unit: Option, rows: Successive, is_daily: bool

@@ -152,12 +152,13 @@ def _moments(sample: Sample, role: str, date_role: str) -> list[_Moments]:
             points = max(each.points_or(1.0), header_points(header, date_role) or -np.inf)
             only_days = sample.has_only_days(header)
             found.append(_Moments({role: header}, points, sample.dates[header], True, only_days))
-        elif _could_be_a_clock(each, role):
+        elif _could_be_a_clock(each, role) or _are_serials(each.column):
             seconds, is_dated = each.column.as_clock
             points = each.points_or(0.0 if is_dated else -3.5)
+            only_days = is_dated and not (seconds % DAY > 0).any()
             is_serial = np.nanmax(each.column.numbers, initial=0) < EXCEL_RANGE[1]
             form = ("excel" if is_serial else "epoch") if is_dated else None
-            found.append(_Moments({role: header}, points, seconds, is_dated, time_format=form))
+            found.append(_Moments({role: header}, points, seconds, is_dated, only_days, form))
     for day in days:  # A date that the user named may stand alone.
         if day.is_told and role not in sample.told:
             settings = {role: day.column.header, date_role: "none"}
@@ -237,7 +238,8 @@ def _lengths(sample: Sample) -> list[_Lengths]:
             continue
         settings = {"duration": column.header}
         points = each.points_or(unspoken.get(column.kind, 0.0))
-        points -= 4 * (_holds_codes(column) and not is_usual)
+        only_marks = column.values == {"0", "1"} and not each.is_told
+        points -= 4 * (_holds_codes(column) and (only_marks or not is_usual))
         if each.is_told:
             settings["duration"] = listed(sample.told["duration"])
         elif lesser := _lesser_parts(column, sample):

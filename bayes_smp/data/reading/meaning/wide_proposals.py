@@ -29,7 +29,7 @@ from bayes_smp.data.reading.wide_tables import (
 )
 
 _PERIOD_NAME = r"date|day|week|month|quarter|year|period"
-_WHOLE = r"\b(?:total|period|calendar|scheduled|possible)\b"
+_WHOLE = r"\b(?:total|period|calendar|scheduled|planned|possible)\b"
 _DERIVED = r"\b(?:total|sum|scaled|weighted|mean|average|avg|max|longest|cumulative)\b"
 _PERIOD_HOURS = np.array([24, 168, 672, 696, 720, 744, 2160, 2184, 2208, 8760, 8784])
 _MANY_COLUMNS = 12
