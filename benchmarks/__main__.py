@@ -2,11 +2,12 @@ from benchmarks import beside_release, peers, scaling
 from validation.common import run_parts
 
 PARTS = {
-    "release": beside_release.run,
+    "jobs": beside_release.run,
     "peers": peers.run,
     "spells": scaling.spells,
     "units": scaling.units,
-    "commands": scaling.commands,
+    "plans": scaling.plans,
+    "simulator": scaling.simulator,
 }
 
 if __name__ == "__main__":

@@ -1,12 +1,20 @@
-"""How the cost grows with the log and with the states, and what each command takes."""
+"""How the cost grows with the log and with the fleet, and what each decision takes."""
 
 import json
 import tempfile
+import timeit
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+import bayes_smp as smp
+from bayes_smp.data.sightings import UNKNOWN, Present
+from bayes_smp.model.paths import Workshop
+from bayes_smp.questions.answers import posterior_of
+from bayes_smp.questions.futures import MOST_STAYS
 from benchmarks.timing import OURS, Cost, cost_header, load_sentence, timed
 from validation.common import table
 from validation.police_logs import READY, random_log, true_readiness
@@ -44,15 +52,6 @@ def spells(repeats: int = 1) -> str:
     return f"{table(['stays', *_HEADER], rows)}\n\n{truth} {load_sentence()}"
 
 
-def many_states_log(size: int) -> tuple[pd.DataFrame, list[str]]:
-    """Return a simulated log with 500 stays in each of so many states, and its ready states."""
-    rng = np.random.default_rng(size)
-    path = rng.choice([1, 2, 3], 500 * size, p=[0.7, 0.2, 0.1]).cumsum() % size
-    scale = 600 * 2.0 ** (path % 5) * rng.choice([1, 8], path.size, p=[0.7, 0.3])
-    log = pd.DataFrame({"state": [f"s{i}" for i in path], "duration": rng.gamma(3, scale)})
-    return log, [f"s{i}" for i in range(size) if i % 5 > 1]
-
-
 def many_units_log(units: int) -> pd.DataFrame:
     """Return a simulated, dated log of units that differ, with about 100 stays each."""
     rng = np.random.default_rng(units)
@@ -87,13 +86,32 @@ def units(repeats: int = 1) -> str:
     )
 
 
-def commands(repeats: int = 1) -> str:
-    lines = ["--help", "fit police-car --no-report --out RESULTS", "forecast RESULTS"]
-    lines.append("compare police-car --max-components 5")
+def plans(repeats: int = 1) -> str:
+    lines = [
+        "fit bus-depot --out RESULTS",
+        "forecast RESULTS",
+        "plan size RESULTS --need 40 --hours 06:00",
+        "plan crews RESULTS --workshop Repair --crews 4 --crew-cost 1 --down-cost 10",
+        "plan interval RESULTS --planned 1 --failure 5",
+    ]
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         for line in lines:
             words = [folder if word == "RESULTS" else word for word in line.split()]
             cost = timed(*OURS, *words, repeats=repeats)
-            rows.append([f"`{line.removesuffix(' --out RESULTS')}`", *cost.cells])
-    return f"{table(['command', *cost_header()], rows)}\n\n{load_sentence()}"
+            rows.append([f"`{line.partition(' RESULTS')[0].removesuffix(' --out')}`", *cost.cells])
+    return table(["command", *cost_header()], rows)
+
+
+def simulator(repeats: int = 3) -> str:
+    """Time the simulator alone, on the depot's buses with a workshop that grows with them."""
+    dynamics = posterior_of(smp.fit("bus-depot", draws=50)).changing
+    rng = np.random.default_rng(0)
+    rows = []
+    for size in (100, 1000, 10_000):
+        queued = replace(dynamics, workshop=Workshop(("Repair",), size // 20, size))
+        present = Present.starting_in(np.full(size, UNKNOWN), partway=True)
+        present = replace(present, unit=np.arange(size) % 24)
+        month = partial(queued.futures_of, np.arange(100), present, 720.0, rng, MOST_STAYS)
+        rows.append([f"{size:,}", f"{min(timeit.repeat(month, number=1, repeat=repeats)):.3f}"])
+    return table(["units", "100 futures of 30 days, s"], rows)

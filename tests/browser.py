@@ -107,7 +107,6 @@ FLAGS = [
     "--disable-component-update",
     "--disable-sync",
     "--allow-file-access-from-files",
-    "--dump-dom",
 ]
 
 
@@ -118,11 +117,27 @@ def find_chromium():
     pytest.skip("the browser tests need Chromium on the PATH")
 
 
-def look(folder, width, scripts=True):
-    """Open the folder's report in a window so many pixels wide, and return what it shows."""
+def chromium(folder):
     command = [find_chromium(), *FLAGS, f"--user-data-dir={folder / 'profile'}"]
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         command.append("--no-sandbox")  # it does not start as root otherwise
+    return command
+
+
+def printed_pages(folder, hidden):
+    """Print the folder's report on A4 without the parts that a selector names, and count pages."""
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    style = f"@page {{ size: A4 }} {hidden} {{ display: none }}</style>"
+    part = folder / "part.html"
+    part.write_text(page.replace("</style>", style, 1), encoding="utf-8")
+    command = [*chromium(folder), f"--print-to-pdf={folder / 'part.pdf'}", part.as_uri()]
+    subprocess.run(command, capture_output=True, check=True, timeout=120)
+    return len(re.findall(rb"/Type /Page\b", (folder / "part.pdf").read_bytes()))
+
+
+def look(folder, width, scripts=True):
+    """Open the folder's report in a window so many pixels wide, and return what it shows."""
+    command = [*chromium(folder), "--dump-dom"]
     holder = folder / "holder.html"
     holder.write_text(
         HOLDER % (width, "" if scripts else 'sandbox="allow-same-origin"'), encoding="utf-8"

@@ -30,10 +30,20 @@ def fleet_size(
     ----------
     result : Result
         What `fit` or `load` returns.
-    need, confidence, hours, index
-        As in `Result.fleet_size`.
+    need : int
+        The number of units that must be ready.
+    confidence : float
+        On what share of moments they must be.
+    hours : str, optional
+        When, such as "06:00".
+    index : str, optional
+        The index whose states count as ready. Default: the first.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on. By default a new figure is opened.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
 
     Examples
     --------
@@ -57,10 +67,18 @@ def crews(
     ----------
     result : Result
         What `fit` or `load` returns.
-    crew_cost, down_cost, index
-        As in `Result.best_crews`.
+    crew_cost : float, optional
+        What one crew costs in a unit of time.
+    down_cost : float, optional
+        What one unit that is not ready costs in a unit of time.
+    index : str, optional
+        The index to draw. Default: the first.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on. By default a new figure is opened.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
 
     Examples
     --------
@@ -84,10 +102,18 @@ def interval(
     ----------
     result : Result
         What `fit` or `load` returns.
-    planned, failure, index
-        As in `Result.best_interval`.
+    planned : float, optional
+        The cost of a planned service. Without costs, readiness is drawn.
+    failure : float, optional
+        The cost of a failure.
+    index : str, optional
+        The index whose states count as ready. Default: the first.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on. By default a new figure is opened.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
 
     Examples
     --------
@@ -110,10 +136,16 @@ def effect(
     ----------
     result : Result
         What `fit` or `load` returns.
-    date, units
-        As in `Result.effect_of`.
+    date : str
+        When the change took effect.
+    units : list of str, optional
+        The units that were changed. The others are then the controls.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on. By default a new figure is opened.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
 
     Examples
     --------

@@ -25,6 +25,8 @@ SOUND = {
     "state": "S9",
     "values": [1],
     "size": 5,
+    "need": 5,
+    "date": "2025-01-01",
     "ready": 1,
     "path": "out",
     "folder": "out",

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import codes
+from helpers import codes, up_down_log
 from scipy import linalg, stats
 
 import bayes_smp as smp
@@ -57,3 +57,15 @@ def test_the_prior_gives_no_share_to_a_state_that_is_never_entered():
     content = smp.fit(path_log("N" + "AB" * 40)).to_dict()
     assert content["states"]["N"]["share"]["upper"] == 0
     assert ("never-entered", "N") in codes(content)
+
+
+@pytest.mark.slow
+def test_each_index_is_given_with_and_without_the_stated_priors():
+    log = up_down_log(8)
+    plain = smp.fit(log, ready="up").summary().loc["readiness", "median"]
+    stated = smp.fit(log, ready="up", prior={"down": "about 4 h, at most 5 h"})
+    effect = stated.prior_effect().loc["readiness"]
+    assert effect["without_median"] == pytest.approx(plain, abs=0.01)
+    assert effect["difference"] == pytest.approx(effect["median"] - effect["without_median"])
+    assert effect["difference"] < -0.03
+    assert "prior-driven" not in [each.code for each in stated.warnings if each.state == "down"]

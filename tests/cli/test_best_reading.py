@@ -112,7 +112,7 @@ def test_saving_never_replaces_a_study_that_was_edited(cli, cases):
 
 def test_check_leads_with_a_sentence_and_a_picture(cli, write):
     rows = "unit,state,start,end\na,Up,0,30\na,Down,30,45\na,Up,45,60\nb,Up,20,60\n"
-    out = cli("check", write(rows)).out
+    out = cli("check", write(rows), "--details").out
     assert "85.0% in Up and 15.0% in Down." in " ".join(out.split())
     assert f"|{'.' * 30}{'#' * 15}{'.' * 15}| a" in out
     assert f"|{' ' * 20}{'.' * 40}| b" in out

@@ -52,6 +52,12 @@ def test_a_failure_of_the_last_move_undoes_the_others(tmp_path, monkeypatch):
     assert contents(tmp_path) == OLD
 
 
+def test_what_a_killed_run_set_aside_is_cleared_by_the_next(tmp_path):
+    (tmp_path / ".earlier-killed").write_bytes(b"old a")
+    replace_files(tmp_path, OLD)
+    assert contents(tmp_path) == OLD
+
+
 def test_a_failure_to_undo_is_admitted_and_loses_nothing(tmp_path, monkeypatch):
     replace_files(tmp_path, OLD)
     refuse_moves(monkeypatch, lambda source, to: to == "c.csv")

@@ -12,10 +12,12 @@ from matplotlib.figure import Figure
 import bayes_smp as smp
 from bayes_smp.errors import DoesNotApply
 
-NEED_A_LOG = {"components", "fleet_forecast", "predictive_check", "units"}
+NEED_A_LOG = {"components", "effect", "fleet_forecast", "interval", "predictive_check", "units"}
 ARGUMENTS = {
     "components": ["S1"],
     "density": ["S1"],
+    "effect": ["2025-01-01"],
+    "fleet_size": [5],
     "predictive_check": ["S1"],
     "sweep": ["S1", [1, 2]],
 }

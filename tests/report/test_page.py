@@ -7,9 +7,10 @@ from itertools import cycle
 
 import pytest
 from awkward_logs import NAMES, QUICK, awkward_result, wandering_log
-from browser import look
+from browser import look, printed_pages
 
 import bayes_smp as smp
+from bayes_smp.report.text import percent_beside
 
 pytestmark = pytest.mark.slow
 
@@ -128,3 +129,18 @@ def test_the_first_screen_and_its_figure_read_the_same_without_scripts(depot, tm
     assert plain["moved"] == []
     lost = Counter(page["text"].splitlines()) - Counter(plain["text"].splitlines())
     assert set(lost) - {""} == {"Move the target", "90%"}
+
+
+def test_the_managers_part_prints_on_one_page_and_names_no_flag(depot, tmp_path):
+    folder = depot.save(tmp_path)
+    assert printed_pages(folder, hidden="#manager ~ *, footer") == 1
+    assert printed_pages(folder, hidden="footer") > 1
+    managers_part = look(folder, DESKTOP)["text"].partition("For the engineer")[0]
+    for words in ("The target of 90% was met", "went to Waiting for parts", "Shorten Waiting"):
+        assert words in managers_part
+    assert "--" not in managers_part
+
+
+def test_a_miss_never_rounds_to_the_target():
+    assert percent_beside(0.92996, 0.9) == "93.0%"
+    assert percent_beside(0.92996, 0.93) == "92.996%"
