@@ -142,8 +142,8 @@ def forecast(
         booked=booked,
     )
     content = found.to_dict()
-    asks_for_more = times or start or to or quantiles or steps or fleet or at_least
-    asks_for_more = asks_for_more or income or amount or elapsed != "0"
+    extras = (times, start, to, quantiles, steps, fleet, at_least, income, amount)
+    asks_for_more = any(extras) or elapsed != "0"
     if "next_period" not in content and not asks_for_more:
         content["next_period"] = coming_period_of(result, of)
     brief = question_blocks.forecast_blocks if asks_for_more else briefs.forecast_brief

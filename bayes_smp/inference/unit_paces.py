@@ -104,12 +104,12 @@ class _Likelihood:
         survival = law.survival(times)[0]
         terms = [survival, law.log_time_density(times)[0], law.excess(times)[0], times * survival]
         self.table = np.log(np.maximum(np.concatenate(terms), 1e-100))
+        self.slope = np.diff(self.table, append=0.0)
         self.first = _GRID * (seen.has_ended + 2 * seen.cut)[telling]
 
     def __call__(self, log_pace: Floats) -> Floats:
-        place = (self.place + log_pace[self.unit] / self.step).clip(0, _GRID - 1.001)
+        place = (self.place + (log_pace / self.step)[self.unit]).clip(0, _GRID - 1.001)
         left = place.astype(int)
-        below = self.table[self.first + left]
-        above = self.table[self.first + left + 1]
-        terms = below + (place - left) * (above - below)
+        cell = self.first + left
+        terms = self.table[cell] + (place - left) * self.slope[cell]
         return np.bincount(self.unit, self.count * terms, self.units)

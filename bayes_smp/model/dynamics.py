@@ -83,7 +83,7 @@ def _changed_units(
     # A unit makes only jumps that were seen. If a scenario cuts those down, what is left goes
     # where the fleet's average would send it.
     traced = UnitProcesses(normalised(units.jumps + _TRACE * average.jumps[:, None]), units.means)
-    batch = changed(System(traced.as_batch(average)), Scenario(**elsewhere)).unserviced
+    batch = changed(System(traced.as_batch(average)), Scenario.model_validate(elsewhere)).unserviced
     jumps = batch.jumps.reshape(units.jumps.shape).copy()
     means = batch.means.reshape(units.means.shape).copy()
     for schedule in before.schedules:

@@ -102,6 +102,9 @@ class Observations:
         return self.kind.size
 
     def __getitem__(self, index: Any) -> "Observations":
+        if isinstance(index, np.ndarray) and index.dtype == bool:
+            # A mask is slow to apply, and most masks keep every row.
+            index = slice(None) if index.all() else np.flatnonzero(index)
         return Observations(*(getattr(self, f.name)[index] for f in fields(self)))
 
     @property
@@ -271,15 +274,17 @@ def sharpen(spells: Observations, least_sigma: float) -> Observations:
 
 def compress(spells: Observations, least_sigma: float) -> Observations:
     """Return the weighted points, sorted by destination, then kind, then time."""
-    spells = Observations.join([spells, spells.entries()])
+    if spells.entry.any():
+        spells = Observations.join([spells, spells.entries()])
     spells = sharpen(replace(spells, entry=np.zeros(len(spells))), least_sigma)
     # A slack is a difference of two bounds, so equal ones may differ in their last digits.
     spells = replace(spells, slack=_snapped(spells.slack))
     # A stay that is censored at zero says nothing.
-    censored = np.isin(spells.kind, (Kind.CENSORED, Kind.CUT_CENSORED))
+    censored = (spells.kind == Kind.CENSORED) | (spells.kind == Kind.CUT_CENSORED)
     spells = spells[(spells.time > 0) | ~censored]
     group_of = (spells.destination + 1) * len(Kind) + spells.kind
-    groups = [_compress_group(spells[group_of == group]) for group in np.unique(group_of)]
+    present = np.flatnonzero(np.bincount(group_of))
+    groups = [_compress_group(spells[group_of == group]) for group in present]
     points = Observations.join([spells[:0], *groups])
     return replace(points, count=np.where(points.kind == Kind.ENTERED, -1, 1) * points.count)
 
@@ -291,8 +296,9 @@ def _snapped(slack: Floats) -> Floats:
 
 def distinct(spells: Observations) -> tuple[Observations, Ints]:
     """Merge equal rows. Also return the place of each original row among the merged ones."""
-    keys = np.stack([spells.slack, spells.time, spells.kind, spells.destination])
-    order = np.lexsort(keys)
+    columns = (spells.slack, spells.time, spells.kind, spells.destination)
+    keys = np.stack([each for each in columns if (each != each[:1]).any()] or [spells.time])
+    order = np.lexsort(keys) if len(keys) > 1 else keys[0].argsort()  # which is much quicker
     new = np.ones(len(spells), bool)
     new[1:] = (np.diff(keys[:, order], axis=1) != 0).any(axis=0)
     place = np.empty(len(spells), int)
@@ -332,7 +338,8 @@ def _gauss_points(x: Floats, count: Floats, scale: Floats, bins: int) -> tuple[F
     """
     along_scale = (scale - scale[0]) / (scale[-1] - scale[0])
     rank = (count.cumsum() - count / 2) / count.sum()
-    _, bin_of = np.unique(((along_scale + rank) * bins / 2).astype(int), return_inverse=True)
+    bin_of = ((along_scale + rank) * bins / 2).astype(int)
+    bin_of = (np.diff(bin_of, prepend=bin_of[0]) > 0).cumsum()  # Empty bins get no number.
     total = np.bincount(bin_of, count)
     centre = np.bincount(bin_of, count * x) / total
     offset = x - centre[bin_of]

@@ -161,7 +161,8 @@ class ComingPeriod:
 
     def _taking_over(self, bookings: Bookings) -> Bookings:
         """Let the bookings also end those outages from which the log has seen them take over."""
-        leads_there = self.posterior.changing.system.process.edges[:, bookings.state].any(axis=1)
+        edges = self.posterior.changing.system.process.edges
+        leads_there = edges[:, bookings.state].sum(axis=1) > 0
         leads_there[bookings.state] = False
         return replace(bookings, interrupts=bookings.interrupts | leads_there)
 

@@ -3,7 +3,7 @@
 It names no setting and no test. The engineer's part, which follows it, has those.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -80,7 +80,7 @@ def _short(name: str) -> str:
     return name if len(name) <= _LONGEST_NAME else f"{name[:_LONGEST_NAME]}…"
 
 
-def _why(last: Content, causes: list[Content], source: PageSource) -> str:
+def _why(last: Content, causes: Sequence[Content], source: PageSource) -> str:
     """Name the largest cause, and the one that did most to move the index the way that it went."""
     lost = sum(cause["time"] for cause in causes)
     if not lost:
@@ -108,7 +108,7 @@ def _why(last: Content, causes: list[Content], source: PageSource) -> str:
     return " ".join(sentences)
 
 
-def _cause_grid(causes: list[Content], source: PageSource) -> Grid:
+def _cause_grid(causes: Sequence[Content], source: PageSource) -> Grid:
     hour = factor(source.content["time_unit"], "h")
     rows = [
         [

@@ -58,8 +58,8 @@ class _Blocks(NamedTuple):
         counted_time = np.diff([counted_axis.time_until(counted_edges, own) for own in by_state]).T
         fails = chosen & (following >= 0) & index.failures[state, following]
         outages, _ = np.histogram(axis.end[fails], edges, weights=log.stay_counts[fails])
-        sums = (counted_time @ index.whole, counted_time @ index.loss, outages)
-        sums += (time @ index.up, time @ index.down)
+        sums = [counted_time @ index.whole, counted_time @ index.loss, outages]
+        sums += [time @ index.up, time @ index.down]
         return cls(*(np.where(each > 1e-9 * each.max(), each, 0.0) for each in sums))
 
     @property
