@@ -296,6 +296,19 @@ def with_lengths_from_ages(table: Table, columns: Columns, study: Study) -> tupl
     return table.rewritten(header, pd.Series(lengths), how), columns.moved("end", "duration")
 
 
+def with_lengths_between_events(rows: Rows) -> Rows:
+    """Take each of a unit's ages at repeated events less the one before as a life's length."""
+    header = rows.columns["end"]
+    age = _seconds(rows.table, header, rows.study)
+    went_on = np.zeros(age.size, bool) if rows.censored is None else rows.censored
+    order = np.lexsort((went_on, age, rows.unit.codes))
+    follows = continues(rows.unit.codes[order]) & ("unit" in rows.columns)
+    lengths = age[order] - np.where(follows, np.roll(age[order], 1), 0.0)
+    rows.notes.chose(f"column {header!r}", "each age less the unit's one before")
+    columns = rows.columns.moved("end", "duration")
+    return replace(rows.taken(order), columns=columns, lengths=lengths)
+
+
 def with_ages(rows: Rows) -> Rows:
     """Read the time that each row had spent in its state when its watching began."""
     age = _seconds(rows.table, rows.columns["age"], rows.study)

@@ -46,7 +46,7 @@ def _warn(rows: Rows, doubted: Bools, sign: str) -> None:
         "repeat the rows that were still open in the one before."
     )
     header = rows.columns.get("end") or rows.columns.get("duration")
-    if header not in rows.table.cells:
+    if header is None or header not in rows.table.cells:
         rows.notes.warn("never-closed", message)
         return
     cells = rows.table.text(header)[doubted].unique().tolist()

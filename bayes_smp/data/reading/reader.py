@@ -189,7 +189,7 @@ def _in_long_form(table: Table, study: Study) -> tuple[Table, Study]:
         raise InputError(f"{option('total_time')} needs its parts. Give {option('time_in')} too.")
     if reading.time_in:
         long = from_totals(table, study)
-        return long, with_reading(study, state="state", duration="duration", date=None)
+        return long, with_reading(study, state="state", duration="duration", date=None, window=None)
     if reading.layout == WIDE:
         long = from_unit_columns(table, reading)
         return long, with_reading(study, unit="unit", state="state", up_above=None)

@@ -41,6 +41,10 @@ def rows_of(table: Table, study: Study) -> Rows:
         rows = replace(rows, count=lifetimes.read_counts(table, columns["count"], reading))
     if "age" in columns:
         rows = lifetimes.with_ages(rows)
+    if reading.layout == lifetimes.LIVES and columns.keys() & {"start", "end", "duration"} == {
+        "end"
+    }:
+        rows = lifetimes.with_lengths_between_events(rows)
     # With a start and an end, overlaps will explain a list of alarms better than its size does.
     if not columns.keys() >= {"start", "end"}:
         cell_values.require_few_states(rows.states, columns.get("state"), table.source)

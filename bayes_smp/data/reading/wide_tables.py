@@ -19,6 +19,8 @@ from bayes_smp.data.reading.dates import OPEN_WORDS
 from bayes_smp.data.reading.headers import folded
 from bayes_smp.data.reading.roles import NO_COLUMN, ROLES, named_headers
 from bayes_smp.data.reading.tables import Table, find_header
+from bayes_smp.data.reading.timeline import Span, span_given
+from bayes_smp.data.reading.times import Axis, likeliest_moments
 from bayes_smp.errors import Choice, InputError, Question, listing
 from bayes_smp.study.schema import Reading, Study
 
@@ -57,7 +59,7 @@ def _lengths(start: Floats) -> Floats | None:
 OF_UP_TIME = r"\b(?:available|avail|up|uptime|operating|running|run|runtime|in service)\b"
 OF_DOWN_TIME = r"\b(?:unavailable|not available|down|downtime|outage|out of service)\b"
 _OF_STAYS = [role for role in ROLES if role not in ("unit", "date")]
-_OF_A_CLOCK = ["window", "as_of", "skip", "watch", "max_gap", "roster", "up_state", "layout"]
+_OF_A_CLOCK = ["as_of", "skip", "watch", "max_gap", "roster", "up_state", "layout"]
 TOTALS_ONLY = (
     "The table holds totals, not stays. They give the shares of time, and how those vary from "
     "period to period. They do not give the number, the order or the lengths of stays, so there "
@@ -90,6 +92,8 @@ def from_totals(table: Table, study: Study) -> Table:
     names = cell_values.rejoined(reading.time_in, list(table.cells.columns))
     parts = [find_header(table, name, "time_in") for name in names]
     period = _period_header(table, reading)
+    if reading.window:
+        table = _periods_within_the_window(table, period, reading)
     labels = _label_headers(table, study, used=[*parts, reading.total_time or "", period or ""])
     used = {folded(name or "") for name in (*parts, *labels, reading.total_time, period)}
     if others := [header for header in table.cells.columns if folded(header) not in used]:
@@ -109,6 +113,23 @@ def from_totals(table: Table, study: Study) -> Table:
     cells["duration"] = pd.to_timedelta(seconds.to_numpy().ravel(), unit="s")
     table.notes.count("added, to give each state its own", len(cells) - len(table))
     return replace(table, cells=cells, rows=table.rows[positions], part=table.part[positions])
+
+
+def _periods_within_the_window(table: Table, period: str | None, reading: Reading) -> Table:
+    """Keep each period whose date lies in the window. A total cannot be cut, so it stays whole."""
+    days = likeliest_moments(table, [period], reading)[period] if period else np.array([np.nan])
+    if np.isnan(days).any():
+        raise InputError(
+            f"{table.source}: {option('window')} needs a date for each row of totals. Name their "
+            f"column with {option('date')}, or choose rows with {option('where')}."
+        )
+    axis = Axis(dated=True, order=reading.date_order)
+    span = span_given(reading.window or ("", ""), axis, "window", Span(-np.inf, np.inf))
+    is_inside = (days >= span.first) & (days < span.last)
+    if not is_inside.any():
+        raise InputError(f"{table.source}: no row lies in the window. Check {option('window')}.")
+    table.notes.count("outside the window", (~is_inside).sum())
+    return table[is_inside]
 
 
 def _period_header(table: Table, reading: Reading) -> str | None:
@@ -159,7 +180,8 @@ def _seconds_by_state(table: Table, parts: list[str], study: Study) -> pd.DataFr
 
     total = _calendar_seconds(table, study) if by_calendar else seconds_in(whole, usual)
     rest = total - seconds.sum(axis=1, skipna=False).to_numpy()
-    if (over := rest < -0.001 * total).any():
+    leeway = 0.001 * total + SECONDS["h"] * by_calendar  # The clocks go back an hour in autumn.
+    if (over := rest < -leeway).any():
         table.refuse(
             over,
             str(_period_header(table, reading)) if by_calendar else whole,

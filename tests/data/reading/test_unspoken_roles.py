@@ -118,3 +118,37 @@ def test_down_time_beside_planned_time_is_a_share_of_it():
     days["Downtime minutes"] = [30, 10, 80, 45, 55, 20]
     shares = first_choices(pd.DataFrame(days)).log.summary()["observed_share"]
     assert shares.min() == pytest.approx(240 / 2880)
+
+
+def test_a_days_running_hours_are_a_share_of_the_dates_that_the_owner_gives():
+    days = {"day": pd.date_range(NEW_YEAR, periods=8), "well": "A"}
+    days["on_stream_hrs"] = [0, 24, 24, 12, 24, 24, 25, 24]
+    asked = smp.interview(pd.DataFrame(days)).answer(1)
+    assert hours(asked.answer("2025-01-02 to 2025-01-06").log) == {
+        "(the rest)": 12,
+        "on stream": 84,
+    }
+    with pytest.raises(smp.InputError, match="no row lies in the window"):
+        asked.answer("2026-01-01 to 2026-02-01")
+
+
+def test_times_that_run_through_each_day_are_no_lengths(write, rng):
+    times = np.repeat(NEW_YEAR + pd.to_timedelta(rng.integers(60, 9000, 30).cumsum(), "s"), 2)
+    states = np.where(rng.random(60) < 0.8, "ok", "down")
+    path = headerless(
+        write, ["https://a.test", "https://b.test"] * 30, times.date, times.time, states
+    )
+    assert first_choices(path).log.account.columns == {
+        "unit": "column 1",
+        "date": "column 2",
+        "start": "column 3",
+        "state": "column 4",
+    }
+
+
+def test_ages_at_repeated_events_give_the_times_between_them():
+    ages = [(300, 1), (900, 0), (700, 1)]
+    rows = [(unit, age + unit, event) for unit in range(6) for age, event in ages]
+    stays = first_choices(pd.DataFrame(rows, columns=["engine", "hours", "event"])).log.spells
+    assert stays["duration"].tolist()[:6] == [300, 400, 200, 301, 400, 200]
+    assert np.isinf(stays["upper"]).tolist() == [False, False, True] * 6

@@ -78,7 +78,7 @@ def test_totals_are_not_fitted_as_if_they_were_stays():
         ({"time_in": "Total Hours", "total_time": "Hours Available"}, "row 0.*is less than"),
         ({"time_in": "Total Hours"}, "names one column"),
         ({"total_time": "Total Hours"}, "needs its parts"),
-        ({"time_in": "Hours Available", "window": (0, 1)}, "can do nothing"),
+        ({"time_in": "Hours Available", "max_gap": 5}, "can do nothing"),
     ],
 )
 def test_settings_that_do_not_fit_are_refused(settings, message):

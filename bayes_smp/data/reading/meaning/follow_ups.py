@@ -369,14 +369,25 @@ def refuse_ages_at_events(rows: Rows) -> None:
     closes_last = (units["closings"] == 1) & (units["at_close"] == units["largest"])
     if len(units) < _ENOUGH_UNITS or closes_last.mean() < 0.95:
         return
-    raise InputError(
-        f"{rows.source}: {rows.columns['duration']!r} seems to hold each unit's age at repeated "
-        "events, and not lengths of stays: every unit has one row for the end of its watching, "
-        "with its largest number. Such a table has no down time. For the times between events, "
-        "write each age less the one before, with a column that is 1 for an event and 0 for the "
-        f"end, and name that with {option('ended')}. If the numbers are lengths after all, "
-        f"{option('layout', 'durations')} says so."
+    header = rows.columns["duration"]
+    fact = (
+        f"{rows.source}: {header!r} seems to hold each unit's age at repeated events, and not "
+        "lengths of stays: every unit has one row for the end of its watching, with its largest "
+        "number. Such a table has no down time."
     )
+    if rows.censored is None:
+        raise InputError(
+            f"{fact} Add a column that is 1 for an event and 0 for the end, and name it with "
+            f"{option('ended')}. If the numbers are lengths after all, "
+            f"{option('layout', 'durations')} says so."
+        )
+    as_ages = {"layout": "lives", "unit": rows.columns["unit"], "end": header}
+    choices = (
+        Choice("Ages; take the times between the events", as_ages | {"duration": NO_COLUMN}),
+        Choice("Lengths", {"layout": rows.reading.layout}),
+    )
+    cells = rows.table.shown(list(rows.columns.values()))
+    raise InputError(fact, question=Question("ages", f"What is in {header!r}?", choices, cells))
 
 
 _END_OF_WATCHING = CENSORED_WORDS | {"end", "end of observation", "end of study"}

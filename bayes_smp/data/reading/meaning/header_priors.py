@@ -50,7 +50,8 @@ FIXED_SITES = "site plant station farm factory facility building"
 SITES = f"{FIXED_SITES} depot location fleet region"
 _MORE_THINGS = (
     "resource generator component service feeder circuit reactor object entity sensor monitor "
-    "point charger drive disk ship vessel boiler address area product item instrument"
+    "point charger drive disk ship vessel boiler address area product item instrument "
+    "url endpoint"
 )
 OF_A_BIRTH = "install installed installation built commissioned purchased manufactured birth born"
 OF_OUTAGES = "outage downtime curtailment stoppage breakdown interruption unavailability incident"
@@ -127,7 +128,7 @@ _UP_WORDS = {
     *("up", "run", "running", "ok", "on", "ready", "available", "working", "operating"),
     *("operational", "operation", "in operation", "in service", "production", "producing"),
     *("online", "normal", "active", "good", "healthy", "uptime", "praca", "betrieb", "true"),
-    *("connected", "reachable", "alive", "functional", "operative"),
+    *("connected", "reachable", "alive", "functional", "operative", "success"),
 }
 _NEGATIONS = "not no non out un"
 CANCELLED = {"cancelled", "canceled", "void", "voided", "withdrawn", "rejected", "dismissed"}

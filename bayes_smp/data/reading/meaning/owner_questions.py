@@ -31,7 +31,9 @@ def always_asked(resolved: Resolved, told: Study) -> Iterator[Question]:
         yield _units(resolved, reading)
     if resolved.log.spells["start"].notna().all() and not reading.window:
         yield _dates(resolved)
-    elif reading.window and not reading.as_of:
+    elif not reading.window:
+        yield from _dates_of_totals(resolved)
+    elif not reading.as_of:
         yield from _rows_after_the_dates(resolved)
     if not told.indices:
         yield _ready(resolved.log, resolved.study.log.up_state)
@@ -97,6 +99,18 @@ def _dates(resolved: Resolved) -> Question:
         _cells(resolved, [log.account.columns.get(role, "") for role in roles]),
         typed=f"two others, such as '{example}'",
     )
+
+
+def _dates_of_totals(resolved: Resolved) -> Iterator[Question]:
+    reading = resolved.study.log
+    if reading.time_in and resolved.rivals and reading.date in resolved.rivals.sample.dates:
+        yield Question(
+            "dates",
+            "Which dates does the export cover?",
+            (Choice("Those of all its rows", {"window": WHOLE_LOG}),),
+            resolved.rivals.sample.table.shown([reading.date, *reading.time_in]),
+            typed="two dates, such as '2025-01-01 to 2025-07-01'",
+        )
 
 
 def _whole_periods(log: Log, axis: TimeAxis) -> Iterator[Choice]:

@@ -75,7 +75,7 @@ def unit_options(sample: Sample) -> list[Option]:
     if told := _told(sample, "unit"):
         return told
     singles = [
-        _option("unit", [each.column], each.points_or(_UNSPOKEN_UNIT))
+        _option("unit", [each.column], _points_as_units(each))
         for each in sample.candidates("unit")
         if _could_name_units(each, len(sample))
     ]
@@ -85,6 +85,12 @@ def unit_options(sample: Sample) -> list[Option]:
     singles = [_beside_finer(option, singles) for option in singles]
     found = [NOTHING, *singles, *_namesakes_apart(singles, sample)]
     return _for_the_fleet(found, sample.study.log.units)
+
+
+def _points_as_units(each: Candidate) -> float:
+    """Return what the header says, or else what web addresses do, which can only name things."""
+    are_addresses = all("://" in value for value in each.column.values)
+    return each.points_or(2.5 if are_addresses else _UNSPOKEN_UNIT)
 
 
 def _could_name_units(each: Candidate, rows: int) -> bool:

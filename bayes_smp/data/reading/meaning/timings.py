@@ -96,7 +96,8 @@ def timings_of(sample: Sample) -> list[Timing]:
         if end.points >= _USUAL - 1 and end.settings.keys().isdisjoint(["date", "end_date"]):
             found += _beside_a_moment(end, length, Form.END_AND_LENGTH, sample)
     found += [_length_alone(length, lengths, sample) for length in lengths]
-    if "age" in sample.told:  # An age at exit needs no start beside it.
+    is_of_lives = sample.study.log.layout == "lives" and "end" in sample.told
+    if "age" in sample.told or is_of_lives:  # An age at exit needs no start beside it.
         zeros = np.zeros(len(sample))
         named = [end for end in ends if end.points >= _USUAL and not end.is_dated]
         found += [
@@ -368,6 +369,8 @@ def _beside_a_moment(
     """Pair a moment with a length. Beside dates, numbers with no unit are tried in each."""
     if length.column.header in at.settings.values() or _are_proportional(at, length):
         return
+    if length.points < _USUAL and _are_times_of_those_days(at, length):
+        return
     variants: dict[str | None, float] = {None: 0.0}
     if at.is_dated and not length.has_unit:
         variants = {"h": 0.0, "min": -2.5, "s": -3.0, "d": -3.5}
@@ -380,6 +383,15 @@ def _beside_a_moment(
         points = at.points + min(length.points, 5.5) + unit_points
         start = at.seconds if form == Form.START_AND_LENGTH else at.seconds - seconds
         yield Timing(form, settings, points, start, start + seconds, at.is_dated, at.has_only_days)
+
+
+def _are_times_of_those_days(at: _Moments, length: _Lengths) -> bool:
+    """Tell whether cells such as 14:30 run in order through each day, as lengths would not."""
+    if not (at.has_only_days and length.column.kind == Kind.CLOCK):
+        return False
+    steps = np.sign(np.diff(length.seconds))[np.diff(at.seconds) == 0]
+    steps = steps[steps != 0]
+    return steps.size > 4 and bool(abs(steps.mean()) > 0.9)
 
 
 def _are_proportional(at: _Moments, length: _Lengths) -> bool:

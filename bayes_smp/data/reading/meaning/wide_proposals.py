@@ -43,7 +43,7 @@ def totals(table: LongTable) -> Iterator[Proposal]:
     sample = table.sample
     told = sample.study.log
     period = _period_column(sample)
-    of_stays = sample.told.keys() & {"state", "end"} or told.up_state or told.layout
+    of_stays = bool(sample.told.keys() & {"state", "end"} or told.up_state or told.layout)
     of_stays = of_stays or told.up_above is not None
     has_stays = any(
         is_usual_name(c.header, role) for c in sample.columns for role in ("state", "end")
@@ -91,6 +91,8 @@ def _parts(
     """Return the settings that name the time in each state, if the columns show it."""
     if found := _filling_a_period(numbers) or _part_and_whole(numbers) or _up_and_down(numbers):
         return found
+    if period and sample.has_only_days(period.header) and (found := _whole_days_up(numbers)):
+        return found
     # Down time alone is often 0, as it never is in a list of outages.
     down = [h for h in numbers if unit_in(h) and re.search(OF_DOWN_TIME, spaced_words(h))]
     parts = [header for header in down if not re.search(_DERIVED, spaced_words(header))] or down[:1]
@@ -99,6 +101,16 @@ def _parts(
     if period is None or period_seconds(sample.table, period.header, sample.study.log) is None:
         return None
     return {"time_in": parts, "total_time": CALENDAR}
+
+
+def _whole_days_up(numbers: dict[str, Floats]) -> dict[str, Any] | None:
+    """Find a column of time that is the whole day on most rows, as a day's running hours are."""
+    for header, values in numbers.items():
+        if unit := unit_in(header):
+            hours = values * SECONDS[unit] / SECONDS["h"]
+            if (hours == 24).mean() > 0.5 and np.nanmin(hours) < 24 and np.nanmax(hours) <= 25:
+                return {"time_in": [header], "total_time": CALENDAR}
+    return None
 
 
 def _filling_a_period(numbers: dict[str, Floats]) -> dict[str, Any] | None:
