@@ -36,7 +36,7 @@ _CLOCK = re.compile(r"\d+:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)?")
 _YEAR_1910 = -1.9e9  # A spreadsheet writes a length of over a day as a date before this.
 
 
-class Kind(Enum):
+class CellKind(Enum):
     """What most of a column's cells are."""
 
     EMPTY = auto()
@@ -47,39 +47,39 @@ class Kind(Enum):
     LABELS = auto()
 
 
-def kind_of(table: Table, header: str, study: Study) -> Kind:
+def kind_of(table: Table, header: str, study: Study) -> CellKind:
     """Judge a column by a few cells from all over it."""
     if header not in table.cells:  # It stands for the files' names.
-        return Kind.LABELS
+        return CellKind.LABELS
     if table.cells[header].dtype.kind in "mM":
-        return Kind.DATES if table.cells[header].dtype.kind == "M" else Kind.LENGTHS
+        return CellKind.DATES if table.cells[header].dtype.kind == "M" else CellKind.LENGTHS
     text = table.sample(header)
     filled = text[~text.isin(OPEN_WORDS)]
     if filled.empty:
-        return Kind.LABELS if (text != "").any() else Kind.EMPTY
+        return CellKind.LABELS if (text != "").any() else CellKind.EMPTY
     cells = filled.iloc[:: max(1, len(filled) // _PROBED_CELLS)].tolist()
 
     def mostly(passes: list[bool]) -> bool:
         return bool(np.mean(passes) > _MOSTLY)
 
     if mostly([bool(_CLOCK.fullmatch(cell)) for cell in cells]):
-        return Kind.CLOCK
+        return CellKind.CLOCK
     if not mostly([any(map(str.isdigit, cell)) for cell in cells]):
-        return Kind.LABELS
+        return CellKind.LABELS
     if mostly([len(cell) >= 6 for cell in cells]):
         probe = replace(table, cells=pd.DataFrame({header: pd.array(cells, "string[pyarrow]")}))
         seconds = likeliest_moments(probe, [header], study.log)[header]
         if mostly(list(np.isfinite(seconds))):
-            return Kind.DATES if np.nanmedian(seconds) > _YEAR_1910 else _early_kind(seconds)
+            return CellKind.DATES if np.nanmedian(seconds) > _YEAR_1910 else _early_kind(seconds)
     if mostly([bool(_NUMBER.fullmatch(cell)) for cell in cells]):
-        return Kind.NUMBERS
+        return CellKind.NUMBERS
     is_length = [np.isfinite(cell_values.written_seconds(cell)) or cell == "0" for cell in cells]
-    return Kind.LENGTHS if mostly(is_length) else Kind.LABELS
+    return CellKind.LENGTHS if mostly(is_length) else CellKind.LABELS
 
 
-def _early_kind(seconds: Floats) -> Kind:
+def _early_kind(seconds: Floats) -> CellKind:
     """Tell lengths that a spreadsheet wrote as dates from the dates of a very old fleet."""
-    return Kind.LENGTHS if np.nanmax(seconds) < _YEAR_1910 else Kind.DATES
+    return CellKind.LENGTHS if np.nanmax(seconds) < _YEAR_1910 else CellKind.DATES
 
 
 class Profile:
@@ -118,10 +118,10 @@ class Profile:
     @cached_property
     def holds_names(self) -> bool:
         """Whether the cells are words or whole numbers, as the names of units and states are."""
-        if self.kind == Kind.NUMBERS:
+        if self.kind == CellKind.NUMBERS:
             return all(re.fullmatch(r"-?\d+([.,]0+)?", cell) for cell in self.values)
-        return self.kind == Kind.LABELS or (
-            self.kind == Kind.LENGTHS and all(" " not in cell for cell in self.values)
+        return self.kind == CellKind.LABELS or (
+            self.kind == CellKind.LENGTHS and all(" " not in cell for cell in self.values)
         )
 
     @cached_property
@@ -135,7 +135,7 @@ class Profile:
     @cached_property
     def counts_rows(self) -> bool:
         """Whether the cells merely number the rows."""
-        is_long = self.kind == Kind.NUMBERS and self.codes.size > 4
+        is_long = self.kind == CellKind.NUMBERS and self.codes.size > 4
         return is_long and bool((np.diff(self.numbers) == 1).mean() > 0.9)
 
     @cached_property
@@ -149,7 +149,7 @@ class Profile:
         if cells.dtype.kind == "m":
             return cells.dt.total_seconds().to_numpy(float)
         plain = self.numbers * SECONDS[unit or unit_of_numbers(self.header, self._study)]
-        if self.kind == Kind.NUMBERS:
+        if self.kind == CellKind.NUMBERS:
             return plain
         return np.where(np.isnan(plain), self._written_lengths, plain)
 
@@ -167,7 +167,7 @@ class Profile:
     @cached_property
     def is_flag(self) -> bool:
         """Whether the cells could say which rows ended."""
-        if len(self.values) > 6 or self.kind == Kind.EMPTY:
+        if len(self.values) > 6 or self.kind == CellKind.EMPTY:
             return False
         cells = pd.Series(self._coded[1])
         is_yes_or_no = cells.isin(cell_values.TRUE_WORDS | cell_values.FALSE_WORDS).all()
@@ -207,7 +207,7 @@ class Sample:
     @cached_property
     def dates(self) -> dict[str, Floats]:
         """The seconds of each column of dates. They share one order of day and month."""
-        headers = [column.header for column in self.columns if column.kind == Kind.DATES]
+        headers = [column.header for column in self.columns if column.kind == CellKind.DATES]
         return likeliest_moments(self.table, headers, self.study.log)
 
     def has_only_days(self, header: str) -> bool:
@@ -229,20 +229,20 @@ class Sample:
         """Tell whether the user says that no column has a role."""
         return getattr(self.study.log, role) == NO_COLUMN
 
-    def candidates(self, role: str, spoken_for_as: str | None = None) -> list["Candidate"]:
+    def candidates(self, role: str, spoken_for_as: str | None = None) -> list["RoleCandidate"]:
         """List the columns that the user leaves free for a role, with what their headers say."""
         if role in self.told:
-            return [Candidate(self[self.told[role][0]], TOLD, is_told=True)]
+            return [RoleCandidate(self[self.told[role][0]], TOLD, is_told=True)]
         if self.is_ruled_out(role):
             return []
         return [
-            Candidate(column, header_points(column.header, spoken_for_as or role))
+            RoleCandidate(column, header_points(column.header, spoken_for_as or role))
             for column in self.columns
             if not self.told_role(column.header)
         ]
 
 
-class Candidate(NamedTuple):
+class RoleCandidate(NamedTuple):
     """A column for a role. `points` is None where its header says nothing."""
 
     column: Profile
@@ -256,7 +256,7 @@ class Candidate(NamedTuple):
 
 def _together(table: Table, study: Study) -> Ints:
     """Choose the rows nearest in time to the middle of the log, or else some runs of rows."""
-    dated = [h for h in table.cells.columns if kind_of(table, h, study) == Kind.DATES]
+    dated = [h for h in table.cells.columns if kind_of(table, h, study) == CellKind.DATES]
     if dated:
         header = max(dated, key=lambda each: header_points(each, "start") or 0.0)
         order = np.argsort(likeliest_moments(table, [header], study.log)[header], kind="stable")

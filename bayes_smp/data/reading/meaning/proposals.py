@@ -16,8 +16,7 @@ import pandas as pd
 from bayes_smp._shared.arrays import Bools, Ints
 from bayes_smp.data.reading.dates import DAY
 from bayes_smp.data.reading.headers import has_word, is_usual_name, names_the_state_left
-from bayes_smp.data.reading.meaning import evidence
-from bayes_smp.data.reading.meaning.evidence import Successive, rarity, share
+from bayes_smp.data.reading.meaning import value_scores
 from bayes_smp.data.reading.meaning.header_priors import (
     OF_A_BIRTH,
     OF_OUTAGES,
@@ -39,6 +38,7 @@ from bayes_smp.data.reading.meaning.role_options import (
     unit_options,
 )
 from bayes_smp.data.reading.meaning.timings import Form, Timing, timings_of
+from bayes_smp.data.reading.meaning.value_scores import Successive, rarity, share
 from bayes_smp.data.reading.tables import FILE_COLUMN
 
 MOMENTS = "moments"  # changes, samples or inspections, which the pace of all the rows tells apart
@@ -179,7 +179,7 @@ class LongTable:
                 is_too_coarse or self.reading.layout == "durations"
             ):
                 layout = "durations"
-                fit = evidence.alternation(
+                fit = value_scores.alternation(
                     parts.unit.codes_or(0 * state.codes_or()), state.codes_or()
                 )
             besides = neighbour_options(self.sample, state, rows.order, parts.unit, ("next_state",))
@@ -317,10 +317,10 @@ class LongTable:
                 continue
             units = unit.codes_or(np.zeros(len(self.sample), int))
             order = np.argsort(units, kind="stable")
-            changing = evidence.alternation(units, state.codes_or())
+            changing = value_scores.alternation(units, state.codes_or())
             in_sequence = changing + self._points_as_lengths(timing) - 3 * has_a_clock
             if unit.points <= 0:  # Only their alternation shows that the rows are one history.
-                in_sequence -= 6 * share(evidence.repeats(units, state.codes_or()))
+                in_sequence -= 6 * share(value_scores.repeats(units, state.codes_or()))
             besides = neighbour_options(self.sample, state, order, unit, ("next_state",))
             for beside, ending, count in product(besides, self.endings, self.counts):
                 parts = _Parts(self._with_age(timing), unit, (state, beside, ending, count))
@@ -341,7 +341,7 @@ class LongTable:
             return 0.0
         one_unit = np.zeros(len(self.sample), int)
         lengths = timing.end - timing.start
-        return min(evidence.as_lengths(unit.codes_or(one_unit), lengths) for unit in self.units)
+        return min(value_scores.as_lengths(unit.codes_or(one_unit), lengths) for unit in self.units)
 
     def _with_age(self, timing: Timing) -> Timing:
         """Beside a named age at entry, a bare 'time' is the age at exit."""
@@ -371,7 +371,7 @@ class LongTable:
             codes = unit.codes_or(np.zeros(len(self.sample), int))
             rows = len(self.sample)
             points = 4.5 * rows / (rows + 6) if ending.headers else -3.0
-            points -= max(evidence.alternation(codes, went_on.astype(int)), 0.0) * (
+            points -= max(value_scores.alternation(codes, went_on.astype(int)), 0.0) * (
                 not unit.headers
             )
             if timing.form != Form.LENGTH:

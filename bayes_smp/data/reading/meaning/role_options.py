@@ -11,7 +11,7 @@ from bayes_smp._shared.spelling import listed
 from bayes_smp.data.reading import cell_values, limits
 from bayes_smp.data.reading.headers import has_word, is_usual_name, names_the_state_left, plain
 from bayes_smp.data.reading.lifetimes import NO_MODE
-from bayes_smp.data.reading.meaning import evidence
+from bayes_smp.data.reading.meaning import value_scores
 from bayes_smp.data.reading.meaning.header_priors import (
     FIXED_SITES,
     PLACE,
@@ -20,7 +20,7 @@ from bayes_smp.data.reading.meaning.header_priors import (
     header_points,
     says_up,
 )
-from bayes_smp.data.reading.meaning.profiles import Candidate, Kind, Profile, Sample
+from bayes_smp.data.reading.meaning.profiles import CellKind, Profile, RoleCandidate, Sample
 from bayes_smp.data.reading.roles import CENSORED_WORDS, is_in_words
 from bayes_smp.data.reading.tables import FILE_COLUMN
 
@@ -87,17 +87,17 @@ def unit_options(sample: Sample) -> list[Option]:
     return _for_the_fleet(found, sample.study.log.units)
 
 
-def _points_as_units(each: Candidate) -> float:
+def _points_as_units(each: RoleCandidate) -> float:
     """Return what the header says, or else what web addresses do, which can only name things."""
     are_addresses = all("://" in value for value in each.column.values)
     return each.points_or(2.5 if are_addresses else _UNSPOKEN_UNIT)
 
 
-def _could_name_units(each: Candidate, rows: int) -> bool:
+def _could_name_units(each: RoleCandidate, rows: int) -> bool:
     column = each.column
     points = each.points_or(_UNSPOKEN_UNIT)
     if points >= PLACE:
-        return column.kind != Kind.EMPTY
+        return column.kind != CellKind.EMPTY
     if not column.holds_names or column.is_blank.mean() > 0.2 or column.counts_rows:
         return False
     # A value of its own on every row is a ticket's number, unless the header names a thing.
@@ -164,7 +164,7 @@ def state_options(sample: Sample) -> list[Option]:
     found = []
     for each in sample.candidates("state"):
         column = each.column
-        is_a_quantity = column.kind == Kind.NUMBERS and not column.counts_rows
+        is_a_quantity = column.kind == CellKind.NUMBERS and not column.counts_rows
         if threshold is None and _could_be_states(each, len(sample)):
             found.append(_option("state", [column], _points_as_states(each, sample)))
         elif is_a_quantity and (threshold is not None or has_word(column.header, _OF_A_MEASURE)):
@@ -180,20 +180,20 @@ def state_options(sample: Sample) -> list[Option]:
     return found
 
 
-def _could_be_states(each: Candidate, rows: int) -> bool:
+def _could_be_states(each: RoleCandidate, rows: int) -> bool:
     column = each.column
     if each.points_or(0) >= 5:
-        return column.kind not in (Kind.EMPTY, Kind.DATES)
+        return column.kind not in (CellKind.EMPTY, CellKind.DATES)
     most = min(limits.MOST_STATES, max(3, 0.7 * rows))
     least = 1 if each.points_or(0) > 0 or names_the_state_left(column.header) else 2
     has_blanks = column.is_blank.mean() > (0.5 if each.points_or(0) >= 2 else 0.05)
     return column.holds_names and not has_blanks and least <= len(column.values) <= most
 
 
-def _points_as_states(each: Candidate, sample: Sample) -> float:
+def _points_as_states(each: RoleCandidate, sample: Sample) -> float:
     """Add to the header's points what the names of the states say."""
     column = each.column
-    points = each.points_or(-1.0 if column.kind == Kind.NUMBERS else 0.0)
+    points = each.points_or(-1.0 if column.kind == CellKind.NUMBERS else 0.0)
     if names_the_state_left(column.header):
         points = 6.0
     if len(column.values) > limits.MOST_STATES:
@@ -228,19 +228,19 @@ def neighbour_options(
             continue
         for each in sample.candidates(role):
             column = each.column
-            if column is own or column.kind not in (Kind.LABELS, Kind.NUMBERS):
+            if column is own or column.kind not in (CellKind.LABELS, CellKind.NUMBERS):
                 continue
             points = _points_as_a_neighbour(each, own, role)
             if points is None:
                 continue
             by_time = order if role == "next_state" else order[::-1]
-            announces = evidence.announcement(by_time, units, own.cells, column.cells)
+            announces = value_scores.announcement(by_time, units, own.cells, column.cells)
             if points > 0 or announces > 2:
                 found.append(_option(role, [column], points + min(max(announces, 0.0), 4.0)))
     return found
 
 
-def _points_as_a_neighbour(each: Candidate, state: Profile, role: str) -> float | None:
+def _points_as_a_neighbour(each: RoleCandidate, state: Profile, role: str) -> float | None:
     """Return what a header says, if the column could hold the same states at all."""
     column = each.column
     values = set(map(cell_values.key, column.values)) if len(column.values) <= 100 else set()
@@ -288,7 +288,9 @@ def ending_options(sample: Sample) -> list[Option]:
             went_on = _has_no_mode(column)
             says_so = bool(column.values & CENSORED_WORDS)
             if went_on.any() and not went_on.all() and (each.points or says_so):
-                points = each.points_or(0.0) + 2.5 * says_so - 2.5 * (column.kind == Kind.NUMBERS)
+                points = (
+                    each.points_or(0.0) + 2.5 * says_so - 2.5 * (column.kind == CellKind.NUMBERS)
+                )
                 found.append(_option("mode", [column], points)._replace(codes=went_on.astype(int)))
     return [NOTHING, *_likeliest(found, 3)]
 

@@ -23,7 +23,7 @@ from bayes_smp.data.reading.headers import (
     unit_of_numbers,
 )
 from bayes_smp.data.reading.meaning.header_priors import header_points
-from bayes_smp.data.reading.meaning.profiles import Candidate, Kind, Profile, Sample
+from bayes_smp.data.reading.meaning.profiles import CellKind, Profile, RoleCandidate, Sample
 from bayes_smp.data.reading.roles import ROLES, holds_time_units
 from bayes_smp.data.reading.times import EXCEL_RANGE
 
@@ -149,7 +149,7 @@ def _moments(sample: Sample, role: str, date_role: str) -> list[_Moments]:
         found += [moments for moments in beside if moments and _is_time_of_day(each)]
         if date_role in sample.told and _is_time_of_day(each):
             continue
-        if each.column.kind == Kind.DATES:
+        if each.column.kind == CellKind.DATES:
             points = max(each.points_or(1.0), header_points(header, date_role) or -np.inf)
             only_days = sample.has_only_days(header)
             found.append(_Moments({role: header}, points, sample.dates[header], True, only_days))
@@ -169,7 +169,9 @@ def _moments(sample: Sample, role: str, date_role: str) -> list[_Moments]:
 
 
 def _are_serials(column: Profile) -> bool:
-    return column.kind == Kind.NUMBERS and has_word(column.header, "date") and column.as_clock[1]
+    return (
+        column.kind == CellKind.NUMBERS and has_word(column.header, "date") and column.as_clock[1]
+    )
 
 
 def _holds_codes(column: Profile) -> bool:
@@ -177,33 +179,35 @@ def _holds_codes(column: Profile) -> bool:
     return len(column.values) <= min(9, column.codes.size / 3)
 
 
-def _could_be_a_clock(each: Candidate, role: str) -> bool:
+def _could_be_a_clock(each: RoleCandidate, role: str) -> bool:
     column = each.column
-    if each.is_told or (column.kind == Kind.EMPTY and role == "end" and each.points_or(0) > _USUAL):
+    if each.is_told or (
+        column.kind == CellKind.EMPTY and role == "end" and each.points_or(0) > _USUAL
+    ):
         return True
     is_usual = each.points_or(0) >= _USUAL
-    if column.kind == Kind.NUMBERS:
+    if column.kind == CellKind.NUMBERS:
         return is_usual or not (_holds_codes(column) or column.counts_rows or column.is_flag)
     has_digits = any(char.isdigit() for cell in list(column.values)[:50] for char in cell)
     return is_usual and has_digits
 
 
-def _is_time_of_day(each: Candidate) -> bool:
+def _is_time_of_day(each: RoleCandidate) -> bool:
     """Tell whether cells are like 14:30, or are numbers under a header such as 'Time'."""
     column = each.column
-    if column.kind != Kind.NUMBERS:
-        return column.kind == Kind.CLOCK
+    if column.kind != CellKind.NUMBERS:
+        return column.kind == CellKind.CLOCK
     return each.points_or(0) >= _USUAL and bool(np.nanmax(column.numbers, initial=0) <= 2400)
 
 
 def _beside_a_date(
-    time: Candidate, day: Candidate | None, role: str, date_role: str, sample: Sample
+    time: RoleCandidate, day: RoleCandidate | None, role: str, date_role: str, sample: Sample
 ) -> _Moments | None:
     """Join a time of day to a date. An end without one is on the day of its start, or the next."""
     if not _is_time_of_day(time) or (day and day.column is time.column):
         return None
     of_day = seconds_of_day(sample.table, time.column.header)
-    if time.column.kind == Kind.NUMBERS and np.isnan(of_day).any():
+    if time.column.kind == CellKind.NUMBERS and np.isnan(of_day).any():
         numbers = time.column.numbers
         as_written = numbers if np.nanmax(numbers, initial=0) > 24 else np.round(100 * numbers)
         of_day = as_written // 100 * 3600 + as_written % 100 * 60
@@ -221,16 +225,19 @@ def _beside_a_date(
 
 def _lengths(sample: Sample) -> list[_Lengths]:
     """List the columns that could be each row's length."""
-    unspoken = {Kind.NUMBERS: -1.0, Kind.CLOCK: 1.0, Kind.LENGTHS: 3.0}
+    unspoken = {CellKind.NUMBERS: -1.0, CellKind.CLOCK: 1.0, CellKind.LENGTHS: 3.0}
     has_units = any(
         holds_time_units(sample.table, column.header)
         for column in sample.columns[:40]
-        if column.kind == Kind.LABELS
+        if column.kind == CellKind.LABELS
     )
     found = []
     for each in sample.candidates("duration"):
         column = each.column
-        is_usual = each.points_or(0) >= _USUAL and column.kind not in (Kind.EMPTY, Kind.DATES)
+        is_usual = each.points_or(0) >= _USUAL and column.kind not in (
+            CellKind.EMPTY,
+            CellKind.DATES,
+        )
         is_possible = column.kind in unspoken and not (column.is_flag and each.points is None)
         if not (each.is_told or is_usual or (is_possible and not column.counts_rows)):
             continue
@@ -250,7 +257,7 @@ def _lengths(sample: Sample) -> list[_Lengths]:
         unit = _unit_of(column, sample)
         if unit and unit != unit_of_numbers(column.header, sample.study):
             settings["input_unit"] = unit
-        is_plain = column.kind == Kind.NUMBERS
+        is_plain = column.kind == CellKind.NUMBERS
         has_unit = bool(unit or has_units or not is_plain)
         found.append(_Lengths(column, settings, points, seconds, has_unit))
     return _best(found)
@@ -275,7 +282,7 @@ def _lesser_parts(column: Profile, sample: Sample) -> list[Profile]:
     return [
         other
         for other in sample.columns
-        if other.kind == Kind.NUMBERS
+        if other.kind == CellKind.NUMBERS
         and SECONDS.get(header_unit(other.header) or "", np.inf) < SECONDS[unit]
         and stem(other.header) == stem(column.header)
         and other.header.casefold() not in ("hour", "minute")  # These are parts of a moment.
@@ -387,7 +394,7 @@ def _beside_a_moment(
 
 def _are_times_of_those_days(at: _Moments, length: _Lengths) -> bool:
     """Tell whether cells such as 14:30 run in order through each day, as lengths would not."""
-    if not (at.has_only_days and length.column.kind == Kind.CLOCK):
+    if not (at.has_only_days and length.column.kind == CellKind.CLOCK):
         return False
     steps = np.sign(np.diff(length.seconds))[np.diff(at.seconds) == 0]
     steps = steps[steps != 0]

@@ -15,7 +15,7 @@ from bayes_smp.data.reading import limits
 from bayes_smp.data.reading.dates import OPEN_WORDS
 from bayes_smp.data.reading.headers import is_usual_name, plain
 from bayes_smp.data.reading.meaning.header_priors import TOLD, header_points
-from bayes_smp.data.reading.meaning.profiles import Kind, Profile, Sample
+from bayes_smp.data.reading.meaning.profiles import CellKind, Profile, Sample
 from bayes_smp.data.reading.meaning.proposals import MOMENTS, LongTable, Proposal
 from bayes_smp.data.reading.meaning.timings import Form, Timing
 from bayes_smp.data.reading.wide_tables import (
@@ -53,7 +53,7 @@ def totals(table: LongTable) -> Iterator[Proposal]:
     numbers = {
         column.header: column.numbers
         for column in sample.columns
-        if column.kind == Kind.NUMBERS
+        if column.kind == CellKind.NUMBERS
         and not is_usual_name(column.header, "unit")
         and not re.fullmatch(_PERIOD_NAME, plain(column.header))
         and column is not period
@@ -200,11 +200,11 @@ def _are_units(columns: list[Profile], timing: Timing) -> bool:
     has_a_role = any(is_usual_name(column.header, role) for column in columns for role in roles)
     if len(columns) < 2 or has_a_role or pd.Series(timing.start).duplicated().mean() > 0.1:
         return False
-    filled = [column for column in columns if column.kind != Kind.EMPTY]
+    filled = [column for column in columns if column.kind != CellKind.EMPTY]
     if all(column.is_flag for column in filled):
         marks = [~column.went_on("ended") for column in filled]
         return (np.sum(marks, axis=0) == 1).mean() <= 0.7  # or they mark the states of one unit
-    if all(column.kind == Kind.NUMBERS for column in filled):
+    if all(column.kind == CellKind.NUMBERS for column in filled):
         return len(columns) >= _MANY_COLUMNS or _are_named_alike([c.header for c in columns])
     names = [column.values - set(OPEN_WORDS) for column in filled]
     holders = pd.Series([name for own in names for name in own]).value_counts()
@@ -230,9 +230,11 @@ def streams(table: LongTable) -> Iterator[Proposal]:
     told = sample.study.log
     if len(sample.columns) > 6 or "state" in sample.told or told.up_state:
         return
-    labels = [c for c in sample.columns if c.kind == Kind.LABELS and len(c.values) <= _MOST_ITEMS]
+    labels = [
+        c for c in sample.columns if c.kind == CellKind.LABELS and len(c.values) <= _MOST_ITEMS
+    ]
     for value in sample.columns:
-        if value.kind not in (Kind.LABELS, Kind.NUMBERS):
+        if value.kind not in (CellKind.LABELS, CellKind.NUMBERS):
             continue
         is_number = np.isfinite(value.numbers)
         if is_number.all() or not is_number.any():
