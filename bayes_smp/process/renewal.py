@@ -135,13 +135,13 @@ def _cell_survival(law: Mixture, step: float, cells: int, elapsed: float) -> Flo
     return -np.diff(law.excess(edges), axis=1) / step
 
 
-__all__ = ["NEVER", "Course", "Start", "require_possible", "solve", "stopped"]
+__all__ = ["NEVER", "Solution", "Start", "require_possible", "solve", "stopped"]
 
 _SPAN = 8  # one lattice serves times within this factor of its horizon
 _CHUNK_VALUES = 1_000_000  # about how many entries of the kernel a thread holds at once
 
 
-class Course(NamedTuple):
+class Solution(NamedTuple):
     """The state probabilities over time, as arrays of shape (draws, times, states)."""
 
     at: Floats  # the chance of being in the state at that time
@@ -158,7 +158,7 @@ def stopped(process: Process, target: Bools) -> Process:
     return Process(process.states, process.jumps * ~target[:, None], laws)
 
 
-def solve(process: Process, start: Start, times: Floats, cores: int | None = None) -> Course:
+def solve(process: Process, start: Start, times: Floats, cores: int | None = None) -> Solution:
     """Solve the Markov renewal equation for every draw, at these times after the start."""
     process.require_shapes()
     require_possible(process, start)
@@ -174,7 +174,7 @@ def solve(process: Process, start: Start, times: Floats, cores: int | None = Non
         unsolved = unsolved & ~group
         worst_error = max(worst_error, error)
     at, average = solution.clip(0, 1)
-    return Course(at, average, worst_error)
+    return Solution(at, average, worst_error)
 
 
 def require_possible(process: Process, start: Start) -> None:

@@ -92,7 +92,7 @@ class Curves:
         """An evenly thinned part of the draws."""
         return self.posterior.process.thinned(CURVE_DRAWS)
 
-    def _solve(self, process: Process, chances: Floats) -> renewal.Course:
+    def _solve(self, process: Process, chances: Floats) -> renewal.Solution:
         start = renewal.Start(chances, self.elapsed)
         cores = self.posterior.study.sampling.cores
         course = renewal.solve(process, start, self.times, cores=cores)
@@ -104,7 +104,7 @@ class Curves:
             self.on_caution(Caution("coarse-solution", message))
         return course
 
-    def states(self, among: Bools | None = None) -> renewal.Course:
+    def states(self, among: Bools | None = None) -> renewal.Solution:
         """Return the chance of each state. With no start, one is chosen `among` these states."""
         return self._solve(self.process, start_chances(self.posterior, self.start, among))
 
@@ -112,7 +112,7 @@ class Curves:
         """Summarise draws of one curve."""
         return self.posterior.summariser.table(draws, pd.Index(self.times, name="time"))
 
-    def state_table(self, course: renewal.Course) -> pd.DataFrame:
+    def state_table(self, course: renewal.Solution) -> pd.DataFrame:
         """Summarise the curve of every state."""
         pairs = [self.times, self.process.states]
         labels = pd.MultiIndex.from_product(pairs, names=["time", "state"])

@@ -33,7 +33,7 @@ def fit_brief(content: Content) -> Iterator[Block]:
     elif has_long_run:
         yield f"No index was asked for. Name the ready states with {option('ready', ['A', 'B'])}."
     if coming := coming_period(content):
-        yield coming
+        yield " ".join([coming, *period_blocks.earlier_forecast_sentence(content)])
     if len(content["indices"]) > 1 and has_long_run:
         yield index_blocks.index_grid(content)
     yield _state_grid(content, name if has_long_run else None)

@@ -97,7 +97,7 @@ def test_a_failed_candidate_is_flagged_and_the_rest_are_ranked(cli, write, monke
     ) is None
     assert sorted(row["rank"] for row in content["states"]["up"]["loo"] if row["rank"]) == [1, 2]
     assert "candidate-failed" in [warning["code"] for warning in content["warnings"]]
-    assert "Failed: PSIS-LOO failed" in cli(*arguments).out
+    assert "Failed: PSIS-LOO failed" in cli(*arguments, "--details").out
 
 
 def test_the_verdict_can_be_that_the_data_cannot_tell():

@@ -54,7 +54,9 @@ def test_the_step_is_sharp_and_the_choice_is_said(result):
 def test_the_flag_forces_the_choice_either_way(cli, write, log):
     path = write(log.iloc[:200].to_csv(index=False))
     quick = ["--time-unit", "d", "--draws", "100", "--no-report"]
-    assert "A schedule ends stays in 'Up'" in " ".join(cli("fit", path, *quick).out.split())
+    assert "A schedule ends stays in 'Up'" in " ".join(
+        cli("fit", path, *quick, "--details").out.split()
+    )
     one_law = cli("fit", path, *quick, "--by-destination", "none", "--json").json
     assert "destinations" not in one_law["states"]["Up"]
     forced = cli("fit", path, *quick, "--by-destination", "Repair", "--json").json

@@ -75,7 +75,7 @@ def test_every_command_gives_each_study_its_published_shares(cli, command, study
         assert share_in(content, command, study) == pytest.approx(
             sum(expected.values()), abs=tolerance
         )
-    run = cli(command, study)
+    run = cli(command, study, "--details")
     assert run.status == 0
     for state in read_study(BUNDLED / f"{study}.toml").states:
         assert state in run.out

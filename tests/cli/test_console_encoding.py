@@ -40,7 +40,9 @@ def test_commands_print_in_any_encoding(redirected, encoding, command, expected)
 
 
 def test_a_fit_keeps_its_warnings_and_the_letters_that_the_code_page_has(redirected):
-    out, err = redirected("cp1250", "fit", "log.csv", "--ready", "Sprawność", "--no-report")
+    out, err = redirected(
+        "cp1250", "fit", "log.csv", "--ready", "Sprawność", "--no-report", "--details"
+    )
     assert "Sprawność" in out.decode("cp1250")
     assert b"few-visits" in err
     assert rb"\u4fee\u7406" in err

@@ -33,7 +33,8 @@ def test_an_unseen_state_has_exactly_its_stated_prior():
     assert_mean(mean < 240, 0.99)
     jump = posterior["jump_probability"].sel(transition="up → overhaul").to_numpy().ravel()
     assert stats.kstest(jump, stats.beta(2, 18 + 30).cdf).pvalue > 1e-3
-    assert {("few-visits", "overhaul"), ("prior-driven", "overhaul")} <= codes(result.to_dict())
+    assert ("few-visits", "overhaul") in codes(result.to_dict())
+    assert ("prior-driven", "overhaul") not in codes(result.to_dict())
 
 
 @pytest.mark.parametrize("visits", [1, 2])

@@ -152,10 +152,10 @@ def test_the_commands_agree_with_python(dated, cli):
         == dated.next_period("month", None, 0.95).chance.item()
     )
     assert len(coming["by_unit"]) == UNITS
-    assert "In 2025-11 alone" in cli("forecast", "saved", "--period", "month").out
+    assert "In 2025-11 alone" in cli("forecast", "saved", "--period", "month", "--details").out
     periods = cli("history", "saved", "--period", "quarter", "--json").json["periods"]
     assert [row["observed"] for row in periods] == list(dated.by_period("quarter")["observed"])
-    assert "worse than chance" in cli("history", "saved").out
+    assert "worse than chance" in cli("history", "saved", "--details").out
 
 
 def test_outages_that_take_no_time_cost_none(dated):

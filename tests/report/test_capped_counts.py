@@ -21,7 +21,7 @@ def three_kinds():
 
 def test_the_fit_says_so_everywhere_and_the_cure_works(cli, three_kinds, tmp_path):
     three_kinds.to_csv("log.csv", index=False)
-    run = cli("fit", "log.csv", "--ready", "up", "--max-components", 2, "--out", "out")
+    run = cli("fit", "log.csv", "--ready", "up", "--max-components", 2, "--out", "out", "--details")
     for shown in (run.out, (tmp_path / "out" / "report.html").read_text(encoding="utf-8")):
         assert "2 or more (100%)" in shown
         assert "--max-components 4" in " ".join(shown.split())
@@ -48,7 +48,9 @@ def test_a_states_own_cap_is_raised_in_its_own_place(three_kinds):
 
 def test_a_comparison_says_so(cli, three_kinds):
     three_kinds.to_csv("log.csv", index=False)
-    run = cli("compare", "log.csv", "--only", "down", "--max-components", 2, "--draws", 250)
+    run = cli(
+        "compare", "log.csv", "--only", "down", "--max-components", 2, "--draws", 250, "--details"
+    )
     shown = " ".join(run.out.split())
     assert "The data favour 2 or more components" in shown
     assert "--max-components 4" in shown

@@ -36,7 +36,7 @@ def test_warnings_of_one_kind_are_merged_under_the_weightiest():
 @pytest.mark.slow
 def test_states_that_hardly_matter_get_one_line_and_the_json_keeps_all(cli):
     file = ROOT / "tests" / "fixtures" / "cases" / "rare-codes.csv"
-    run = cli("fit", file, "--ready", "Run", "--json", "--no-report")
+    run = cli("fit", file, "--ready", "Run", "--json", "--no-report", "--details")
     rare = [name for name, state in run.json["states"].items() if state["observed_share"] < 1e-5]
     assert len(rare) == 10
     assert {warning["state"] for warning in run.json["warnings"]} >= set(rare)

@@ -428,7 +428,8 @@ class LongTable:
             is_coarse = ages.size <= len(self.sample) / 2 or bool(count.headers)
             flags = [e for e in self.endings if e.codes is not None and (e.codes == is_open).all()]
             points = 4.0 * is_coarse + 3 * bool(is_open.any()) - 3
-            points += max((flag.points for flag in flags), default=0.0)
+            has_states = any(state.points >= _SURE_STATES for state in self.states)
+            points += max((flag.points for flag in flags), default=-8.0 * has_states)
             between = [timing.settings["start"], timing.settings["end"]]
             proposal = parts.proposal("checks", points, layout="lives", between=between)
             del proposal.settings["start"], proposal.settings["end"]

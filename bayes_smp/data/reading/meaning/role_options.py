@@ -27,6 +27,7 @@ from bayes_smp.data.reading.tables import FILE_COLUMN
 _MOST_UNITS = 9  # columns that are tried as the unit
 _MOST_STATES = 4
 _UNSPOKEN_UNIT = -2.5  # A column must earn its place as the unit.
+_PLAIN_UNIT = 4.0
 _OF_A_MEASURE = "power kw mw output speed rpm current flow available load value"
 
 
@@ -89,6 +90,8 @@ def unit_options(sample: Sample) -> list[Option]:
 
 def _points_as_units(each: RoleCandidate) -> float:
     """Return what the header says, or else what web addresses do, which can only name things."""
+    if each.column.header == "unit":  # The manual gives this name to the plainest log's units.
+        return each.points_or(0.0) + _PLAIN_UNIT
     are_addresses = all("://" in value for value in each.column.values)
     return each.points_or(2.5 if are_addresses else _UNSPOKEN_UNIT)
 
