@@ -62,7 +62,7 @@ def test_the_prior_gives_no_share_to_a_state_that_is_never_entered():
 @pytest.mark.slow
 def test_each_index_is_given_with_and_without_the_stated_priors():
     log = up_down_log(8)
-    plain = smp.fit(log, ready="up").summary().loc["readiness", "median"]
+    plain = smp.fit(log, ready="up").to_dict()["indices"]["readiness"]["median"]
     stated = smp.fit(log, ready="up", prior={"down": "about 4 h, at most 5 h"})
     effect = stated.prior_effect().loc["readiness"]
     assert effect["without_median"] == pytest.approx(plain, abs=0.01)

@@ -32,9 +32,9 @@ def screen(cli, monkeypatch):
     [
         ("fit police-car --no-report", "readiness is", 30),
         ("fit bus-depot --no-report", "met the target", 30),
-        ("compare police-car --max-components 4 --draws 200", "components", 25),
+        ("compare police-car --max-components 4 --draws 200", "more than one kind", 25),
         ("units DEPOT", "Bus ", 30),
-        ("history DEPOT", "2026-02", 30),
+        ("history DEPOT", "no clear lasting change", 30),
         ("forecast DEPOT", "chance that it meets the target", 30),
         ("plan size DEPOT --need 20", "20 ready", 30),
         ("plan interval DEPOT --planned 1 --failure 5", "Run to failure", 30),
@@ -50,7 +50,7 @@ def test_the_answer_is_in_the_first_five_lines_of_one_screen(screen, depot, comm
 def test_the_escalators_fit_one_screen(screen, shared_data):
     flags = ["--ready", "ON", "--target", 0.93, "--timezone", "America/New_York", "--draws", 100]
     lines = screen("fit", shared_data / "escalators.csv", *flags, "--no-report")
-    assert "92.9%. That missed the target" in " ".join(" ".join(lines[:5]).split())
+    assert "That missed the target of 93%" in " ".join(" ".join(lines[:5]).split())
     assert len(lines) <= 30
 
 

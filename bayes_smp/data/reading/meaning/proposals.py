@@ -127,8 +127,16 @@ class LongTable:
         asks_for_a_clock = told.keys() & {"start", "date", "end"} or self.reading.window
         if "duration" not in told or asks_for_a_clock or self.reading.layout == "intervals":
             return False
-        has_states = any(state.points >= _SURE_STATES for state in self.states)
-        return bool(unclocked) and (has_states or any(e.points > 0 for e in self.endings))
+        return bool(unclocked) and (self._has_states or any(e.points > 0 for e in self.endings))
+
+    @property
+    def _has_states(self) -> bool:
+        return any(state.points >= _SURE_STATES for state in self.states)
+
+    @property
+    def _without_the_states(self) -> float:
+        """The points of a reading as lives that leaves a plain column of states unused."""
+        return -6.0 * self._has_states
 
     def _of_form(self, *forms: Form) -> list[Timing]:
         return [timing for timing in self.timings if timing.form in forms]
@@ -370,7 +378,7 @@ class LongTable:
             went_on = ending.codes_or(np.zeros(len(self.sample), int)).astype(bool)
             codes = unit.codes_or(np.zeros(len(self.sample), int))
             rows = len(self.sample)
-            points = 4.5 * rows / (rows + 6) if ending.headers else -3.0
+            points = 4.5 * rows / (rows + 6) if ending.headers else self._without_the_states - 3.0
             points -= max(value_scores.alternation(codes, went_on.astype(int)), 0.0) * (
                 not unit.headers
             )
@@ -428,8 +436,7 @@ class LongTable:
             is_coarse = ages.size <= len(self.sample) / 2 or bool(count.headers)
             flags = [e for e in self.endings if e.codes is not None and (e.codes == is_open).all()]
             points = 4.0 * is_coarse + 3 * bool(is_open.any()) - 3
-            has_states = any(state.points >= _SURE_STATES for state in self.states)
-            points += max((flag.points for flag in flags), default=-8.0 * has_states)
+            points += max((flag.points for flag in flags), default=self._without_the_states)
             between = [timing.settings["start"], timing.settings["end"]]
             proposal = parts.proposal("checks", points, layout="lives", between=between)
             del proposal.settings["start"], proposal.settings["end"]
