@@ -78,7 +78,8 @@ def with_cures_tried(log: Log, study: Study, read_with: Callable[[Settings], Log
 def _with_outcome(caution: Caution, before: _Verdict, after: _Verdict) -> Caution:
     outcome = f"Tried: {after.period} would be {after.achieved:.2%}"
     if after.period == before.period:
-        outcome += f", not {before.achieved:.2%}"
+        was = f"{before.achieved:.2%}"
+        outcome += ", as it is now" if outcome.endswith(f" {was}") else f", not {was}"
     if after.met is not None:
         still = "still" if after.met == before.met else "now"
         outcome += f", and {still} {'meet' if after.met else 'miss'} the target"

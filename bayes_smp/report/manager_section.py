@@ -89,7 +89,7 @@ def _why(last: Content, causes: Sequence[Content], source: PageSource) -> str:
     hours = period_blocks.unit_hours(lost, source.content["time_unit"])
     sentences = [
         f"Of the {hours} that were lost, {largest['time'] / lost:.0%} went to "
-        f"{_short(source.full_name(largest['state']))}."
+        f"{_short(source.full_name(largest['state']))!r}."
     ]
     if before := last["before"]:
         fell = last["achieved"] < before["achieved"]
@@ -97,7 +97,7 @@ def _why(last: Content, causes: Sequence[Content], source: PageSource) -> str:
         sentences.append(
             f"The figure {'fell' if fell else 'rose'} from "
             f"{text.percent_beside(before['achieved'], last['target'])} in {before['period']}, "
-            f"chiefly because {_short(source.full_name(most['state']))} took "
+            f"chiefly because {_short(source.full_name(most['state']))!r} took "
             f"{100 * abs(most['change']):.2g} points {'more' if fell else 'less'}."
         )
     for period in filter(None, (last, before)):
@@ -134,9 +134,9 @@ def _steps(source: PageSource, index: str) -> Iterator[str]:
     planned = set(states[planned_states(source.posterior)])
     for row in records(gains[gains["median"] > 0].head(2)):
         name = _short(source.full_name(row["state"]))
-        subject = f"the planned works of {name}" if row["state"] in planned else name
+        kind = "planned works" if row["state"] in planned else "outages"
         gain = f"{100 * row['median']:.2g} points"
-        yield f"Shorten {subject}: a tenth less time there gains about {gain}."
+        yield f"Shorten the {name!r} {kind}: a tenth less time there gains about {gain}."
     with suppress(DoesNotApply, TooManyPeriods):
         yield from _units_to_cure(source.result.unit_records(), source.content["time_unit"])
 

@@ -136,7 +136,11 @@ def test_the_managers_part_prints_on_one_page_and_names_no_flag(depot, tmp_path)
     assert printed_pages(folder, hidden="#manager ~ *, footer") == 1
     assert printed_pages(folder, hidden="footer") > 1
     managers_part = look(folder, DESKTOP)["text"].partition("For the engineer")[0]
-    for words in ("The target of 90% was met", "went to Waiting for parts", "Shorten Waiting"):
+    for words in (
+        "The target of 90% was met",
+        "went to 'Waiting for parts'",
+        "Shorten the 'Wait",
+    ):
         assert words in managers_part
     assert "--" not in managers_part
 
