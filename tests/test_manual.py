@@ -52,11 +52,11 @@ def test_examples_run(page, cli):
 @pytest.mark.slow
 def test_the_readme_shows_real_output(police_car):
     shown = re.search(
-        r"readiness .* ([\d.]+)% +([\d.]+) to ([\d.]+)% +([\d.]+)%", text("README.md")
+        r"readiness is ([\d.]+)% \(95% interval ([\d.]+) to ([\d.]+)%", text("README.md")
     ).groups()
     index = police_car.to_dict()["indices"]["readiness"]
     # Its seed differs, and the lower limit has a Monte Carlo error of about 0.4 points in each.
-    found = [100 * index[key] for key in ("median", "lower", "upper", "observed")]
+    found = [100 * index[key] for key in ("median", "lower", "upper")]
     assert list(map(float, shown)) == pytest.approx(found, abs=2)
     assert any(caution.message in text("README.md") for caution in police_car.warnings)
 
