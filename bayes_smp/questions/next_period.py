@@ -349,6 +349,10 @@ class ComingPeriod:
             )
         else:
             message += ". They end on time: add past bookings to show how far they overrun."
+        message += (
+            " Allow more than the interval: with bookings, a real fleet fell outside its 95% "
+            "interval in about one period of four."
+        )
         return Caution("booked", message, effect=0.0)
 
     def _may_be_over(self, log: Log) -> Iterator[Caution]:
