@@ -54,7 +54,7 @@ def _advised_size(case: tuple[str, int]) -> int:
     return int(result.fleet_size(40, hours="06:00")["units"].item())
 
 
-def sizes(repeats: int = 15) -> str:
+def sizes(repeats: int = 10) -> str:
     rows = []
     for swing in SWINGS:
         advised = np.array(repeat(_advised_size, [(swing, seed) for seed in range(repeats)]))

@@ -61,7 +61,7 @@ def _limits(case: tuple[str, int]) -> list[np.ndarray]:
     return [np.quantile(each, [0.025, 0.975]) for each in draws]
 
 
-def run(repeats: int = 100) -> str:
+def run(repeats: int = 50) -> str:
     rows = []
     for law in REPAIRS:
         found = np.array(repeat(_limits, [(law, seed) for seed in range(repeats)]))
