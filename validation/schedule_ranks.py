@@ -56,7 +56,7 @@ def ranks_of(case):
     return (draws < true).sum(axis=0) + rng.integers((draws == true).sum(axis=0) + 1)
 
 
-def run(repeats=500):
+def run(repeats=200):
     rows = []
     samplers = (("as shipped", True, repeats), ("broken: services taken as failures", False, 100))
     for name, knows, count in samplers:

@@ -8,6 +8,8 @@ from bayes_smp.errors import counted
 from bayes_smp.report import text
 from bayes_smp.report.blocks import Block, Content, Grid, Heading
 
+_UNBOUNDED = 1000
+
 
 def decision_blocks(content: Content) -> Iterator[Block]:
     """Show a decision of any kind."""
@@ -138,13 +140,17 @@ def _change(content: Content) -> Iterator[Block]:
     ]
     yield Grid(["Index", "Before", "After", "Due to the change, points", "Chance of a gain"], rows)
     factors = [
-        [
-            row["index"],
-            *(text.with_interval(_estimate(row, name)) for name in ("frequency", "length")),
-        ]
+        [row["index"], *(_factor(_estimate(row, name)) for name in ("frequency", "length"))]
         for row in content["best"]
     ]
     yield Grid(["Outages of", "Times as frequent", "Times as long"], factors)
+
+
+def _factor(estimate: Content) -> str:
+    """Write a factor. It has no upper limit if, unchanged, there might have been no outage."""
+    if (estimate["upper"] or 0) > _UNBOUNDED:
+        return f"at least {estimate['lower']:.2g}"
+    return text.with_interval(estimate)
 
 
 def _verdict(row: Content) -> str:
