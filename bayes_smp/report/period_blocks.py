@@ -242,7 +242,9 @@ def period_grid(periods: Sequence[Content], index: str, target: float | None = N
             achieved = f"missed: {achieved}"
         verdict = row.get("verdict", "").replace("within chance", "")
         rows.append([label, achieved, text.percent_with_interval(row), by_chance, verdict])
-    return Grid(["Period", f"Achieved {index}", "Level", "Range of chance", "Verdict"], rows)
+    return Grid(
+        ["Period", index[0].upper() + index[1:], "Level", "Range of chance", "Verdict"], rows
+    )
 
 
 def change_verdict(content: Content) -> str:

@@ -142,7 +142,8 @@ def test_a_bad_period_is_refused(dated, period):
         dated.next_period(period)
 
 
-def test_the_commands_agree_with_python(dated, cli):
+def test_the_commands_agree_with_python(dated, cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "100")
     dated.with_options(target=0.95).save("saved", report=False)
     summary = smp.load("saved").to_dict()["next_period"]
     coming = cli("forecast", "saved", "--period", "month", "--json").json["next_period"]
