@@ -9,7 +9,7 @@ from scipy import special
 import bayes_smp as smp
 from bayes_smp.process.families import GAMMA
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.versions]
 
 
 @pytest.fixture(scope="module")
