@@ -89,7 +89,11 @@ def _rows_of(book: Any, package: "_Package", name: str, place: str, notes: Notes
     limits.require_rows(sheet.total_height, of_sheet, sheet.total_width)
     try:
         rows = sheet.to_python(skip_empty_area=False)
-    except (OverflowError, ValueError) as error:
+    except BaseException as error:
+        # Older releases of Calamine raise Rust's panic, which cannot be imported.
+        is_panic = type(error).__name__ == "PanicException"
+        if not (is_panic or isinstance(error, OverflowError | ValueError)):
+            raise
         raise InputError(
             f"{of_sheet}: a cell holds a date or a length of time that is far too large ({error}). "
             "Correct it, or format it as a number."
