@@ -8,12 +8,10 @@ import numpy as np
 
 from bayes_smp.data.counted_time import clock_of, time_by_unit
 from bayes_smp.data.log import Log
-from bayes_smp.data.periods import ReportingPeriod, TimeAxis
+from bayes_smp.data.periods import NEARLY_WHOLE, ReportingPeriod, TimeAxis
 from bayes_smp.data.sightings import present_of
 from bayes_smp.errors import Caution, DoesNotApply, InputError, Settings, counted
 from bayes_smp.study.schema import Study
-
-_NEARLY_WHOLE = 0.98  # of a period
 
 
 class _Verdict(NamedTuple):
@@ -33,7 +31,7 @@ class _Verdict(NamedTuple):
             each
             for each in ReportingPeriod.chosen(study.period, log, study.time_unit).past(log)
             if min(each.last, axis.last) - max(each.first, axis.first)
-            >= _NEARLY_WHOLE * (each.last - each.first)
+            >= NEARLY_WHOLE * (each.last - each.first)
         ][-2:]
         clock = clock_of(study, log)
         times = [time_by_unit(log, clock, each.first, each.last).sum(axis=0) for each in whole]

@@ -13,6 +13,8 @@ from bayes_smp._shared.timeunits import CALENDAR_PERIODS, factor, human, human_u
 from bayes_smp.data.log import Log
 from bayes_smp.errors import InputError
 
+NEARLY_WHOLE = 0.98  # of a period. A log seldom begins or ends on the stroke of midnight.
+
 
 @dataclass(frozen=True)
 class TimeAxis:

@@ -18,7 +18,7 @@ from bayes_smp.data.counted_time import (
     time_by_unit,
 )
 from bayes_smp.data.log import Log
-from bayes_smp.data.periods import Stretch, TimeAxis, jumps_by_unit, rough_label
+from bayes_smp.data.periods import NEARLY_WHOLE, Stretch, TimeAxis, jumps_by_unit, rough_label
 from bayes_smp.data.sightings import UNKNOWN, Present, require_exact_changes
 from bayes_smp.data.subsets import overlap_a_silence
 from bayes_smp.errors import DoesNotApply
@@ -123,7 +123,6 @@ def _against_chance(observed: Floats, steady: Floats, tails: list[float]) -> dic
     }
 
 
-_NEARLY_WHOLE = 0.98  # of a period. A log seldom begins or ends on the stroke of midnight.
 _WHOLE_LOG = Stretch("the whole log", -np.inf, np.inf)
 
 
@@ -154,7 +153,7 @@ class LatestPeriods:
         chosen = posterior.period(period)
         for stretch in reversed(chosen.past(log) if shares_periods else []):
             seen = min(stretch.last, axis.last) - max(stretch.first, axis.first)
-            if seen < _NEARLY_WHOLE * (stretch.last - stretch.first):
+            if seen < NEARLY_WHOLE * (stretch.last - stretch.first):
                 continue
             time = time_by_unit(log, posterior.clock, stretch.first, stretch.last)
             if time[:, measured.whole].any():

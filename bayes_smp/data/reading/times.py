@@ -270,10 +270,10 @@ def _from_serials(days: Floats) -> WallTimes:
     return WallTimes(seconds, offset=np.full(days.size, np.nan))
 
 
-def read_written(
+def _typed_and_written(
     table: Table, headers: list[str], reading: Reading
-) -> tuple[Axis, dict[str, WallTimes]]:
-    """Read columns of dates together, so that they share one order of day and month."""
+) -> tuple[dict[str, WallTimes], dict[str, dates.WrittenMoments]]:
+    """Part the columns whose dates are settled from those that await an order of day and month."""
     found = {}
     written = {}
     for header in headers:
@@ -282,6 +282,14 @@ def read_written(
             written[header] = dates.split_moments(table.figures(header), reading.timezone)
         else:
             found[header] = _wall_times(typed)
+    return found, written
+
+
+def read_written(
+    table: Table, headers: list[str], reading: Reading
+) -> tuple[Axis, dict[str, WallTimes]]:
+    """Read columns of dates together, so that they share one order of day and month."""
+    found, written = _typed_and_written(table, headers, reading)
     order = _date_order(table, written, reading.date_order)
     for header, moments in written.items():
         found[header] = WallTimes(moments.wall_seconds(order), moments.offset)
@@ -329,14 +337,8 @@ def likeliest_moments(table: Table, headers: list[str], reading: Reading) -> dic
 
     It is for comparing rows. Where the order of day and month is open, the first possible is taken.
     """
-    found = {}
-    written = {}
-    for header in headers:
-        typed = _as_datetimes(table, header, reading.time_format or "")
-        if typed is None:
-            written[header] = dates.split_moments(table.figures(header), reading.timezone)
-        else:
-            found[header] = _wall_times(typed).seconds
+    typed, written = _typed_and_written(table, headers, reading)
+    found = {header: times.seconds for header, times in typed.items()}
     if written:
         orders = [reading.date_order] if reading.date_order else _possible_orders(written)
         for header, moments in written.items():
