@@ -1,35 +1,17 @@
 """Special functions for compiled code. `exp` and `log` are in a form that LLVM vectorises."""
 
 import math
-from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic
 
-F = TypeVar("F", bound=Callable[..., Any])
+from bayes_smp._shared.compiling import compiled
 
-# Without the flags that assume no infinity or NaN: a proposal that overflows must be rejected.
-OPTIONS: dict[str, Any] = {
-    "nogil": True,
-    "error_model": "numpy",
-    "fastmath": {"contract", "nsz", "arcp"},
-}
-_INNER = {**OPTIONS, "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _LN2 = math.log(2)
 _ROUNDER = 1.5 * 2**52  # adding it leaves the nearest integer in the low bits
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 LEAST_EXPONENT = -600.0
-
-
-def compiled(function: F) -> F:
-    """Compile a function that allocates nothing, and that only compiled code calls."""
-    return njit(**_INNER)(function)
-
-
-def summing(function: F) -> F:
-    """`compiled`, and free to reorder a sum so that it vectorises."""
-    return njit(**{**_INNER, "fastmath": OPTIONS["fastmath"] | {"reassoc"}})(function)
 
 
 def _bitcast(source: Any, target: Any) -> Any:

@@ -116,9 +116,9 @@ def fit(
 @contextmanager
 def _simulator_compiled_meanwhile(prepared: Any) -> Iterator[None]:
     """On a first run, compile the simulator on another core while the sampler is compiled here."""
-    from bayes_smp.model.paths import compile_simulator, needs_compiling
+    from bayes_smp.model.paths import SIMULATOR, compile_simulator
 
-    if prepared.log is None or prepared.is_inspected or not needs_compiling():
+    if prepared.log is None or prepared.is_inspected or SIMULATOR.is_cached():
         yield
         return
     with in_background(compile_simulator, prepared.study.sampling.cores) as wait:

@@ -2,13 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_smp._shared.arrays import Bools, Floats, Ints
+from bayes_smp._shared.kernels import Kernel
 from bayes_smp.data.sightings import UNKNOWN, Bookings, Present
+from bayes_smp.model.simulator_arrays import (
+    Clocks,
+    Components,
+    Diary,
+    Shop,
+    SimulatedStays,
+    Starts,
+    Workspace,
+)
 from bayes_smp.process.by_unit import UnitProcesses
 from bayes_smp.process.changes import Speeds
 from bayes_smp.process.families import LOGNORMAL
@@ -16,6 +27,7 @@ from bayes_smp.process.mixture import TINY_TIME, Mixture
 from bayes_smp.process.process import ANY, Process
 from bayes_smp.process.service import System
 
+SIMULATOR = Kernel("bayes_smp.model.simulator", "simulate")
 UNREACHED = -1  # the state at a time beyond a path's last stay
 _SAMPLED_TIMES = 32
 _SAMPLED_SIGMA = 0.02
@@ -109,13 +121,11 @@ def simulate_paths(
     `system`. Its path stops at the horizon, in an absorbing state, or after `most_stays` stays. The
     cells of any `speeds` divide the horizon evenly. Those of `past_speeds` are the units.
     """
-    from bayes_smp.model import simulator
-
     shapes = system.unserviced
     shapes.require_shapes()
     first_states = _first_states(present, units, rng)
     # Fresh copies give the compiled code one type of array, and so one compilation.
-    starts = simulator.Starts(
+    starts = Starts(
         state=first_states,
         elapsed=np.array(present.elapsed, float),
         cut=np.array(present.cut, bool),
@@ -123,31 +133,42 @@ def simulate_paths(
     )
     if speeds is None:
         speeds = Speeds(np.zeros(shapes.edges.shape, int), np.ones((len(shapes), 0, 1)))
-    clocks = simulator.Clocks(
+    clocks = Clocks(
         channel_of=np.array(speeds.channel_of, np.int64, order="C"),
         speed=np.array(speeds.factors, float, order="C"),
         run=np.array(speeds.factors.cumsum(axis=1), float, order="C"),
         width=horizon / max(speeds.factors.shape[1], 1),
     )
-    shop = simulator.Shop(np.zeros(len(shapes.states), bool), 0)
+    shop = Shop(np.zeros(len(shapes.states), bool), 0)
     if workshop and workshop.crews:
-        shop = simulator.Shop(shapes.mask(workshop.states), workshop.crews)
-    stays = simulator.kernel()(
+        shop = Shop(shapes.mask(workshop.states), workshop.crews)
+    laws = Components(**_components(system, rng))
+    simulate = partial(
+        SIMULATOR,
         rng,
-        simulator.Components(**_components(system, rng)),
+        laws,
         np.array(units.jumps, float, order="C"),
         np.ascontiguousarray(np.stack(units.stretch(shapes), axis=-1), float),
         starts,
         clocks,
         shop,
-        simulator.Diary(**_diary(present, len(shapes), len(shapes.states), rng)),
+        Diary(**_diary(present, len(shapes), len(shapes.states), rng)),
         float(horizon),
         int(most_stays),
+        Workspace.of(laws, starts, clocks),
     )
-    path, state, following = (column.astype(np.int64) for column in stays.T[:3])
-    start, work_start, end = np.ascontiguousarray(stays.T[3:])
+    stays = _all_stays(simulate, at_least=first_states.size)
     shape = (len(shapes), len(present))
-    return Paths(units, shape, path, state, start, end, following, np.arange(shape[0]), work_start)
+    return Paths(units, shape, draws=np.arange(shape[0]), **stays._asdict())
+
+
+def _all_stays(simulate: Callable[[SimulatedStays], int], at_least: int) -> SimulatedStays:
+    """Give the simulator more and more room, until it leaves some unused."""
+    parts = [SimulatedStays.with_room_for(4 * at_least + 1024)]
+    while (written := simulate(parts[-1])) == parts[-1].path.size:
+        parts.append(SimulatedStays.with_room_for(2 * written))
+    parts[-1] = SimulatedStays(*(column[:written] for column in parts[-1]))
+    return SimulatedStays(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _diary(present: Present, draws: int, states: int, rng: np.random.Generator) -> dict[str, Any]:
@@ -225,14 +246,6 @@ def _first_states(present: Present, units: UnitProcesses, rng: np.random.Generat
         return states
     drawn = (rng.random((*states.shape, 1)) > units.shares().cumsum(axis=2)[..., :-1]).sum(axis=2)
     return np.where(states == UNKNOWN, drawn, states)
-
-
-def needs_compiling() -> bool:
-    """Tell whether the first simulation will have to compile the simulator."""
-    from bayes_smp._shared.compiling import is_cached
-    from bayes_smp.model import simulator
-
-    return not is_cached(simulator.kernel())
 
 
 def compile_simulator() -> None:

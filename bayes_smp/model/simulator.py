@@ -14,35 +14,26 @@ families that law is c G^p, for a standard gamma variable G. For the log-normal 
 exp(σ Z − σ²/2). Drawing in proportion to length raises G's shape by p, or Z's mean by σ.
 """
 
-import heapq
 import math
-from collections.abc import Callable
-from functools import cache
 from typing import Any, NamedTuple
 
-import numpy as np
-from numba import njit
-
-from bayes_smp._shared.arrays import Bools, Floats, Ints
-from bayes_smp._shared.compiling import cached_kernel
+from bayes_smp._shared.arrays import Floats, Ints
+from bayes_smp._shared.compiling import Rng, compiled, exponential, gamma, normal, uniform
 from bayes_smp._shared.special import incomplete_gamma, log_gamma
+from bayes_smp.model.simulator_arrays import (
+    Clocks,
+    Components,
+    Diary,
+    Shop,
+    SimulatedStays,
+    Starts,
+    Workspace,
+)
 from bayes_smp.process.families import FIXED, GAMMA, LOGNORMAL, WEIBULL_SPREAD
 from bayes_smp.process.process import ANY
 
-# It compiles a function that allocates nothing, and that only compiled code calls.
-inner = njit(_nrt=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
-
-class Clocks(NamedTuple):
-    """The speed of each channel in equal cells of time. With no cells, every speed is 1."""
-
-    channel_of: Ints  # (states, states)
-    speed: Floats  # (draws, cells, channels)
-    run: Floats  # likewise: the sum of the speeds up to the end of each cell
-    width: float  # of a cell
-
-
-@inner
+@compiled
 def rates_at(
     clocks: Clocks, draw: int, state: int, row: Floats, time: float, rates: Floats
 ) -> float:
@@ -58,7 +49,7 @@ def rates_at(
     return total
 
 
-@inner
+@compiled
 def _mixed(values: Floats, draw: int, cell: int, weights: Floats, low: int, high: int) -> float:
     total = 0.0
     for channel in range(low, high + 1):
@@ -66,7 +57,7 @@ def _mixed(values: Floats, draw: int, cell: int, weights: Floats, low: int, high
     return total
 
 
-@inner
+@compiled
 def time_when_run(
     clocks: Clocks, draw: int, state: int, row: Floats, now: float, length: float, weights: Floats
 ) -> float:
@@ -104,10 +95,7 @@ def time_when_run(
     return max(end * clocks.width, now)
 
 
-Rng = Any
-
-
-@inner
+@compiled
 def _gamma_form(family: int, sigma: float, biased: bool) -> tuple[float, float, float]:
     """Return the shape of G, the power p and the factor c of a time c G^p."""
     if family == GAMMA:
@@ -116,7 +104,7 @@ def _gamma_form(family: int, sigma: float, biased: bool) -> tuple[float, float, 
     return 1.0 + biased * power, power, math.exp(-log_gamma(1 + power))
 
 
-@inner
+@compiled
 def survival(family: int, sigma: float, time: float, biased: bool) -> float:
     """Return the chance that a component with mean 1 outlasts the time."""
     if time <= 0:
@@ -135,37 +123,37 @@ def survival(family: int, sigma: float, time: float, biased: bool) -> float:
     return max(incomplete_gamma(shape, x, term)[1], 0.0)
 
 
-@inner
+@compiled
 def _normal_above(rng: Rng, least: float) -> float:
     """Draw a standard normal variable beyond a limit. Far out, this is Marsaglia's tail method."""
     while True:
         if least < 0.5:
-            value = rng.standard_normal()
+            value = normal(rng)
             if value > least:
                 return value
         else:
-            value = math.sqrt(least**2 + 2 * rng.standard_exponential())
-            if rng.random() * value < least:
+            value = math.sqrt(least**2 + 2 * exponential(rng))
+            if uniform(rng) * value < least:
                 return value
 
 
-@inner
+@compiled
 def _gamma_above(rng: Rng, shape: float, least: float) -> float:
     """Draw a standard gamma variable beyond a limit. Far out, the proposal is exponential."""
     while True:
         if least < shape + math.sqrt(shape):
-            value = rng.standard_gamma(shape)
+            value = gamma(rng, shape)
             if value >= least:
                 return value
         else:
             slope = max(shape - 1, 0.0) / least
-            value = least + rng.standard_exponential() / (1 - slope)
+            value = least + exponential(rng) / (1 - slope)
             log_ratio = (shape - 1) * math.log(value / least) - slope * (value - least)
-            if -rng.standard_exponential() < log_ratio:
+            if -exponential(rng) < log_ratio:
                 return value
 
 
-@inner
+@compiled
 def time_beyond(rng: Rng, family: int, sigma: float, least: float, biased: bool) -> float:
     """Draw a time of a component with mean 1, given that it is longer than `least`."""
     if family == FIXED:
@@ -182,45 +170,6 @@ def time_beyond(rng: Rng, family: int, sigma: float, least: float, biased: bool)
 _MOST_TRIES = 10_000
 
 
-class Components(NamedTuple):
-    """The components of every law, side by side: each state's stays, then its age at service."""
-
-    weight: Floats  # (draws, components)
-    mean: Floats
-    sigma: Floats
-    family: Ints
-    destination: Ints  # (components,): where the component's law leads, or ANY
-    has_own_law: Bools  # (states, states): the destinations that ANY does not stand for
-    first: Ints  # (2 × states + 1,): where each law's components begin
-    onward: Floats  # (draws, states, states): where a service leads
-
-
-class Starts(NamedTuple):
-    """Each unit's state at time zero, as in `Present`."""
-
-    state: Ints  # (draws, units)
-    elapsed: Floats  # (units,)
-    cut: Bools
-    speed: Floats  # (draws, units): how fast its clock has run during that time
-
-
-class Shop(NamedTuple):
-    """The states that need a crew. A unit keeps its crew until it has left them all."""
-
-    needs_crew: Bools  # (states,)
-    crews: int
-
-
-class Diary(NamedTuple):
-    """Each unit's bookings in order of time, one unit's after another's."""
-
-    first: Ints  # (units + 1,): where each unit's bookings begin
-    state: Ints
-    start: Floats
-    end: Floats  # (draws, bookings)
-    interrupts: Bools  # (states,): a stay in any other runs to its end first
-
-
 class _Stay(NamedTuple):
     """A stay that is about to be drawn."""
 
@@ -234,13 +183,13 @@ class _Stay(NamedTuple):
     past_speed: float
 
 
-@inner
+@compiled
 def _pick(rng: Rng, weights: Floats, first: int, last: int) -> int:
     """Draw a position from `first` to before `last` by weight; −1 if there is no weight."""
     total = 0.0
     for k in range(first, last):
         total += weights[k]
-    left = rng.random() * total
+    left = uniform(rng) * total
     chosen = -1
     for k in range(first, last):
         if weights[k] > 0:
@@ -251,7 +200,7 @@ def _pick(rng: Rng, weights: Floats, first: int, last: int) -> int:
     return chosen
 
 
-@inner
+@compiled
 def _pick_other(rng: Rng, laws: Components, state: int, row: Floats, weights: Floats) -> int:
     """Draw one of the destinations that have no law of their own; any, if all have one."""
     for j in range(row.size):
@@ -260,7 +209,7 @@ def _pick_other(rng: Rng, laws: Components, state: int, row: Floats, weights: Fl
     return chosen if chosen >= 0 else _pick(rng, row, 0, row.size)
 
 
-@inner
+@compiled
 def _diverted(rng: Rng, following: int, row: Floats, rates: Floats, speed: float) -> int:
     """Turn a destination drawn from the long run's row p into one from the row q of the moment.
 
@@ -269,7 +218,7 @@ def _diverted(rng: Rng, following: int, row: Floats, rates: Floats, speed: float
     as far as it can. `rates` is q times `speed`, and is overwritten.
     """
     kept = rates[following] / (speed * row[following])
-    if kept >= 1 - 1e-12 or rng.random() < kept:
+    if kept >= 1 - 1e-12 or uniform(rng) < kept:
         return following
     for j in range(row.size):
         rates[j] = max(rates[j] - speed * row[j], 0.0)
@@ -277,7 +226,7 @@ def _diverted(rng: Rng, following: int, row: Floats, rates: Floats, speed: float
     return chosen if chosen >= 0 else following
 
 
-@inner
+@compiled
 def _draw_time(
     rng: Rng,
     laws: Components,
@@ -325,13 +274,13 @@ def _draw_time(
         length = max(length, elapsed)
         if not cut:
             return length, elapsed, laws.destination[k]
-        if rng.random() * length < length - elapsed:
-            return length, elapsed + (length - elapsed) * rng.random(), laws.destination[k]
+        if uniform(rng) * length < length - elapsed:
+            return length, elapsed + (length - elapsed) * uniform(rng), laws.destination[k]
     # Under this draw it can hardly have lasted so long, so it ends at once.
     return elapsed, elapsed, ANY
 
 
-@inner
+@compiled
 def _rest_of_stay(
     rng: Rng, laws: Components, stay: _Stay, weights: Floats
 ) -> tuple[float, float, int]:
@@ -362,7 +311,7 @@ def _rest_of_stay(
     return 0.0, 0.0, ANY
 
 
-@inner
+@compiled
 def _end_of_stay(
     rng: Rng,
     laws: Components,
@@ -388,7 +337,7 @@ def _end_of_stay(
     return end, _diverted(rng, following, stay.row, rates, speed)
 
 
-@inner
+@compiled
 def _next_booking(diary: Diary, draw: int, unit: int, earliest: int, now: float) -> int:
     """Return the position of a unit's first booking that is not over, or else the next unit's."""
     while earliest < diary.first[unit + 1] and diary.end[draw, earliest] <= now:
@@ -396,17 +345,64 @@ def _next_booking(diary: Diary, draw: int, unit: int, earliest: int, now: float)
     return earliest
 
 
-@njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=True)
-def _doubled(rows: Floats) -> Floats:
-    """Return the rows with as many more after them. A plain loop compiles sooner than a slice."""
-    longer = np.empty((2 * rows.shape[0], rows.shape[1]))
-    for row in range(rows.shape[0]):
-        for column in range(rows.shape[1]):
-            longer[row, column] = rows[row, column]
-    return longer
+@compiled
+def _is_earlier(time: float, unit: int, other: Any) -> bool:
+    return time < other.time or (time == other.time and unit < other.unit)
 
 
-def _simulate(
+@compiled
+def _settle(entries: Any, place: int, time: float, unit: int) -> None:
+    """Put an entry into the heap at an empty place, or as far above it as it belongs."""
+    while place and _is_earlier(time, unit, entries[(place - 1) >> 1]):
+        entries[place] = entries[(place - 1) >> 1]
+        place = (place - 1) >> 1
+    entries[place].time = time
+    entries[place].unit = unit
+
+
+@compiled
+def _push(entries: Any, counters: Any, time: float, unit: int) -> None:
+    _settle(entries, counters.entries, time, unit)
+    counters.entries += 1
+
+
+@compiled
+def _pop(entries: Any, counters: Any) -> tuple[float, int]:
+    """Take the earliest entry. The gap sinks to the heap's bottom, and the last entry fills it."""
+    earliest = entries[0].time, entries[0].unit
+    counters.entries -= 1
+    last = counters.entries
+    gap = 0
+    while 2 * gap + 1 < last:
+        left = 2 * gap + 1
+        right = entries[left + 1]
+        child = left + _is_earlier(right.time, right.unit, entries[left])
+        entries[gap] = entries[child]
+        gap = child
+    _settle(entries, gap, entries[last].time, entries[last].unit)
+    return earliest
+
+
+@compiled
+def _begin_future(starts: Starts, shop: Shop, first_bookings: Ints, space: Workspace) -> None:
+    """Put every unit in its first state. Those that are longest in the workshop come first."""
+    counters = space.counters[0]
+    for u in range(space.units.size):
+        unit = space.units[u]
+        unit.state = starts.state[counters.futures_begun, u]
+        unit.entered = 0.0
+        unit.stays_made = 0
+        unit.booking = first_bookings[u]
+        unit.has_crew = False
+        _push(space.entries, counters, -starts.elapsed[u] * shop.needs_crew[unit.state], u)
+    counters.futures_begun += 1
+    counters.free_crews = shop.crews
+    counters.arrivals = 0
+    counters.served = 0
+
+
+@compiled
+def simulate(
     rng: Rng,
     laws: Components,
     jumps: Floats,
@@ -417,106 +413,93 @@ def _simulate(
     diary: Diary,
     horizon: float,
     most_stays: int,
-) -> Floats:
-    """Return a row for every stay: its path, state, next state, start, start of work and end."""
-    rows = np.empty((1024, 6))
+    space: Workspace,
+    out: SimulatedStays,
+) -> int:
+    """Simulate until `out` is full or every future is over, and return the number of stays.
+
+    This is the kernel.
+    """
+    counters = space.counters[0]
+    units = space.units.size
     written = 0
-    units = starts.state.shape[1]
-    weights = np.empty(laws.destination.size)
-    rates = np.empty(jumps.shape[2])
-    by_channel = np.zeros(clocks.speed.shape[2])
-    for draw in range(jumps.shape[0]):
-        state_of = starts.state[draw].copy()
-        entered = np.zeros(units)
-        stays_made = np.zeros(units, np.int64)
-        booking_of = diary.first.copy()
-        has_crew = np.zeros(units, np.bool_)
-        free_crews = shop.crews
-        queue = np.empty(units, np.int64)  # a ring of the waiting units
-        arrivals = 0
-        served = 0
-        # A heap of the units' next stays. Those that have been longest in the workshop come first.
-        entries = [(-starts.elapsed[u] * shop.needs_crew[state_of[u]], u) for u in range(units)]
-        heapq.heapify(entries)
-        while entries or served < arrivals:
-            if entries:
-                now, unit = heapq.heappop(entries)
-                now = max(now, 0.0)
-            else:  # This job is still waiting at the horizon.
-                now, unit = math.inf, queue[served % units]
-                served += 1
-            state = state_of[unit]
-            is_over = state < 0 or stays_made[unit] >= most_stays
+    while written < out.path.size:
+        if counters.entries:
+            now, u = _pop(space.entries, counters)
+            now = max(now, 0.0)
+        elif counters.served < counters.arrivals:  # This job is still waiting at the horizon.
+            now, u = math.inf, space.queue[counters.served % units]
+            counters.served += 1
+        elif counters.futures_begun < jumps.shape[0]:
+            _begin_future(starts, shop, diary.first, space)
+            continue
+        else:
+            break
+        draw = counters.futures_begun - 1
+        unit = space.units[u]
+        state = unit.state
+        is_over = state < 0 or unit.stays_made >= most_stays
 
-            booking = booking_of[unit] = _next_booking(diary, draw, unit, booking_of[unit], now)
-            due = diary.start[booking] if booking < diary.first[unit + 1] else math.inf
-            is_booked = due <= now < math.inf and not is_over
-            if is_booked and diary.interrupts[state]:
-                state = state_of[unit] = diary.state[booking]
+        booking = unit.booking = _next_booking(diary, draw, u, unit.booking, now)
+        due = diary.start[booking] if booking < diary.first[u + 1] else math.inf
+        is_booked = due <= now < math.inf and not is_over
+        if is_booked and diary.interrupts[state]:
+            state = unit.state = diary.state[booking]
 
-            needs_crew = not is_over and shop.needs_crew[state]
-            if has_crew[unit] and not needs_crew:
-                has_crew[unit] = False
-                if served < arrivals:
-                    next_job = queue[served % units]
-                    served += 1
-                    has_crew[next_job] = True
-                    heapq.heappush(entries, (now, next_job))
-                else:
-                    free_crews += 1
-            if is_over:
-                continue
-            if needs_crew and not has_crew[unit] and now < math.inf:
-                if free_crews == 0:
-                    queue[arrivals % units] = unit
-                    arrivals += 1
-                    continue
-                free_crews -= 1
-                has_crew[unit] = True
-
-            own = unit if jumps.shape[1] > 1 else 0
-            is_first = stays_made[unit] == 0
-            stay = _Stay(
-                draw=draw,
-                state=state,
-                row=jumps[draw, own, state],
-                free_stretch=stretch[draw, own, state, 0],
-                fixed_stretch=stretch[draw, own, state, 1],
-                elapsed=starts.elapsed[unit] * is_first,
-                cut=starts.cut[unit] and is_first,
-                past_speed=starts.speed[draw, unit],
-            )
-            if now == math.inf:
-                end, following = now, ANY
-            elif is_booked and state == diary.state[booking]:
-                end, following = diary.end[draw, booking], _pick(rng, stay.row, 0, stay.row.size)
+        needs_crew = not is_over and shop.needs_crew[state]
+        if unit.has_crew and not needs_crew:
+            unit.has_crew = False
+            if counters.served < counters.arrivals:
+                next_job = space.queue[counters.served % units]
+                counters.served += 1
+                space.units[next_job].has_crew = True
+                _push(space.entries, counters, now, next_job)
             else:
-                end, following = _end_of_stay(
-                    rng, laws, clocks, stay, now, weights, rates, by_channel
-                )
-                if due < end and diary.interrupts[state]:
-                    end, following = due, diary.state[booking]
+                counters.free_crews += 1
+        if is_over:
+            continue
+        if needs_crew and not unit.has_crew and now < math.inf:
+            if counters.free_crews == 0:
+                space.queue[counters.arrivals % units] = u
+                counters.arrivals += 1
+                continue
+            counters.free_crews -= 1
+            unit.has_crew = True
 
-            if written == len(rows):
-                rows = _doubled(rows)
-            row = rows[written]
-            row[0] = draw * units + unit
-            row[1] = state
-            row[2] = following
-            row[3] = entered[unit]
-            row[4] = now
-            row[5] = end
-            written += 1
+        own = u if jumps.shape[1] > 1 else 0
+        is_first = unit.stays_made == 0
+        stay = _Stay(
+            draw=draw,
+            state=state,
+            row=jumps[draw, own, state],
+            free_stretch=stretch[draw, own, state, 0],
+            fixed_stretch=stretch[draw, own, state, 1],
+            elapsed=starts.elapsed[u] if is_first else 0.0,
+            cut=is_first and starts.cut[u],
+            past_speed=starts.speed[draw, u],
+        )
+        if now == math.inf:
+            end, following = now, ANY
+        elif is_booked and state == diary.state[booking]:
+            end, following = diary.end[draw, booking], _pick(rng, stay.row, 0, stay.row.size)
+        else:
+            end, following = _end_of_stay(
+                rng, laws, clocks, stay, now, space.weights, space.rates, space.by_channel
+            )
+            if due < end and diary.interrupts[state]:
+                end, following = due, diary.state[booking]
 
-            stays_made[unit] += 1
-            state_of[unit] = following
-            entered[unit] = end
-            if end <= horizon and end < math.inf:
-                heapq.heappush(entries, (end, unit))
-    return rows[:written]
+        out.path[written] = draw * units + u
+        out.state[written] = state
+        out.following[written] = following
+        out.start[written] = unit.entered
+        out.work_start[written] = now
+        out.end[written] = end
+        written += 1
 
-
-@cache
-def kernel() -> Callable[..., Floats]:
-    """Return the compiled simulator."""
-    return cached_kernel(_simulate, nogil=True, error_model="numpy")
+        unit.stays_made += 1
+        unit.state = following
+        unit.entered = end
+        if end <= horizon and end < math.inf:
+            _push(space.entries, counters, end, u)
+    return written

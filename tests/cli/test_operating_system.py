@@ -75,9 +75,8 @@ def test_the_sampler_is_built_where_no_cache_can_be_written(tmp_path):
     package = shutil.copytree(
         Path(smp.__file__).parent, tmp_path / "bayes_smp", ignore=lambda *_: ["__pycache__"]
     )
-    blocked = package / "inference" / "reversible_jump" / "__pycache__"
+    blocked = package / "__pycache__"
     blocked.touch()
-    (package / "model" / "__pycache__").touch()
     (tmp_path / "log.csv").write_text(
         "state,duration\n" + "".join(f"up,{n}\ndown,{n / 7}\n" for n in range(1, 40))
     )
@@ -90,7 +89,7 @@ def test_the_sampler_is_built_where_no_cache_can_be_written(tmp_path):
         out, err = process.communicate()
     assert process.returncode == 0, err
     assert json.loads(out)["indices"]["readiness"]["median"] == pytest.approx(7 / 8, abs=0.02)
-    assert not list(package.rglob("*.nbi"))
+    assert not list(package.rglob("*.o"))
 
 
 @pytest.mark.parametrize(

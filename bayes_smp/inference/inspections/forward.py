@@ -1,4 +1,4 @@
-"""The likelihood of a panel under a Markov process of stages, compiled by Numba.
+"""The likelihood of a panel under a Markov process of stages. `forward_pass` computes it.
 
 P(t) = exp(Q t) is needed at every gap between inspections. It is computed on a grid whose step
 doubles after every few nodes, which costs one product of matrices for each node. A gap's matrix
@@ -14,16 +14,12 @@ likelihood is Π P(gap)[state before, state], that of a Markov model of panel da
 state is taken as given. Its stage is that of a random moment in a stay, unless the stay is new.
 """
 
-import math
-from collections.abc import Callable
-from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from bayes_smp._shared.arrays import Floats, Ints
-from bayes_smp._shared.compiling import cached_kernel
+from bayes_smp._shared.kernels import Kernel
 from bayes_smp.data.sightings import Panel
 from bayes_smp.inference.inspections.stage_laws import StageTable
 
@@ -103,12 +99,6 @@ def _lagrange_weights(nodes: Floats, times: Floats) -> Floats:
     return weights
 
 
-_TAYLOR_TERMS = 9
-_TAYLOR_REACH = 0.25  # the largest rate times the time, for which those terms suffice
-_LEAST_CHANCE = 1e-150
-_inner = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
-
-
 class Systems(NamedTuple):
     """Several values of the parameters. The first axis is the draw."""
 
@@ -117,199 +107,59 @@ class Systems(NamedTuple):
     forms: Ints  # (draws, states): positions in the table of forms
 
 
-@_inner
-def _generator(means: Floats, jumps: Floats, forms: Ints, laws: StageTable, first: Ints) -> Floats:
-    """Return Q. The stages of state i are those from `first[i]` to before `first[i + 1]`."""
-    rates = np.zeros((first[-1], first[-1]))
-    for i in range(means.size):
-        for stage in range(first[i], first[i + 1]):
-            rate = laws.rates[forms[i], stage - first[i]] / means[i]
-            rates[stage, stage] = -rate
-            if (stage + 1 - first[i]) % laws.in_branch[forms[i]]:  # The branch goes on.
-                rates[stage, stage + 1] = rate
-                continue
-            for j in range(means.size):
-                for target in range(first[j], first[j + 1]):
-                    entry = laws.entry[forms[j], target - first[j]]
-                    rates[stage, target] += rate * jumps[i, j] * entry
-    return rates
+# The arguments of BLAS's product of matrices, each of which it takes by its address.
+_BLAS = np.dtype(
+    [
+        ("one", "f8", (1,)),
+        ("zero", "f8", (1,)),
+        ("rows", "i4", (1,)),
+        ("width", "i4", (1,)),
+        ("as_is", "u1", (1,)),
+    ],
+    align=True,
+)
 
 
-@_inner
-def _rescale_rows(matrix: Floats) -> None:
-    """Make each row sum to 1."""
-    for a in range(len(matrix)):
-        total = 0.0
-        for b in range(len(matrix)):
-            total += matrix[a, b]
-        for b in range(len(matrix)):
-            matrix[a, b] /= total
+def _blas_functions() -> dict[str, int]:
+    from numba.extending import get_cython_function_address
+
+    return {"cython_blas_dgemm": get_cython_function_address("scipy.linalg.cython_blas", "dgemm")}
 
 
-@_inner
-def _exponential(rates: Floats, time: float) -> Floats:
-    """Return exp(Q t), by Taylor's series for a short time, and then by squaring.
-
-    The series is that of Q + λ I, for the largest rate λ. It has no negative term, so small chances
-    keep their digits. The factor exp(−λ t) is restored by rescaling the rows.
-    """
-    size = len(rates)
-    fastest = 0.0
-    for a in range(size):
-        fastest = max(fastest, -rates[a, a])
-    squarings = 0
-    while fastest * time > _TAYLOR_REACH:
-        time /= 2
-        squarings += 1
-    shifted = rates.copy()
-    series = np.zeros((size, size))
-    for a in range(size):
-        shifted[a, a] += fastest
-        series[a, a] = 1.0
-    spare = np.empty((size, size))
-    for term in range(_TAYLOR_TERMS, 0, -1):
-        np.dot(shifted, series, spare)
-        for a in range(size):
-            for b in range(size):
-                series[a, b] = spare[a, b] * (time / term)
-            series[a, a] += 1.0
-    _rescale_rows(series)
-    for _ in range(squarings):
-        series = np.dot(series, series)
-        _rescale_rows(series)
-    return series
+_FORWARD = Kernel("bayes_smp.inference.inspections.forward_pass", "forward", _blas_functions)
 
 
-@_inner
-def _on_grid(rates: Floats, steps: Steps) -> Floats:
-    """Return P(t) at each node of the grid, with shape (nodes, stages, stages)."""
-    size = len(rates)
-    stride = _exponential(rates, steps.shortest_gap / NODES_PER_DOUBLING)
-    grid = np.empty((steps.nodes, size, size))
-    reached = stride
-    for _ in range(NODES_PER_DOUBLING - 2):
-        reached = np.dot(reached, stride)
-    np.dot(reached, stride, grid[0])
-    for node in range(1, steps.nodes):
-        np.dot(grid[node - 1], stride, grid[node])
-        if node % NODES_PER_DOUBLING == 0:
-            stride = np.dot(stride, stride)
-    return grid
+class ForwardScratch(NamedTuple):
+    """Room for the kernel's work, which is enough for the most stages of any draw."""
 
-
-@njit(error_model="numpy", inline="always")
-def _chance(grid: Floats, weights: Floats, step: int, node: int, a: int, b: int) -> float:
-    """Return P(gap)[a, b] for one step, from its four nodes."""
-    return (
-        weights[step, 0] * grid[node, a, b]
-        + weights[step, 1] * grid[node + 1, a, b]
-        + weights[step, 2] * grid[node + 2, a, b]
-        + weights[step, 3] * grid[node + 3, a, b]
-    )
-
-
-@_inner
-def _power_of_block(grid: Floats, steps: Steps, step: int, first: int, last: int) -> Floats:
-    """Return the chances between a state's stages over a run of inspections that all find it."""
-    block = np.empty((last - first, last - first))
-    power = np.zeros((last - first, last - first))
-    for a in range(first, last):
-        power[a - first, a - first] = 1.0
-        for b in range(first, last):
-            block[a - first, b - first] = _chance(grid, steps.weights, step, steps.node[step], a, b)
-    left = steps.repeats[step]
-    while left:
-        if left % 2:
-            power = np.dot(power, block)
-        block = np.dot(block, block)
-        left //= 2
-    return power
-
-
-@_inner
-def _filter(
-    grid: Floats, steps: Steps, first: Ints, entry: Floats, chances: Floats, others: Floats
-) -> None:
-    """Write each step's chance, given those before. `entry` is by stage.
-
-    Unless `others` is empty, it gets the chance of every state at each step.
-    """
-    weights = steps.weights
-    alpha = np.zeros(first[-1])
-    carried = np.zeros(first[-1])
-    for step in range(steps.state.size):
-        before = steps.before[step]
-        lowest = first[steps.state[step]]
-        beyond = first[steps.state[step] + 1]
-        node = steps.node[step]
-        if before < 0:
-            for b in range(lowest, beyond):
-                alpha[b] = entry[b] if before == OPENS_AT_ENTRY else 1 / (beyond - lowest)
-            chances[step] = 1.0
-            continue
-        if others.size:
-            for j in range(first.size - 1):
-                for b in range(first[j], first[j + 1]):
-                    for a in range(first[before], first[before + 1]):
-                        others[step, j] += alpha[a] * _chance(grid, weights, step, node, a, b)
-
-        if steps.repeats[step] > 1:
-            power = _power_of_block(grid, steps, step, lowest, beyond)
-            for b in range(lowest, beyond):
-                carried[b] = 0.0
-                for a in range(lowest, beyond):
-                    carried[b] += alpha[a] * power[a - lowest, b - lowest]
-        else:
-            for b in range(lowest, beyond):
-                arriving = 0.0
-                for a in range(first[before], first[before + 1]):
-                    arriving += alpha[a] * _chance(grid, weights, step, node, a, b)
-                carried[b] = arriving
-        total = 0.0
-        for b in range(lowest, beyond):
-            carried[b] = max(carried[b], _LEAST_CHANCE)  # A cubic can dip below zero.
-            total += carried[b]
-        for b in range(lowest, beyond):
-            alpha[b] = carried[b] / total
-        chances[step] = total
+    first: Ints  # (states + 1,): the stages of state i are from `first[i]` to before `first[i + 1]`
+    by_stage: Floats  # three rows
+    matrices: Floats  # four of them
+    grid: Floats  # P(t) at each node
+    chances: Floats  # by step
+    blas: Any  # one element of `_BLAS`
 
 
 def _forward(
     systems: Systems, laws: StageTable, steps: Steps, group: Ints, totals: Floats, others: Floats
 ) -> None:
-    """Add each step's log chance to `totals`, of shape (draws, groups), under its `group`."""
-    states = systems.means.shape[1]
-    chances = np.empty(steps.state.size)
-    for draw in range(len(systems.means)):
-        forms = systems.forms[draw]
-        first = np.zeros(states + 1, np.int64)
-        for i in range(states):
-            first[i + 1] = first[i] + laws.stages[forms[i]]
-        entry = np.empty(first[-1])
-        for i in range(states):
-            for stage in range(first[i], first[i + 1]):
-                entry[stage] = laws.entry[forms[i], stage - first[i]]
-        rates = _generator(systems.means[draw], systems.jumps[draw], forms, laws, first)
-        _filter(_on_grid(rates, steps), steps, first, entry, chances, others)
-
-        product = 1.0  # Logarithms are slow, so one is taken for many steps together.
-        for step in range(chances.size):
-            product *= chances[step]
-            ends_group = step + 1 == chances.size or group[step + 1] != group[step]
-            if ends_group or product < _LEAST_CHANCE:
-                totals[draw, group[step]] += math.log(product)
-                product = 1.0
-
-
-@cache
-def _kernel() -> Callable[..., None]:
-    return cached_kernel(_forward, nogil=True, error_model="numpy")
+    stages = int(laws.stages[systems.forms].sum(axis=1).max(initial=0))
+    scratch = ForwardScratch(
+        first=np.zeros(systems.means.shape[1] + 1, np.int64),
+        by_stage=np.empty((3, stages)),
+        matrices=np.empty((4, stages, stages)),
+        grid=np.empty((steps.nodes, stages, stages)),
+        chances=np.empty(steps.state.size),
+        blas=np.array([(1, 0, stages, stages, ord("N"))], _BLAS),
+    )
+    systems = Systems(*map(np.ascontiguousarray, systems))  # One layout needs one compilation.
+    _FORWARD(systems, laws, steps, group, totals, others, scratch)
 
 
 def log_likelihoods(systems: Systems, laws: StageTable, steps: Steps, group: Ints) -> Floats:
     """Return the log-likelihood of each group of steps, with shape (draws, groups)."""
     totals = np.zeros((len(systems.means), group.max() + 1))
-    _kernel()(systems, laws, steps, group, totals, np.empty((0, 0)))
+    _forward(systems, laws, steps, group, totals, np.empty((0, 0)))
     return totals
 
 
@@ -317,5 +167,5 @@ def predictions(systems: Systems, laws: StageTable, steps: Steps) -> Floats:
     """Return each state's chance at each step, given those before, averaged over the draws."""
     draws, states = systems.means.shape
     summed = np.zeros((steps.state.size, states))
-    _kernel()(systems, laws, steps, np.zeros_like(steps.state), np.zeros((draws, 1)), summed)
+    _forward(systems, laws, steps, np.zeros_like(steps.state), np.zeros((draws, 1)), summed)
     return summed / draws

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_smp._shared.arrays import Floats, Ints
+from bayes_smp._shared.kernels import Kernel
 from bayes_smp._shared.parallel import import_ahead, usable_cores
 from bayes_smp.inference.convergence import enough_draws
 from bayes_smp.inference.problem import StayDraws, StayProblem
@@ -19,11 +20,11 @@ from bayes_smp.inference.reversible_jump.memory import (
     pack_data,
     unpack_mixture,
 )
-from bayes_smp.inference.reversible_jump.sweeps import kernel
 from bayes_smp.inference.unit_paces import UnitPaces
 from bayes_smp.process.mixture import Mixture
 from bayes_smp.study.schema import Sampling
 
+_ADVANCE = Kernel("bayes_smp.inference.reversible_jump.sweeps", "advance")
 _HOTTEST_SIZE = 40.0  # the hottest rung sees as much as this many spells
 _RUNG_RATIO = 0.5
 # Moves in a sweep, from the coldest rung. Splits and merges do most of the mixing, so hot rungs get
@@ -122,7 +123,7 @@ class _ChainRun:
 
     def _advance(self, draws: slice) -> None:
         record = (self.walkers[draws], self.rows[draws], self.log_like[draws])
-        kernel()(self.rng, self.data, self.chain, self.thin, *record)
+        _ADVANCE(self.rng, self.data, self.chain, self.thin, *record)
 
 
 @dataclass

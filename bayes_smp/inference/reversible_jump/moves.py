@@ -8,12 +8,10 @@ rung's β, and sets the scale of the steps. The weights always sum to 1.
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from bayes_smp._shared.special import compiled, exp, log
+from bayes_smp._shared.compiling import Rng, compiled, normal, uniform
+from bayes_smp._shared.special import exp, log
 from bayes_smp.inference.reversible_jump.memory import Struct
 
-Rng = np.random.Generator
 Proposal = tuple[float, int, int]
 IMPOSSIBLE = (-math.inf, -1, -1)
 
@@ -39,13 +37,13 @@ class Cleft(NamedTuple):
 
 @compiled
 def pick(rng: Rng, n: int) -> int:
-    return int(rng.random() * n)
+    return int(uniform(rng) * n)
 
 
 @compiled
 def _mixed_step(rng: Rng) -> float:
     """Draw a factor from 0.5 to 6, since overlapping components allow long steps."""
-    return 0.5 * exp(2.5 * rng.random())
+    return 0.5 * exp(2.5 * uniform(rng))
 
 
 @compiled
@@ -63,8 +61,8 @@ def shift(rng: Rng, trial: Struct, branch: Struct, size: float) -> Proposal:
     """Move one component's mean. Symmetric."""
     j = pick(rng, trial.k)
     precision = size * trial.weight[j] / _variance(trial, j) + 1
-    step = _mixed_step(rng) / math.sqrt(precision) if rng.random() < 0.9 else branch.offset_sd
-    trial.log_mean[j] += step * rng.standard_normal()
+    step = _mixed_step(rng) / math.sqrt(precision) if uniform(rng) < 0.9 else branch.offset_sd
+    trial.log_mean[j] += step * normal(rng)
     return 0.0, j, -1
 
 
@@ -76,12 +74,10 @@ def reshape(rng: Rng, trial: Struct, branch: Struct, size: float) -> Proposal:
     """
     j = pick(rng, trial.k)
     before = _variance(trial, j)
-    trial.log_sigma[j] += (
-        _mixed_step(rng) / math.sqrt(2 * size * trial.weight[j] + 2) * rng.standard_normal()
-    )
-    if rng.random() < 0.6:
+    trial.log_sigma[j] += _mixed_step(rng) / math.sqrt(2 * size * trial.weight[j] + 2) * normal(rng)
+    if uniform(rng) < 0.6:
         trial.log_mean[j] += (_variance(trial, j) - before) / 2
-    if rng.random() < 0.4:
+    if uniform(rng) < 0.4:
         trial.family[j] = branch.families[pick(rng, branch.n_families)]
     return 0.0, j, -1
 
@@ -101,7 +97,7 @@ def reweight(rng: Rng, trial: Struct, size: float) -> Proposal:
     if trial.k == 1:
         return IMPOSSIBLE
     j = pick(rng, trial.k)
-    step = 3 * exp(-0.5 * log(size + 1) * rng.random()) * rng.standard_normal()
+    step = 3 * exp(-0.5 * log(size + 1) * uniform(rng)) * normal(rng)
     total = 1 + trial.weight[j] * (exp(step) - 1)
     trial.weight[j] *= exp(step)
     _scale_weights(trial, 1.0)
@@ -149,15 +145,13 @@ def birth(rng: Rng, trial: Struct, branch: Struct, size: float) -> Proposal:
     k = trial.k
     if k == branch.most_k:
         return IMPOSSIBLE
-    shape = _small_weight_shape(k, size) if rng.random() < 0.5 else float(k)
-    weight = 1 - (1 - rng.random()) ** (1 / shape)
-    if rng.random() < 0.5:
-        log_mean = (
-            _mean_log_mean(trial) + branch.offset_sd * math.sqrt(1 + 1 / k) * rng.standard_normal()
-        )
+    shape = _small_weight_shape(k, size) if uniform(rng) < 0.5 else float(k)
+    weight = 1 - (1 - uniform(rng)) ** (1 / shape)
+    if uniform(rng) < 0.5:
+        log_mean = _mean_log_mean(trial) + branch.offset_sd * math.sqrt(1 + 1 / k) * normal(rng)
     else:
-        log_mean = branch.shortest + (branch.longest - branch.shortest) * rng.random()
-    log_sigma = branch.log_sigma + branch.log_sigma_sd * rng.standard_normal()
+        log_mean = branch.shortest + (branch.longest - branch.shortest) * uniform(rng)
+    log_sigma = branch.log_sigma + branch.log_sigma_sd * normal(rng)
     ratio = _birth_ratio(trial, branch, size, weight, log_mean, log_sigma)
     _scale_weights(trial, 1 - weight)
     trial.weight[k] = weight
@@ -264,7 +258,7 @@ def split(rng: Rng, trial: Struct, branch: Struct) -> Proposal:
     i = pick(rng, trial.k)
     j = trial.k
     parent = _read(trial, i)
-    cleft = Cleft(rng.random(), 2 * rng.random() - 1, rng.random())
+    cleft = Cleft(uniform(rng), 2 * uniform(rng) - 1, uniform(rng))
     _divide(trial, i, j, parent, cleft)
     trial.family[j] = branch.families[pick(rng, branch.n_families)]
     trial.k += 1
@@ -323,23 +317,23 @@ def redivide(rng: Rng, trial: Struct, branch: Struct, size: float) -> Proposal:
         return IMPOSSIBLE
     i, j = _pick_pair(rng, trial.k)
     before = _between(trial, i, j)
-    while before > 0 and rng.random() < 0.8:
+    while before > 0 and uniform(rng) < 0.8:
         i, j = _pick_pair(rng, trial.k)
         before = _between(trial, i, j)
     parent, old = _join(trial, i, j)
     step = 1.5 * exp(
-        -0.4 * log(size * parent.weight * old.weight * (1 - old.weight) + 1) * rng.random()
+        -0.4 * log(size * parent.weight * old.weight * (1 - old.weight) + 1) * uniform(rng)
     )
-    along = step * rng.standard_normal()
+    along = step * normal(rng)
     new = Cleft(
         _logit_step(old.weight, along),
-        2 * _logit_step((old.gap + 1) / 2, step * rng.standard_normal()) - 1,
-        _logit_step(old.variance, along + 0.5 * step * rng.standard_normal()),
+        2 * _logit_step((old.gap + 1) / 2, step * normal(rng)) - 1,
+        _logit_step(old.variance, along + 0.5 * step * normal(rng)),
     )
     _divide(trial, i, j, parent, new)
     if (before > 0) != (_between(trial, i, j) > 0):
         return IMPOSSIBLE
-    if rng.random() < 0.25:
+    if uniform(rng) < 0.25:
         trial.family[j] = branch.families[pick(rng, branch.n_families)]
     ratio = _split_ratio(branch, parent, new) - _split_ratio(branch, parent, old)
     return ratio + _logit_jacobian(new) - _logit_jacobian(old), i, j

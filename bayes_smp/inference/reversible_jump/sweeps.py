@@ -3,15 +3,12 @@
 A sweep makes Metropolis–Hastings moves on every rung, and then swaps neighbouring rungs.
 """
 
-from collections.abc import Callable
-from functools import cache
-
 from bayes_smp._shared.arrays import Floats
-from bayes_smp._shared.compiling import cached_kernel
-from bayes_smp._shared.special import OPTIONS, compiled, exp, log
+from bayes_smp._shared.compiling import Rng, compiled, normal, uniform
+from bayes_smp._shared.special import exp, log
 from bayes_smp.inference.reversible_jump import moves
 from bayes_smp.inference.reversible_jump.memory import Chain, Data, Struct, StructArray
-from bayes_smp.inference.reversible_jump.moves import Proposal, Rng
+from bayes_smp.inference.reversible_jump.moves import Proposal
 from bayes_smp.inference.reversible_jump.target import (
     fill_component,
     keep_shared,
@@ -24,7 +21,7 @@ from bayes_smp.inference.reversible_jump.target import (
 @compiled
 def _propose(rng: Rng, trial: Struct, branch: Struct, size: float) -> Proposal:
     """Pick one of the moves. Birth and death are equally likely, as are split and merge."""
-    u = rng.random()
+    u = uniform(rng)
     if u < 0.22:
         return moves.shift(rng, trial, branch, size)
     if u < 0.44:
@@ -64,7 +61,7 @@ def _move_mixture(rng: Rng, data: Data, chain: Chain, replica: int, b: int, beta
     update_likelihood(data, chain, replica, b, trial)
     log_like = replica_likelihood(data, chain, replica, b)
     log_ratio += trial.log_prior - walker.log_prior + beta * (log_like - chain.log_like[replica])
-    if log(1 - rng.random()) < log_ratio:
+    if log(1 - uniform(rng)) < log_ratio:
         chain.walkers[replica, b] = trial
         chain.log_like[replica] = log_like
         keep_shared(data, chain, replica, b)
@@ -78,7 +75,7 @@ def _move_row(rng: Rng, data: Data, chain: Chain, replica: int, b: int, beta: fl
     one = data.branches[b]
     two = data.branches[other]
     sizes = (one.concentration + beta * one.spells, two.concentration + beta * two.spells)
-    step = 2 * (1 / sizes[0] + 1 / sizes[1] + min(sizes) ** -2) ** 0.5 * rng.standard_normal()
+    step = 2 * (1 / sizes[0] + 1 / sizes[1] + min(sizes) ** -2) ** 0.5 * normal(rng)
     before = row[b], row[other]
     odds = before[0] / before[1] * exp(step)
     if not 1e-30 < odds < 1e30:
@@ -89,7 +86,7 @@ def _move_row(rng: Rng, data: Data, chain: Chain, replica: int, b: int, beta: fl
     log_change = log(row[b] / before[0])
     other_log_change = log(row[other] / before[1])
     log_ratio = one.concentration * log_change + two.concentration * other_log_change
-    if log(1 - rng.random()) < log_ratio + beta * (log_like - chain.log_like[replica]):
+    if log(1 - uniform(rng)) < log_ratio + beta * (log_like - chain.log_like[replica]):
         chain.log_like[replica] = log_like
     else:
         row[b], row[other] = before
@@ -103,7 +100,7 @@ def _swap_rungs(rng: Rng, chain: Chain, parity: int) -> None:
         hot = chain.replica_at[rung + 1]
         beta_gap = chain.beta[rung] - chain.beta[rung + 1]
         log_ratio = beta_gap * (chain.log_like[hot] - chain.log_like[cold])
-        if log(1 - rng.random()) < log_ratio:
+        if log(1 - uniform(rng)) < log_ratio:
             chain.replica_at[rung] = hot
             chain.replica_at[rung + 1] = cold
 
@@ -136,27 +133,24 @@ def _sweep(rng: Rng, data: Data, chain: Chain, parity: int) -> None:
     _swap_rungs(rng, chain, parity)
 
 
-@cache
-def kernel() -> Callable[..., object]:
-    """Return the compiled entry point, which records the coldest rung after every `thin` sweeps."""
-
-    def advance(
-        rng: Rng,
-        data: Data,
-        chain: Chain,
-        thin: int,
-        walkers: StructArray,
-        rows: Floats,
-        log_like: Floats,
-    ) -> None:
-        _refresh(data, chain)
-        for draw in range(log_like.size):
-            for sweep in range(draw * thin, (draw + 1) * thin):
-                _sweep(rng, data, chain, sweep % 2)
-            cold = chain.replica_at[0]
-            log_like[draw] = chain.log_like[cold]
-            for b in range(data.branches.size):
-                walkers[draw, b] = chain.walkers[cold, b]
-                rows[draw, b] = chain.row[cold, b]
-
-    return cached_kernel(advance, **OPTIONS)
+@compiled
+def advance(
+    rng: Rng,
+    data: Data,
+    chain: Chain,
+    thin: int,
+    walkers: StructArray,
+    rows: Floats,
+    log_like: Floats,
+) -> int:
+    """Record the coldest rung after every `thin` sweeps. This is the kernel."""
+    _refresh(data, chain)
+    for draw in range(log_like.size):
+        for sweep in range(draw * thin, (draw + 1) * thin):
+            _sweep(rng, data, chain, sweep % 2)
+        cold = chain.replica_at[0]
+        log_like[draw] = chain.log_like[cold]
+        for b in range(data.branches.size):
+            walkers[draw, b] = chain.walkers[cold, b]
+            rows[draw, b] = chain.row[cold, b]
+    return 0

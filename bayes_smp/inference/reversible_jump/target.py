@@ -6,7 +6,8 @@
 import math
 
 from bayes_smp._shared.arrays import Floats
-from bayes_smp._shared.special import compiled, exp, incomplete_gamma, log, log_gamma, summing
+from bayes_smp._shared.compiling import compiled, summing
+from bayes_smp._shared.special import exp, incomplete_gamma, log, log_gamma
 from bayes_smp.inference.reversible_jump.memory import Chain, Data, Struct
 from bayes_smp.process.families import FIXED, GAMMA, LOGNORMAL, WEIBULL_SPREAD
 from bayes_smp.process.observations import LEAST_LIKELIHOOD, LEAST_SURVIVAL_TO_ENTRY, Kind
