@@ -15,8 +15,8 @@ def run() -> None:
     # The libraries make a great many lasting objects as they load, which the collector would
     # search again and again.
     gc.set_threshold(1_000_000, 20, 20)
-    # OpenBLAS's idle threads would spin for a tenth of a second after each use, and after loading.
-    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
+    # The matrices are small, and the cores have other work. OpenBLAS's threads would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     _hide_unused_dask()
     from bayes_smp._shared.parallel import forking_allowed
     from bayes_smp.cli.main import main

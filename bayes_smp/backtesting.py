@@ -22,7 +22,7 @@ from bayes_smp.data.periods import ReportingPeriod, moment_label
 from bayes_smp.data.sightings import require_exact_changes
 from bayes_smp.errors import Caution, DoesNotApply, InputError, ResultWarning, require_known
 from bayes_smp.inference.overview import overview
-from bayes_smp.questions.backtests import MODEL, Row, backtest_date, backtest_dates
+from bayes_smp.questions.backtests import MODEL, Row, backtest_dates, backtest_run
 from bayes_smp.report.markup import fragment
 from bayes_smp.report.period_blocks import FORECASTERS, backtest_blocks
 from bayes_smp.report.printing import as_text, with_warnings
@@ -86,8 +86,10 @@ def doubts_of(rows: Sequence[Row], length: float, level: float) -> Iterator[Caut
 
 
 # One forecast uses 500 draws or more. It gains nothing from chains as long as a report needs.
-_DATES_OF_A_ROUND = 4  # for each core, between two reports of progress
 _SHORT_RUN = {"chains": 2, "draws": 250, "ess": 100}
+# The dates are divided into runs, each of which starts afresh. That the number of runs is the same
+# on every machine keeps the scores so too.
+_RUNS = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -227,19 +229,21 @@ def backtest(
     index = _index_meant(prepared, index)
     length = ReportingPeriod.chosen(study.period, log, study.time_unit).length
     dates = backtest_dates(log, length, after, every).tolist()
-    one_date = partial(backtest_date, _for_one_date(prepared), as_flags=on_command_line())
-    jobs = {repr(date): partial(one_date, date, length, index) for date in dates}
+    run = partial(backtest_run, _for_one_date(prepared), as_flags=on_command_line())
+    runs = [each.tolist() for each in np.array_split(dates, min(_RUNS, len(dates)))]
+    jobs = {repr(some[0]): partial(run, some, length, index) for some in runs}
 
-    found: dict[str, Row | str] = {}
+    by_run: dict[str, list[Row | str]] = {}
     with shown_progress(progress, animated=False) as shown:
-        shown("Forecasting from past dates", 0, len(jobs))
-        for name, row in _run(jobs, scheduler, usable_cores(study.sampling.cores)):
-            found[name] = row
-            shown("Forecasting from past dates", len(found), len(jobs))
-    rows = [row for row in map(found.get, jobs) if isinstance(row, dict)]
+        shown("Forecasting from past dates", 0, len(dates))
+        for name, rows_of_run in _run(jobs, scheduler, usable_cores(study.sampling.cores)):
+            by_run[name] = rows_of_run
+            shown("Forecasting from past dates", sum(map(len, by_run.values())), len(dates))
+    found = [row for name in jobs for row in by_run[name]]
+    rows = [row for row in found if isinstance(row, dict)]
     failures = {
         moment_label(log, date): reason
-        for date, reason in zip(dates, map(found.get, jobs), strict=True)
+        for date, reason in zip(dates, found, strict=True)
         if isinstance(reason, str)
     }
     content = _content(prepared, index, length, rows, failures)
@@ -266,18 +270,16 @@ def _for_one_date(prepared: Prepared) -> Prepared:
 
 
 def _run(
-    jobs: Mapping[str, Callable[[], Row | str]],
+    jobs: Mapping[str, Callable[[], list[Row | str]]],
     scheduler: Any,
     cores: int,
-) -> Iterator[tuple[str, Row | str]]:
+) -> Iterator[tuple[str, list[Row | str]]]:
     if scheduler is not None:
         yield from on_cluster(scheduler, jobs)
         return
     if can_fork(cores):  # Threads would wait for each other in all but the compiled code.
-        first, *others = jobs
-        yield first, jobs[first]()  # This loads the compiled code, which the copies then share.
-        for start in range(0, len(others), _DATES_OF_A_ROUND * cores):
-            names = others[start : start + _DATES_OF_A_ROUND * cores]
+        for start in range(0, len(jobs), cores):
+            names = list(jobs)[start : start + cores]
             yield from zip(names, shared_map(lambda name: jobs[name](), names, cores), strict=True)
         return
     pool = ThreadPoolExecutor(cores)

@@ -125,16 +125,24 @@ _SHAPE_STAYS_IF_NEGLIGIBLE = 1000
 
 
 def fit(
-    model: Model, log: Log | None, study: Study, progress: Progress, fleet: Fleet | None = None
+    model: Model,
+    log: Log | None,
+    study: Study,
+    progress: Progress,
+    fleet: Fleet | None = None,
+    earlier: Baseline | None = None,
 ) -> Baseline:
     """Draw the process, with most effort on the states that matter most.
 
     With a `fleet`, each unit has a pace of its own, and the laws give only the shapes of one unit.
+    Their chains may then start from the laws of an `earlier` part of the same log.
     """
     assert log is not None
     problem = Problem.of(model, log)
     if fleet:
         problem = _with_paces(problem, model, log, fleet)
+        if earlier and earlier.model.states == model.states:
+            problem = _with_starts(problem, earlier)
     shares = log.time_by_state / log.time_by_state.sum()
     planned = [
         _with_effort(stay, share, fleet is not None, study.sampling)
@@ -175,9 +183,20 @@ def _with_paces(problem: Problem, model: Model, log: Log, fleet: Fleet) -> Probl
     stays = list(problem.stays)
     for i, stay in enumerate(stays):
         own = varying & (log.codes("state") == i)
-        if stay.spells.time[stay.varying()].any() and own.any() and fleet.totals.ended[:, i].any():
-            paces = UnitPaces(fleet, i, log.codes("unit")[own], ages.get(i, np.inf))
+        seen = stay.spells[stay.varying()]
+        if seen.time.any() and own.any() and fleet.totals.ended[:, i].any():
+            paces = UnitPaces(fleet, i, seen, log.codes("unit")[own], ages.get(i, np.inf))
             stays[i] = replace(stay, paces=paces)
+    return replace(problem, stays=tuple(stays))
+
+
+def _with_starts(problem: Problem, earlier: Baseline) -> Problem:
+    """Start a state's chains from its earlier laws, if they were mixtures for the same exits."""
+    stays = list(problem.stays)
+    for i, (stay, before) in enumerate(zip(stays, earlier.model.stays, strict=True)):
+        if before.form == "mixture" and before.destinations == stay.destinations:
+            laws = earlier.process.stays[i].values()
+            stays[i] = replace(stay, starts=tuple(law.continuous().packed() for law in laws))
     return replace(problem, stays=tuple(stays))
 
 

@@ -66,11 +66,13 @@ def fit_posterior(
     progress: Progress = silent,
     pairing_seed: int | None = None,
     no_effects_because: str | None = None,
+    earlier: Posterior | None = None,
 ) -> Posterior:
     """Fit a study.
 
     Fits that share a `pairing_seed` resample the same units alike, so their differences are
-    paired. A caller that can use no effect gives its reason in `no_effects_because`.
+    paired. A caller that can use no effect gives its reason in `no_effects_because`. The fit of
+    an `earlier` part of the same log gives a fleet's shapes a start, which shortens their chains.
     """
     prepared = with_failure_state(prepared)
     study = prepared.study
@@ -83,13 +85,16 @@ def fit_posterior(
         return posterior_of_draws(prepared, Shapes(baseline), dynamics, cautions)
 
     lives = log_of_lives(log, model.schedules)
-    shapes = _fit_shapes(model, lives, study, progress)
+    start = None
+    if earlier and earlier.dynamics.fleet:
+        start = Baseline(earlier.model, earlier.as_fitted, "rj", earlier.record.chains)
+    shapes = _fit_shapes(model, lives, study, progress, start)
     calendar = None
     if model.includes(CALENDAR):
         calendar = _fit_dates(shapes, lives, study)
         date_pace = _telling_paces(calendar.paces_of(lives), model, lives)
         if date_pace is not None:
-            shapes = _fit_shapes(model, lives, study, progress, date_pace)
+            shapes = _fit_shapes(model, lives, study, progress, start, date_pace)
             calendar = _fit_dates(shapes, lives, study)
 
     seed = study.seed if pairing_seed is None else pairing_seed
@@ -131,7 +136,12 @@ def choose_model(
 
 
 def _fit_shapes(
-    model: Model, lives: Log, study: Study, progress: Progress, date_pace: Floats | None = None
+    model: Model,
+    lives: Log,
+    study: Study,
+    progress: Progress,
+    start: Baseline | None,
+    date_pace: Floats | None = None,
 ) -> Shapes:
     """Fit any population of units, and then the laws, with the dates' effect taken out."""
     operational = lives.at_pace(date_pace)
@@ -140,16 +150,21 @@ def _fit_shapes(
     totals = Totals.of(operational, model.serviced)
     design = design_of(lives, study.model)
     drawn = draw_population(model, totals, design.matrix, study, progress)
-    shapes = shapes_of_fleet(model, operational, study, drawn, progress)
+    shapes = shapes_of_fleet(model, operational, study, drawn, progress, start)
     return replace(shapes, date_pace=date_pace)
 
 
 def shapes_of_fleet(
-    model: Model, lives: Log, study: Study, drawn: PopulationSample, progress: Progress = silent
+    model: Model,
+    lives: Log,
+    study: Study,
+    drawn: PopulationSample,
+    progress: Progress = silent,
+    start: Baseline | None = None,
 ) -> Shapes:
     """Fit the laws that the units of a population share, with each unit's effect taken out."""
     fleet = Fleet(drawn.population, Totals.of(lives, model.serviced), design_of(lives, study.model))
-    baseline = mixtures.fit(model, lives, study, progress, fleet)
+    baseline = mixtures.fit(model, lives, study, progress, fleet, start)
     baseline = replace(
         baseline,
         sampler=study.model.sampler,
@@ -217,8 +232,8 @@ def _across_units(dynamics: Dynamics, model: Model, log: Log, study: Study) -> S
     """Return the system whose laws are those of a stay among all units' stays."""
     assert dynamics.fleet is not None
     draws = np.linspace(0, len(dynamics) - 1, _UNIT_SETS).astype(int)
-    drawn = dynamics.fleet.at_draws(draws).draw_units(generator(study.seed, "spread of units"))
-    means = dynamics.with_lives(drawn, draws).means
+    drawn = dynamics.fleet.at_draws(draws).draw_means(generator(study.seed, "spread of units"))
+    means = dynamics.lives(drawn, draws)
     stays = np.zeros(means.shape[1:])
     np.add.at(stays, (log.codes("unit"), log.codes("state")), log.stay_counts)
 

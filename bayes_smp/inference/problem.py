@@ -53,6 +53,7 @@ class StayProblem:
     settles_mean: bool = True  # whether sampling waits long for the mean stay to converge
     settles_count: bool = True  # whether sampling waits for the number of components to converge
     paces: UnitPaces | None = None  # if units differ, what the paces of `varying` stays come from
+    starts: tuple[Mixture, ...] = ()  # by law: settled draws for a part of these stays, if any
 
     @property
     def is_mixture(self) -> bool:
@@ -80,17 +81,20 @@ class StayProblem:
 
     def stays_at_fixed_times(self, law: int) -> Floats:
         """Count the stays that lasted each of a law's fixed times."""
-        own = self.spells[self.law_of(self.spells) == law]
         times = self.times_by_law[law]
+        if not times:
+            return np.zeros(0)
+        own = self.spells[self.law_of(self.spells) == law]
         position = fixed_time_of(own, times)
         return np.array([own.count[position == k].sum() for k in range(len(times))])
 
     def varying(self) -> Bools:
         """Mark the stays that are not known to have lasted a fixed time."""
-        law_of = self.law_of(self.spells)
         varying = np.ones(len(self.spells), bool)
         for law, times in enumerate(self.fixed_times):
-            varying &= (law_of != law) | (fixed_time_of(self.spells, times) == NOT_FIXED)
+            if times:
+                is_other = self.law_of(self.spells) != law
+                varying &= is_other | (fixed_time_of(self.spells, times) == NOT_FIXED)
         return varying
 
     def at_paces(self, of_units: Floats) -> "StayProblem":

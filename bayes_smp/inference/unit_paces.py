@@ -7,17 +7,69 @@ the law. A pace has the population's gamma prior on the rate of leaving that it 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from bayes_smp._shared.arrays import Floats, Ints
+from bayes_smp._shared.kernels import Kernel
 from bayes_smp.model.fleet import Fleet
 from bayes_smp.process.mixture import Mixture, log_time
 from bayes_smp.process.observations import Observations
 
+_ADD_UP = Kernel("bayes_smp.inference.pace_likelihood", "add_up_by_unit")
 _STEPS = 12  # of Metropolis's walk, which starts near its target
 _GRID = 400
 _WIDEST_LOG_PACE = 7.0
+
+
+class PlacedStays(NamedTuple):
+    """Stays on an even grid of log time, at which each kind of stay has a table of its term."""
+
+    unit: Ints
+    count: Floats  # negative for a late entry
+    kind: Ints  # the row of the tables: 0 censored, 1 whole, 2 cut and censored, 3 cut
+    place: Floats  # in steps of the grid
+    grid: Floats
+
+    @classmethod
+    def of(cls, stays: Observations, unit: Ints) -> "PlacedStays":
+        """Place the stays that tell anything. A rounded stay counts as its middle."""
+        seen = Observations.join([stays, stays.entries()])
+        unit = np.append(unit, unit[stays.entry > 0])
+        is_entry = np.arange(len(seen)) >= len(stays)
+        time = np.maximum(seen.time, seen.slack / 2)
+        telling = time > 0
+        log_times = log_time(time[telling])
+        grid = np.linspace(log_times.min() - 3, log_times.max() + 3, _GRID)
+        return cls(
+            unit=unit[telling].astype(np.int64),
+            count=np.where(is_entry, -seen.count, seen.count)[telling].astype(float),
+            kind=(seen.has_ended + 2 * seen.cut)[telling].astype(np.int64),
+            place=(log_times - grid[0]) / (grid[1] - grid[0]),
+            grid=grid,
+        )
+
+    def tables(self, law: Mixture) -> Floats:
+        """Return the log of each kind's term on the grid, for one draw of the law.
+
+        At the pace c, a whole stay t has the term c t f(c t), and a censored one S(c t). One that
+        was cut has c t S(c t), or E (τ − c t)⁺ if it is censored too.
+        """
+        times = np.exp(self.grid)
+        # Taken as draws of one component each, the components are computed together.
+        parts = Mixture(law.weight.T, law.log_mean.T, law.sigma.T, law.family.T)
+        survival = parts.survival(times).sum(axis=0)
+        density = parts.log_time_density(times).sum(axis=0)
+        excess = parts.excess(times).sum(axis=0) if (self.kind == 2).any() else survival
+        return np.log(np.maximum([survival, density, excess, times * survival], 1e-100))
+
+    def log_likelihood(self, tables: Floats, log_pace: Floats) -> Floats:
+        """Return the log-likelihood of each unit's stays at its pace."""
+        totals = np.zeros(log_pace.size)
+        _ADD_UP(self, tables, log_pace / (self.grid[1] - self.grid[0]), totals)
+        return totals
 
 
 @dataclass(frozen=True)
@@ -26,10 +78,19 @@ class UnitPaces:
 
     fleet: Fleet
     state: int
-    unit: Ints  # of each stay
+    stays: Observations  # those that vary
+    unit: Ints  # of each
     service_age: float = np.inf  # the usual one
 
-    def draw(self, stays: Observations, law: Mixture | None, rng: np.random.Generator) -> Floats:
+    @cached_property
+    def _placed(self) -> PlacedStays:
+        return PlacedStays.of(self.stays, self.unit)
+
+    @cached_property
+    def _time_by_unit(self) -> Floats:
+        return np.bincount(self.unit, self.stays.time * self.stays.count, len(self.fleet.totals))
+
+    def draw(self, law: Mixture | None, rng: np.random.Generator) -> Floats:
         """Draw every unit's pace, given one draw of the law, or with none from the totals alone.
 
         The paces are scaled to leave the stays' total time as it is.
@@ -46,11 +107,12 @@ class UnitPaces:
         else:
             log_paces = np.linspace(-_WIDEST_LOG_PACE, _WIDEST_LOG_PACE, _GRID)
             log_rates = self._log_rates(law, log_paces)
-            likelihood = _Likelihood(law, stays, self.unit, rate.size)
+            tables = self._placed.tables(law)
 
             def log_posterior(log_rate: Floats) -> Floats:
                 log_prior = prior_shape * log_rate - prior_exposure * np.exp(log_rate)
-                return log_prior + likelihood(np.interp(log_rate, log_rates, log_paces))
+                log_pace = np.interp(log_rate, log_rates, log_paces)
+                return log_prior + self._placed.log_likelihood(tables, log_pace)
 
             height = log_posterior(log_rate)
             for _ in range(_STEPS):
@@ -62,8 +124,7 @@ class UnitPaces:
             log_pace = np.interp(log_rate, log_rates, log_paces)
 
         pace = np.exp(log_pace.clip(-_WIDEST_LOG_PACE, _WIDEST_LOG_PACE))
-        time = stays.time * stays.count
-        return pace * time.sum() / (time @ pace[self.unit])
+        return pace * self._time_by_unit.sum() / (self._time_by_unit @ pace)
 
     def _log_rates(self, law: Mixture, log_paces: Floats) -> Floats:
         """Return the rate of leaving, or of failing before the service, that each pace gives.
@@ -76,40 +137,3 @@ class UnitPaces:
         fails = np.maximum(1 - law.survival(due)[0], 1e-15)
         stay = np.clip(law.mean - law.excess(due)[0], 1e-9 * due, due)
         return np.maximum.accumulate(log_paces + np.log(fails / stay))
-
-
-class _Likelihood:
-    """The log-likelihood of each unit's stays as a function of its pace, read from tables.
-
-    At the pace c, a whole stay t has the term c t f(c t), and a censored one S(c t). One that was
-    cut has c t S(c t), or E (τ − c t)⁺ if it is censored too. A rounded stay counts as its middle.
-    """
-
-    def __init__(self, law: Mixture, stays: Observations, unit: Ints, units: int) -> None:
-        seen = Observations.join([stays, stays.entries()])
-        unit = np.append(unit, unit[stays.entry > 0])
-        is_entry = np.arange(len(seen)) >= len(stays)
-        time = np.maximum(seen.time, seen.slack / 2)
-        telling = time > 0
-
-        self.units = units
-        self.unit = unit[telling]
-        self.count = np.where(is_entry, -seen.count, seen.count)[telling]
-        log_times = log_time(time[telling])
-        grid = np.linspace(log_times.min() - 3, log_times.max() + 3, _GRID)
-        self.step = grid[1] - grid[0]
-        self.place = (log_times - grid[0]) / self.step
-
-        times = np.exp(grid)
-        survival = law.survival(times)[0]
-        terms = [survival, law.log_time_density(times)[0], law.excess(times)[0], times * survival]
-        self.table = np.log(np.maximum(np.concatenate(terms), 1e-100))
-        self.slope = np.diff(self.table, append=0.0)
-        self.first = _GRID * (seen.has_ended + 2 * seen.cut)[telling]
-
-    def __call__(self, log_pace: Floats) -> Floats:
-        place = (self.place + (log_pace / self.step)[self.unit]).clip(0, _GRID - 1.001)
-        left = place.astype(int)
-        cell = self.first + left
-        terms = self.table[cell] + (place - left) * self.slope[cell]
-        return np.bincount(self.unit, self.count * terms, self.units)

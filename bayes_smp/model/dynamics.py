@@ -279,13 +279,17 @@ class Dynamics:
             return self._observed_tables
         return tuple(ServiceTable.of(self.as_fitted, each) for each in self.system.schedules)
 
+    def lives(self, means: Floats, draws: Ints) -> Floats:
+        """Return the means that the fleet drew, with lives in place of times between failures."""
+        means = means.copy()
+        for table in self._observed_tables:
+            means[:, :, table.state] = table[draws].lives(means[:, :, table.state])
+        return means
+
     def with_lives(self, drawn: UnitProcesses, draws: Ints) -> UnitProcesses:
-        """Return units that the fleet drew, with lives in place of their times between failures."""
-        means = drawn.means.copy()
+        """Return units that the fleet drew, with their `lives` and their services."""
         tables = tuple(table[draws] for table in self._observed_tables)
-        for table in tables:
-            means[:, :, table.state] = table.lives(means[:, :, table.state])
-        return UnitProcesses(drawn.jumps, means, tables)
+        return UnitProcesses(drawn.jumps, self.lives(drawn.means, draws), tables)
 
     def _in_long_run(self, drawn: UnitProcesses, draws: Ints) -> UnitProcesses:
         """Move units that the fleet drew from their average over the log to their long run."""

@@ -277,6 +277,10 @@ class Fleet:
             return self._draw(self.totals, self.covariates, rng)
         return self._draw(self.totals.of_units(positions), self.covariates[positions], rng)
 
+    def draw_means(self, rng: np.random.Generator) -> Floats:
+        """Draw each unit's mean stays alone, which is much quicker."""
+        return self._draw_means(self.totals, self.covariates, rng)
+
     def draw_new_unit(self, rng: np.random.Generator) -> UnitProcesses:
         """Draw a unit with no record. It has the covariates of one of the fleet's, at random."""
         like = rng.integers(len(self.covariates), size=len(self.population))

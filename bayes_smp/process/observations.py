@@ -306,9 +306,18 @@ def distinct(spells: Observations) -> tuple[Observations, Ints]:
     return replace(spells[order[new]], count=np.bincount(place, spells.count)), place
 
 
+def _merged(spells: Observations) -> Observations:
+    """Merge the equal rows among stays of one kind and destination, and sort them by time."""
+    if (spells.slack != spells.slack[0]).any() or (spells.count != 1).any():
+        return distinct(spells)[0]
+    # Rows that differ in time alone need no more than their times sorted, which is much quicker.
+    times, counts = np.unique(spells.time, return_counts=True)
+    return replace(spells[: times.size], time=times, count=counts.astype(float))
+
+
 def _compress_group(spells: Observations) -> Observations:
     """Compress stays of one kind and destination, unless they are few or differ in rounding."""
-    spells, _ = distinct(spells)
+    spells = _merged(spells)
     slack = spells.slack[0]
     log_times = log_time(spells.time + slack)
     growth = max(1.0, spells.count.sum() / 1000) ** 0.25
@@ -339,13 +348,15 @@ def _gauss_points(x: Floats, count: Floats, scale: Floats, bins: int) -> tuple[F
     along_scale = (scale - scale[0]) / (scale[-1] - scale[0])
     rank = (count.cumsum() - count / 2) / count.sum()
     bin_of = ((along_scale + rank) * bins / 2).astype(int)
-    bin_of = (np.diff(bin_of, prepend=bin_of[0]) > 0).cumsum()  # Empty bins get no number.
-    total = np.bincount(bin_of, count)
-    centre = np.bincount(bin_of, count * x) / total
-    offset = x - centre[bin_of]
-    variance = np.bincount(bin_of, count * offset**2) / total
+    firsts = np.flatnonzero(np.append(True, bin_of[1:] > bin_of[:-1]))
+    total = np.add.reduceat(count, firsts)
+    centre = np.add.reduceat(count * x, firsts) / total
+    offset = x - np.repeat(centre, np.diff(firsts, append=x.size))
+    squares = count * offset * offset
+    variance = np.add.reduceat(squares, firsts) / total
     spread = variance > 1e-20
-    skew = np.bincount(bin_of, count * offset**3)[spread] / total[spread] / (2 * variance[spread])
+    third_moment = np.add.reduceat(squares * offset, firsts) / total
+    skew = third_moment[spread] / (2 * variance[spread])
     root = np.sqrt(skew**2 + variance[spread])
     upper_share = (root - skew) / (2 * root)
     nodes = np.concatenate(

@@ -1,5 +1,6 @@
 """Forecasts from a log's past dates, and their scores beside those of simple rules."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -116,14 +117,14 @@ Row = dict[str, Any]
 MODEL = "model"
 
 
-def fit_until(prepared: Prepared, date: float) -> Posterior:
+def fit_until(prepared: Prepared, date: float, earlier: Posterior | None = None) -> Posterior:
     """Fit the log as it stood at a date. The study forgets the states that were still to come."""
     past = subsets.until(prepared.require_log("A backtest"), date)
     study = prepared.study
     indices = {name: index.among(past.states.__contains__) for name, index in study.indices.items()}
     states = {name: state for name, state in study.states.items() if name in past.states}
     known = study.model_copy(update={"indices": indices, "states": states, "scenarios": {}})
-    return fit_posterior(Prepared(known, past))
+    return fit_posterior(Prepared(known, past), earlier=earlier)
 
 
 def score_forecast(posterior: Posterior, prepared: Prepared, length: float, index: str) -> Row:
@@ -159,18 +160,27 @@ def score_forecast(posterior: Posterior, prepared: Prepared, length: float, inde
     return row
 
 
-def backtest_date(
+def backtest_run(
     prepared: Prepared,
-    date: float,
+    dates: Sequence[float],
     length: float,
     index: str,
     as_flags: bool,
-) -> Row | str:
-    """Return a date's scores, or why it has none."""
+) -> list[Row | str]:
+    """Return the scores of each of some rising dates, or why it has none.
+
+    Each fit starts from the one before it, so nothing that was still to come can reach it.
+    """
     log = prepared.require_log("A backtest")
-    try:
-        with spelled_as_flags(as_flags):
-            scores = score_forecast(fit_until(prepared, date), prepared, length, index)
-    except InputError as error:
-        return str(error)
-    return {"date": moment_label(log, date), "time": date, **scores}
+    rows: list[Row | str] = []
+    posterior = None
+    for date in dates:
+        try:
+            with spelled_as_flags(as_flags):
+                posterior = fit_until(prepared, date, earlier=posterior)
+                scores = score_forecast(posterior, prepared, length, index)
+        except InputError as error:
+            rows.append(str(error))
+        else:
+            rows.append({"date": moment_label(log, date), "time": date, **scores})
+    return rows

@@ -34,7 +34,8 @@ _FIRST_THIN = 1
 _SWEEPS_FOR_SHAPE = 2500
 _TRIAL_SWEEPS = 2500  # the cap where too few draws are kept to meet the targets
 _SWEEPS_PER_CALL = 100  # short calls keep an interrupt quick
-_PACE_DRAWS = 12  # over a chain's record. Paces mix in a step or two, and cost more than a sweep.
+# The most over a chain's record. Paces mix in a step or two, and cost as much as a call.
+_PACE_DRAWS = 12
 
 # Told a problem's place, the sweeps that each of its chains has made, and whether it is finished.
 OnRound = Callable[[int, int, bool], None]
@@ -70,7 +71,8 @@ class _ChainRun:
         self.branching = branching
         self.time_scale = time_scale
         self.starts = [
-            each.start(self.rng, beta.size).scaled(1 / time_scale) for each in branching.branches
+            each.start(self.rng, beta.size, problem.starts).scaled(1 / time_scale)
+            for each in branching.branches
         ]
         self.data = pack_data(branching, time_scale)
         self.chain = pack_chain(self.data, self.starts, beta, moves)
@@ -93,7 +95,7 @@ class _ChainRun:
             self.thin = _FIRST_THIN
         step = max(1, _SWEEPS_PER_CALL // self.thin)
         if self.problem.paces:
-            step = math.ceil(self.length / _PACE_DRAWS)
+            step = max(step, math.ceil(self.length / _PACE_DRAWS))
         for first in range(start, self.length, step):
             if stop.is_set():
                 return
@@ -108,7 +110,7 @@ class _ChainRun:
             latest = slice(done - 1, done)
             mixtures = [unpack_mixture(branch) for branch in self.walkers[latest].T]
             law = Mixture.blend(mixtures, self.rows[latest]).continuous().scaled(self.time_scale)
-        pace = paces.draw(self.problem.spells[self.problem.varying()], law, self.rng)
+        pace = paces.draw(law, self.rng)
         self.log_paces.append(np.log(pace))
 
         self.data = pack_data(Branching.of(self.problem.at_paces(pace)), self.time_scale)
@@ -162,7 +164,8 @@ class _StateRun:
         mixtures = [unpack_mixture(branch).scaled(self.time_scale) for branch in walkers.T]
         laws, row = self.branching.laws(mixtures, rows)
         sweeps = self.chains[0].thin * self.chains[0].length
-        settled = [each for chain in self.chains for each in chain.log_paces[1:]]
+        # The first paces were drawn without a law.
+        settled = [each for chain in self.chains for each in chain.log_paces[1:] or chain.log_paces]
         pace = np.exp(np.mean(settled, axis=0)) if settled else None
         return StayDraws(laws, row, log_like, sweeps, pace)
 
@@ -198,7 +201,8 @@ def sample_stays(
                 found[i] = runs[i].draws(sampling.draws)
                 reached = found[i].convergence(sampling.chains)
                 count_suffices = reached.count_met() or not problems[i].settles_count
-                has_shape = not problems[i].settles_mean and found[i].sweeps >= _SWEEPS_FOR_SHAPE
+                has_run_in = bool(problems[i].starts) or found[i].sweeps >= _SWEEPS_FOR_SHAPE
+                has_shape = not problems[i].settles_mean and has_run_in
                 converged = (reached.mean_met() or has_shape) and count_suffices
                 last = converged or 2 * found[i].sweeps > cap
                 if not last:

@@ -33,11 +33,16 @@ class Branch(NamedTuple):
     points: Observations  # of those stays; none for a fixed time
     fixed_time: float | None = None
 
-    def start(self, rng: np.random.Generator, draws: int) -> Mixture:
-        """Draw where the chains begin."""
+    def start(self, rng: np.random.Generator, draws: int, settled: Sequence[Mixture]) -> Mixture:
+        """Draw where the chains begin: among its law's settled draws, or else from the prior."""
         if self.fixed_time is not None:
             return Mixture.of(np.ones((draws, 1)), self.fixed_time, 1.0, FIXED)
-        return self.prior.sample(rng, draws)
+        if not settled:
+            return self.prior.sample(rng, draws)
+        law = settled[self.law]
+        law = law[rng.integers(len(law), size=draws)]
+        # The prior's limits follow the stays, and so may have moved.
+        return replace(law, sigma=law.sigma.clip(self.prior.least_sigma, self.prior.most_sigma))
 
 
 @dataclass(frozen=True)
@@ -75,7 +80,7 @@ class Branching:
 
     def may_hold(self, branch: Branch) -> Bools:
         """Mark the shared points that may be in a branch."""
-        return np.isin(self.shared.destination, (UNKNOWN_LAW, branch.law))
+        return (self.shared.destination == UNKNOWN_LAW) | (self.shared.destination == branch.law)
 
     def laws(self, mixtures: Sequence[Mixture], row: Floats) -> tuple[tuple[Mixture, ...], Floats]:
         """Join the branches' draws and probabilities into those of the laws."""
