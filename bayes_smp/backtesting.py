@@ -87,9 +87,8 @@ def doubts_of(rows: Sequence[Row], length: float, level: float) -> Iterator[Caut
 
 # One forecast uses 500 draws or more. It gains nothing from chains as long as a report needs.
 _SHORT_RUN = {"chains": 2, "draws": 250, "ess": 100}
-# The dates are divided into runs, each of which starts afresh. That the number of runs is the same
-# on every machine keeps the scores so too.
-_RUNS = 4
+# So many dates in a row share work. The runs are alike on every machine, and so are the scores.
+_DATES_OF_A_RUN = 7
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -230,7 +229,7 @@ def backtest(
     length = ReportingPeriod.chosen(study.period, log, study.time_unit).length
     dates = backtest_dates(log, length, after, every).tolist()
     run = partial(backtest_run, _for_one_date(prepared), as_flags=on_command_line())
-    runs = [each.tolist() for each in np.array_split(dates, min(_RUNS, len(dates)))]
+    runs = [dates[at : at + _DATES_OF_A_RUN] for at in range(0, len(dates), _DATES_OF_A_RUN)]
     jobs = {repr(some[0]): partial(run, some, length, index) for some in runs}
 
     by_run: dict[str, list[Row | str]] = {}

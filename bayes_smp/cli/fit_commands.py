@@ -99,8 +99,6 @@ def fit(
     prepared = prepare(source, options)
     require_writable(folder)
     later = [] if no_report else ["bayes_smp.report.page"]
-    if prepared.log and len(prepared.log.states) > 2:  # Two states leave no Markov test to make.
-        later.append("scipy.stats")
     with _simulator_compiled_meanwhile(prepared), shown_progress() as progress, needed_later(later):
         result = fit_prepared(prepared, progress)
     backtest = _backtest_of(prepared) if with_backtest else None

@@ -6,6 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias, Unpack
 
+import pyarrow as pa
+
 from bayes_smp._shared.spelling import option
 from bayes_smp._shared.timeunits import canonical_unit, require_convertible
 from bayes_smp.data.counted_time import require_counted_time
@@ -15,7 +17,7 @@ from bayes_smp.data.reading.cell_values import rejoined, spelled_as
 from bayes_smp.data.reading.containers import STANDARD_INPUT, is_pattern
 from bayes_smp.data.reading.frames import is_frame
 from bayes_smp.data.reading.headers import unit_mentioned
-from bayes_smp.data.reading.resolving import read
+from bayes_smp.data.reading.resolving import LoadedSource, read
 from bayes_smp.data.reading.tables import Source
 from bayes_smp.errors import InputError, Settings, suggest
 from bayes_smp.study.options import (
@@ -98,16 +100,21 @@ def prepare(source: Input, options: Mapping[str, Any]) -> Prepared:
         check_references(plan.study, list(plan.study.states), plan.study.title or "Study")
         require_counted_time(plan.study, None)
         return Prepared(plan.study, None)
+    try:
+        return _with_log(plan, LoadedSource(plan.files))
+    finally:
+        pa.default_memory_pool().release_unused()  # Arrow would keep the text's memory for itself.
+
+
+def _with_log(plan: "Plan", source: LoadedSource) -> Prepared:
     match = partial(matched, plan.study)
-    files = plan.files
-    prepared = match(read(files, plan.reading, accept=match))
-    if isinstance(files, list) and STANDARD_INPUT in [
-        each for each in files if isinstance(each, str)
-    ]:
-        return prepared  # It cannot be read again.
+    prepared = match(read(source, plan.reading, accept=match))
+    files = plan.files if isinstance(plan.files, list) else []
+    if any(isinstance(each, str) and each == STANDARD_INPUT for each in files):
+        return prepared  # A cure might have to load it again.
 
     def read_with(cure: Settings) -> Log:
-        return match(read(files, with_options(plan.reading, cure))).require_log("A cure")
+        return match(read(source, with_options(plan.reading, cure))).require_log("A cure")
 
     log = with_cures_tried(prepared.require_log("Reading"), prepared.study, read_with)
     return Prepared(prepared.study, log)

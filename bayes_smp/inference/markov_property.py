@@ -5,10 +5,9 @@ cells are sparse, so the null law comes from random tables with the same margins
 """
 
 import numpy as np
-import scipy
 from scipy import special
 
-from bayes_smp._shared.arrays import Floats
+from bayes_smp._shared.arrays import Floats, Ints
 from bayes_smp.data.log import Log
 from bayes_smp.errors import Caution
 
@@ -58,10 +57,35 @@ def markov_test(log: Log, seed: int = 0) -> dict[str, float | None]:
         "statistic": statistic,
         "degrees_of_freedom": freedom,
         "p_value": _simulated_p(tables, np.random.default_rng(seed)) if tables else None,
-        "chi2_p_value": float(scipy.stats.chi2.sf(statistic, freedom)) if tables else None,
+        "chi2_p_value": float(special.chdtrc(freedom, statistic)) if tables else None,
         "paper_degrees_of_freedom": theirs,
-        "paper_p_value": float(scipy.stats.chi2.sf(statistic, theirs)) if tables else None,
+        "paper_p_value": float(special.chdtrc(theirs, statistic)) if tables else None,
     }
+
+
+def random_tables(table: Floats, count: int, rng: np.random.Generator) -> Ints:
+    """Draw tables with the same margins under independence, as (count, rows, columns).
+
+    Given the cells above it and to its left, a cell is hypergeometric (Patefield, 1981). So the
+    cells of a diagonal are drawn together. SciPy's version takes longer to import than a small fit
+    takes to sample.
+    """
+    rows, columns = table.shape
+    left_in_row = np.tile(table.sum(axis=1), (count, 1))
+    left_in_column = np.tile(table.sum(axis=0), (count, 1))
+    left_in_later_columns = table.sum() - left_in_column.cumsum(axis=1)
+    drawn = np.zeros((count, rows, columns), np.int64)
+    for diagonal in range(rows + columns - 1):
+        i = np.arange(max(0, diagonal - columns + 1), min(rows, diagonal + 1))
+        j = diagonal - i
+        cells = rng.hypergeometric(
+            left_in_column[:, j], left_in_later_columns[:, j], left_in_row[:, i]
+        )
+        drawn[:, i, j] = cells
+        left_in_row[:, i] -= cells
+        left_in_column[:, j] -= cells
+        left_in_later_columns[:, j] -= left_in_row[:, i]
+    return drawn
 
 
 def _simulated_p(tables: list[Floats], rng: np.random.Generator) -> float:
@@ -73,14 +97,12 @@ def _simulated_p(tables: list[Floats], rng: np.random.Generator) -> float:
     cells = sum(table.size for table in tables)
     count = int(np.clip(_MOST_CELLS / cells, 20, _SIMULATIONS))
     observed = sum(_deviance(table, _expected(table)) for table in tables)
-    deviances = []
+    null = np.zeros(count)
     for table in tables:
-        same_margins = scipy.stats.random_table(table.sum(axis=1), table.sum(axis=0))
-        deviances.append(_deviance(same_margins.rvs(count, random_state=rng), _expected(table)))
-    null = np.sum(deviances, axis=0)
+        null += _deviance(random_tables(table, count, rng), _expected(table))
     if count < _SIMULATIONS:
         score = (observed - null.mean()) / (null.std(ddof=1) * np.sqrt(1 + 1 / count))
-        return float(scipy.stats.t.sf(score, count - 1))
+        return float(special.stdtr(count - 1, -score))
     return float((1 + (null >= observed - 1e-9).sum()) / (1 + count))
 
 

@@ -5,8 +5,9 @@ and a what-if each set the speed of that clock, and none of them moves a schedul
 """
 
 import math
+from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
@@ -126,6 +127,7 @@ class Dynamics:
     interventions: tuple[Scenario, ...] = ()  # An interval in them is a plain number.
     workshop: Workshop | None = None  # With one, the laws of its states are of hands-on times.
     most_cells: int = _USUAL_CELLS  # into which the calendar may cut a future
+    cores: int = 1  # that the simulation of the workshop may use
 
     def __len__(self) -> int:
         return len(self.average.unserviced)
@@ -189,7 +191,9 @@ class Dynamics:
         rng = generator(0, "workshop")
         worked = np.zeros(process.means.size)
         waited = np.zeros(process.means.size)
-        for paths in self.settled().simulate(present, horizon, len(self), rng, _ENDLESS):
+        for paths in self.settled().simulate(
+            present, horizon, len(self), rng, _ENDLESS, self.cores
+        ):
             cell = paths.draws[paths.path // shop.units] * len(process.states) + paths.state
             start, work_start, end = (
                 moments.clip(_WARM_UP * horizon, horizon)
@@ -395,6 +399,10 @@ class Dynamics:
 
         chunks = np.array_split(draws, min(futures, 1 + int(futures * values) // _CHUNK_VALUES))
         with ThreadPoolExecutor(cores) as pool:
-            for first in range(0, len(chunks), cores):  # Only so many are held at once.
-                together = chunks[first : first + cores]
-                yield from pool.map(run, together, rng.spawn(len(together)))
+            running: deque[Future[Paths]] = deque()
+            for some, own_rng in zip(chunks, rng.spawn(len(chunks)), strict=True):
+                running.append(pool.submit(run, some, own_rng))
+                if len(running) == cores:  # Only so many are held at once.
+                    yield running.popleft().result()
+            while running:
+                yield running.popleft().result()

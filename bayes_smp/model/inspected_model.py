@@ -8,7 +8,7 @@ states. A log in which units only get worse thus has no way back.
 import math
 
 import numpy as np
-from scipy.sparse.csgraph import shortest_path
+import scipy
 
 from bayes_smp._shared.arrays import Bools, Floats
 from bayes_smp._shared.spelling import option, options
@@ -59,7 +59,7 @@ def inspected_cautions(log: Log, study: Study) -> list[Caution]:
 
 def _ways(edges: Bools) -> Bools:
     """Return whether some path leads from each state to each other one."""
-    lengths = shortest_path(edges.astype(float), unweighted=True)
+    lengths = scipy.sparse.csgraph.shortest_path(edges.astype(float), unweighted=True)
     return np.isfinite(lengths) & (lengths > 0)
 
 

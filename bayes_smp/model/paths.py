@@ -124,7 +124,7 @@ def simulate_paths(
     shapes = system.unserviced
     shapes.require_shapes()
     first_states = _first_states(present, units, rng)
-    # Fresh copies give the compiled code one type of array, and so one compilation.
+    # One type and one layout of each array need only one compilation.
     starts = Starts(
         state=first_states,
         elapsed=np.array(present.elapsed, float),
@@ -135,8 +135,8 @@ def simulate_paths(
         speeds = Speeds(np.zeros(shapes.edges.shape, int), np.ones((len(shapes), 0, 1)))
     clocks = Clocks(
         channel_of=np.array(speeds.channel_of, np.int64, order="C"),
-        speed=np.array(speeds.factors, float, order="C"),
-        run=np.array(speeds.factors.cumsum(axis=1), float, order="C"),
+        speed=np.ascontiguousarray(speeds.factors, float),
+        run=np.ascontiguousarray(speeds.factors.cumsum(axis=1), float),
         width=horizon / max(speeds.factors.shape[1], 1),
     )
     shop = Shop(np.zeros(len(shapes.states), bool), 0)
@@ -147,7 +147,7 @@ def simulate_paths(
         SIMULATOR,
         rng,
         laws,
-        np.array(units.jumps, float, order="C"),
+        np.ascontiguousarray(units.jumps, float),
         np.ascontiguousarray(np.stack(units.stretch(shapes), axis=-1), float),
         starts,
         clocks,

@@ -32,6 +32,8 @@ from bayes_smp.model.simulator_arrays import (
 from bayes_smp.process.families import FIXED, GAMMA, LOGNORMAL, WEIBULL_SPREAD
 from bayes_smp.process.process import ANY
 
+_GUESSES = 8  # of the cell in which a stay ends, after which it is found by bisection
+
 
 @compiled
 def rates_at(
@@ -50,10 +52,10 @@ def rates_at(
 
 
 @compiled
-def _mixed(values: Floats, draw: int, cell: int, weights: Floats, low: int, high: int) -> float:
+def _mixed(values: Floats, cell: int, weights: Floats, low: int, high: int) -> float:
     total = 0.0
     for channel in range(low, high + 1):
-        total += weights[channel] * values[draw, cell, channel]
+        total += weights[channel] * values[cell, channel]
     return total
 
 
@@ -70,28 +72,35 @@ def time_when_run(
         return now + length
     low = weights.size
     high = 0
-    for channel in range(weights.size):
+    for j in range(row.size):
+        low = min(low, clocks.channel_of[state, j])
+        high = max(high, clocks.channel_of[state, j])
+    for channel in range(low, high + 1):
         weights[channel] = 0.0
     for j in range(row.size):
-        channel = clocks.channel_of[state, j]
-        weights[channel] += row[j]
-        low = min(low, channel)
-        high = max(high, channel)
+        weights[clocks.channel_of[state, j]] += row[j]
 
+    run = clocks.run[draw]
     position = now / clocks.width
-    cell = int(min(position, cells - 1))
-    shown = _mixed(clocks.run, draw, cell, weights, low, high)
-    shown -= (cell + 1 - position) * _mixed(clocks.speed, draw, cell, weights, low, high)
-    wanted = shown + length / clocks.width
+    first = cell = int(min(position, cells - 1))
     last = cells - 1
-    while cell < last:  # Bisection finds the first cell by whose end the clock has got there.
-        middle = (cell + last) // 2
-        if _mixed(clocks.run, draw, middle, weights, low, high) < wanted:
-            cell = middle + 1
+    speed = _mixed(clocks.speed[draw], cell, weights, low, high)
+    shown = _mixed(run, cell, weights, low, high)
+    wanted = shown - (cell + 1 - position) * speed + length / clocks.width
+    # The end is in the first cell by whose end the clock has got there, from `first` to `last`.
+    # Speeds are near 1, so what is missing at one cell is a good guess of how far off that one is.
+    for attempt in range(cells):
+        if shown < wanted and cell < last:
+            first = cell + 1
         else:
-            last = middle
-    early = _mixed(clocks.run, draw, cell, weights, low, high) - wanted
-    end = cell + 1 - early / _mixed(clocks.speed, draw, cell, weights, low, high)
+            last = cell
+        if first == last:
+            break
+        guess = cell + 1 + (wanted - shown) if attempt < _GUESSES else (first + last) / 2
+        cell = int(min(guess, last - 1)) if guess > first else first
+        shown = _mixed(run, cell, weights, low, high)
+    early = _mixed(run, last, weights, low, high) - wanted
+    end = last + 1 - early / _mixed(clocks.speed[draw], last, weights, low, high)
     return max(end * clocks.width, now)
 
 
@@ -99,7 +108,7 @@ def time_when_run(
 def _gamma_form(family: int, sigma: float, biased: bool) -> tuple[float, float, float]:
     """Return the shape of G, the power p and the factor c of a time c G^p."""
     if family == GAMMA:
-        return sigma**-2 + biased, 1.0, sigma**2
+        return 1 / sigma**2 + biased, 1.0, sigma**2
     power = sigma / WEIBULL_SPREAD
     return 1.0 + biased * power, power, math.exp(-log_gamma(1 + power))
 
@@ -164,9 +173,11 @@ def time_beyond(rng: Rng, family: int, sigma: float, least: float, biased: bool)
         return math.exp(centre + sigma * _normal_above(rng, limit))
     shape, power, scale = _gamma_form(family, sigma, biased)
     limit = (least / scale) ** (1 / power) if least > 0 else 0.0
-    return scale * _gamma_above(rng, shape, limit) ** power
+    value = _gamma_above(rng, shape, limit)
+    return scale * (value if family == GAMMA else value**power)
 
 
+_FRESH_TRIES = 4
 _MOST_TRIES = 10_000
 
 
@@ -190,14 +201,14 @@ def _pick(rng: Rng, weights: Floats, first: int, last: int) -> int:
     for k in range(first, last):
         total += weights[k]
     left = uniform(rng) * total
-    chosen = -1
     for k in range(first, last):
+        left -= weights[k]
+        if left < 0:
+            return k
+    for k in range(last - 1, first - 1, -1):  # Rounding has left a trace over.
         if weights[k] > 0:
-            chosen = k
-            left -= weights[k]
-            if left < 0:
-                break
-    return chosen
+            return k
+    return -1
 
 
 @compiled
@@ -254,16 +265,29 @@ def _draw_time(
         other_destinations += stay.row[j] * (is_service or not laws.has_own_law[stay.state, j])
 
     for k in range(first, last):
-        weights[k] = laws.weight[draw, k]
-        if weights[k] > 0 and (cut or elapsed > 0):
+        destination = laws.destination[k]
+        chance = other_destinations if destination == ANY else stay.row[destination]
+        weights[k] = laws.weight[draw, k] * chance
+
+    # A time that is drawn afresh, and has happened to last so long, has the right law. That is much
+    # quicker to try than every component's survival is to work out.
+    for _ in range(0 if cut else _FRESH_TRIES):
+        k = _pick(rng, weights, first, last)
+        if k < 0:
+            break
+        family = laws.family[draw, k]
+        mean = laws.mean[draw, k] * (fixed_stretch if family == FIXED else free_stretch)
+        length = mean * time_beyond(rng, family, laws.sigma[draw, k], 0.0, False)
+        if length > elapsed or elapsed == 0:
+            return length, elapsed, laws.destination[k]
+
+    for k in range(first, last):
+        if weights[k] > 0:
             family = laws.family[draw, k]
             mean = laws.mean[draw, k] * (fixed_stretch if family == FIXED else free_stretch)
             weights[k] *= survival(family, laws.sigma[draw, k], elapsed / mean, cut)
             if cut:
                 weights[k] *= mean
-        destination = laws.destination[k]
-        weights[k] *= other_destinations if destination == ANY else stay.row[destination]
-
     for _ in range(_MOST_TRIES):
         k = _pick(rng, weights, first, last)
         if k < 0:
@@ -325,7 +349,10 @@ def _end_of_stay(
     """Draw the end of a stay and the state that follows. The arrays are scratch space."""
     draw = stay.draw
     state = stay.state
-    if rates_at(clocks, draw, state, stay.row, now, rates) == 0:
+    exits = 0.0
+    for j in range(stay.row.size):
+        exits += stay.row[j]
+    if exits == 0:
         return math.inf, ANY
     rest, until_service, following = _rest_of_stay(rng, laws, stay, weights)
     end = time_when_run(clocks, draw, state, stay.row, now, rest, by_channel)

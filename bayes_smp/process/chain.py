@@ -1,7 +1,6 @@
 """The embedded Markov chain. Matrices have shape (draws, states, states)."""
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from bayes_smp._shared.arrays import Bools, Floats, Ints
 
@@ -12,11 +11,12 @@ _LEAST_BLOCK = 16
 
 def closed_classes(edges: Bools) -> list[Ints]:
     """Return the sets of states that reach each other and nothing else."""
-    count, label = connected_components(edges, connection="strong")
-    classes = [np.flatnonzero(label == c) for c in range(count)]
-    return [
-        members for members in classes if not edges[members][:, label != label[members[0]]].any()
-    ]
+    reach = edges | np.eye(len(edges), dtype=bool)
+    for _ in range(len(edges).bit_length()):  # Each squaring doubles the length of the paths.
+        reach = reach.astype(np.float32) @ reach > 0
+    returns = (reach <= reach.T).all(axis=1)
+    is_first_of_class = reach.argmax(axis=1) == np.arange(len(edges))
+    return [np.flatnonzero(row) for row in reach[returns & is_first_of_class]]
 
 
 def stationary(jumps: Floats) -> Floats:

@@ -1,5 +1,7 @@
 """The hidden factors of a state, which are its mixture's components, as tables."""
 
+from itertools import permutations
+
 import numpy as np
 import pandas as pd
 import scipy
@@ -12,12 +14,13 @@ from bayes_smp.inference.posterior import Posterior
 from bayes_smp.inference.problem import Problem
 from bayes_smp.process.families import FAMILY_NAMES
 from bayes_smp.process.mixture import Mixture
-from bayes_smp.process.observations import Observations, distinct, mixture_terms
+from bayes_smp.process.observations import Observations, distinct, mixture_terms, sharpen
 from bayes_smp.questions.fitted import Fitted
 from bayes_smp.study.values import argument
 
 _ANCHOR_SPELLS = 60
 _ROUNDS = 5
+_MOST_IN_EVERY_ORDER = 6
 _PROMINENCE = 0.02  # of the highest peak
 
 
@@ -27,6 +30,20 @@ def _responsibilities(law: Mixture, spells: Observations) -> Floats:
         [mixture_terms(law[:, [k]], spells) for k in range(law.weight.shape[1])], axis=1
     )
     return terms / terms.sum(axis=1, keepdims=True)
+
+
+def _best_matches(gain: Floats) -> Ints:
+    """Give each label a component, for the most gain, which is (draws, labels, components).
+
+    For a few components, trying every order is quicker than importing SciPy's solver.
+    """
+    size = gain.shape[1]
+    if size > _MOST_IN_EVERY_ORDER:
+        matches = [scipy.optimize.linear_sum_assignment(each, maximize=True) for each in gain]
+        return np.array([components for _, components in matches])
+    orders = np.array(list(permutations(range(size))))
+    takes = np.eye(size)[orders].reshape(len(orders), -1)
+    return orders[(gain.reshape(len(gain), -1) @ takes.T).argmax(axis=1)]
 
 
 def relabel(law: Mixture, spells: Observations) -> Mixture:
@@ -40,12 +57,11 @@ def relabel(law: Mixture, spells: Observations) -> Mixture:
     law = law.permuted(np.argsort(law.log_mean, axis=1))
     if len(spells):
         ranks = np.linspace(0, len(spells) - 1, _ANCHOR_SPELLS).astype(int)
-        anchors = spells[np.argsort(spells.time)[ranks]]
+        anchors = sharpen(spells[np.argsort(spells.time)[ranks]], float(law.sigma.min()))
         claims = _responsibilities(law, anchors)
         for _ in range(_ROUNDS):
             gain = np.einsum("ls,dks->dlk", np.log(claims.mean(axis=0) + 1e-12), claims)
-            matches = [scipy.optimize.linear_sum_assignment(each, maximize=True) for each in gain]
-            order = np.array([components for _, components in matches])
+            order = _best_matches(gain)
             law = law.permuted(order)
             claims = np.take_along_axis(claims, order[:, :, None], axis=1)
     return law[:, np.argsort(np.median(law.log_mean, axis=0))]

@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
 from bayes_smp._shared.spelling import on_command_line, option, options
 from bayes_smp.data.log import Log
@@ -301,9 +300,8 @@ def _log_without_outages(empty: EmptyLog, study: Study) -> Log:
     return replace(log, account=account, spells=log.spells.assign(row=IMPLIED))
 
 
-def read(files: Source, study: Study, accept: Callable[[Log], object] = id) -> Log:
+def read(source: LoadedSource, study: Study, accept: Callable[[Log], object] = id) -> Log:
     """Read a log. Only cures that read it, and that `accept` takes, are offered."""
-    source = LoadedSource(files)
     try:
         log = with_warnings_only(resolve(source, study).log)
         cure = next((each.cure for each in log.account.cautions if each.likely and each.cure), None)
@@ -314,8 +312,6 @@ def read(files: Source, study: Study, accept: Callable[[Log], object] = id) -> L
     except InputError as error:
         _offer_choices(error, source, study, accept)
         raise
-    finally:
-        pa.default_memory_pool().release_unused()  # Arrow would keep the text's memory for itself.
 
 
 def with_warnings_only(log: Log) -> Log:

@@ -12,7 +12,7 @@ The level is a stationary AR(1) with the standard deviation σ. Shocks are indep
 of cell t has the variance 1 / weight_t. Each function runs many sets of parameters at once.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -41,25 +41,34 @@ class Wandering(NamedTuple):
         return Wandering(*(values[positions] for values in self))
 
 
-class _Step(NamedTuple):
-    precision: Floats  # of the cell's prediction error
-    gain: Floats
-    variance: Floats  # of the level, given the cells so far
-    log_excess: Floats  # log of the prediction error's variance over the noise's
+class _Filter(NamedTuple):
+    """The part of the filter that does not depend on the data, as (cells, sets)."""
+
+    predicted: Floats  # the variance of the level, given the cells before
+    excess: Floats  # the variance of the cell's prediction error, over that of its noise
+    precision: Floats  # of that error
+
+    @classmethod
+    def of(cls, parameters: Wandering, weights: Floats) -> "_Filter":
+        kept = parameters.persistence**2
+        stationary = parameters.level_sd**2
+        innovation = (1 - kept) * stationary
+        with_shocks = 1 + np.outer(weights, parameters.shock_sd**2)
+        information = weights[:, None] / with_shocks
+        predicted = np.empty(with_shocks.shape)
+        variance = stationary
+        for cell, in_cell in enumerate(information):
+            predicted[cell] = variance
+            variance = kept * variance / (1 + in_cell * variance) + innovation
+        excess = with_shocks + weights[:, None] * predicted
+        return cls(predicted, excess, weights[:, None] / excess)
+
+    @property
+    def gain(self) -> Floats:
+        return self.predicted * self.precision
 
 
-def _steps(parameters: Wandering, weights: Floats) -> Iterator[_Step]:
-    """Yield the part of the filter that does not depend on the data."""
-    kept = parameters.persistence**2
-    stationary = parameters.level_sd**2
-    predicted = stationary
-    for weight in weights:
-        excess = 1 + weight * (predicted + parameters.shock_sd**2)
-        precision = weight / excess
-        gain = predicted * precision
-        variance = predicted * (1 - gain)
-        yield _Step(precision, gain, variance, np.log(excess))
-        predicted = kept * variance + (1 - kept) * stationary
+_CELLS_AT_ONCE = 16  # so that their errors stay in the processor's cache
 
 
 def cross_products(parameters: Wandering, series: Floats, weights: Floats) -> tuple[Floats, Floats]:
@@ -68,17 +77,26 @@ def cross_products(parameters: Wandering, series: Floats, weights: Floats) -> tu
     V is the covariance of y. Filtering every series with the same gains whitens them all, which is
     all that generalised least squares needs (de Jong, 1991).
     """
-    sets = parameters.level_sd.size
-    persistence = parameters.persistence[:, None]
-    level = np.zeros((sets, series.shape[1]))
-    whitened = np.empty((sets, *series.shape))
-    log_determinant = np.zeros(sets)
-    for cell, step in enumerate(_steps(parameters, weights)):
-        error = series[cell] - level
-        whitened[:, cell] = error * np.sqrt(step.precision)[:, None]
-        level = persistence * (level + step.gain[:, None] * error)
-        log_determinant += step.log_excess
-    return whitened.transpose(0, 2, 1) @ whitened, log_determinant
+    steps = _Filter.of(parameters, weights)
+    persistence = parameters.persistence
+    # A prediction error is e_t = z_t − ρ z_(t−1) + ρ (1 − the gain at t − 1) e_(t−1).
+    carried = persistence * (1 - steps.gain)
+    before = np.vstack([np.zeros(series.shape[1]), series[:-1]])
+    pairs = np.stack([series, before], axis=2)
+    of_pairs = np.stack([np.ones(persistence.size), -persistence])
+    scale = np.sqrt(steps.precision)
+
+    products = np.zeros((persistence.size, series.shape[1], series.shape[1]))
+    from_before = np.zeros((series.shape[1], persistence.size))
+    for first in range(0, len(series), _CELLS_AT_ONCE):
+        cells = slice(first, first + _CELLS_AT_ONCE)
+        errors = pairs[cells] @ of_pairs  # (cells, series, sets)
+        for error, part in zip(errors, carried[cells], strict=True):
+            error += from_before
+            np.multiply(error, part, out=from_before)
+        whitened = np.multiply(errors.T, scale[cells].T[:, None], order="C")
+        products += whitened @ whitened.transpose(0, 2, 1).copy()
+    return products, np.log(steps.excess).sum(axis=0)
 
 
 def draw_level(
@@ -93,19 +111,20 @@ def draw_level(
     """
     persistence = parameters.persistence
     innovation = (1 - persistence**2) * parameters.level_sd**2
-    means = np.empty(series.shape[::-1])
-    variances = np.empty_like(means)
-    predicted = np.zeros(len(series))
-    for cell, step in enumerate(_steps(parameters, weights)):
-        means[cell] = predicted + step.gain * (series[:, cell] - predicted)
-        variances[cell] = step.variance
-        predicted = persistence * means[cell]
+    steps = _Filter.of(parameters, weights)
+    gain = steps.gain
+    variances = steps.predicted * (1 - gain)
+    means = gain * series.T
+    carried = persistence * (1 - gain)
+    for cell in range(1, len(means)):
+        means[cell] += carried[cell] * means[cell - 1]
 
     pull = persistence * variances / np.maximum(persistence**2 * variances + innovation, 1e-300)
     pull[-1] = 0
-    level = means + np.sqrt(variances * (1 - pull * persistence)) * rng.standard_normal(means.shape)
+    kept = 1 - pull * persistence
+    level = kept * means + np.sqrt(variances * kept) * rng.standard_normal(means.shape)
     for cell in reversed(range(len(means) - 1)):
-        level[cell] += pull[cell] * (level[cell + 1] - persistence * means[cell])
+        level[cell] += pull[cell] * level[cell + 1]
     return level.T
 
 
@@ -224,7 +243,7 @@ class ChannelPosterior:
         filtered = self.grid.take(np.flatnonzero(self.season_sd == 0))
         series = np.column_stack([self.design, self.ratio])
         products, log_determinant = cross_products(filtered, series, self.weight)
-        self.products = np.tile(products, (1 + seasonal, 1, 1))
+        self.products = np.vstack([products] * (1 + seasonal))
         self.log_determinant = np.tile(log_determinant, 1 + seasonal)
 
     def _prior_precision(self, sets: Ints) -> Floats:

@@ -87,11 +87,13 @@ class Cells:
         return np.bincount(self.position(moments).astype(int), weights, self.count)
 
     def ramps(self, moments: Floats, rates: Floats) -> Floats:
-        """Return each cell's integral of rates that begin at these moments and never end."""
+        """Return each cell's integral of rows of rates, which begin at moments and never end."""
         position = self.position(moments)
         cell = position.astype(int)
-        running = np.bincount(cell, rates, self.count).cumsum()
-        return self.step * (running - np.bincount(cell, rates * (position - cell), self.count))
+        missed = position - cell
+        running = np.array([np.bincount(cell, row, self.count) for row in rates]).cumsum(axis=1)
+        before_start = np.array([np.bincount(cell, row * missed, self.count) for row in rates])
+        return self.step * (running - before_start)
 
 
 @dataclass(frozen=True)
@@ -157,10 +159,10 @@ class _AtRisk:
     exit: Floats
     ages: Floats  # the edges of the table's bins
 
-    def pieces(self) -> Iterator[tuple[Bools, Floats, Floats]]:
+    def pieces(self) -> Iterator[tuple[Ints, Floats, Floats]]:
         """Yield, for each bin of age, the stays in it, and their first and last age there."""
         for low, high in zip(self.ages[:-1], self.ages[1:], strict=True):
-            inside = (self.exit > low) & (self.entry < high)
+            inside = np.flatnonzero((self.exit > low) & (self.entry < high))
             yield inside, np.maximum(self.entry[inside], low), np.minimum(self.exit[inside], high)
 
     def bin_of(self, ages: Floats) -> Ints:
@@ -218,14 +220,19 @@ def exposures_of_state(
     steps = [aged.steps(hazard, aged_weights), unaged.steps(unaged_hazard, unaged_weights)]
     ageing = np.concatenate(steps) / weight[in_state & (following >= 0)].sum()
 
+    channels = np.unique(channel_of)
+    endings = [in_state & (ends_by == channel) for channel in channels]
+    parts = np.array([ending.sum() for ending in endings]) / (in_state & (following >= 0)).sum()
+    by_unit = (clocks.unit_rows @ (channel_of[:, None] == channels) / parts).T
+    of_aged = np.array([hazard_by_age(ending) * aged_weights for ending in endings])
+    of_unaged = np.outer(parts, unaged_hazard * unaged_weights)
+    by_channel = _by_cell(aged, of_aged, by_unit, clocks, cells)
+    by_channel += _by_cell(unaged, of_unaged, by_unit, clocks, cells)
+
     exposures = {}
-    for channel in np.unique(channel_of).tolist():
-        ending = in_state & (ends_by == channel)
-        part = ending.sum() / (in_state & (following >= 0)).sum()
-        by_unit = clocks.unit_rows @ (channel_of == channel) / part
-        expected = _by_cell(aged, hazard_by_age(ending) * aged_weights, by_unit, clocks, cells)
-        expected += _by_cell(unaged, part * unaged_hazard * unaged_weights, by_unit, clocks, cells)
-        expected = np.maximum(expected, 0)
+    for channel, ending, expected in zip(
+        channels.tolist(), endings, by_channel.clip(0), strict=True
+    ):
         # On this scale the variance of a weighted count is its mean, as that of a plain one is.
         own = weight[ending] * weight[ending].sum() / (weight[ending] ** 2).sum()
         exposures[channel] = Exposure(
@@ -269,15 +276,19 @@ def _hazard_of_cut_stays(law: Mixture | None, ages: Floats) -> Floats:
 
 
 def _by_cell(
-    stays: _AtRisk, hazard: Floats, by_unit: Floats, clocks: StateClocks, cells: Cells
+    stays: _AtRisk, hazards: Floats, by_unit: Floats, clocks: StateClocks, cells: Cells
 ) -> Floats:
-    """Integrate a hazard by operational age over each cell. A faster clock multiplies it."""
-    expected = np.zeros(cells.count)
-    for rate, (inside, first, last) in zip(hazard, stays.pieces(), strict=True):
+    """Integrate each channel's hazard by operational age over each cell, as (channels, cells).
+
+    A faster clock multiplies it.
+    """
+    expected = np.zeros((len(hazards), cells.count))
+    for of_bin, (inside, first, last) in zip(hazards.T, stays.pieces(), strict=True):
         pace = stays.pace[inside]
-        rates = rate * pace * by_unit[stays.unit[inside]]
-        opens = clocks.moments_of(stays.born[inside] + first / pace)
-        closes = clocks.moments_of(stays.born[inside] + last / pace)
+        born = stays.born[inside]
+        rates = of_bin[:, None] * pace * by_unit.take(stays.unit[inside], axis=1)
+        opens = clocks.moments_of(born + first / pace)
+        closes = clocks.moments_of(born + last / pace)
         expected += cells.ramps(opens, rates) - cells.ramps(closes, rates)
     return expected * np.repeat(clocks.speed, cells.count // clocks.speed.size)
 

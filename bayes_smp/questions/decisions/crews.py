@@ -59,7 +59,7 @@ def with_queue(posterior: Posterior) -> Posterior:
     if date := posterior.record.at.get("date"):
         refitted = at_date(refitted, date) if refitted.dynamics.calendar else refitted
     workshop = Workshop(study.model.workshop, settings.crews, units_in_service(log))
-    dynamics = replace(refitted.dynamics, workshop=workshop)
+    dynamics = replace(refitted.dynamics, workshop=workshop, cores=posterior.cores)
     queued = replace(refitted, study=study, dynamics=dynamics, cautions=posterior.cautions)
     for scenario in posterior.dynamics.interventions:
         queued = queued.under(scenario)
