@@ -230,13 +230,15 @@ def backtest(
     dates = backtest_dates(log, length, after, every).tolist()
     run = partial(backtest_run, _for_one_date(prepared), as_flags=on_command_line())
     runs = [dates[at : at + _DATES_OF_A_RUN] for at in range(0, len(dates), _DATES_OF_A_RUN)]
-    jobs = {repr(some[0]): partial(run, some, length, index) for some in runs}
+    runs_by_name = {repr(some[0]): some for some in runs}
+    jobs = {name: partial(run, some, length, index) for name, some in runs_by_name.items()}
 
-    by_run: dict[str, list[Row | str]] = {}
+    by_run: dict[str, Sequence[Row | str]] = {}
     with shown_progress(progress, animated=False) as shown:
         shown("Forecasting from past dates", 0, len(dates))
-        for name, rows_of_run in _run(jobs, scheduler, usable_cores(study.sampling.cores)):
-            by_run[name] = rows_of_run
+        for name, outcome in _run(jobs, scheduler, usable_cores(study.sampling.cores)):
+            is_lost = isinstance(outcome, str)  # A cluster says why.
+            by_run[name] = [str(outcome)] * len(runs_by_name[name]) if is_lost else outcome
             shown("Forecasting from past dates", sum(map(len, by_run.values())), len(dates))
     found = [row for name in jobs for row in by_run[name]]
     rows = [row for row in found if isinstance(row, dict)]
@@ -272,7 +274,7 @@ def _run(
     jobs: Mapping[str, Callable[[], list[Row | str]]],
     scheduler: Any,
     cores: int,
-) -> Iterator[tuple[str, list[Row | str]]]:
+) -> Iterator[tuple[str, list[Row | str] | str]]:
     if scheduler is not None:
         yield from on_cluster(scheduler, jobs)
         return

@@ -76,9 +76,10 @@ def incomplete_gamma(a: float, x: float, term: float) -> tuple[float, float, flo
         step = series = x / (a + 1)
         n = a + 1
         while step > 1e-15 * series:
-            n += 1
-            step *= x / n
-            series += step
+            n += 2  # Two terms share one division, which is the slow step.
+            ratio = x / (n * (n - 1))
+            series += step * ratio * (n + x)
+            step *= ratio * x
         lower = term * series
         return lower + term, 1 - lower - term, lower, 1 - lower
     # Legendre's continued fraction, by its three-term recurrence.

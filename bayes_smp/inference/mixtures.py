@@ -7,12 +7,14 @@ stretched to a mean that is drawn from the large-sample posterior of the average
 law. A state with a law for each destination has an average for each, and its row is drawn anew.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
 
 from bayes_smp._shared.arrays import Floats, normalised
+from bayes_smp._shared.parallel import usable_cores
 from bayes_smp._shared.progress import Progress
 from bayes_smp._shared.spelling import option
 from bayes_smp._shared.streams import generator
@@ -28,7 +30,7 @@ from bayes_smp.model.model import Model
 from bayes_smp.model.priors import MixturePrior
 from bayes_smp.process.mixture import Mixture
 from bayes_smp.process.observations import Kind, Observations, compress
-from bayes_smp.process.process import StayFactors
+from bayes_smp.process.process import ANY, StayFactors
 from bayes_smp.study.schema import Sampling, Study
 
 _MOST_PARTIAL = 0.05  # of the stays: those that are censored or cut
@@ -75,8 +77,8 @@ def with_full_mean(problem: StayProblem, drawn: StayDraws, rng: np.random.Genera
     spells = problem.spells
     law_of = problem.law_of(spells)
     running = compress(spells[spells.kind == Kind.CENSORED].pooled(), least_sigma=0.0)
-    survival = np.stack([law.survival(running.time) for law in drawn.laws], axis=2)
-    allotted = normalised(drawn.row[:, None] * np.maximum(survival, 1e-300))
+    survival = np.stack([law.survival(running.time) for law in drawn.laws], axis=2).clip(1e-300)
+    allotted = normalised(drawn.row[:, None] * survival)
     allotted *= running.count[:, None]  # (draws, running, laws)
 
     laws = []
@@ -84,7 +86,9 @@ def with_full_mean(problem: StayProblem, drawn: StayDraws, rng: np.random.Genera
     for k, (law, prior) in enumerate(zip(drawn.laws, problem.priors, strict=True)):
         whole = spells[spells.complete & (law_of == k)]
         if _has_sound_average(whole, partial=float(stays[:, k].mean())):
-            mean = _draw_mean(whole, running.time, allotted[:, :, k], law, prior, rng)
+            residual = law.excess(running.time) / survival[:, :, k]
+            completed = running.time + residual
+            mean = _draw_mean(whole, completed, allotted[:, :, k], prior, rng)
             law = law.stretched(*StayFactors.to_means(mean, law.mean, law.fixed_part))
         laws.append(law)
         stays[:, k] += whole.total
@@ -96,9 +100,8 @@ def with_full_mean(problem: StayProblem, drawn: StayDraws, rng: np.random.Genera
 
 def _draw_mean(
     whole: Observations,
-    running_time: Floats,
+    completed: Floats,
     running_count: Floats,
-    law: Mixture,
     prior: MixturePrior,
     rng: np.random.Generator,
 ) -> Floats:
@@ -108,8 +111,6 @@ def _draw_mean(
     draw's mean residual life. By the delta method, the log of the average is normal about log E τ
     with precision n / CV², and this is combined with the normal prior of log E τ.
     """
-    residual = law.excess(running_time) / np.maximum(law.survival(running_time), 1e-300)
-    completed = running_time + residual
     stays = whole.total + running_count.sum(axis=1)
     average = (whole.time @ whole.count + (completed * running_count).sum(axis=1)) / stays
     squares = whole.time**2 @ whole.count + (completed**2 * running_count).sum(axis=1)
@@ -119,6 +120,10 @@ def _draw_mean(
     centre = (data_precision * np.log(average) + prior.log_mean / prior.log_mean_sd**2) / precision
     return np.exp(rng.normal(centre, precision**-0.5))
 
+
+# Draws of each state's laws from another fit of much the same stays, by the names of the state and
+# of the destination. None stands for any other destination.
+SettledLaws = Mapping[str, Mapping[str | None, Mixture]]
 
 NEGLIGIBLE_SHARE = 0.001
 _SHAPE_STAYS_IF_NEGLIGIBLE = 1000
@@ -130,19 +135,18 @@ def fit(
     study: Study,
     progress: Progress,
     fleet: Fleet | None = None,
-    earlier: Baseline | None = None,
+    starts: SettledLaws | None = None,
 ) -> Baseline:
     """Draw the process, with most effort on the states that matter most.
 
     With a `fleet`, each unit has a pace of its own, and the laws give only the shapes of one unit.
-    Their chains may then start from the laws of an `earlier` part of the same log.
+    Their chains may then begin at some `starts`.
     """
     assert log is not None
     problem = Problem.of(model, log)
     if fleet:
         problem = _with_paces(problem, model, log, fleet)
-        if earlier and earlier.model.states == model.states:
-            problem = _with_starts(problem, earlier)
+        problem = _with_starts(problem, starts or {})
     shares = log.time_by_state / log.time_by_state.sum()
     planned = [
         _with_effort(stay, share, fleet is not None, study.sampling)
@@ -152,10 +156,15 @@ def fit(
     judged = study.model_copy(update={"indices": {}}) if fleet else study
     rows = posterior_rows(problem, study.seed, size=study.sampling.chains * study.sampling.draws)
     draws = sample_states(replace(problem, stays=tuple(planned)), judged, progress, rows=rows)
-    for i, stay in enumerate(planned):
-        if stay.power < 1:
-            rng = generator(study.seed, "full mean", model.states[i])
-            draws[i] = with_full_mean(problem.stays[i], draws[i], rng)
+
+    def completed(i: int) -> StayDraws:
+        if planned[i].power == 1:
+            return draws[i]
+        rng = generator(study.seed, "full mean", model.states[i])
+        return with_full_mean(problem.stays[i], draws[i], rng)
+
+    with ThreadPoolExecutor(usable_cores(study.sampling.cores)) as pool:
+        draws = list(pool.map(completed, range(len(draws))))
 
     process = assemble(problem, draws, study.seed, rows=rows)
     by_state = dict(zip(model.states, draws, strict=True))
@@ -190,13 +199,14 @@ def _with_paces(problem: Problem, model: Model, log: Log, fleet: Fleet) -> Probl
     return replace(problem, stays=tuple(stays))
 
 
-def _with_starts(problem: Problem, earlier: Baseline) -> Problem:
-    """Start a state's chains from its earlier laws, if they were mixtures for the same exits."""
+def _with_starts(problem: Problem, starts: SettledLaws) -> Problem:
+    """Start a state's chains from its settled laws, if those are for the same destinations."""
     stays = list(problem.stays)
-    for i, (stay, before) in enumerate(zip(stays, earlier.model.stays, strict=True)):
-        if before.form == "mixture" and before.destinations == stay.destinations:
-            laws = earlier.process.stays[i].values()
-            stays[i] = replace(stay, starts=tuple(law.continuous().packed() for law in laws))
+    for i, (name, stay) in enumerate(zip(problem.states, stays, strict=True)):
+        laws = starts.get(name, {})
+        keys = [None if j == ANY else problem.states[j] for j in stay.destinations or (ANY,)]
+        if laws.keys() == set(keys):
+            stays[i] = replace(stay, starts=tuple(laws[key] for key in keys))
     return replace(problem, stays=tuple(stays))
 
 

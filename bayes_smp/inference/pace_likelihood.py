@@ -15,5 +15,5 @@ def add_up_by_unit(stays: PlacedStays, tables: Floats, shift: Floats, totals: Fl
         place = min(max(stays.place[stay] + shift[unit], 0.0), last_place)
         left = int(place) if place > 0 else 0  # A NaN reads within the table too.
         term = table[left] + (place - left) * (table[left + 1] - table[left])
-        totals[unit] += stays.count[stay] * term
+        totals[unit] += stays.weight[stay] * term
     return 0

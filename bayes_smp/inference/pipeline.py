@@ -24,6 +24,7 @@ from bayes_smp.inference.engines import Baseline, fit_baseline
 from bayes_smp.inference.fit_warnings import first_stay_cautions
 from bayes_smp.inference.index_warnings import index_cautions, state_mismatches, unfinished_cautions
 from bayes_smp.inference.markov_property import markov_cautions, markov_test
+from bayes_smp.inference.mixtures import SettledLaws
 from bayes_smp.inference.population.fleet_fit import (
     draw_population,
     fleet_average,
@@ -44,6 +45,7 @@ from bayes_smp.model.specification import specify
 from bayes_smp.process.by_unit import across_units
 from bayes_smp.process.changes import with_failure_rates
 from bayes_smp.process.mixture import log_time
+from bayes_smp.process.process import ANY
 from bayes_smp.process.service import System
 from bayes_smp.study.refusals import require_compatible
 from bayes_smp.study.schema import Study
@@ -66,13 +68,15 @@ def fit_posterior(
     progress: Progress = silent,
     pairing_seed: int | None = None,
     no_effects_because: str | None = None,
-    earlier: Posterior | None = None,
+    starts: SettledLaws | None = None,
+    checked: bool = True,
 ) -> Posterior:
     """Fit a study.
 
     Fits that share a `pairing_seed` resample the same units alike, so their differences are
-    paired. A caller that can use no effect gives its reason in `no_effects_because`. The fit of
-    an `earlier` part of the same log gives a fleet's shapes a start, which shortens their chains.
+    paired. A caller that can use no effect gives its reason in `no_effects_because`. With
+    `starts` from `settled_laws`, a fleet's shapes need only short chains. A caller that shows no
+    warning of this fit need not have it `checked`.
     """
     prepared = with_failure_state(prepared)
     study = prepared.study
@@ -85,16 +89,13 @@ def fit_posterior(
         return posterior_of_draws(prepared, Shapes(baseline), dynamics, cautions)
 
     lives = log_of_lives(log, model.schedules)
-    start = None
-    if earlier and earlier.dynamics.fleet:
-        start = Baseline(earlier.model, earlier.as_fitted, "rj", earlier.record.chains)
-    shapes = _fit_shapes(model, lives, study, progress, start)
+    shapes = _fit_shapes(model, lives, study, progress, starts)
     calendar = None
     if model.includes(CALENDAR):
         calendar = _fit_dates(shapes, lives, study)
         date_pace = _telling_paces(calendar.paces_of(lives), model, lives)
         if date_pace is not None:
-            shapes = _fit_shapes(model, lives, study, progress, start, date_pace)
+            shapes = _fit_shapes(model, lives, study, progress, starts, date_pace)
             calendar = _fit_dates(shapes, lives, study)
 
     seed = study.seed if pairing_seed is None else pairing_seed
@@ -110,7 +111,25 @@ def fit_posterior(
         process = process.with_means(*speeds.applied(process.jumps, process.means))
         average = System(process, dynamics.average.schedules)
         dynamics = replace(dynamics, average=average, shapes=dynamics.as_fitted, calendar=calendar)
+    if not checked:
+        return _unchecked(prepared, shapes, dynamics)
     return posterior_of_draws(prepared, shapes, dynamics, cautions)
+
+
+def settled_laws(posterior: Posterior) -> SettledLaws:
+    """Return the shapes of a fleet's mixtures, for another fit of much the same stays."""
+    if posterior.dynamics.fleet is None or posterior.dynamics.shapes is None:
+        return {}
+    states = posterior.model.states
+    return {
+        name: {
+            None if j == ANY else states[j]: law.continuous().packed() for j, law in laws.items()
+        }
+        for name, stay, laws in zip(
+            states, posterior.model.stays, posterior.dynamics.shapes.stays, strict=True
+        )
+        if stay.form == "mixture"
+    }
 
 
 def choose_model(
@@ -140,7 +159,7 @@ def _fit_shapes(
     lives: Log,
     study: Study,
     progress: Progress,
-    start: Baseline | None,
+    starts: SettledLaws | None,
     date_pace: Floats | None = None,
 ) -> Shapes:
     """Fit any population of units, and then the laws, with the dates' effect taken out."""
@@ -150,7 +169,7 @@ def _fit_shapes(
     totals = Totals.of(operational, model.serviced)
     design = design_of(lives, study.model)
     drawn = draw_population(model, totals, design.matrix, study, progress)
-    shapes = shapes_of_fleet(model, operational, study, drawn, progress, start)
+    shapes = shapes_of_fleet(model, operational, study, drawn, progress, starts)
     return replace(shapes, date_pace=date_pace)
 
 
@@ -160,11 +179,11 @@ def shapes_of_fleet(
     study: Study,
     drawn: PopulationSample,
     progress: Progress = silent,
-    start: Baseline | None = None,
+    starts: SettledLaws | None = None,
 ) -> Shapes:
     """Fit the laws that the units of a population share, with each unit's effect taken out."""
     fleet = Fleet(drawn.population, Totals.of(lives, model.serviced), design_of(lives, study.model))
-    baseline = mixtures.fit(model, lives, study, progress, fleet, start)
+    baseline = mixtures.fit(model, lives, study, progress, fleet, starts)
     baseline = replace(
         baseline,
         sampler=study.model.sampler,
@@ -246,16 +265,11 @@ def _across_units(dynamics: Dynamics, model: Model, log: Log, study: Study) -> S
     return replace(dynamics.average, unserviced=process)
 
 
-def posterior_of_draws(
-    prepared: Prepared, shapes: Shapes, dynamics: Dynamics, model_cautions: Sequence[Caution]
-) -> Posterior:
-    """Join draws from any sampler with their cautions and the record of how they were made."""
+def _unchecked(prepared: Prepared, shapes: Shapes, dynamics: Dynamics) -> Posterior:
     study = prepared.study
     log = prepared.log
     baseline = shapes.baseline
-    if study.model.log_seconds:  # What could not be summarised later is refused now.
-        log_seconds_shares(dynamics.baseline, study.time_unit)
-    posterior = Posterior(
+    return Posterior(
         study=study,
         log=log and _without_unused_columns(log, study),
         model=baseline.model,
@@ -265,6 +279,18 @@ def posterior_of_draws(
         stats=dict(baseline.stats),
         paces=Paces(baseline.unit_pace, shapes.date_pace),
     )
+
+
+def posterior_of_draws(
+    prepared: Prepared, shapes: Shapes, dynamics: Dynamics, model_cautions: Sequence[Caution]
+) -> Posterior:
+    """Join draws from any sampler with their cautions and the record of how they were made."""
+    study = prepared.study
+    log = prepared.log
+    baseline = shapes.baseline
+    if study.model.log_seconds:  # What could not be summarised later is refused now.
+        log_seconds_shares(dynamics.baseline, study.time_unit)
+    posterior = _unchecked(prepared, shapes, dynamics)
 
     cautions = list(log.account.cautions) if log else []
     cautions += [*model_cautions, *baseline.cautions]

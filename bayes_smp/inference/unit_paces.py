@@ -28,7 +28,7 @@ class PlacedStays(NamedTuple):
     """Stays on an even grid of log time, at which each kind of stay has a table of its term."""
 
     unit: Ints
-    count: Floats  # negative for a late entry
+    weight: Floats  # how many stays it stands for; negative for a late entry
     kind: Ints  # the row of the tables: 0 censored, 1 whole, 2 cut and censored, 3 cut
     place: Floats  # in steps of the grid
     grid: Floats
@@ -45,7 +45,7 @@ class PlacedStays(NamedTuple):
         grid = np.linspace(log_times.min() - 3, log_times.max() + 3, _GRID)
         return cls(
             unit=unit[telling].astype(np.int64),
-            count=np.where(is_entry, -seen.count, seen.count)[telling].astype(float),
+            weight=np.where(is_entry, -seen.count, seen.count)[telling].astype(float),
             kind=(seen.has_ended + 2 * seen.cut)[telling].astype(np.int64),
             place=(log_times - grid[0]) / (grid[1] - grid[0]),
             grid=grid,

@@ -1,18 +1,34 @@
 """Plots of decisions: the outcome of each choice with its interval, and the best one marked."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from bayes_smp.data.log import Log
 from bayes_smp.plots import style
+from bayes_smp.plots.sketch import (
+    BLUE,
+    FAINT,
+    GREY,
+    RED,
+    Band,
+    Curve,
+    Dots,
+    Rule,
+    Scale,
+    Sketch,
+)
 from bayes_smp.plots.style import check_arguments
 from bayes_smp.questions.answers import Answers, posterior_of
 from bayes_smp.questions.decisions import plans
 from bayes_smp.questions.decisions.decision import Decision
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def fleet_size(
@@ -157,70 +173,73 @@ def effect(
 
 def draw(result: Answers, decision: Decision, ax: Axes | None) -> Axes:
     """Draw a decision of any kind."""
-    ax = style.axes_for(result, ax)
+    sketch = style.sketch_for(result)
+    sketch.legend_columns = 4
     if decision.kind == "change":
-        _draw_change(ax, decision, posterior_of(result).require_log("A change"))
+        log = posterior_of(result).require_log("A change")
+        _add_change(sketch, decision, log, style.inches_across(ax))
     elif decision.kind == "interval":
-        _draw_ages(ax, decision, result.time_unit)
+        _add_ages(sketch, decision, result.time_unit)
     else:
-        _draw_numbers(ax, decision)
-    style.legend(ax, columns=4)
-    return ax
+        _add_numbers(sketch, decision)
+    return style.drawn(sketch, ax)
 
 
-def _draw_outcomes(ax: Axes, table: pd.DataFrame, best: float, across: str, up: str) -> None:
-    limits = table[["lower", "upper"]].to_numpy(float).T
-    ax.fill_between(table.index, *limits, color=style.BLUE, alpha=0.2, linewidth=0)
-    ax.plot(table.index, table["mean"], "o-", color=style.BLUE, markersize=4, label="expected")
+def _add_outcomes(sketch: Sketch, table: pd.DataFrame, best: float, across: str, up: str) -> None:
+    lower, upper = table[["lower", "upper"]].to_numpy(float).T
+    sketch.add(
+        Band(table.index, lower, upper, colour=BLUE, alpha=0.2),
+        Curve(table.index, table["mean"], colour=BLUE, label="expected"),
+        Dots(table.index, table["mean"], size=4, colour=BLUE),
+    )
     if best in table.index:
-        ax.plot(best, table["mean"][best], "o", color=style.RED, markersize=8, label="best")
-    ax.set_xlabel(across, size=style.SIZE)
-    ax.set_ylabel(up, size=style.SIZE)
+        sketch.add(Dots(best, table["mean"][best], size=8, colour=RED, label="best"))
+    sketch.x = Scale(across, most_steps=10)
+    sketch.y = Scale(up, numbers="percent")
 
 
-def _draw_numbers(ax: Axes, decision: Decision) -> None:
+def _add_numbers(sketch: Sketch, decision: Decision) -> None:
     table = decision.table
     if decision.kind == "size":
         ((need, best),) = decision.best.iterrows()
-        _draw_outcomes(ax, table, best["units"], "Units owned", f"Chance that {need} are ready")
-        ax.axhline(best["confidence"], color=style.GREY, linestyle="--", label="asked for")
+        _add_outcomes(sketch, table, best["units"], "Units owned", f"Chance that {need} are ready")
+        sketch.add(Rule(best["confidence"], dashes="dashed", colour=GREY, label="asked for"))
     else:
-        _draw_outcomes(ax, table, decision.best.index.min(), "Crews", "Readiness")
+        _add_outcomes(sketch, table, decision.best.index.min(), "Crews", "Readiness")
         for today in table.index[table["today"]]:
-            ax.axvline(today, color=style.GREY, linestyle="--", label="today")
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    style.as_percent(ax.yaxis)
+            sketch.add(Rule(today, dashes="dashed", is_upright=True, colour=GREY, label="today"))
+    sketch.x.numbers = "whole"
 
 
-def _draw_ages(ax: Axes, decision: Decision, unit: str) -> None:
+def _add_ages(sketch: Sketch, decision: Decision, unit: str) -> None:
     best = decision.best.iloc[0]
     table = decision.table.iloc[:-1]
+    if table["extrapolated"].any():
+        ages = (max(best["oldest_seen"], table.index[0]), table.index[-1])
+        outcomes = table[["lower", "mean", "upper"]].to_numpy(float)
+        sketch.add(
+            Band(
+                ages, np.nanmin(outcomes), np.nanmax(outcomes), colour=FAINT, label="ages not seen"
+            )
+        )
     by_cost = np.isfinite(best["cost_rate"])
     outcome = f"Cost per {unit}" if by_cost else "Readiness"
-    _draw_outcomes(ax, table, best["best"], f"Age at service, {unit}", outcome)
+    _add_outcomes(sketch, table, best["best"], f"Age at service, {unit}", outcome)
     never = decision.table["mean"].iloc[-1]
-    ax.axhline(never, color=style.GREY, linestyle="--", label="run to failure")
-    if table["extrapolated"].any():
-        first = max(best["oldest_seen"], table.index[0])
-        ax.axvspan(first, table.index[-1], color=style.FAINT, zorder=0, label="ages not seen")
-    if not by_cost:
-        style.as_percent(ax.yaxis)
+    sketch.add(Rule(never, dashes="dashed", colour=GREY, label="run to failure"))
+    if by_cost:
+        sketch.y.numbers = "plain"
 
 
-def _draw_change(ax: Axes, decision: Decision, log: Log) -> None:
+def _add_change(sketch: Sketch, decision: Decision, log: Log, inches: float) -> None:
     table = decision.table
     edges = np.append(table["start"], table["start"].iloc[-1] + table["length"].iloc[-1])
     if "controls" in table:
-        ax.stairs(table["controls"], edges, baseline=None, color=style.GREY, label="controls")
-    ax.stairs(
-        table["achieved"],
-        edges,
-        baseline=None,
-        color=style.BLUE,
-        linewidth=2,
-        label="changed units",
-    )
-    ax.axvline(table["start"][table["is_after"]].iloc[0], color=style.RED, label="the change")
-    ax.set_ylabel(style.label(decision.best.index[0]), size=style.SIZE)
-    style.date_axis(ax, log, edges[0], edges[-1])
-    style.as_percent(ax.yaxis)
+        x, y = style.as_steps(edges, table["controls"])
+        sketch.add(Curve(x, y, width=1, colour=GREY, label="controls"))
+    x, y = style.as_steps(edges, table["achieved"])
+    sketch.add(Curve(x, y, width=2, colour=BLUE, label="changed units"))
+    date = table["start"][table["is_after"]].iloc[0]
+    sketch.add(Rule(date, is_upright=True, colour=RED, label="the change"))
+    sketch.x = style.date_scale(log, edges[0], edges[-1], inches)
+    sketch.y = Scale(style.label(decision.best.index[0]), numbers="percent")

@@ -1,22 +1,32 @@
 """Curves with their bands: over time, and over a range of changes."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import TypedDict, Unpack
+from typing import TYPE_CHECKING, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from bayes_smp._shared.arrays import Floats
 from bayes_smp._shared.timeunits import factor, human_unit
 from bayes_smp.errors import DoesNotApply, require_known
 from bayes_smp.plots import style
+from bayes_smp.plots.sketch import (
+    BLUE,
+    Band,
+    Curve,
+    Scale,
+    Sketch,
+)
 from bayes_smp.plots.style import check_arguments, check_name
 from bayes_smp.questions.answers import Answers, posterior_of
 from bayes_smp.questions.long_run import StartAt
 from bayes_smp.questions.over_time import Times, usual_times
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _UNIT_WORDS = {"s": "Seconds", "min": "Minutes", "h": "Hours", "d": "Days", "y": "Years"}
 _CHANGE_WORDS = {
@@ -80,7 +90,7 @@ def availability(
     if times is None:
         times = _times_until(usual_times(posterior_of(result))[-1])
     table = result.availability(times, index, **start)
-    return _draw_over_time(result, ax, table, name="Chance of being up")
+    return style.drawn(_over_time(result, table, name="Chance of being up"), ax)
 
 
 def reliability(
@@ -133,7 +143,7 @@ def reliability(
             horizon = usual_times(posterior_of(result))[-1]
         times = _times_until(horizon)
     table = result.reliability(times, index, **start)
-    return _draw_over_time(result, ax, table, name="Chance of no failure so far")
+    return style.drawn(_over_time(result, table, name="Chance of no failure so far"), ax)
 
 
 def sweep(
@@ -180,10 +190,10 @@ def sweep(
     check_name("state", state)
     table = result.sweep(state, values, index, to=to, change=change)
     index_name = style.label(posterior_of(result).index_name(index), width=40)
-    ax = _draw_curve(result, ax, table, name=index_name)
+    sketch = _curve(result, table, name=index_name)
     changed = " → ".join(style.label(name) for name in (state, to) if name)
-    ax.set_xlabel(f"{_CHANGE_WORDS[change]} {changed}", size=style.SIZE)
-    return ax
+    sketch.x.label = f"{_CHANGE_WORDS[change]} {changed}"
+    return style.drawn(sketch, ax)
 
 
 def fleet_forecast(
@@ -226,10 +236,9 @@ def fleet_forecast(
     table = result.from_today(times, index)
     # The median of a count moves in steps, so the line shows the mean.
     table = table.assign(median=table["mean"])
-    ax = _draw_over_time(result, ax, table, name=f"Units ready, of {table['units'].iloc[0]:,}")
-    ax.yaxis.set_major_locator(MaxNLocator(5, integer=True))
-    ax.yaxis.set_major_formatter("{x:,g}")
-    return ax
+    sketch = _over_time(result, table, name=f"Units ready, of {table['units'].iloc[0]:,}")
+    sketch.y.numbers = "whole"
+    return style.drawn(sketch, ax)
 
 
 def _times_until(horizon: float) -> Floats:
@@ -237,25 +246,22 @@ def _times_until(horizon: float) -> Floats:
     return horizon * np.linspace(0, 1, 41) ** 1.5
 
 
-def _draw_over_time(result: Answers, ax: Axes | None, table: pd.DataFrame, name: str) -> Axes:
+def _over_time(result: Answers, table: pd.DataFrame, name: str) -> Sketch:
     unit = human_unit(table.index.max(), result.time_unit)
-    ax = _draw_curve(result, ax, table, name=name, scale=factor(result.time_unit, unit))
-    ax.set_xlabel(_UNIT_WORDS[unit], size=style.SIZE)
-    return ax
+    sketch = _curve(result, table, name=name, scale=factor(result.time_unit, unit))
+    sketch.x.label = _UNIT_WORDS[unit]
+    return sketch
 
 
-def _draw_curve(
-    result: Answers, ax: Axes | None, table: pd.DataFrame, name: str, scale: float = 1.0
-) -> Axes:
-    """Draw a table's median and limits against its index, which is multiplied by `scale`."""
-    ax = style.axes_for(result, ax)
+def _curve(result: Answers, table: pd.DataFrame, name: str, scale: float = 1.0) -> Sketch:
+    """Show a table's median and limits against its index, which is multiplied by `scale`."""
     table = table.sort_index()
     x = table.index * scale
-    ax.fill_between(x, table["lower"], table["upper"], color=style.BLUE, alpha=0.25, linewidth=0)
-    ax.plot(x, table["median"], color=style.BLUE)
-    ax.set_ylabel(name, size=style.SIZE)
-    ax.grid(color=style.FAINT, linewidth=0.6)
-    ax.set_axisbelow(True)
-    ax.margins(x=0)
-    style.as_percent(ax.yaxis, bins=5)
-    return ax
+    sketch = style.sketch_for(result)
+    sketch.x = Scale(
+        limits=(x[0], x[-1]) if x[0] < x[-1] < np.inf else (None, None), most_steps=8, has_grid=True
+    )
+    sketch.y = Scale(name, most_steps=5, numbers="percent", has_grid=True)
+    sketch.add(Band(x, table["lower"], table["upper"], colour=BLUE, alpha=0.25))
+    sketch.add(Curve(x, table["median"], colour=BLUE))
+    return sketch

@@ -1,14 +1,31 @@
 """Which state follows which."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Literal
+
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.patches import FancyArrowPatch
 
 from bayes_smp._shared.arrays import Bools, Floats
 from bayes_smp._shared.natural_order import natural_key
 from bayes_smp.plots import style
-from bayes_smp.plots.style import add_reading, check_arguments, percent
+from bayes_smp.plots.sketch import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    SIZE,
+    Arrow,
+    Dots,
+    Scale,
+    Sketch,
+    Words,
+)
+from bayes_smp.plots.style import check_arguments, percent
 from bayes_smp.questions.answers import Answers, posterior_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _LEAST_LABELLED = 0.1  # jumps that are rarer are drawn without their figure
 _LEAST_UNSEEN = 0.05  # jumps that were never seen are drawn only if they are likelier than this
@@ -41,32 +58,30 @@ def transition_graph(result: Answers, *, ax: Axes | None = None) -> Axes:
     ['100%', '100%', '80%', '20%', 'S1', 'S2', 'S3']
     """
     check_arguments(result, ax)
-    ax = style.axes_for(result, ax, height=5.0)
+    return style.drawn(graph_sketch(result), ax)
+
+
+def graph_sketch(result: Answers) -> Sketch:
+    """Return what `transition_graph` draws."""
+    sketch = style.sketch_for(result, height=5.0)
     jumps = _mean_jumps(result)
     places = _places_on_circle(jumps)
-    _draw_arrows(ax, jumps, places)
+    _add_arrows(sketch, jumps, places)
 
     ready = _is_ready(result)
-    ax.plot(*places[ready].T, "o", color=style.BLUE, markersize=13)
-    ax.plot(*places[~ready].T, "s", color=style.ORANGE, markersize=13)
+    sketch.add(Dots(places[ready, 0], places[ready, 1], "o", size=13, colour=BLUE))
+    sketch.add(Dots(places[~ready, 0], places[~ready, 1], "s", size=13, colour=ORANGE))
 
     widest_name = 0.0
     for state, (x, y) in zip(result.states, places, strict=True):
         name = style.label(state, width=12 if abs(x) > 0.6 else 16)
         widest_name = max(widest_name, style.text_width(name))
-        ax.text(
-            x=1.13 * x,
-            y=1.16 * y,
-            s=name,
-            size=style.SIZE,
-            ha=_alignment(x),
-            va="center",
-            color=style.INK,
-        )
+        sketch.add(Words(1.13 * x, 1.16 * y, name, align=_alignment(x), colour=INK))
     reach = max(1.3, 1.15 + 0.068 * widest_name)
-    ax.set(xlim=(-reach, reach), ylim=(-1.25, 1.25), aspect="equal")
-    ax.set_axis_off()
-    return ax
+    sketch.x.limits = (-reach, reach)
+    sketch.y.limits = (-1.25, 1.25)
+    sketch.is_diagram = True
+    return sketch
 
 
 def transition_matrix(result: Answers, *, ax: Axes | None = None) -> Axes:
@@ -94,30 +109,31 @@ def transition_matrix(result: Answers, *, ax: Axes | None = None) -> Axes:
     ['1: S1', '2: S2', '3: S3']
     """
     check_arguments(result, ax)
+    return style.drawn(matrix_sketch(result), ax)
+
+
+def matrix_sketch(result: Answers) -> Sketch:
+    """Return what `transition_matrix` draws."""
     names = matrix_states(result)
     shown = [result.states.index(name) for name in names]
     count = len(names)
-    ax = style.axes_for(result, ax, height=1.2 + 0.2 * count)
+    sketch = style.sketch_for(result, height=1.2 + 0.2 * count)
+    ticks: dict[float, str] = {n: str(n) for n in range(1, count + 1, 1 + count // 8)}
+    sketch.x = Scale("Number of the next state", limits=(0.3, count + 0.7), ticks=ticks)
+    style.name_rows(sketch, [f"{n}: {name}" for n, name in enumerate(names, start=1)])
+    sketch.y.has_grid = True
+
     jumps = _mean_jumps(result)[np.ix_(shown, shown)]
     source, target = np.nonzero(jumps)
     largest_area = min(150, 2000 / count**1.1)
-    ax.scatter(
-        x=target + 1,
-        y=source,
-        s=3 + largest_area * jumps[source, target],
-        c=np.where(_is_ready(result)[shown][target], style.BLUE, style.ORANGE),
-        marker="s",
-        linewidths=0,
-    )
-    style.name_rows(ax, [f"{n}: {name}" for n, name in enumerate(names, start=1)])
+    size = np.sqrt(3 + largest_area * jumps[source, target])
+    to_ready = _is_ready(result)[shown][target]
+    for own, colour in ((to_ready, BLUE), (~to_ready, ORANGE)):
+        sketch.add(Dots(target[own] + 1, source[own], "s", size[own], colour=colour))
     for i, j in zip(source.tolist(), target.tolist(), strict=True):
         text = f"{names[i]} → {names[j]}: {percent(jumps[i, j])}"
-        add_reading(ax, text, x=(j + 0.5, j + 1.5), y=(i - 0.5, i + 0.5))
-    ax.set_xticks(range(1, count + 1, 1 + count // 8))
-    ax.set_xlim(0.3, count + 0.7)
-    ax.grid(color=style.FAINT, linewidth=0.5)
-    ax.set_xlabel("Number of the next state", size=style.SIZE)
-    return ax
+        sketch.add_reading(text, x=(j + 0.5, j + 1.5), y=(i - 0.5, i + 0.5))
+    return sketch
 
 
 def matrix_states(result: Answers) -> list[str]:
@@ -179,41 +195,34 @@ def _neighbourly_order(jumps: Floats) -> list[int]:
     return order
 
 
-def _draw_arrows(ax: Axes, jumps: Floats, places: Floats) -> None:
-    """Draw the likeliest jumps first, so that their figures get the best places."""
+def _add_arrows(sketch: Sketch, jumps: Floats, places: Floats) -> None:
+    """Take the likeliest jumps first, so that their figures get the best places."""
     taken = list(places)
+    figures = []
     edges = np.argwhere(jumps > 0).tolist()
     for source, target in sorted(edges, key=lambda edge: -jumps[tuple(edge)]):
         chance = jumps[source, target]
-        arrow = FancyArrowPatch(
+        arrow = Arrow(
             places[source],
             places[target],
-            color=style.GREY,
-            arrowstyle="-|>",
-            connectionstyle=f"arc3,rad={_BEND}",
-            shrinkA=9,
-            shrinkB=9,
-            linewidth=0.6 + 2.6 * chance,
+            bend=_BEND,
+            gap=9,
+            width=0.6 + 2.6 * chance,
+            head=3.6 + 1.6 * chance,
+            colour=GREY,
             alpha=0.4 + 0.6 * min(1, 3 * chance),
-            mutation_scale=9 + 4 * chance,
         )
-        ax.add_artist(arrow)
+        sketch.add(arrow)
         if chance < _LEAST_LABELLED:
             continue
         place = _free_place(places[source], places[target], np.array(taken))
         if place is None:
             continue
         taken.append(place)
-        ax.text(
-            x=place[0],
-            y=place[1],
-            s=f"{chance:.0%}",
-            size=style.SIZE - 2,
-            ha="center",
-            va="center",
-            color=style.INK,
-            bbox={"facecolor": "white", "linewidth": 0, "pad": 0.6},
+        figures.append(
+            Words(place[0], place[1], f"{chance:.0%}", SIZE - 2, on_white=True, colour=INK)
         )
+    sketch.add(*figures)
 
 
 def _free_place(start: Floats, end: Floats, taken: Floats) -> Floats | None:
@@ -229,7 +238,7 @@ def _free_place(start: Floats, end: Floats, taken: Floats) -> Floats | None:
     return None
 
 
-def _alignment(x: float) -> str:
+def _alignment(x: float) -> Literal["left", "center", "right"]:
     """Align a state's name so that it points away from the circle."""
     if abs(x) < 0.1:
         return "center"

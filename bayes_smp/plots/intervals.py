@@ -1,23 +1,35 @@
 """Plots with a row for each state or unit."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 from scipy import special
 
 from bayes_smp.errors import DoesNotApply
 from bayes_smp.plots import style
-from bayes_smp.plots.style import (
-    add_reading,
-    add_row_reading,
-    check_arguments,
-    percent,
-    percent_range,
+from bayes_smp.plots.sketch import (
+    BLUE,
+    GREY,
+    ORANGE,
+    RED,
+    Band,
+    Boxes,
+    Curve,
+    Dots,
+    Rule,
+    Scale,
+    Sketch,
+    Spans,
 )
+from bayes_smp.plots.style import check_arguments, percent, percent_range
 from bayes_smp.questions.answers import Answers, estimates_of, posterior_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 NAMED_UNITS = 25  # a larger fleet is drawn as one band, without names
 _MOST_DRAWN_UNITS = 1000
@@ -49,30 +61,26 @@ def shares(result: Answers, *, ax: Axes | None = None) -> Axes:
     ['S3', 'S1', 'S9']
     """
     check_arguments(result, ax)
+    return style.drawn(shares_sketch(result), ax)
+
+
+def shares_sketch(result: Answers) -> Sketch:
+    """Return what `shares` draws."""
     process = posterior_of(result).process
     if not process.has_long_run:
         raise DoesNotApply(process.why_no_long_run())
     table = share_rows(result)
-    ax = _draw_rows(result, ax, table, _share_reading, label="long run")
-    if table["observed"].notna().any():
-        ax.plot(
-            table["observed"],
-            range(len(table)),
-            "|",
-            color=style.RED,
-            markersize=11,
-            markeredgewidth=1.5,
-            label="observed",
-        )
-    ax.set_xlabel("Share of time", size=style.SIZE)
+    scale = Scale(numbers="percent")
     if has_dominant_state(table):
         shown = table[["lower", "median", "upper", "observed"]].to_numpy()
         odds = special.logit(shown[(shown > 0) & (shown < 1)].clip(_LEAST_SHARE, 1 - _LEAST_SHARE))
-        style.odds_axis(ax, *special.expit([odds.min() - 0.5, odds.max() + 0.5]))
-    else:
-        style.as_percent(ax.xaxis)
-    style.legend(ax)
-    return ax
+        scale = style.odds_scale(*special.expit([odds.min() - 0.5, odds.max() + 0.5]))
+    scale.label = "Share of time"
+    sketch = _rows_sketch(result, table, scale, _share_reading, label="long run")
+    if table["observed"].notna().any():
+        rows = np.arange(len(table))
+        sketch.add(Dots(table["observed"], rows, "|", size=11, colour=RED, label="observed"))
+    return sketch
 
 
 def share_rows(result: Answers) -> pd.DataFrame:
@@ -132,13 +140,17 @@ def ranking(result: Answers, index: str | None = None, *, ax: Axes | None = None
     'S9'
     """
     check_arguments(result, ax, index=index)
-    ax = _draw_rows(
-        result, ax, 100 * largest_rows(result.ranking(index), by="median"), _points_reading
+    return style.drawn(ranking_sketch(result, index), ax)
+
+
+def ranking_sketch(result: Answers, index: str | None = None) -> Sketch:
+    """Return what `ranking` draws."""
+    table = 100 * largest_rows(result.ranking(index), by="median")
+    sketch = _rows_sketch(
+        result, table, Scale("Points gained by 10% less time", most_steps=6), _points_reading
     )
-    ax.axvline(0, color=style.GREY, linewidth=0.8)
-    ax.xaxis.set_major_locator(MaxNLocator(4))
-    ax.set_xlabel("Points gained by 10% less time", size=style.SIZE)
-    return ax
+    sketch.add(Rule(0, width=0.8, is_upright=True, colour=GREY))
+    return sketch
 
 
 def uncertainty(result: Answers, index: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -165,28 +177,26 @@ def uncertainty(result: Answers, index: str | None = None, *, ax: Axes | None = 
     'S9'
     """
     check_arguments(result, ax, index=index)
+    return style.drawn(uncertainty_sketch(result, index), ax)
+
+
+def uncertainty_sketch(result: Answers, index: str | None = None) -> Sketch:
+    """Return what `uncertainty` draws."""
     table = largest_rows(result.uncertainty(index), by="total")
-    ax = _axes_for_rows(result, ax, table)
-    rows = np.arange(len(table))
-    ax.barh(rows, table["sojourn"], height=0.6, color=style.BLUE, label="stay")
-    ax.barh(
-        rows,
-        table["transitions"],
-        height=0.6,
-        left=table["sojourn"],
-        color=style.ORANGE,
-        label="next state",
+    limits = (0, 1.05 * table["total"].max() or 1)
+    sketch = _named_rows(
+        result, table, Scale("Part of the variance", limits=limits, numbers="percent")
     )
+    rows = np.arange(len(table))
+    stay = table["sojourn"]
+    both = stay + table["transitions"]
+    sketch.add(Boxes(0, stay, rows - 0.3, rows + 0.3, colour=BLUE, label="stay"))
+    sketch.add(Boxes(stay, both, rows - 0.3, rows + 0.3, colour=ORANGE, label="next state"))
     for row, (name, part) in enumerate(table.iterrows()):
-        add_row_reading(
-            ax, row, f"{name}: stay {part['sojourn']:.0%}, next state {part['transitions']:.0%}"
+        sketch.add_row_reading(
+            row, f"{name}: stay {part['sojourn']:.0%}, next state {part['transitions']:.0%}"
         )
-    style.name_rows(ax, list(table.index))
-    ax.set_xlim(0, 1.05 * table["total"].max() or 1)
-    ax.set_xlabel("Part of the variance", size=style.SIZE)
-    style.as_percent(ax.xaxis)
-    style.legend(ax)
-    return ax
+    return sketch
 
 
 def units(result: Answers, index: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -217,64 +227,63 @@ def units(result: Answers, index: str | None = None, *, ax: Axes | None = None) 
     4
     """
     check_arguments(result, ax, index=index)
+    return style.drawn(units_sketch(result, index), ax)
+
+
+def units_sketch(result: Answers, index: str | None = None) -> Sketch:
+    """Return what `units` draws."""
     table = result.units(index)
-    if len(table) <= NAMED_UNITS:
-        ax = _draw_named_units(result, ax, table)
-    else:
-        ax = _draw_band_of_units(result, ax, table)
-    index_name = posterior_of(result).index_name(index)
-    ax.set_xlabel(style.label(index_name, width=40), size=style.SIZE)
-    style.as_percent(ax.xaxis)
-    style.legend(ax)
-    return ax
+    scale = Scale(style.label(posterior_of(result).index_name(index), width=40), numbers="percent")
+    if len(table) > NAMED_UNITS:
+        return _band_of_units(result, table, scale)
+    sketch = _rows_sketch(result, table, scale, _share_reading, label="long run")
+    sketch.add(
+        Dots(table["observed"], table["rank"] - 1, "|", size=9, colour=RED, label="observed")
+    )
+    return sketch
 
 
-def _axes_for_rows(result: Answers, ax: Axes | None, table: pd.DataFrame) -> Axes:
-    return style.axes_for(result, ax, height=1.2 + 0.25 * len(table))
+def _named_rows(result: Answers, table: pd.DataFrame, scale: Scale) -> Sketch:
+    sketch = style.sketch_for(result, height=1.2 + 0.25 * len(table))
+    sketch.x = scale
+    style.name_rows(sketch, list(table.index))
+    return sketch
 
 
-def _draw_rows(
+def _rows_sketch(
     result: Answers,
-    ax: Axes | None,
     table: pd.DataFrame,
+    scale: Scale,
     reading: Callable[[pd.Series], str],
     label: str | None = None,
-) -> Axes:
-    """Draw each row's median as a dot, on a bar that spans its interval."""
-    ax = _axes_for_rows(result, ax, table)
+) -> Sketch:
+    """Show each row's median as a dot, on a bar that spans its interval."""
+    sketch = _named_rows(result, table, scale)
     rows = np.arange(len(table))
     if table["lower"].notna().any():
-        ax.hlines(
-            rows, table["lower"], table["upper"], colors=style.BLUE, linewidth=2.5, alpha=0.55
-        )
-    ax.plot(table["median"], rows, "o", color=style.BLUE, markersize=4.5, label=label)
+        sketch.add(Spans(rows, table["lower"], table["upper"], width=2.5, colour=BLUE, alpha=0.55))
+    sketch.add(Dots(table["median"], rows, size=4.5, colour=BLUE, label=label))
     for row, (name, values) in enumerate(table.iterrows()):
-        add_row_reading(ax, row, f"{name}: {reading(values)}")
-    style.name_rows(ax, list(table.index))
-    return ax
+        sketch.add_row_reading(row, f"{name}: {reading(values)}")
+    return sketch
 
 
-def _draw_named_units(result: Answers, ax: Axes | None, table: pd.DataFrame) -> Axes:
-    ax = _draw_rows(result, ax, table, _share_reading, label="long run")
-    rows = table["rank"] - 1
-    ax.plot(table["observed"], rows, "|", color=style.RED, markersize=9, label="observed")
-    return ax
-
-
-def _draw_band_of_units(result: Answers, ax: Axes | None, table: pd.DataFrame) -> Axes:
-    ax = style.axes_for(result, ax)
+def _band_of_units(result: Answers, table: pd.DataFrame, scale: Scale) -> Sketch:
     evenly_spaced = np.linspace(0, len(table) - 1, _MOST_DRAWN_UNITS).astype(int)
     table = table.iloc[np.unique(evenly_spaced)]
-    rank = table["rank"]
-    ax.fill_betweenx(
-        rank, table["lower"], table["upper"], color=style.BLUE, alpha=0.25, linewidth=0, step="mid"
+    rank = table["rank"].to_numpy()
+    sketch = style.sketch_for(result)
+    sketch.x = scale
+    sketch.y = Scale("Rank from worst", limits=(rank.max() + 1, 0), most_steps=8, numbers="whole")
+    edges = np.concatenate([rank[:1], (rank[:-1] + rank[1:]) / 2, rank[-1:]])
+    along, lower, upper = style.as_steps(edges, table["lower"], table["upper"])
+    sketch.add(
+        Band(along, lower, upper, is_upright=True, colour=BLUE, alpha=0.25),
+        Dots(table["observed"], rank, size=1, colour=RED, label="observed"),
+        Curve(table["median"], rank, colour=BLUE, label="long run"),
     )
-    ax.plot(table["median"], rank, color=style.BLUE, label="long run", zorder=3)
-    ax.set_ylim(rank.max() + 1, 0)
     step = -(-len(table) // _BAND_READINGS)
     for name, unit in table.iloc[::step].iterrows():
         rows = (unit["rank"] - 1, unit["rank"] - 1 + step * rank.max() / len(table))
-        add_reading(ax, f"Rank {unit['rank']:.0f}, {name}: {_share_reading(unit)}", y=rows)
-    ax.set_ylabel("Rank from worst", size=style.SIZE)
-    ax.plot(table["observed"], rank, ".", color=style.RED, markersize=2, label="observed")
-    return ax
+        sketch.add_reading(f"Rank {unit['rank']:.0f}, {name}: {_share_reading(unit)}", y=rows)
+    return sketch

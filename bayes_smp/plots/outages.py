@@ -1,25 +1,41 @@
 """Where the down time went: by cause, and unit by unit through the log."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.patches import Patch, PathPatch
-from matplotlib.path import Path
 
 from bayes_smp._shared.arrays import Floats
 from bayes_smp._shared.natural_order import natural_key
 from bayes_smp.data.periods import time_in_cells
 from bayes_smp.errors import printable
 from bayes_smp.plots import style
-from bayes_smp.plots.style import add_row_reading, check_arguments, date_axis, percent
+from bayes_smp.plots.sketch import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    RED,
+    Boxes,
+    Dots,
+    Scale,
+    Sketch,
+)
+from bayes_smp.plots.style import check_arguments, percent
 from bayes_smp.questions.answers import Answers, posterior_of
 from bayes_smp.questions.past_periods import LatestPeriods
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 MOST_CAUSES = 8
 _LONGEST_PERIOD_NAME = 12  # characters, which the legend has room for
 MOST_UNITS = 25
 _CELLS = 150
-_CAUSE_COLOURS = (style.RED, style.BLUE, style.ORANGE, style.GREEN)
+_CAUSE_COLOURS = (RED, BLUE, ORANGE, GREEN)
 _LEAST_HEIGHT = 0.15  # of a row, so that a short outage still shows
 _ROW_HEIGHT = 0.8
 
@@ -57,32 +73,30 @@ def down_time(
     'Share of the time lost'
     """
     check_arguments(result, ax, index=index)
+    return style.drawn(down_time_sketch(result, period, index), ax)
+
+
+def down_time_sketch(
+    result: Answers, period: str | float | None = None, index: str | None = None
+) -> Sketch:
+    """Return what `down_time` draws."""
     table = folded_causes(result.down_time(period, index))
-    ax = style.axes_for(result, ax, height=1.2 + 0.3 * len(table))
+    sketch = style.sketch_for(result, height=1.2 + 0.3 * len(table))
+    limits = (0, 1.05 * table[["loss", "loss_before"]].max().max() or 0.01)
+    sketch.x = Scale("Share of the time lost", limits=limits, numbers="percent")
+    style.name_rows(sketch, list(table.index))
     rows = np.arange(len(table))
     name = table["period"].iloc[0]
     label = name if len(name) <= _LONGEST_PERIOD_NAME else "last period"
-    ax.barh(rows, table["loss"], height=0.6, color=style.RED, alpha=0.8, label=label)
+    sketch.add(Boxes(0, table["loss"], rows - 0.3, rows + 0.3, colour=RED, alpha=0.8, label=label))
     if table["loss_before"].notna().any():
-        ax.plot(
-            table["loss_before"],
-            rows,
-            "|",
-            color=style.INK,
-            markersize=13,
-            label="the period before",
-        )
+        sketch.add(Dots(table["loss_before"], rows, "|", 13, colour=INK, label="the period before"))
     for row, (state, cause) in enumerate(table.iterrows()):
         before = (
             "" if np.isnan(cause["loss_before"]) else f"; before, {percent(cause['loss_before'])}"
         )
-        add_row_reading(ax, row, f"{printable(state)}: {percent(cause['loss'])}{before}")
-    style.name_rows(ax, list(table.index))
-    ax.set_xlim(0, 1.05 * table[["loss", "loss_before"]].max().max() or 0.01)
-    ax.set_xlabel("Share of the time lost", size=style.SIZE)
-    style.as_percent(ax.xaxis)
-    style.legend(ax)
-    return ax
+        sketch.add_row_reading(row, f"{printable(state)}: {percent(cause['loss'])}{before}")
+    return sketch
 
 
 def folded_causes(table: pd.DataFrame) -> pd.DataFrame:
@@ -123,6 +137,11 @@ def timeline(result: Answers, index: str | None = None, *, ax: Axes | None = Non
     4
     """
     check_arguments(result, ax, index=index)
+    return style.drawn(timeline_sketch(result, style.inches_across(ax), index), ax)
+
+
+def timeline_sketch(result: Answers, inches: float, index: str | None = None) -> Sketch:
+    """Return what `timeline` draws, for a width."""
     latest = LatestPeriods.of(posterior_of(result), None, index)
     log = latest.log
     achieved = timeline_units(latest)
@@ -130,31 +149,29 @@ def timeline(result: Answers, index: str | None = None, *, ax: Axes | None = Non
     watched = time.sum(axis=2) / (edges[1] - edges[0])
     out = time * (1 - latest.index.weights) / (edges[1] - edges[0])
 
-    ax = style.axes_for(result, ax, height=1.2 + 0.2 * len(achieved))
-    _draw_bars(ax, edges, np.where(watched > 1e-6, 1.0, 0.0), "#EEEEEE")
+    sketch = style.sketch_for(result, height=1.2 + 0.2 * len(achieved))
+    sketch.x = style.date_scale(log, edges[0], edges[-1], inches)
+    style.name_rows(sketch, list(achieved.index))
+    sketch.add(_bars(edges, np.where(watched > 1e-6, 1.0, 0.0), "#EEEEEE"))
     height = np.where(out.sum(axis=2) > 1e-6, out.sum(axis=2).clip(_LEAST_HEIGHT, 1), 0.0)
     by_size = [i for i in np.argsort(-out.sum(axis=(0, 1)), kind="stable") if out[..., i].any()]
     groups = [
         (log.states[i], [i], colour) for i, colour in zip(by_size, _CAUSE_COLOURS, strict=False)
     ]
     if rest := by_size[len(_CAUSE_COLOURS) :]:
-        groups.append((log.states[rest[0]] if len(rest) == 1 else "others", rest, style.GREY))
-    for _, states, colour in groups:
-        _draw_bars(ax, edges, height * np.isin(out.argmax(axis=2), states), colour)
+        groups.append((log.states[rest[0]] if len(rest) == 1 else "others", rest, GREY))
+    sketch.legend_columns = max(len(groups) if style.is_wide(inches) else min(len(groups), 2), 1)
+    letters = style.legend_label_width(inches, sketch.legend_columns)
+    for state, states, colour in groups:
+        own = height * np.isin(out.argmax(axis=2), states)
+        sketch.add(_bars(edges, own, colour, style.label(state, letters)))
     for row, (name, share) in enumerate(achieved.items()):
         cause = (
             f"; out mostly in {log.states[out[row].sum(axis=0).argmax()]}" if out[row].any() else ""
         )
         shown = "no time that counts" if np.isnan(share) else f"{percent(share)} over the log"
-        add_row_reading(ax, row, printable(f"{name}: {shown}{cause}"))
-    style.name_rows(ax, list(achieved.index))
-    date_axis(ax, log, edges[0], edges[-1])
-    if groups:
-        columns = len(groups) if style.is_wide(ax) else min(len(groups), 2)
-        width = style.legend_label_width(ax, columns)
-        keys = [Patch(color=colour, label=style.label(name, width)) for name, _, colour in groups]
-        style.legend(ax, columns, keys)
-    return ax
+        sketch.add_row_reading(row, printable(f"{name}: {shown}{cause}"))
+    return sketch
 
 
 def timeline_units(latest: LatestPeriods) -> pd.Series:
@@ -165,18 +182,12 @@ def timeline_units(latest: LatestPeriods) -> pd.Series:
     return achieved.loc[sorted(achieved.index, key=natural_key)]
 
 
-def _draw_bars(ax: Axes, edges: Floats, heights: Floats, colour: str) -> None:
-    """Draw (rows, cells) heights as one shape, with a single box for each run of equal ones."""
-    boxes = []
-    for row, own in enumerate(heights.round(1) * _ROW_HEIGHT):
-        firsts = np.flatnonzero(np.diff(own, prepend=-1))
-        for first, last in zip(firsts, [*firsts[1:], own.size], strict=True):
-            if own[first]:
-                base = row + _ROW_HEIGHT / 2
-                top = base - own[first]
-                left = edges[first]
-                right = edges[last]
-                boxes.append([(left, base), (left, top), (right, top), (right, base)])
-    if boxes:
-        shape = Path.make_compound_path_from_polys(np.array(boxes))
-        ax.add_artist(PathPatch(shape, facecolor=colour, linewidth=0))
+def _bars(edges: Floats, heights: Floats, colour: str, label: str | None = None) -> Boxes:
+    """Return bars of (rows, cells) heights, with a single box for each run of equal ones."""
+    heights = heights.round(1) * _ROW_HEIGHT
+    changes = np.diff(heights, prepend=0, append=0) != 0
+    row, first = np.nonzero(changes[:, :-1] & (heights > 0))
+    _, last = np.nonzero(changes[:, 1:] & (heights > 0))
+    base = row + _ROW_HEIGHT / 2
+    top = base - heights[row, first]
+    return Boxes(edges[first], edges[last + 1], base, top, colour=colour, label=label)

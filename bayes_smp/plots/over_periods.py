@@ -1,29 +1,39 @@
 """Shares period by period: those that were achieved, the level behind them, and forecasts."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
 from bayes_smp._shared.arrays import Floats
 from bayes_smp.data.periods import TimeAxis
 from bayes_smp.inference.posterior import Posterior
 from bayes_smp.model.levels import level_draws
 from bayes_smp.plots import style
-from bayes_smp.plots.style import (
-    add_reading,
-    check_arguments,
-    check_axes,
-    date_axis,
-    percent,
-    percent_range,
+from bayes_smp.plots.sketch import (
+    BLUE,
+    INK,
+    ORANGE,
+    RED,
+    Band,
+    Curve,
+    Dots,
+    Rule,
+    Scale,
+    Sketch,
+    Spans,
 )
+from bayes_smp.plots.style import check_arguments, check_axes, percent, percent_range
 from bayes_smp.questions.answers import Answers, coming_shares_of, posterior_of
 from bayes_smp.questions.next_period import Blade, fan_of
 from bayes_smp.questions.past_periods import levels_by_period
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _LEVEL_STRETCHES = 100
 _MOST_LABELS = 4
@@ -69,7 +79,8 @@ def periods(
     posterior = posterior_of(result)
     is_the_summarys = period is None and index is None
     coming_shares = coming_shares_of(result) if is_the_summarys else None
-    return PeriodCourse.of(posterior, period, index, coming_shares).draw(ax)
+    course = PeriodCourse.of(posterior, period, index, coming_shares)
+    return style.drawn(course.sketch(style.inches_across(ax)), ax)
 
 
 @dataclass(frozen=True)
@@ -90,7 +101,7 @@ class PeriodCourse:
         period: str | float | None,
         index: str | None,
         coming_shares: Floats | None,
-    ) -> "PeriodCourse":
+    ) -> PeriodCourse:
         """Work out the periods, the level and the fan."""
         table = levels_by_period(posterior, period, index)
         axis = TimeAxis.of(posterior.require_log("This plot"))
@@ -100,72 +111,65 @@ class PeriodCourse:
         fan = fan_of(posterior, period, index, coming_shares)
         return cls(posterior, posterior.index_name(index), table, edges, level, fan)
 
-    def draw(self, ax: Axes | None) -> Axes:
-        """Draw it on these axes, or on new ones."""
+    def sketch(self, inches: float) -> Sketch:
+        """Return the plot for a width."""
         study = self.posterior.study
-        ax = style.styled_axes(ax, study.simulated)
-        self._draw_past(ax)
-        self._draw_fan(ax)
+        sketch = Sketch(study.simulated, legend_columns=4 if style.is_wide(inches) else 2)
+        self._add_past(sketch)
+        self._add_fan(sketch)
         if self.name in study.targets:
-            ax.axhline(
-                study.targets[self.name],
-                color=style.RED,
-                linewidth=1,
-                linestyle="--",
-                label="target",
-            )
+            sketch.add(Rule(study.targets[self.name], 1, "dashed", colour=RED, label="target"))
         last = self.fan[-1].stretch.last if self.fan else self.edges[-1]
-        date_axis(ax, self.posterior.require_log("This plot"), self.edges[0], last)
-        _finish(
-            ax,
-            style.label(self.name, width=28),
-            columns=4 if style.is_wide(ax) else 2,
-        )
-        return ax
+        log = self.posterior.require_log("This plot")
+        sketch.x = style.date_scale(log, self.edges[0], last, inches)
+        _finish(sketch, style.label(self.name, width=28))
+        return sketch
 
-    def _draw_past(self, ax: Axes) -> None:
+    def _add_past(self, sketch: Sketch) -> None:
         middles = (self.edges[:-1] + self.edges[1:]) / 2
         lower, median, upper = self.level
-        ax.fill_between(middles, lower, upper, color=style.BLUE, alpha=0.2, linewidth=0)
-        ax.plot(middles, median, color=style.BLUE, linewidth=1.2, label="underlying level")
         starts = self.table["start"].to_numpy()
         ends = starts + self.table["length"].to_numpy()
-        ax.hlines(
-            self.table["observed"], starts, ends, color=style.INK, linewidth=2, label="achieved"
+        sketch.add(
+            Band(middles, lower, upper, colour=BLUE, alpha=0.2),
+            Curve(middles, median, width=1.2, colour=BLUE, label="underlying level"),
+            Spans(self.table["observed"], starts, ends, width=2, colour=INK, label="achieved"),
         )
         if len(self.table) > _MOST_READINGS:
             return
         for (label, row), first, last in zip(self.table.iterrows(), starts, ends, strict=True):
             part = " (part)" if row["part_seen"] < 0.95 else ""
             level = percent_range(row["median"], row["lower"], row["upper"])
-            add_reading(
-                ax,
+            sketch.add_reading(
                 f"{label}{part}: achieved {percent(row['observed'])}; level {level}",
                 x=(first, last),
             )
 
-    def _draw_fan(self, ax: Axes) -> None:
-        """Draw what each coming period will achieve, as nested bands from the present on."""
+    def _add_fan(self, sketch: Sketch) -> None:
+        """Show what each coming period will achieve, as nested bands from the present on."""
         tail = self.posterior.summariser.tails[0]
         for position, (stretch, shares) in enumerate(self.fan):
             ends = (max(stretch.first, self.edges[-1]), stretch.last)
             for each in (tail, *_INNER_TAILS):
                 lower, upper = np.quantile(shares, [each, 1 - each])
                 label = "forecast" if position == 0 and each == tail else None
-                ax.fill_between(
-                    ends, lower, upper, color=style.ORANGE, alpha=0.3, linewidth=0, label=label
-                )
+                sketch.add(Band(ends, lower, upper, colour=ORANGE, alpha=0.3, label=label))
             median, lower, upper = np.quantile(shares, [0.5, tail, 1 - tail])
-            ax.hlines(median, *ends, color=style.INK, linewidth=1, linestyle=":")
-            add_reading(
-                ax, f"{stretch.label}: forecast {percent_range(median, lower, upper)}", x=ends
+            sketch.add(Spans(median, *ends, width=1, dashes="dotted", colour=INK))
+            sketch.add_reading(
+                f"{stretch.label}: forecast {percent_range(median, lower, upper)}", x=ends
             )
 
 
 def draw_backtest(content: Mapping[str, Any], ax: Axes | None) -> Axes:
     """Draw the JSON of a backtest: each date's interval, and the share that followed."""
     check_axes(ax)
-    ax = style.styled_axes(ax, simulated=content["simulated"])
+    return style.drawn(backtest_sketch(content), ax)
+
+
+def backtest_sketch(content: Mapping[str, Any]) -> Sketch:
+    """Return what `draw_backtest` draws."""
+    sketch = Sketch(content["simulated"])
     rows = content["dates"]
     times = np.array([row["time"] for row in rows])
     achieved = np.array([row["achieved"] for row in rows])
@@ -173,30 +177,30 @@ def draw_backtest(content: Mapping[str, Any], ax: Axes | None) -> Axes:
         np.array([row["model"][key] for row in rows])
         for key in ("lower", "median", "upper", "held")
     )
-    ax.vlines(times, lower, upper, color=style.BLUE, alpha=0.35, linewidth=4, label="forecast")
-    ax.plot(times, median, "_", color=style.BLUE)
-    ax.plot(times[held], achieved[held], "o", color=style.INK, markersize=3, label="achieved")
-    if not held.all():
-        ax.plot(times[~held], achieved[~held], "X", color=style.RED, label="missed")
-    name = f"{style.label(content['index'])} in the next {content['period']}"
-    step = -(-len(times) // _MOST_LABELS)
-    ax.set_xticks(
-        times[::step],
-        [row["date"][:10] if "-" in row["date"] else row["date"] for row in rows[::step]],
+    sketch.add(
+        Spans(
+            times, lower, upper, width=4, is_upright=True, colour=BLUE, alpha=0.35, label="forecast"
+        ),
+        Dots(times, median, "_", colour=BLUE),
+        Dots(times[held], achieved[held], size=3, colour=INK, label="achieved"),
     )
+    if not held.all():
+        sketch.add(Dots(times[~held], achieved[~held], "X", colour=RED, label="missed"))
+    name = f"{style.label(content['index'])} in the next {content['period']}"
+    sketch.x.ticks = {
+        row["time"]: row["date"][:10] if "-" in row["date"] else row["date"]
+        for row in rows[:: -(-len(rows) // _MOST_LABELS)]
+    }
     half = np.diff(times).min(initial=np.inf) / 2
     for k, row in enumerate(rows if len(rows) > 1 else ()):
         forecast = percent_range(median[k], lower[k], upper[k])
         text = f"From {row['date']}: forecast {forecast}; achieved {percent(achieved[k])}"
-        add_reading(ax, text, x=(times[k] - half, times[k] + half))
-    _finish(ax, name)
-    return ax
+        sketch.add_reading(text, x=(times[k] - half, times[k] + half))
+    _finish(sketch, name)
+    return sketch
 
 
-def _finish(ax: Axes, name: str, columns: int = 3) -> None:
-    """Label the axis of shares."""
-    ax.set_ylabel(name, size=style.SIZE)
-    ax.grid(color=style.FAINT, linewidth=0.6)
-    ax.set_axisbelow(True)
-    style.as_percent(ax.yaxis, bins=5)
-    style.legend(ax, columns)
+def _finish(sketch: Sketch, name: str) -> None:
+    """Add the scale of shares, and a grid."""
+    sketch.y = Scale(name, most_steps=5, numbers="percent", has_grid=True)
+    sketch.x.has_grid = True

@@ -1,23 +1,43 @@
-"""What all plots share: their look, their axis of dates, and the checks of their arguments."""
+"""What all plots share: their scales, their names, and the checks of their arguments."""
 
 import unicodedata
 from collections.abc import Sequence
-from typing import NamedTuple
-from weakref import WeakKeyDictionary
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from matplotlib.artist import Artist
-from matplotlib.axes import Axes
-from matplotlib.axis import Axis
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+from numpy.typing import ArrayLike
 from scipy import special
 
+from bayes_smp._shared.arrays import Floats
 from bayes_smp._shared.timeunits import UNITS_OF_USE, factor, human_unit, to_duration
 from bayes_smp.data.log import Log
 from bayes_smp.data.periods import moment_of, wall_clock
 from bayes_smp.errors import InputError, printable
+from bayes_smp.plots.sketch import Scale, Sketch
 from bayes_smp.questions.answers import Answers, posterior_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_USUAL_INCHES = 5.0  # across new axes
+
+
+def sketch_for(result: Answers, height: float = 3.4) -> Sketch:
+    """Begin a plot of a result, which says so if the data are simulated."""
+    return Sketch(posterior_of(result).study.simulated, height)
+
+
+def drawn(sketch: Sketch, ax: "Axes | None") -> "Axes":
+    """Draw a sketch on the given axes, or on new ones. Only now is Matplotlib needed."""
+    from bayes_smp.plots.on_axes import draw_sketch
+
+    return draw_sketch(sketch, ax)
+
+
+def inches_across(ax: "Axes | None") -> float:
+    """Return the width of the given axes, or of new ones."""
+    return _USUAL_INCHES if ax is None else ax.bbox.width / ax.figure.dpi
 
 
 def check_arguments(result: object, ax: object, *, index: object = None) -> None:
@@ -34,6 +54,8 @@ def check_arguments(result: object, ax: object, *, index: object = None) -> None
 
 def check_axes(ax: object) -> None:
     """Refuse what is neither Matplotlib axes nor None."""
+    from matplotlib.axes import Axes
+
     if ax is not None and not isinstance(ax, Axes):
         raise InputError(
             f"`ax` is of type {type(ax).__name__}. Give one Matplotlib Axes, or leave it out."
@@ -44,35 +66,6 @@ def check_name(argument: str, name: object) -> None:
     """Refuse the name of a state or an index that is not text."""
     if not isinstance(name, str):
         raise InputError(f"`{argument}` is of type {type(name).__name__}. Give one name, as text.")
-
-
-Range = tuple[float, float] | None  # in the axes' own values; None is the whole axis
-
-
-class PlotReading(NamedTuple):
-    """A box of a plot, and what it shows in words."""
-
-    x: Range
-    y: Range
-    text: str
-
-
-_READINGS: WeakKeyDictionary[Axes, list[PlotReading]] = WeakKeyDictionary()
-
-
-def add_reading(ax: Axes, text: str, x: Range = None, y: Range = None) -> None:
-    """Say what a box of the plot shows. A later box lies over an earlier one."""
-    _READINGS.setdefault(ax, []).append(PlotReading(x, y, text))
-
-
-def add_row_reading(ax: Axes, row: float, text: str) -> None:
-    """Say what one row of a plot of rows shows."""
-    add_reading(ax, text, y=(row - 0.5, row + 0.5))
-
-
-def readings_of(ax: Axes) -> list[PlotReading]:
-    """Return what has been said of a plot."""
-    return _READINGS.get(ax, [])
 
 
 def percent(share: float) -> str:
@@ -104,16 +97,15 @@ _STEPS = (
 )
 
 
-def date_axis(ax: Axes, log: Log, first: float, last: float) -> None:
-    """Span the axis from one moment to another, with as many round ticks as fit."""
-    room = max(2, int(inches_across(ax) / _INCHES_PER_LABEL))
+def date_scale(log: Log, first: float, last: float, inches: float) -> Scale:
+    """Return a scale from one moment to another, with as many round ticks as fit in a width."""
+    room = max(2, int(inches / _INCHES_PER_LABEL))
     if log.account.origin:
         moments, labels = _dates(log, first, last, room)
     else:
         moments, labels = _plain_times(log, first, last, room)
     inside = [k for k, moment in enumerate(moments) if first <= moment <= last]
-    ax.set_xticks([moments[k] for k in inside], [labels[k] for k in inside])
-    ax.set_xlim(first, last)
+    return Scale(limits=(first, last), ticks={moments[k]: labels[k] for k in inside})
 
 
 def _dates(log: Log, first: float, last: float, room: int) -> tuple[list[float], list[str]]:
@@ -129,21 +121,21 @@ def _plain_times(log: Log, first: float, last: float, room: int) -> tuple[list[f
     unit = human_unit((last - first) / room, log.time_unit)
     scale = factor(log.time_unit, unit)
     zero = log.account.zero_seconds * factor("s", unit)
-    locator = MaxNLocator(room, steps=[1, 2, 5, 10])
-    values = np.array(locator.tick_values(zero + first * scale, zero + last * scale))
+    values = round_values(zero + first * scale, zero + last * scale, room, (1, 2, 5))
     return ((values - zero) / scale).tolist(), [f"{value:,.10g} {unit}" for value in values]
 
 
-# From the palette of Okabe and Ito, which colour-blind readers can tell apart.
-BLUE = "#0072B2"
-ORANGE = "#E69F00"
-RED = "#D55E00"
-GREEN = "#009E73"
+def round_values(low: float, high: float, most_steps: int, digits: Sequence[float]) -> Floats:
+    """Return a range's multiples of the shortest round step that cuts it into few enough parts.
 
-INK = "#222222"
-GREY = "#666666"
-FAINT = "#DDDDDD"
-SIZE = 9  # of text, in points
+    A round step is one of some digits, times a power of ten.
+    """
+    least = (high - low) / most_steps
+    steps = 10.0 ** np.floor(np.log10(least)) * np.append(digits, 10)
+    step = steps[steps >= least * (1 - 1e-9)][0]
+    return step * np.arange(np.ceil(low / step - 1e-9), np.floor(high / step + 1e-9) + 1) + 0.0
+
+
 LABEL_WIDTH = 22  # in ordinary letters
 _LEGEND_LETTER_INCHES = 0.066
 _LEGEND_KEY_INCHES = 0.29  # a patch of colour, and the space on both its sides
@@ -156,42 +148,9 @@ _TIME_TICKS = (
 _FINER_TICKS = "2 s, 5 s, 30 s, 2 min, 5 min, 30 min, 2 h, 12 h, 2 d, 14 d, 90 d, 180 d, 2 y, 5 y"
 
 
-def axes_for(result: Answers, ax: Axes | None, height: float = 3.4) -> Axes:
-    """Style the given axes, or new ones, and mark them if the data are simulated."""
-    return styled_axes(ax, posterior_of(result).study.simulated, height)
-
-
-def styled_axes(ax: Axes | None, simulated: bool, height: float = 3.4) -> Axes:
-    """Do the same for a plot that is not of a result."""
-    if ax is None:
-        from matplotlib import pyplot
-
-        _, ax = pyplot.subplots(figsize=(6.4, height), layout="constrained")
-    ax.spines[["top", "right"]].set_visible(False)
-    ax.spines[["left", "bottom"]].set_color(GREY)
-    ax.tick_params(color=GREY, labelcolor=INK, labelsize=SIZE, length=3)
-    if simulated:
-        ax.text(
-            x=1,
-            y=1,
-            s="simulated",
-            transform=ax.transAxes,
-            ha="right",
-            va="bottom",
-            size=SIZE - 2,
-            color=GREY,
-        )
-    return ax
-
-
-def inches_across(ax: Axes) -> float:
-    """Return the width of the axes."""
-    return ax.bbox.width / ax.figure.dpi
-
-
-def is_wide(ax: Axes) -> bool:
-    """Return whether a legend of several names fits above the axes side by side."""
-    return inches_across(ax) > 7
+def is_wide(inches: float) -> bool:
+    """Return whether a legend of several names fits side by side in a width."""
+    return inches > 7
 
 
 def _letter_width(letter: str) -> float:
@@ -210,7 +169,7 @@ def text_width(text: str) -> float:
 
 
 def label(name: object, width: int = LABEL_WIDTH) -> str:
-    """Shorten a user's name in its middle, and keep its dollar signs from starting mathematics."""
+    """Shorten a user's name in its middle."""
     whole = printable(name)
     text = whole
     for kept in range(min(len(whole), 2 * width), 1, -1):
@@ -219,28 +178,23 @@ def label(name: object, width: int = LABEL_WIDTH) -> str:
         head = whole[: kept * 2 // 3]
         tail = whole[len(whole) - kept // 3 :]
         text = f"{head}…{tail}"
-    return text.replace("$", r"\$")
+    return text
 
 
-def name_rows(ax: Axes, names: Sequence[object]) -> None:
-    """Give the axes one row for each name, with the first at the top."""
-    ax.set_yticks(range(len(names)), [label(name) for name in names])
-    ax.set_ylim(len(names) - 0.4, -0.6)
-    ax.tick_params(axis="y", length=0)
-    ax.grid(axis="x", color=FAINT, linewidth=0.6)
-    ax.set_axisbelow(True)
+def name_rows(sketch: Sketch, names: Sequence[object]) -> None:
+    """Give the sketch one row for each name, with the first at the top."""
+    ticks: dict[float, str] = {row: label(name) for row, name in enumerate(names)}
+    sketch.y = Scale(limits=(len(names) - 0.4, -0.6), ticks=ticks, names_rows=True)
+    sketch.x.has_grid = True
 
 
-def as_percent(axis: Axis, bins: int = 4) -> None:
-    """Label an axis of shares in percent."""
-    axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 2.5, 5, 10]))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:z.6g}%"))
+def as_steps(edges: ArrayLike, *heights: ArrayLike) -> list[Floats]:
+    """Return the corners of lines that are level between edges: their x, and then each one's y."""
+    return [np.repeat(edges, 2)[1:-1], *(np.repeat(each, 2) for each in heights)]
 
 
-def odds_axis(ax: Axes, low: float, high: float) -> None:
-    """Put shares on a horizontal axis of log odds, which stretches those near 0 and near 1."""
-    ax.set_xscale("logit")
-    ax.set_xlim(low, high)
+def odds_scale(low: float, high: float) -> Scale:
+    """Return a scale of the log odds of shares, which stretches those near 0 and near 1."""
     small = [10.0**-power for power in range(1, 9)]
     ticks: list[float] = []
     least_gap = (special.logit(high) - special.logit(low)) / 6
@@ -250,14 +204,12 @@ def odds_axis(ax: Axes, low: float, high: float) -> None:
         )
         if low <= share <= high and has_room:
             ticks.append(share)
-    ax.set_xticks(ticks, [f"{100 * share:.10f}".rstrip("0").rstrip(".") + "%" for share in ticks])
-    ax.xaxis.set_minor_locator(NullLocator())
+    names = {share: f"{100 * share:.10f}".rstrip("0").rstrip(".") + "%" for share in ticks}
+    return Scale(kind="logit", limits=(low, high), ticks=names)
 
 
-def log_time_axis(ax: Axes, low: float, high: float, unit: str) -> None:
-    """Make the horizontal axis logarithmic, with ticks that people would say."""
-    ax.set_xscale("log")
-    ax.set_xlim(low, high)
+def log_time_scale(low: float, high: float, unit: str) -> Scale:
+    """Return a logarithmic scale, with ticks that people would say."""
     least_gap = np.log(high / low) / 6
     ticks: dict[float, str] = {}
     names = _TIME_TICKS.split(", ") + _FINER_TICKS.split(", ")
@@ -270,34 +222,11 @@ def log_time_axis(ax: Axes, low: float, high: float, unit: str) -> None:
             ticks[time] = name
     if len(ticks) < 2:
         ticks = {time: f"{time:.3g} {unit}" for time in np.geomspace(low, high, 5)[1:4]}
-    ax.set_xticks(list(ticks), list(ticks.values()))
-    ax.xaxis.set_minor_locator(NullLocator())
+    return Scale(kind="log", limits=(low, high), ticks=ticks)
 
 
-def legend_label_width(ax: Axes, columns: int) -> int:
+def legend_label_width(inches: float, columns: int) -> int:
     """Return how many ordinary letters fit in each of so many columns of a legend."""
-    column = (inches_across(ax) - _MARK_INCHES) / columns
+    column = (inches - _MARK_INCHES) / columns
     letters = int((column - _LEGEND_KEY_INCHES) / _LEGEND_LETTER_INCHES)
     return min(letters, LABEL_WIDTH)
-
-
-def legend(ax: Axes, columns: int = 3, handles: Sequence[Artist] | None = None) -> None:
-    """Put the legend above the axes."""
-    shown, labels = ax.get_legend_handles_labels()
-    if handles is not None:  # Given with their labels, names that begin with _ are not left out.
-        shown = list(handles)
-        labels = [str(each.get_label()) for each in handles]
-    ax.legend(
-        shown,
-        labels,
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        ncols=columns,
-        frameon=False,
-        fontsize=SIZE - 1,
-        borderpad=0,
-        borderaxespad=0.3,
-        handlelength=1.2,
-        handletextpad=0.4,
-        columnspacing=1,
-    )

@@ -14,7 +14,7 @@ from bayes_smp.data.inputs import Prepared
 from bayes_smp.data.log import Log
 from bayes_smp.data.periods import TimeAxis, moment_label
 from bayes_smp.errors import DoesNotApply, InputError
-from bayes_smp.inference.pipeline import fit_posterior
+from bayes_smp.inference.pipeline import fit_posterior, settled_laws
 from bayes_smp.inference.posterior import Posterior
 from bayes_smp.process.indices import Index
 from bayes_smp.questions.next_period import ComingPeriod, PeriodRequest
@@ -124,7 +124,8 @@ def fit_until(prepared: Prepared, date: float, earlier: Posterior | None = None)
     indices = {name: index.among(past.states.__contains__) for name, index in study.indices.items()}
     states = {name: state for name, state in study.states.items() if name in past.states}
     known = study.model_copy(update={"indices": indices, "states": states, "scenarios": {}})
-    return fit_posterior(Prepared(known, past), earlier=earlier)
+    starts = settled_laws(earlier) if earlier else None
+    return fit_posterior(Prepared(known, past), starts=starts, checked=False)
 
 
 def score_forecast(posterior: Posterior, prepared: Prepared, length: float, index: str) -> Row:

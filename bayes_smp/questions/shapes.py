@@ -1,6 +1,7 @@
 """The shape of one state's stays, as fitted and in the log, on a grid of log time."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -48,6 +49,11 @@ class StayShape:
             seen = log_observations(log)[log.codes("state") == i]
         return cls(posterior, law, seen, _grid(law, seen, posterior.rng("grid")))
 
+    @cached_property
+    def survival(self) -> Floats:
+        """The law's survival function on the grid, by draw."""
+        return self.law.survival(self.grid)
+
     def limits(self, draws: Floats) -> Floats:
         """Return the lower limit, the median and the upper limit of a curve."""
         lower, upper = self.posterior.summariser.tails
@@ -91,7 +97,7 @@ class StayShape:
         """Return, by draw, the same estimate from a new log with as many completed stays."""
         seen = self._uncut()
         size = max(int(seen.count @ seen.complete), 1)
-        falls = -np.diff(self.law.survival(self.grid), axis=1, prepend=1, append=0)
+        falls = -np.diff(self.survival, axis=1, prepend=1, append=0)
         chances = normalised(np.maximum(falls, 0))
         ended = self.posterior.rng("replicates").multinomial(size, chances)
         return 1 - ended.cumsum(axis=1)[:, :-1] / size

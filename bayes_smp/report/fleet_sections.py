@@ -7,14 +7,19 @@ from functools import partial
 
 from markupsafe import Markup
 
-from bayes_smp import plots
 from bayes_smp._shared.plain import records
 from bayes_smp._shared.timeunits import factor
 from bayes_smp.data.periods import TimeAxis, TooManyPeriods, wall_clock
 from bayes_smp.errors import DoesNotApply, InputError
-from bayes_smp.plots.intervals import NAMED_UNITS, largest_rows
-from bayes_smp.plots.outages import folded_causes, timeline_units
-from bayes_smp.plots.over_periods import PeriodCourse, draw_backtest
+from bayes_smp.plots.intervals import (
+    NAMED_UNITS,
+    largest_rows,
+    ranking_sketch,
+    uncertainty_sketch,
+    units_sketch,
+)
+from bayes_smp.plots.outages import down_time_sketch, folded_causes, timeline_sketch, timeline_units
+from bayes_smp.plots.over_periods import PeriodCourse, backtest_sketch
 from bayes_smp.questions.answers import coming_shares_of, for_the_future_of
 from bayes_smp.questions.past_periods import LatestPeriods
 from bayes_smp.questions.viewpoint import NOW
@@ -28,7 +33,7 @@ from bayes_smp.report import (
 )
 from bayes_smp.report.blocks import Block, Content, Heading
 from bayes_smp.report.drawing import Frame
-from bayes_smp.report.page_source import PageSource, as_markup
+from bayes_smp.report.page_source import PageSource, as_markup, figure, wide_figure
 from bayes_smp.report.period_blocks import score_blocks
 
 _FRAME = Frame(height=2.6, left=0.72, bottom=0.3, top=0.42, right=0.35)
@@ -76,7 +81,7 @@ def periods_section(source: PageSource) -> PeriodsSection | None:
         )
     forecasts = period_blocks.earlier_forecast_grid(source.content["earlier_forecasts"])
     return PeriodsSection(
-        figure=source.wide_figure(course.draw, _FRAME, caption),
+        figure=wide_figure(course.sketch, _FRAME, caption),
         change=as_markup(*blocks),
         table=as_markup(
             period_blocks.period_grid(rows[::-1], index, source.posterior.study.targets.get(index))
@@ -107,8 +112,8 @@ def down_time_section(source: PageSource) -> DownTimeSection | None:
     rows = records(shown)
     everything = period_blocks.cause_grid(records(table) if len(shown) < len(table) else [], unit)
     return DownTimeSection(
-        figure=source.figure(
-            plots.down_time,
+        figure=figure(
+            down_time_sketch(source.result),
             frame=Frame.for_rows(shown.index, row_height=0.3),
             caption=f"What each cause took from {source.first_index}.",
         ),
@@ -163,7 +168,7 @@ def _records(source: PageSource) -> dict[str, Markup]:
     frame = Frame.for_rows(shown.index, row_height=0.17)
     # The top margin holds the legend, whose five names take three lines on a phone.
     frame = replace(frame, height=frame.height + 0.28, top=0.6, bottom=0.3, right=0.35)
-    found = {"timeline": source.wide_figure(partial(plots.timeline, source.result), frame, caption)}
+    found = {"timeline": wide_figure(partial(timeline_sketch, source.result), frame, caption)}
     if units > 1:
         table = latest.unit_records().dropna(subset="achieved")
         worst = records(table.nlargest(_WORST_UNITS, "unplanned_time"))
@@ -226,7 +231,7 @@ def _figure(source: PageSource, units: Sequence[Content]) -> Markup:
         f"Each unit's long-run {source.first_index} with its {source.interval_name}. "
         "Short records are drawn toward the fleet."
     )
-    return source.figure(plots.units, frame=frame, caption=caption)
+    return figure(units_sketch(source.result), frame=frame, caption=caption)
 
 
 _MOST_LEVERS = 6
@@ -277,12 +282,12 @@ def _levers(source: PageSource, index: str) -> ImprovementPart:
     else:
         advice = "This index holds every state, so no change moves it."
     grid = question_blocks.ranking_grid(gains[:_MOST_LEVERS], index)
-    figure = source.figure(
-        plots.ranking,
+    picture = figure(
+        ranking_sketch(source.result),
         frame=Frame.for_rows(largest_rows(ranking, by="median").index),
         caption=f"The change in {index} if one state's stays were a tenth shorter.",
     )
-    return ImprovementPart(text=as_markup(advice, grid), figure=figure)
+    return ImprovementPart(text=as_markup(advice, grid), figure=picture)
 
 
 def _scenarios(source: PageSource, index: str) -> ImprovementPart:
@@ -307,15 +312,15 @@ def _uncertainty(source: PageSource, index: str) -> ImprovementPart:
     )
     plans = records(source.result.narrowing())
     grid = evidence_blocks.narrowing_grid(plans[:_MOST_PLANS])
-    figure = source.figure(
-        plots.uncertainty,
+    picture = figure(
+        uncertainty_sketch(source.result),
         frame=Frame.for_rows(largest_rows(parts, by="total").index),
         caption=(
             f"Where the uncertainty of {index} comes from: the length of each state's stays, "
             "and what follows them."
         ),
     )
-    return ImprovementPart(text=as_markup(advice, grid), figure=figure)
+    return ImprovementPart(text=as_markup(advice, grid), figure=picture)
 
 
 _OF_BACKTESTS = ("under-covered", "few-periods")
@@ -339,7 +344,5 @@ def backtest_section(source: PageSource) -> BacktestSection | None:
     caption = "Each past forecast's interval, and the share that followed."
     return BacktestSection(
         verdict=as_markup(*score_blocks(content), span, *doubts),
-        figure=source.figure(
-            lambda _, ax: draw_backtest(content, ax), frame=_BACKTEST_FRAME, caption=caption
-        ),
+        figure=figure(backtest_sketch(content), frame=_BACKTEST_FRAME, caption=caption),
     )

@@ -5,22 +5,22 @@ from dataclasses import dataclass
 
 from markupsafe import Markup
 
-from bayes_smp import plots
 from bayes_smp._shared.parallel import shared_map
 from bayes_smp._shared.plain import records
 from bayes_smp.classical.baseline import assumption_tests
 from bayes_smp.data.inputs import Prepared
 from bayes_smp.errors import counted
 from bayes_smp.model.specification import FEW_VISITS
-from bayes_smp.plots.graph import matrix_states
-from bayes_smp.plots.intervals import has_dominant_state, share_rows
-from bayes_smp.plots.stay_laws import component_bars
+from bayes_smp.plots.graph import graph_sketch, matrix_sketch, matrix_states
+from bayes_smp.plots.intervals import has_dominant_state, share_rows, shares_sketch
+from bayes_smp.plots.stay_laws import check_sketch, components_sketch, density_sketch
+from bayes_smp.questions.shapes import StayShape
 from bayes_smp.report import evidence_blocks, fit_blocks, text, warning_groups
 from bayes_smp.report.blocks import Block, Content, Grid, Heading, cap_sentences
 from bayes_smp.report.classical_blocks import assumption_blocks
 from bayes_smp.report.drawing import Frame
 from bayes_smp.report.fit_blocks import inspected_facts, major_states, states_by_share
-from bayes_smp.report.page_source import PageSource, as_markup
+from bayes_smp.report.page_source import PageSource, as_markup, figure
 from bayes_smp.report.text import MISSING
 
 _MOST_GRAPH_STATES = 12
@@ -58,8 +58,8 @@ def _shares_figure(source: PageSource) -> Markup:
     bars = "" if source.posterior.is_point else f", with its {source.interval_name}"
     table = share_rows(source.result)
     scale = " The scale is stretched near 0% and 100%." if has_dominant_state(table) else ""
-    return source.figure(
-        plots.shares,
+    return figure(
+        shares_sketch(source.result),
         frame=Frame.for_rows(table.index),
         caption=f"Each state's long-run share of time{bars}.{scale}",
     )
@@ -71,8 +71,8 @@ def _transitions_figure(source: PageSource) -> Markup:
     if source.first_index:
         key = f" States of {source.first_index} are blue, and the others orange."
     if len(states) <= _MOST_GRAPH_STATES:
-        return source.figure(
-            plots.transition_graph,
+        return figure(
+            graph_sketch(source.result),
             frame=_GRAPH_FRAME,
             caption=(
                 "Which state follows which. An arrow's figure is the chance that a stay ends "
@@ -82,8 +82,8 @@ def _transitions_figure(source: PageSource) -> Markup:
     with_room_for_numbers = [f"{name} (00)" for name in matrix_states(source.result)]
     if len(with_room_for_numbers) < len(states):
         key += f" Only the {len(with_room_for_numbers)} largest states are shown."
-    return source.figure(
-        plots.transition_matrix,
+    return figure(
+        matrix_sketch(source.result),
         frame=Frame.for_rows(with_room_for_numbers, row_height=0.17),
         caption=f"Which state follows which. A larger square is a likelier next state.{key}",
     )
@@ -186,18 +186,14 @@ def _figures(source: PageSource, name: str) -> Iterator[Markup]:
     if has_fitted_law and source.posterior.dynamics.interventions:
         caption = "How long stays last in the observed system, before the change."
     if has_fitted_law or source.posterior.log is None:
-        yield source.figure(plots.density, name, frame=_LAW_FRAME, caption=caption)
-    if has_fitted_law and not source.posterior.is_inspected:
-        yield source.figure(
-            plots.predictive_check,
-            name,
-            frame=_LAW_FRAME,
-            caption="Predictive check: the log should keep mostly within the band.",
-        )
+        stays = StayShape.of(source.posterior, name)
+        yield figure(density_sketch(stays), frame=_LAW_FRAME, caption=caption)
+        if has_fitted_law and not source.posterior.is_inspected:
+            caption = "Predictive check: the log should keep mostly within the band."
+            yield figure(check_sketch(stays), frame=_LAW_FRAME, caption=caption)
     if state["law"] == "mixture" and "destinations" not in state:  # There each law has its own.
-        yield source.figure(
-            component_bars,
-            state["components"],
+        yield figure(
+            components_sketch(source.result, state["components"]),
             frame=_COMPONENTS_FRAME,
             caption="How many kinds of stay are mixed.",
         )

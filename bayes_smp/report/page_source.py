@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 from markupsafe import Markup
 
 from bayes_smp.errors import printable
 from bayes_smp.inference.posterior import Posterior
+from bayes_smp.plots.sketch import Sketch
 from bayes_smp.questions.answers import Answers, posterior_of
 from bayes_smp.report import drawing, markup, text
 from bayes_smp.report.blocks import Block, Content
@@ -45,23 +45,21 @@ class PageSource:
         label = self.content["states"][state]["label"]
         return f"{label} ({state})" if label else state
 
-    def figure(
-        self, plot: Callable[..., object], *arguments: object, frame: Frame, caption: str
-    ) -> Markup:
-        """Draw `plot(result, *arguments)`, and put a caption under it."""
-        draw = partial(plot, self.result, *arguments)
-        picture = drawing.svg(draw, frame, description=printable(caption))
-        return Markup(f"<figure>{picture}<figcaption>{markup.safe(caption)}</figcaption></figure>")
 
-    def wide_figure(self, draw: Callable[..., object], frame: Frame, caption: str) -> Markup:
-        """Draw a plot for a phone, and again across the page. The style sheet shows one."""
-        wide = replace(frame, width=_PAGE_WIDTH)
-        pictures = [
-            f'<div class="{kind}">{drawing.svg(draw, each, description=printable(caption))}</div>'
-            for kind, each in (("wide", wide), ("narrow", frame))
-        ]
-        caption = f"<figcaption>{markup.safe(caption)}</figcaption>"
-        return Markup(f'<figure class="across">{"".join(pictures)}{caption}</figure>')
+def figure(sketch: Sketch, frame: Frame, caption: str) -> Markup:
+    """Draw a plot, and put a caption under it."""
+    picture = drawing.svg(sketch, frame, description=printable(caption))
+    return Markup(f"<figure>{picture}<figcaption>{markup.safe(caption)}</figcaption></figure>")
+
+
+def wide_figure(sketch_for: Callable[[float], Sketch], frame: Frame, caption: str) -> Markup:
+    """Draw a plot for the width of a phone, and for that of the page. The style sheet shows one."""
+    pictures = ""
+    for kind, each in (("wide", replace(frame, width=_PAGE_WIDTH)), ("narrow", frame)):
+        picture = drawing.svg(sketch_for(each.inner_width), each, description=printable(caption))
+        pictures += f'<div class="{kind}">{picture}</div>'
+    caption = f"<figcaption>{markup.safe(caption)}</figcaption>"
+    return Markup(f'<figure class="across">{pictures}{caption}</figure>')
 
 
 def as_markup(*blocks: Block) -> Markup:

@@ -10,8 +10,9 @@ from scipy import stats
 import bayes_smp as smp
 from bayes_smp.backtesting import comparison_of, doubts_of
 from bayes_smp.data.counted_time import AllHours
+from bayes_smp.data.inputs import prepare
 from bayes_smp.process.indices import Index
-from bayes_smp.questions.backtests import crps, simple_forecasts
+from bayes_smp.questions.backtests import crps, fit_until, simple_forecasts
 from validation.changing_systems import WEEK, Fleet
 
 QUICK = {"ready": "Up", "components": 1, "period": "14 d", "after": "20 w", "every": "4 w"}
@@ -108,3 +109,15 @@ def test_a_log_too_short_or_with_no_clock_is_refused(rows):
     durations = pd.DataFrame({"unit": [1, 1, 2, 2], "state": ["Up", "Down"] * 2, "duration": 5})
     with pytest.raises(smp.InputError, match="when each stay began"):
         smp.backtest(durations, ready="Up")
+
+
+@pytest.mark.slow
+def test_a_fit_that_starts_from_the_date_before_finds_the_same_shapes_sooner(rows):
+    options = {"ready": "Up", "pooling": "hierarchical", "chains": 4, "draws": 250}
+    prepared = prepare(rows, options)
+    afresh = fit_until(prepared, 30 * WEEK)
+    started = fit_until(prepared, 30 * WEEK, earlier=fit_until(prepared, 25 * WEEK))
+    assert sum(started.record.sweeps.values()) < sum(afresh.record.sweeps.values()) / 2
+    for state in range(len(afresh.model.states)):
+        ours, theirs = (each.as_fitted.law(state).spread for each in (started, afresh))
+        assert abs(np.median(ours) - np.median(theirs)) < stats.iqr(theirs) / 2

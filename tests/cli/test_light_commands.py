@@ -9,7 +9,16 @@ import xarray as xr
 import bayes_smp as smp
 
 pytestmark = pytest.mark.slow
-HEAVY = {"arviz_stats", "dask", "matplotlib", "numba", "pymc", "scipy.signal", "scipy.stats"}
+HEAVY = {
+    "arviz_stats",
+    "dask",
+    "matplotlib",
+    "numba",
+    "pymc",
+    "scipy.optimize",
+    "scipy.signal",
+    "scipy.stats",
+}
 
 
 def loaded_by(*arguments):
@@ -29,14 +38,14 @@ def test_what_if_loads_no_heavy_library(police_car, tmp_path):
     assert loaded_by("what-if", tmp_path, "--scale-time", "Rp=0.5") == set()
 
 
-def test_check_loads_only_the_one_for_its_test():
-    assert loaded_by("check", "police-car") == {"scipy.stats"}
+def test_check_loads_none_either():
+    assert loaded_by("check", "police-car") == set()
 
 
 def test_the_command_saves_what_python_does(tmp_path):
-    loaded = loaded_by("fit", "police-car", "--out", tmp_path / "shared", "--cores", 2)
-    assert loaded == {"matplotlib", "numba", "scipy.stats"}
-    loaded_by("fit", "police-car", "--out", tmp_path / "alone", "--cores", 1)
+    loaded_by("fit", "police-car", "--out", tmp_path / "shared", "--cores", 2)
+    # Only a first run needs Numba.
+    assert loaded_by("fit", "police-car", "--out", tmp_path / "alone", "--cores", 1) == set()
     pages = [(tmp_path / name / "report.html").read_bytes() for name in ("shared", "alone")]
     assert pages[0] == pages[1]
     saved = smp.load(tmp_path / "shared").idata["components"].to_dataset()

@@ -151,8 +151,23 @@ BRANCH = np.dtype(
 BOUNDS = np.dtype(
     [("kind", "i8"), ("lower", "i8"), ("middle", "i8"), ("upper", "i8"), ("slack", "f8")]
 )
-EDGE = np.dtype([("time", "f8"), ("log_time", "f8"), ("integrate", "?")], align=True)
-TAILS = np.dtype([("below", "f8"), ("above", "f8"), ("shortfall", "f8"), ("excess", "f8")])
+
+
+class Edges(NamedTuple):
+    """The times at which tails are needed, and whether their integrals are too."""
+
+    time: Floats
+    log_time: Floats
+    integrate: Bools
+
+
+class Tails(NamedTuple):
+    """One component's P(τ ≤ t), P(τ > t), E (t − τ)⁺ and E (τ − t)⁺ at each edge t."""
+
+    below: Floats
+    above: Floats
+    shortfall: Floats
+    excess: Floats
 
 
 class Data(NamedTuple):
@@ -163,7 +178,7 @@ class Data(NamedTuple):
     time: Floats
     weight: Floats
     bounds: StructArray
-    edges: StructArray
+    edges: Edges
     may_hold: Floats  # (branch, shared point): 1 where the stay may be in the branch
     cut_spells: float
     stated_log_mean: float  # a normal prior on the log mean over all branches
@@ -187,7 +202,8 @@ class Chain(NamedTuple):
     moves: Ints  # in each sweep
     trial: StructArray
     mixed: Floats
-    tails: StructArray
+    terms: Floats  # of the shared stays
+    tails: Tails
 
 
 def pack_data(branching: Branching, time_scale: float) -> Data:
@@ -203,7 +219,7 @@ def pack_data(branching: Branching, time_scale: float) -> Data:
         time=np.zeros(shape),
         weight=np.zeros(shape),
         bounds=np.zeros(shape, BOUNDS),
-        edges=np.zeros((shape[0], 3 * shape[1]), EDGE),
+        edges=Edges(*(np.zeros((shape[0], 3 * shape[1]), kind) for kind in (float, float, bool))),
         may_hold=np.array([branching.may_hold(each) for each in branching.branches], float),
         cut_spells=float(sum(part.count[part.cut].sum() for part in (*owns, shared))),
         stated_log_mean=stated.centre - math.log(time_scale),
@@ -249,8 +265,9 @@ def _pack_prior(branch: Struct, prior: MixturePrior) -> None:
     sigma_mass = np.ptp(prior.sigma_quantile_range())
     scale = 2 * math.pi * prior.offset_sd * prior.log_sigma_sd * sigma_mass
     log_normaliser = math.log(scale * len(prior.families))
+    chances = prior.component_probabilities()
     for k in range(prior.least_components, prior.most_components + 1):
-        log_chance = math.log(prior.component_probabilities()[k])
+        log_chance = math.log(chances[k])
         branch["constant"][k] = log_chance + math.lgamma(k) - 0.5 * math.log(k) - k * log_normaliser
 
 
@@ -268,11 +285,11 @@ def _pack_edges(data: Data, b: int, points: Observations) -> None:
     edge_of = edge_of.reshape(times.shape)
     branch = data.branches[b]
     branch["n_edges"] = first.size
-    edges = data.edges[b, : first.size]
-    edges["time"] = times.ravel()[first]
-    edges["log_time"] = log_time(edges["time"])
+    edges = Edges(*(each[b, : first.size] for each in data.edges))
+    edges.time[:] = times.ravel()[first]
+    edges.log_time[:] = log_time(edges.time)
     integrated = np.isin(points.kind, (Kind.STAMPED, Kind.CUT_ROUNDED, Kind.CUT_CENSORED))
-    edges["integrate"][edge_of[:, integrated]] = True
+    edges.integrate[edge_of[:, integrated]] = True
     bounds = data.bounds[b, branch["n_exact"] : branch["n_points"]]
     bounds["kind"] = points.kind
     bounds["slack"] = points.slack
@@ -305,7 +322,8 @@ def pack_chain(data: Data, starts: Sequence[Mixture], beta: Floats, moves: Ints)
         moves=moves,
         trial=np.zeros(1, WALKER),
         mixed=np.zeros(data.time.shape[1]),
-        tails=np.zeros(data.edges.shape[1], TAILS),
+        terms=np.zeros(first["n_points"] - first["n_own"]),
+        tails=Tails(*np.zeros((4, data.edges.time.shape[1]))),
     )
 
 

@@ -8,8 +8,8 @@ import math
 from bayes_smp._shared.arrays import Floats
 from bayes_smp._shared.compiling import compiled, summing
 from bayes_smp._shared.special import exp, incomplete_gamma, log, log_gamma
-from bayes_smp.inference.reversible_jump.memory import Chain, Data, Struct
-from bayes_smp.process.families import FIXED, GAMMA, LOGNORMAL, WEIBULL_SPREAD
+from bayes_smp.inference.reversible_jump.memory import Chain, Data, Edges, Struct, Tails
+from bayes_smp.process.families import FIXED, GAMMA, LOGNORMAL, WEIBULL, WEIBULL_SPREAD
 from bayes_smp.process.observations import LEAST_LIKELIHOOD, LEAST_SURVIVAL_TO_ENTRY, Kind
 
 _ROUNDED = int(Kind.ROUNDED)
@@ -49,9 +49,11 @@ def fill_component(data: Data, chain: Chain, replica: int, b: int, walker: Struc
     branch = data.branches[b]
     _fill_densities(out, data.log_time[b], data.time[b], branch.n_exact, family, log_mean, sigma)
     if branch.n_edges:
-        _fill_tails(chain.tails, data.edges[b], branch.n_edges, family, log_mean, sigma)
+        edges = Edges(data.edges.time[b], data.edges.log_time[b], data.edges.integrate[b])
+        _fill_tails(chain.tails, edges, branch.n_edges, family, log_mean, sigma)
+        bounds = data.bounds[b]
         for q in range(branch.n_exact, branch.n_points):
-            out[q] = max(_from_tails(chain.tails, data.bounds[b, q]), LEAST_LIKELIHOOD)
+            out[q] = max(_from_tails(chain.tails, bounds[q]), LEAST_LIKELIHOOD)
 
 
 @compiled
@@ -81,40 +83,51 @@ def _fill_densities(
 
 @compiled
 def _fill_tails(
-    tails: Struct, edges: Struct, n: int, family: int, log_mean: float, sigma: float
+    tails: Tails, edges: Edges, n: int, family: int, log_mean: float, sigma: float
 ) -> None:
     """At each edge t: P(τ ≤ t), P(τ > t) and, where asked for, E (t − τ)⁺ and E (τ − t)⁺."""
     mean = math.exp(log_mean)
     shape = 1 / (sigma * sigma) if family == GAMMA else sigma / WEIBULL_SPREAD
     log_norm = 0.0 if family == LOGNORMAL else log_gamma(1 + shape)
+    # What needs no special function is worked out first, for all edges together.
+    if family == WEIBULL:
+        for e in range(n):
+            hazard = exp(min((edges.log_time[e] - log_mean + log_norm) / shape, 30.0))
+            tails.below[e] = hazard
+            tails.above[e] = exp(-hazard)
+    elif family == GAMMA:
+        constant = shape * (log(shape) - log_mean) - log_norm
+        for e in range(n):
+            tails.above[e] = exp(constant + shape * (edges.log_time[e] - edges.time[e] / mean))
+
     for e in range(n):
-        edge = edges[e]
-        y = edge.log_time - log_mean
+        time = edges.time[e]
+        y = edges.log_time[e] - log_mean
         mean_below, mean_above = 0.0, 1.0
-        if edge.time <= 0:
+        if time <= 0:
             below, above = 0.0, 1.0
         elif family == FIXED:
             above = mean_above = 1.0 if y < 0 else 0.0
             below = mean_below = 1 - above
         elif family == LOGNORMAL:
             below, above = _normal_tails(y / sigma + sigma / 2)
-            if edge.integrate:
+            if edges.integrate[e]:
                 mean_below, mean_above = _normal_tails(y / sigma - sigma / 2)
         elif family == GAMMA:
-            x = shape * edge.time / mean
-            term = exp(shape * (y + log(shape)) - x - log_norm)
-            below, above, mean_below, mean_above = incomplete_gamma(shape, x, term)
+            term = tails.above[e]
+            below, above, mean_below, mean_above = incomplete_gamma(
+                shape, shape * time / mean, term
+            )
         else:
-            x = exp(min((y + log_norm) / shape, 30.0))
-            above = exp(-x)
+            x = tails.below[e]
+            above = tails.above[e]
             below = x * (1 - x / 2 * (1 - x / 3)) if x < 1e-3 else 1 - above
-            if edge.integrate:
+            if edges.integrate[e]:
                 _, _, mean_below, mean_above = incomplete_gamma(shape, x, exp(y - x))
-        tail = tails[e]
-        tail.below = below
-        tail.above = above
-        tail.shortfall = edge.time * below - mean * mean_below
-        tail.excess = mean * mean_above - edge.time * above
+        tails.below[e] = below
+        tails.above[e] = above
+        tails.shortfall[e] = time * below - mean * mean_below
+        tails.excess[e] = mean * mean_above - time * above
 
 
 @compiled
@@ -124,43 +137,55 @@ def _normal_tails(z: float) -> tuple[float, float]:
 
 
 @compiled
-def _from_tails(tails: Struct, bounds: Struct) -> float:
+def _from_tails(tails: Tails, bounds: Struct) -> float:
     """Return the term of a point that is not exact, as `component_likelihood` defines it."""
-    lower = tails[bounds.lower]
-    middle = tails[bounds.middle]
-    upper = tails[bounds.upper]
+    below, above, shortfall, excess = tails
+    lower = bounds.lower
+    middle = bounds.middle
+    upper = bounds.upper
     if bounds.kind == _ROUNDED:
-        return lower.above - upper.above if lower.above < 0.5 else upper.below - lower.below
+        return above[lower] - above[upper] if above[lower] < 0.5 else below[upper] - below[lower]
     if bounds.kind == _STAMPED:
-        if middle.excess < middle.shortfall:
-            return (lower.excess - 2 * middle.excess + upper.excess) / bounds.slack
-        return (lower.shortfall - 2 * middle.shortfall + upper.shortfall) / bounds.slack
+        if excess[middle] < shortfall[middle]:
+            return (excess[lower] - 2 * excess[middle] + excess[upper]) / bounds.slack
+        return (shortfall[lower] - 2 * shortfall[middle] + shortfall[upper]) / bounds.slack
     if bounds.kind == _CUT_ROUNDED:
-        return lower.excess - upper.excess
+        return excess[lower] - excess[upper]
     if bounds.kind == _ENTERED:
-        return middle.above + LEAST_SURVIVAL_TO_ENTRY
-    return middle.excess if bounds.kind == _CUT_CENSORED else middle.above
+        return above[middle] + LEAST_SURVIVAL_TO_ENTRY
+    return excess[middle] if bounds.kind == _CUT_CENSORED else above[middle]
 
 
 @summing
+def _sum_of_logs(values: Floats, weights: Floats, n: int) -> float:
+    total = 0.0
+    for q in range(n):
+        total += weights[q] * log(values[q])
+    return total
+
+
+@compiled
 def update_likelihood(data: Data, chain: Chain, replica: int, b: int, walker: Struct) -> None:
     """Mix the cached components into `chain.mixed`, find their mean, and score the own points."""
     branch = data.branches[b]
     mixed = chain.mixed
-    weights = data.weight[b]
-    for q in range(branch.n_points):
-        mixed[q] = 0.0
-    total = 0.0
+    density = chain.density[replica, b]
     walker.mean = 0.0
     for j in range(walker.k):
+        walker.mean += walker.weight[j] * exp(walker.log_mean[j])
+    # Two components are added at a time, and an odd one is taken first.
+    weight = walker.weight[0] * (walker.k % 2)
+    cached = density[walker.slot[0]]
+    for q in range(branch.n_points):
+        mixed[q] = weight * cached[q]
+    for j in range(walker.k % 2, walker.k, 2):
         weight = walker.weight[j]
-        walker.mean += weight * exp(walker.log_mean[j])
-        cached = chain.density[replica, b, walker.slot[j]]
+        cached = density[walker.slot[j]]
+        next_weight = walker.weight[j + 1]
+        next_cached = density[walker.slot[j + 1]]
         for q in range(branch.n_points):
-            mixed[q] += weight * cached[q]
-    for q in range(branch.n_own):
-        total += weights[q] * log(mixed[q])
-    walker.log_like = total
+            mixed[q] += weight * cached[q] + next_weight * next_cached[q]
+    walker.log_like = _sum_of_logs(mixed, data.weight[b], branch.n_own)
 
 
 @compiled
@@ -177,15 +202,16 @@ def replica_likelihood(data: Data, chain: Chain, replica: int, changed: int) -> 
         walker = chain.trial[0] if b == changed else chain.walkers[replica, b]
         total += walker.log_like + data.branches[b].spells * log(row[b])
         mean += row[b] * walker.mean
-    for q in range(chain.shared.shape[2]):
-        term = 0.0
-        for b in range(n_branches):
-            if b == changed:
-                own_term = chain.mixed[data.branches[b].n_own + q]
-            else:
-                own_term = chain.shared[replica, b, q]
-            term += row[b] * data.may_hold[b, q] * own_term
-        total += data.weight[0, data.branches[0].n_own + q] * log(term)
+    terms = chain.terms
+    for q in range(terms.size):
+        terms[q] = 0.0
+    for b in range(n_branches if terms.size else 0):
+        own = chain.mixed[data.branches[b].n_own :] if b == changed else chain.shared[replica, b]
+        may_hold = data.may_hold[b]
+        chance = row[b]
+        for q in range(terms.size):
+            terms[q] += chance * may_hold[q] * own[q]
+    total += _sum_of_logs(terms, data.weight[0][data.branches[0].n_own :], terms.size)
     stated_prior = -0.5 * data.stated_precision * (log(mean) - data.stated_log_mean) ** 2
     return total - data.cut_spells * log(mean) + stated_prior
 
@@ -193,5 +219,6 @@ def replica_likelihood(data: Data, chain: Chain, replica: int, changed: int) -> 
 @compiled
 def keep_shared(data: Data, chain: Chain, replica: int, b: int) -> None:
     """Cache branch b's terms for the shared stays."""
+    terms = chain.mixed[data.branches[b].n_own :]
     for q in range(chain.shared.shape[2]):
-        chain.shared[replica, b, q] = chain.mixed[data.branches[b].n_own + q]
+        chain.shared[replica, b, q] = terms[q]

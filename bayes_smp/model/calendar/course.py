@@ -21,6 +21,7 @@ import numpy as np
 from scipy import special
 
 from bayes_smp._shared.arrays import Floats, Ints, normalised
+from bayes_smp._shared.kernels import Kernel
 from bayes_smp.model.calendar.exposure import Exposure
 
 
@@ -68,7 +69,8 @@ class _Filter(NamedTuple):
         return self.predicted * self.precision
 
 
-_CELLS_AT_ONCE = 16  # so that their errors stay in the processor's cache
+_WHITEN = Kernel("bayes_smp.model.calendar.whitening", "whiten")
+_SETS_AT_ONCE = 8  # so that their errors stay in the processor's cache
 
 
 def cross_products(parameters: Wandering, series: Floats, weights: Floats) -> tuple[Floats, Floats]:
@@ -79,23 +81,16 @@ def cross_products(parameters: Wandering, series: Floats, weights: Floats) -> tu
     """
     steps = _Filter.of(parameters, weights)
     persistence = parameters.persistence
-    # A prediction error is e_t = z_t − ρ z_(t−1) + ρ (1 − the gain at t − 1) e_(t−1).
-    carried = persistence * (1 - steps.gain)
-    before = np.vstack([np.zeros(series.shape[1]), series[:-1]])
-    pairs = np.stack([series, before], axis=2)
-    of_pairs = np.stack([np.ones(persistence.size), -persistence])
-    scale = np.sqrt(steps.precision)
-
-    products = np.zeros((persistence.size, series.shape[1], series.shape[1]))
-    from_before = np.zeros((series.shape[1], persistence.size))
-    for first in range(0, len(series), _CELLS_AT_ONCE):
-        cells = slice(first, first + _CELLS_AT_ONCE)
-        errors = pairs[cells] @ of_pairs  # (cells, series, sets)
-        for error, part in zip(errors, carried[cells], strict=True):
-            error += from_before
-            np.multiply(error, part, out=from_before)
-        whitened = np.multiply(errors.T, scale[cells].T[:, None], order="C")
-        products += whitened @ whitened.transpose(0, 2, 1).copy()
+    gain = np.ascontiguousarray(steps.gain.T)
+    scale = np.ascontiguousarray(np.sqrt(steps.precision).T)
+    series = np.ascontiguousarray(series, float)
+    level = np.empty(series.shape[1])
+    products = np.empty((persistence.size, level.size, level.size))
+    for first in range(0, persistence.size, _SETS_AT_ONCE):
+        sets = slice(first, first + _SETS_AT_ONCE)
+        whitened = np.empty((persistence[sets].size, *series.shape))
+        _WHITEN(series, persistence[sets], gain[sets], scale[sets], level, whitened)
+        products[sets] = whitened.transpose(0, 2, 1) @ whitened
     return products, np.log(steps.excess).sum(axis=0)
 
 

@@ -13,7 +13,7 @@ from bayes_smp.data.inputs import Prepared
 from bayes_smp.data.log import Log
 from bayes_smp.data.sightings import present_of
 from bayes_smp.errors import DoesNotApply, InputError, counted, listing
-from bayes_smp.inference.pipeline import fit_posterior
+from bayes_smp.inference.pipeline import fit_posterior, settled_laws
 from bayes_smp.inference.posterior import Posterior
 from bayes_smp.model.paths import Workshop
 from bayes_smp.questions.decisions.decision import Decision, gain_columns
@@ -55,7 +55,12 @@ def with_queue(posterior: Posterior) -> Posterior:
     prepared = Prepared(
         study.model_copy(update={"model": without_crews}), hands_on_log(log, settings)
     )
-    refitted = fit_posterior(prepared)
+    elsewhere = {
+        name: laws
+        for name, laws in settled_laws(posterior).items()
+        if name not in settings.workshop
+    }
+    refitted = fit_posterior(prepared, starts=elsewhere, checked=False)
     if date := posterior.record.at.get("date"):
         refitted = at_date(refitted, date) if refitted.dynamics.calendar else refitted
     workshop = Workshop(study.model.workshop, settings.crews, units_in_service(log))
