@@ -87,8 +87,10 @@ def doubts_of(rows: Sequence[Row], length: float, level: float) -> Iterator[Caut
 
 # One forecast uses 500 draws or more. It gains nothing from chains as long as a report needs.
 _SHORT_RUN = {"chains": 2, "draws": 250, "ess": 100}
-# So many dates in a row share work. The runs are alike on every machine, and so are the scores.
-_DATES_OF_A_RUN = 7
+# The dates of a block are dealt out in turn to some runs, within which they share work. The runs
+# are then equally long, and they and the scores are alike on every machine.
+_DATES_OF_A_BLOCK = 32
+_RUNS_OF_A_BLOCK = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -229,28 +231,34 @@ def backtest(
     length = ReportingPeriod.chosen(study.period, log, study.time_unit).length
     dates = backtest_dates(log, length, after, every).tolist()
     run = partial(backtest_run, _for_one_date(prepared), as_flags=on_command_line())
-    runs = [dates[at : at + _DATES_OF_A_RUN] for at in range(0, len(dates), _DATES_OF_A_RUN)]
-    runs_by_name = {repr(some[0]): some for some in runs}
+    runs_by_name = {repr(some[0]): some for some in _runs_of(dates)}
     jobs = {name: partial(run, some, length, index) for name, some in runs_by_name.items()}
 
-    by_run: dict[str, Sequence[Row | str]] = {}
+    found: dict[float, Row | str] = {}
     with shown_progress(progress, animated=False) as shown:
         shown("Forecasting from past dates", 0, len(dates))
         for name, outcome in _run(jobs, scheduler, usable_cores(study.sampling.cores)):
-            is_lost = isinstance(outcome, str)  # A cluster says why.
-            by_run[name] = [str(outcome)] * len(runs_by_name[name]) if is_lost else outcome
-            shown("Forecasting from past dates", sum(map(len, by_run.values())), len(dates))
-    found = [row for name in jobs for row in by_run[name]]
-    rows = [row for row in found if isinstance(row, dict)]
+            for place, date in enumerate(runs_by_name[name]):
+                # A cluster that has lost a run gives one reason for all its dates.
+                found[date] = outcome if isinstance(outcome, str) else outcome[place]
+            shown("Forecasting from past dates", len(found), len(dates))
+    rows = [row for row in map(found.get, dates) if isinstance(row, dict)]
     failures = {
         moment_label(log, date): reason
-        for date, reason in zip(dates, found, strict=True)
+        for date, reason in zip(dates, map(found.get, dates), strict=True)
         if isinstance(reason, str)
     }
     content = _content(prepared, index, length, rows, failures)
     for group in grouped(content):
         warnings.warn(group.line, ResultWarning, stacklevel=3)
     return Backtest(content)
+
+
+def _runs_of(dates: list[float]) -> Iterator[list[float]]:
+    for first in range(0, len(dates), _DATES_OF_A_BLOCK):
+        block = dates[first : first + _DATES_OF_A_BLOCK]
+        for turn in range(min(_RUNS_OF_A_BLOCK, len(block))):
+            yield block[turn::_RUNS_OF_A_BLOCK]
 
 
 def _index_meant(prepared: Prepared, index: str | None) -> str:

@@ -143,7 +143,16 @@ class Log:
         )
 
     def codes(self, column: str) -> Ints:
-        return self.spells[column].cat.codes.to_numpy(dtype=np.int64)
+        """Return each stay's position among the units or the states, or −1 where it has none."""
+        if column not in self._codes:
+            codes = self.spells[column].cat.codes.to_numpy(dtype=np.int64, copy=True)
+            codes.flags.writeable = False
+            self._codes[column] = codes
+        return self._codes[column]
+
+    @cached_property
+    def _codes(self) -> dict[str, Ints]:
+        return {}
 
     @property
     def is_counted(self) -> bool:

@@ -3,7 +3,9 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -27,7 +29,13 @@ class TimeAxis:
 
     @classmethod
     def of(cls, log: Log) -> "TimeAxis":
-        """Place a log's stays."""
+        """Place a log's stays. Most questions need them, so they last as long as the log."""
+        if log not in _AXES:
+            _AXES[log] = cls._placed(log)
+        return _AXES[log]
+
+    @classmethod
+    def _placed(cls, log: Log) -> "TimeAxis":
         duration = log.spells["duration"].to_numpy()
         start = log.spells["start"].to_numpy()
         has_clock = not np.isnan(start).any()
@@ -41,12 +49,12 @@ class TimeAxis:
         """Return the same stays on the axis of a clock that may stand still at times."""
         return replace(self, start=clock(self.start), end=clock(self.end))
 
-    @property
+    @cached_property
     def first(self) -> float:
         """The moment at which the log begins."""
         return float(self.start.min())
 
-    @property
+    @cached_property
     def last(self) -> float:
         """The moment at which it ends, which is the present of a forecast."""
         return float(self.end.max())
@@ -81,6 +89,9 @@ class TimeAxis:
         abreast = self.abreast[kept]
         begun = _sum_before(self.start[kept], abreast, moments)
         return begun - _sum_before(self.end[kept], abreast, moments)
+
+
+_AXES: WeakKeyDictionary[Log, TimeAxis] = WeakKeyDictionary()
 
 
 def _sum_before(events: Floats, amounts: Floats | Ints, moments: Floats) -> Floats:

@@ -108,8 +108,8 @@ class StayProblem:
         """Return those stays, compressed. Where laws are several, a destination is a law."""
         seen = self.spells[self.varying()] if self.fixed_times else self.spells
         seen = replace(seen, destination=self.law_of(seen)) if self.destinations else seen.pooled()
-        points = compress(seen, min(prior.least_sigma for prior in self.priors))
-        return replace(points, count=points.count * self.power)
+        weighed = replace(seen, count=seen.count * self.power)
+        return compress(weighed, min(prior.least_sigma for prior in self.priors))
 
 
 @dataclass(frozen=True)

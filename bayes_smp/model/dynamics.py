@@ -263,11 +263,11 @@ class Dynamics:
         """Yield the average unit at the underlying level of each stretch of the log."""
         average = self.average[draws]
         process = average.unserviced
-        speeds = self.calendar and self.calendar.past_speeds(draws, edges)
         for cell in range(edges.size - 1):
             jumps, means = process.jumps, process.means
-            if speeds:
-                jumps, means = speeds.applied(jumps, means, cell)
+            if self.calendar:
+                speeds = self.calendar.past_speeds(draws, edges[cell : cell + 2])
+                jumps, means = speeds.applied(jumps, means)
             if average.schedules:
                 at_level = System(process.with_means(jumps, means), average.schedules)
                 jumps, means = at_level.jumps_and_means()

@@ -1,7 +1,7 @@
 """The one simulator of paths, compiled by Numba.
 
-All units of a future run on one clock: the next thing to happen is always the earliest end of any
-unit's stay.
+Units that share crews run on one clock: the next thing to happen is always the earliest end of any
+unit's stay. Other units cannot affect each other, and are run to the horizon one after another.
 
 A stay's length is drawn as if the rates were those of the long run. It ends when a clock that runs
 at the speed Σ_j p_ij m_ij(t) has shown that length, where m_ij(t) is the factor on the jump to j.
@@ -389,7 +389,11 @@ def _settle(entries: Any, place: int, time: float, unit: int) -> None:
 
 @compiled
 def _push(entries: Any, counters: Any, time: float, unit: int) -> None:
-    _settle(entries, counters.entries, time, unit)
+    if counters.in_order:
+        _settle(entries, counters.entries, time, unit)
+    else:
+        entries[counters.entries].time = time
+        entries[counters.entries].unit = unit
     counters.entries += 1
 
 
@@ -399,6 +403,8 @@ def _pop(entries: Any, counters: Any) -> tuple[float, int]:
     earliest = entries[0].time, entries[0].unit
     counters.entries -= 1
     last = counters.entries
+    if not counters.in_order:
+        return entries[last].time, entries[last].unit
     gap = 0
     while 2 * gap + 1 < last:
         left = 2 * gap + 1
@@ -414,6 +420,7 @@ def _pop(entries: Any, counters: Any) -> tuple[float, int]:
 def _begin_future(starts: Starts, shop: Shop, first_bookings: Ints, space: Workspace) -> None:
     """Put every unit in its first state. Those that are longest in the workshop come first."""
     counters = space.counters[0]
+    counters.in_order = shop.crews > 0
     for u in range(space.units.size):
         unit = space.units[u]
         unit.state = starts.state[counters.futures_begun, u]

@@ -69,7 +69,10 @@ UNIT = np.dtype(
 ENTRY = np.dtype([("time", "f8"), ("unit", "i8")])  # when a unit begins its next stay
 # How far the simulation has come. `served` of the `arrivals` in the queue have left it.
 COUNTERS = np.dtype(
-    [(name, "i8") for name in ("futures_begun", "entries", "free_crews", "arrivals", "served")]
+    [
+        (name, "i8")
+        for name in ("futures_begun", "in_order", "entries", "free_crews", "arrivals", "served")
+    ]
 )
 
 
@@ -78,7 +81,7 @@ class Workspace(NamedTuple):
 
     counters: Any  # one element of `COUNTERS`
     units: Any  # of `UNIT`
-    entries: Any  # a heap of `ENTRY`, with the earliest on top
+    entries: Any  # of `ENTRY`: a heap with the earliest on top if `in_order`, or else a stack
     queue: Ints  # a ring of the waiting units
     weights: Floats  # scratch space by component
     rates: Floats  # by state

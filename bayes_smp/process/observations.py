@@ -308,11 +308,11 @@ def distinct(spells: Observations) -> tuple[Observations, Ints]:
 
 def _merged(spells: Observations) -> Observations:
     """Merge the equal rows among stays of one kind and destination, and sort them by time."""
-    if (spells.slack != spells.slack[0]).any() or (spells.count != 1).any():
+    if (spells.slack != spells.slack[0]).any() or (spells.count != spells.count[0]).any():
         return distinct(spells)[0]
     # Rows that differ in time alone need no more than their times sorted, which is much quicker.
     times, counts = np.unique(spells.time, return_counts=True)
-    return replace(spells[: times.size], time=times, count=counts.astype(float))
+    return replace(spells[: times.size], time=times, count=counts * spells.count[0])
 
 
 def _compress_group(spells: Observations) -> Observations:

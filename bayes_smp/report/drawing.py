@@ -189,7 +189,7 @@ def _reading_box(reading: PlotReading, x: _Ruler, y: _Ruler) -> str:
     """Return an unseen box over a part of the plot, whose title a browser shows as a tip."""
     across = x(reading.x or x.limits)
     upward = y(reading.y or y.limits)
-    if np.isnan([across, upward]).any():
+    if np.isnan(across + upward).any():
         return ""
     title = escape(printable(reading.text))
     return f'<rect class="reading" {_place(across, upward)}><title>{title}</title></rect>'

@@ -195,7 +195,11 @@ def read_numbers(table: Table, column: str, decimal: str | None) -> Floats:
     cells = table.cells[column]
     if pd.api.types.is_numeric_dtype(cells):
         return cells.to_numpy(float, na_value=np.nan)
-    text = table.figures(column).str.replace("−", "-", regex=False)
+    text = table.figures(column)
+    may_have_points = decimal != "comma" and table.separator != ";"
+    if may_have_points and text.str.fullmatch(r"-?[0-9]+(\.[0-9]+)?").all():
+        return text.astype("float64[pyarrow]").to_numpy(float, na_value=np.nan)
+    text = text.str.replace("−", "-", regex=False)
     text = text.mask(
         text.str.match(rf"[-+]?\d{{1,3}}({_SPACER}\d{{3}})+([.,]|$)"),
         text.str.replace(_SPACER, "", regex=True),

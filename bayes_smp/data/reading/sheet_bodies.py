@@ -77,7 +77,7 @@ def with_time_units(headers: list[str], units: list[str]) -> list[str]:
 
 _HEADER_WITHIN = 60
 _TOTAL = (
-    r"(?i)\s*(grand |sub-? ?)?"
+    r"\s*(grand |sub-? ?)?"
     r"(totals?|sum|suma|summe|razem|ogółem|gesamt|totale|celkem|average)\s*:?\s*"
 )
 
@@ -214,7 +214,9 @@ def _data_rows(cells: pd.DataFrame, filled: Bools, place: str, notes: Notes) -> 
         [(text == name).to_numpy(bool) for text, name in zip(leading, cells.columns, strict=False)],
         axis=0,
     )
-    says_total = np.any([text.str.fullmatch(_TOTAL).to_numpy(bool) for text in leading], axis=0)
+    says_total = np.any(
+        [text.str.fullmatch(_TOTAL, case=False).to_numpy(bool) for text in leading], axis=0
+    )
     alone = (count == 1) & (np.median(count[count > 0]) > 1 if count.any() else False)
     # The footer is the unbroken run of such rows at the end.
     footer = np.logical_and.accumulate((says_total | alone | (count == 0))[::-1])[::-1]

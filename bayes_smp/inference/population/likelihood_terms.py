@@ -15,6 +15,8 @@ EFFECT_SD = 1.0  # of the normal prior on each covariate's effect
 
 def log_rising(ops: Any, start: Tensor, steps: Tensor) -> Tensor:
     """Return the log of the rising factorial, Γ(start + steps) / Γ(start)."""
+    if hasattr(ops, "log_rising"):
+        return ops.log_rising(start, steps)
     return ops.gammaln(start + steps) - ops.gammaln(start)
 
 

@@ -42,7 +42,14 @@ class _NumPyOps:
     exp = np.exp
     log = np.log
     log1p = np.log1p
-    gammaln = special.gammaln
+
+    @staticmethod
+    def log_rising(start: Floats, steps: Floats) -> Floats:
+        """Return log Γ(start + steps) / Γ(start). Cells that are alike in both share the work."""
+        if start.shape[-1] > 1:
+            return special.gammaln(start + steps) - special.gammaln(start)
+        distinct, of_cell = np.unique(steps, return_inverse=True)
+        return (special.gammaln(start + distinct) - special.gammaln(start)).take(of_cell, axis=-1)
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,7 @@ _RUNG_RATIO = 0.5
 _MOVES = (40, 12, 6, 4)
 _FIRST_THIN = 1
 _SWEEPS_FOR_SHAPE = 2500
+_EFFORT_IF_STARTED = 1 / 3  # Settled shapes have only to follow a few more stays.
 _TRIAL_SWEEPS = 2500  # the cap where too few draws are kept to meet the targets
 _SWEEPS_PER_CALL = 100  # short calls keep an interrupt quick
 # The most over a chain's record. Paces mix in a step or two, and cost as much as a call.
@@ -149,6 +150,8 @@ class _StateRun:
         moves = np.take(_MOVES, np.arange(beta.size), mode="clip")
         if not problem.settles_count:  # Laws that give only shapes share the effort of one.
             moves = np.ceil(moves / len(problem.priors)).astype(moves.dtype)
+        if problem.starts:
+            moves = np.ceil(moves * _EFFORT_IF_STARTED).astype(moves.dtype)
         length = 2 * math.ceil(sampling.draws * 1.25 / 2)  # even, with a fifth for warm-up
         chains = [
             _ChainRun(problem, branching, time_scale, beta, moves, seed=chain_seed, length=length)

@@ -48,6 +48,7 @@ class _Filter(NamedTuple):
     predicted: Floats  # the variance of the level, given the cells before
     excess: Floats  # the variance of the cell's prediction error, over that of its noise
     precision: Floats  # of that error
+    gain: Floats
 
     @classmethod
     def of(cls, parameters: Wandering, weights: Floats) -> "_Filter":
@@ -62,11 +63,8 @@ class _Filter(NamedTuple):
             predicted[cell] = variance
             variance = kept * variance / (1 + in_cell * variance) + innovation
         excess = with_shocks + weights[:, None] * predicted
-        return cls(predicted, excess, weights[:, None] / excess)
-
-    @property
-    def gain(self) -> Floats:
-        return self.predicted * self.precision
+        precision = weights[:, None] / excess
+        return cls(predicted, excess, precision, gain=predicted * precision)
 
 
 _WHITEN = Kernel("bayes_smp.model.calendar.whitening", "whiten")
@@ -104,21 +102,26 @@ def draw_level(
 
     This is forward filtering and backward sampling (Carter and Kohn, 1994).
     """
-    persistence = parameters.persistence
-    innovation = (1 - persistence**2) * parameters.level_sd**2
-    steps = _Filter.of(parameters, weights)
-    gain = steps.gain
-    variances = steps.predicted * (1 - gain)
-    means = gain * series.T
-    carried = persistence * (1 - gain)
-    for cell in range(1, len(means)):
-        means[cell] += carried[cell] * means[cell - 1]
-
+    # What does not depend on the series is worked out once for each distinct set.
+    distinct, own = np.unique(np.column_stack(parameters), axis=0, return_inverse=True)
+    own = own.ravel()
+    sets = Wandering(*distinct.T)
+    persistence = sets.persistence
+    innovation = (1 - persistence**2) * sets.level_sd**2
+    steps = _Filter.of(sets, weights)
+    variances = steps.predicted * (1 - steps.gain)
     pull = persistence * variances / np.maximum(persistence**2 * variances + innovation, 1e-300)
     pull[-1] = 0
     kept = 1 - pull * persistence
-    level = kept * means + np.sqrt(variances * kept) * rng.standard_normal(means.shape)
-    for cell in reversed(range(len(means) - 1)):
+
+    level = steps.gain.take(own, axis=1) * series.T
+    carried = (persistence * (1 - steps.gain)).take(own, axis=1)
+    for cell in range(1, len(level)):
+        level[cell] += carried[cell] * level[cell - 1]
+    level *= kept.take(own, axis=1)
+    level += np.sqrt(variances * kept).take(own, axis=1) * rng.standard_normal(level.shape)
+    pull = pull.take(own, axis=1)
+    for cell in reversed(range(len(level) - 1)):
         level[cell] += pull[cell] * level[cell + 1]
     return level.T
 

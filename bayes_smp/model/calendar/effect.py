@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from bayes_smp._shared.arrays import Floats, Ints
+from bayes_smp._shared.arrays import Floats, Ints, normalised
 from bayes_smp._shared.timeunits import factor
 from bayes_smp.data.log import Log
 from bayes_smp.data.periods import TimeAxis
@@ -168,7 +168,8 @@ class Calendar:
     def _level_between(self, edges: Floats) -> Floats:
         overlap = np.minimum(edges[1:, None], self.knots[1:])
         overlap = (overlap - np.maximum(edges[:-1, None], self.knots[:-1])).clip(0)
-        return (overlap / overlap.sum(axis=1, keepdims=True)) @ self.course.level.astype(float)
+        met = overlap.any(axis=0)
+        return normalised(overlap[:, met]) @ self.course.level[:, met].astype(float)
 
     def past_speeds(self, draws: Ints, edges: Floats) -> Speeds:
         """Return the underlying level, without shocks and short cycles, between some moments."""

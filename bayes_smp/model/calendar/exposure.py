@@ -283,13 +283,16 @@ def _by_cell(
     A faster clock multiplies it.
     """
     expected = np.zeros((len(hazards), cells.count))
+    if not np.ptp(by_unit, axis=1).any():  # With like units, one integral serves every channel.
+        hazards = hazards * by_unit[:, :1]
+        by_unit = np.ones((1, by_unit.shape[1]))
     for of_bin, (inside, first, last) in zip(hazards.T, stays.pieces(), strict=True):
         pace = stays.pace[inside]
         born = stays.born[inside]
-        rates = of_bin[:, None] * pace * by_unit.take(stays.unit[inside], axis=1)
+        rates = pace * by_unit.take(stays.unit[inside], axis=1)
         opens = clocks.moments_of(born + first / pace)
         closes = clocks.moments_of(born + last / pace)
-        expected += cells.ramps(opens, rates) - cells.ramps(closes, rates)
+        expected += of_bin[:, None] * (cells.ramps(opens, rates) - cells.ramps(closes, rates))
     return expected * np.repeat(clocks.speed, cells.count // clocks.speed.size)
 
 
