@@ -54,7 +54,7 @@ def _time_in_turn(job: Job, trees: dict[str, Path], folder: Path) -> dict[str, C
     return {label: Cost.typical(found) for label, found in costs.items()}
 
 
-def run(repeats: int = 2) -> str:
+def run(repeats: int = 3) -> str:
     """Print today's costs beside the release's, and return today's alone for the manual."""
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)

@@ -11,6 +11,7 @@ The thread that waits for them does the importing, so no two threads ever import
 
 import multiprocessing
 import os
+import pickle
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -62,28 +63,37 @@ def in_background(work: Callable[[], Value], cores: int | None) -> Iterator[Call
     if not can_fork(cores):
         yield work
         return
-    receiving, sending = multiprocessing.Pipe(duplex=False)
+    try:  # A file in memory holds the value, so the copy need not wait until it is wanted.
+        parcel = os.fdopen(os.memfd_create("bayes-smp"), "w+b")
+    except (AttributeError, OSError):  # Older builds of Python lack it.
+        yield work
+        return
 
     def deliver() -> None:
-        receiving.close()  # so that sending fails, and the copy ends, if the original has gone
-        with suppress(Exception):  # The original will meet the same error, and report it.
-            sending.send(work())
+        try:
+            pickle.dump(work(), parcel, pickle.HIGHEST_PROTOCOL)
+            parcel.flush()
+        except Exception:  # The original will meet the same error, and report it.
+            os._exit(1)
 
     def collect() -> Value:
-        with suppress(EOFError, OSError):
-            return receiving.recv()
-        return work()
+        if copy.pid is not None:
+            copy.join()
+        if copy.exitcode != 0:
+            return work()
+        parcel.seek(0)
+        return pickle.load(parcel)
 
     copy = multiprocessing.get_context("fork").Process(target=deliver)
-    with sending, suppress(OSError):  # The system may have no room for another process.
-        copy.start()
-    try:
-        yield collect
-    finally:
-        receiving.close()
-        if copy.pid is not None:
-            copy.kill()
-            copy.join()
+    with parcel:
+        with suppress(OSError):  # The system may have no room for another process.
+            copy.start()
+        try:
+            yield collect
+        finally:
+            if copy.pid is not None:
+                copy.kill()
+                copy.join()
 
 
 def shared_map(

@@ -99,7 +99,7 @@ def fit(
     prepared = prepare(source, options)
     require_writable(folder)
     later = [] if no_report else ["bayes_smp.report.page"]
-    with _simulator_compiled_meanwhile(prepared), shown_progress() as progress, needed_later(later):
+    with _compiled_meanwhile(prepared), shown_progress() as progress, needed_later(later):
         result = fit_prepared(prepared, progress)
     backtest = _backtest_of(prepared) if with_backtest else None
     saved = save_in(result, folder, report=not no_report, backtest=backtest)
@@ -112,14 +112,22 @@ def fit(
 
 
 @contextmanager
-def _simulator_compiled_meanwhile(prepared: Any) -> Iterator[None]:
-    """On a first run, compile the simulator on another core while the sampler is compiled here."""
+def _compiled_meanwhile(prepared: Any) -> Iterator[None]:
+    """On a first run, compile the other kernels on another core while the sampler is here."""
+    from bayes_smp.inference.unit_paces import compile_paces
+    from bayes_smp.model.calendar.course import compile_filter
     from bayes_smp.model.paths import SIMULATOR, compile_simulator
 
     if prepared.log is None or prepared.is_inspected or SIMULATOR.is_cached():
         yield
         return
-    with in_background(compile_simulator, prepared.study.sampling.cores) as wait:
+
+    def compile_others() -> None:
+        compile_paces()
+        compile_filter()
+        compile_simulator()
+
+    with in_background(compile_others, prepared.study.sampling.cores) as wait:
         yield
         wait()
 

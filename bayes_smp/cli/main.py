@@ -1,5 +1,6 @@
 """The entry point: the commands, and what becomes of errors."""
 
+import copy
 import errno
 import io
 import sys
@@ -79,9 +80,24 @@ def main(arguments: list[str] | None = None) -> None:
         _run(arguments)
 
 
+def _app_for(words: list[str]) -> typer.Typer:
+    """Leave out the commands that are not named, since Typer is slow to prepare their flags."""
+    named = [
+        each
+        for each in app.registered_commands
+        if each.callback and words[:1] == [each.callback.__name__.replace("_", "-")]
+    ]
+    if not named:
+        return app
+    narrowed = copy.copy(app)
+    narrowed.registered_commands = named
+    narrowed.registered_groups = []
+    return narrowed
+
+
 def _run(arguments: list[str] | None) -> None:
     try:
-        app(arguments, prog_name="bayes-smp")
+        _app_for(sys.argv[1:] if arguments is None else arguments)(arguments, prog_name="bayes-smp")
     except InputError as error:
         terminal.tell(str(error), "Error: ", "bold red")
         for note in getattr(error, "__notes__", ()):

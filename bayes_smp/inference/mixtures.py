@@ -36,6 +36,7 @@ from bayes_smp.study.schema import Sampling, Study
 _MOST_PARTIAL = 0.05  # of the stays: those that are censored or cut
 _COARSEST_ROUNDING = 0.025  # of the mean; beyond it an average of rounded lengths is biased
 _MOST_SKEW = 0.15  # of the average, which must be close to normal
+_COMPLETING_DRAWS = 500
 _LEAST_STAYS = 100  # for their skewness to tell
 
 
@@ -77,7 +78,10 @@ def with_full_mean(problem: StayProblem, drawn: StayDraws, rng: np.random.Genera
     spells = problem.spells
     law_of = problem.law_of(spells)
     running = compress(spells[spells.kind == Kind.CENSORED].pooled(), least_sigma=0.0)
-    survival = np.stack([law.survival(running.time) for law in drawn.laws], axis=2).clip(1e-300)
+    # The censored stays are few, so some of the draws serve to complete them, in turn.
+    some = [law[:: max(1, len(law) // _COMPLETING_DRAWS)] for law in drawn.laws]
+    in_turn = np.arange(len(drawn.row)) % len(some[0])
+    survival = np.stack([law.survival(running.time) for law in some], axis=2)[in_turn].clip(1e-300)
     allotted = normalised(drawn.row[:, None] * survival)
     allotted *= running.count[:, None]  # (draws, running, laws)
 
@@ -86,7 +90,7 @@ def with_full_mean(problem: StayProblem, drawn: StayDraws, rng: np.random.Genera
     for k, (law, prior) in enumerate(zip(drawn.laws, problem.priors, strict=True)):
         whole = spells[spells.complete & (law_of == k)]
         if _has_sound_average(whole, partial=float(stays[:, k].mean())):
-            residual = law.excess(running.time) / survival[:, :, k]
+            residual = some[k].excess(running.time)[in_turn] / survival[:, :, k]
             completed = running.time + residual
             mean = _draw_mean(whole, completed, allotted[:, :, k], prior, rng)
             law = law.stretched(*StayFactors.to_means(mean, law.mean, law.fixed_part))

@@ -169,6 +169,8 @@ class Posterior:
         lives = log_of_lives(self.require_log("This question"), self.model.schedules)
         if lives.inspections is not None:
             return lives
+        if self.paces.of_units is None:
+            return lives.at_pace(self.paces.of_dates)
         return lives.at_pace(self.paces.of_stays(lives, Problem.varying_stays(self.model, lives)))
 
     @cached_property

@@ -24,10 +24,9 @@ class Paces(NamedTuple):
     of_units: Floats | None = None  # (units, states)
     of_dates: Floats | None = None  # for each stay
 
-    def of_stays(self, log: Log, varying: Bools) -> Floats | None:
+    def of_stays(self, log: Log, varying: Bools) -> Floats:
         """Return each stay's pace. One that is not `varying` lasted a fixed time, at any pace."""
-        if self.of_units is None:
-            return self.of_dates
+        assert self.of_units is not None
         pace = self.of_units[log.codes("unit"), log.codes("state")]
         if self.of_dates is not None:
             pace = pace * self.of_dates

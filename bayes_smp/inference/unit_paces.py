@@ -72,6 +72,12 @@ class PlacedStays(NamedTuple):
         return totals
 
 
+def compile_paces() -> None:
+    """Score one stay, which leaves the machine code in the cache."""
+    placed = PlacedStays.of(Observations.exact(np.ones(1)), np.zeros(1, np.int64))
+    placed.log_likelihood(np.zeros((4, _GRID)), np.zeros(1))
+
+
 @dataclass(frozen=True)
 class UnitPaces:
     """What the paces in one state are drawn from."""

@@ -236,6 +236,11 @@ def beta_parameters(chance: Any, spread: Any) -> tuple[Any, Any]:
     return first, first * (1 - chance) / chance
 
 
+def _rows_of_priors(covariates: Floats) -> Floats:
+    """Without covariates all units have one prior, so one row can stand for them all."""
+    return covariates if covariates.shape[-1] else covariates[..., :1, :]
+
+
 @dataclass(frozen=True)
 class Fleet:
     """A population, with the records and the covariates of the units that were drawn from it.
@@ -319,7 +324,7 @@ class Fleet:
         With n ended stays in the time T, and the dispersion c², a rate's gamma posterior adds n/c²
         to the prior's shape and T/c² to its exposure.
         """
-        shape, exposure = self.rate_priors(covariates)
+        shape, exposure = self.rate_priors(_rows_of_priors(covariates))
         seen = totals.in_effect()
         return (exposure + seen.time) / np.maximum(rng.standard_gamma(shape + seen.ended), 1e-12)
 
@@ -329,7 +334,8 @@ class Fleet:
         shown = self.totals.counts > 0
         forks = Forks.of(self.totals.counts)
         seen = totals.jumps[:, shown]
-        odds = np.exp(population.logit[:, None] + covariates @ population.jump_effect)
+        effects = _rows_of_priors(covariates) @ population.jump_effect
+        odds = np.exp(population.logit[:, None] + effects)
         first, second = beta_parameters(forks.chances(odds), population.jump_spread[:, None])
         chance = rng.beta(first + seen @ forks.taken.T, second + seen @ forks.passed.T)
         chance = chance.clip(1e-30, 1 - 1e-15)

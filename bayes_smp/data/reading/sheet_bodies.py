@@ -77,7 +77,7 @@ def with_time_units(headers: list[str], units: list[str]) -> list[str]:
 
 _HEADER_WITHIN = 60
 _TOTAL = (
-    r"\s*(grand |sub-? ?)?"
+    r"(?i)\s*(grand |sub-? ?)?"
     r"(totals?|sum|suma|summe|razem|ogółem|gesamt|totale|celkem|average)\s*:?\s*"
 )
 
@@ -206,6 +206,12 @@ def _unique(headers: list[str]) -> list[str]:
     ]
 
 
+def _says_total(text: pd.Series) -> Bools:
+    """Mark the cells that name a total. The pattern is slow, so it is tried once on each word."""
+    words = text[~text.str.match("[0-9]").to_numpy(bool)].drop_duplicates()
+    return text.isin(words[words.str.fullmatch(_TOTAL).to_numpy(bool)]).to_numpy(bool)
+
+
 def _data_rows(cells: pd.DataFrame, filled: Bools, place: str, notes: Notes) -> Bools:
     """Pass over empty rows, repeated headers, totals and notes, and count each."""
     count = filled.sum(axis=1)
@@ -214,9 +220,7 @@ def _data_rows(cells: pd.DataFrame, filled: Bools, place: str, notes: Notes) -> 
         [(text == name).to_numpy(bool) for text, name in zip(leading, cells.columns, strict=False)],
         axis=0,
     )
-    says_total = np.any(
-        [text.str.fullmatch(_TOTAL, case=False).to_numpy(bool) for text in leading], axis=0
-    )
+    says_total = np.any([_says_total(text) for text in leading], axis=0)
     alone = (count == 1) & (np.median(count[count > 0]) > 1 if count.any() else False)
     # The footer is the unbroken run of such rows at the end.
     footer = np.logical_and.accumulate((says_total | alone | (count == 0))[::-1])[::-1]

@@ -92,6 +92,11 @@ def cross_products(parameters: Wandering, series: Floats, weights: Floats) -> tu
     return products, np.log(steps.excess).sum(axis=0)
 
 
+def compile_filter() -> None:
+    """Filter one cell, which leaves the machine code in the cache."""
+    cross_products(Wandering(*np.ones((3, 1))), np.ones((1, 1)), np.ones(1))
+
+
 def draw_level(
     parameters: Wandering,
     series: Floats,
