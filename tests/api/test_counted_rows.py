@@ -135,10 +135,11 @@ def test_the_questions_of_a_fit_agree(table):
     assert shapes[0].observed_survival() == pytest.approx(
         shapes[1].observed_survival(), nan_ok=True, abs=0.02
     )
-    bars = [smp.plots.density(fit, state, ax=Figure().subplots()) for fit in (counted, full)]
-    assert bars[0].patches[0].get_data().values == pytest.approx(
-        bars[1].patches[0].get_data().values
-    )
+    axes = [smp.plots.density(fit, state, ax=Figure().subplots()) for fit in (counted, full)]
+    histograms = [ax.collections[0] for ax in axes]
+    assert [each.get_label() for each in histograms] == ["log", "log"]
+    heights = [each.get_paths()[0].vertices[:, 1] for each in histograms]
+    assert heights[0] == pytest.approx(heights[1])
 
 
 @pytest.mark.slow

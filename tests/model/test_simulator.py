@@ -6,7 +6,7 @@ from helpers import CODES, scipy_law
 from scipy import integrate, stats
 
 from bayes_smp.data.sightings import Present
-from bayes_smp.model.paths import simulate_paths
+from bayes_smp.model.paths import Workshop, simulate_paths
 from bayes_smp.process import renewal
 from bayes_smp.process.by_unit import UnitProcesses
 from bayes_smp.process.families import FIXED, GAMMA, LOGNORMAL, WEIBULL
@@ -17,7 +17,7 @@ from bayes_smp.process.service import System
 UNITS = 20_000
 
 
-def simulate(process, elapsed, cut, horizon):
+def simulate(process, elapsed, cut, horizon, workshop=None):
     present = Present(
         unit=np.arange(UNITS),
         state=np.zeros(UNITS, int),
@@ -25,7 +25,8 @@ def simulate(process, elapsed, cut, horizon):
         cut=np.full(UNITS, cut),
     )
     units = UnitProcesses.alike(process)
-    return simulate_paths(System(process), units, present, horizon, 1000, np.random.default_rng(0))
+    rng = np.random.default_rng(0)
+    return simulate_paths(System(process), units, present, horizon, 1000, rng, workshop=workshop)
 
 
 @pytest.mark.parametrize("family", CODES)
@@ -70,9 +71,10 @@ def test_paths_match_the_renewal_equation_with_stays_by_destination():
     ).all()
 
 
-def test_all_units_run_on_one_clock():
+def test_units_that_share_crews_run_on_one_clock():
     law = Mixture.of(1, 2, 1.0, GAMMA)
     process = Process(("a", "b"), np.array([[[0.0, 1], [1, 0]]]), ({ANY: law}, {ANY: law}))
-    paths = simulate(process, elapsed=0.0, cut=False, horizon=10)
+    workshop = Workshop(states=("b",), crews=UNITS, units=UNITS)
+    paths = simulate(process, elapsed=0.0, cut=False, horizon=10, workshop=workshop)
     assert paths.start.size > 4 * UNITS
     assert (np.diff(paths.start) >= 0).all()
