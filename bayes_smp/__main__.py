@@ -4,6 +4,7 @@ import gc
 import os
 import signal
 import sys
+from importlib.machinery import ModuleSpec, PathFinder
 from typing import Any
 
 
@@ -28,14 +29,20 @@ def run() -> None:
         gc.freeze()
 
 
-def _hide_unused_dask() -> None:
-    """Keep xarray from importing Dask, which takes longer than saving or opening a result does.
+class _FinderWithoutDask(PathFinder):
+    """Python's own finder of modules, as it would be if Dask were not installed."""
 
-    Python treats a module that is listed as None as one that is not installed.
-    """
+    @classmethod
+    def find_spec(cls, fullname: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        return None if fullname == "dask" else super().find_spec(fullname, path, target)
+
+
+def _hide_unused_dask() -> None:
+    """Keep xarray from importing Dask, which takes longer than saving or opening a result does."""
     if not any(word.startswith("--scheduler") for word in sys.argv):
-        modules: dict[str, Any] = sys.modules
-        modules.setdefault("dask", None)
+        sys.meta_path[:] = [
+            _FinderWithoutDask if finder is PathFinder else finder for finder in sys.meta_path
+        ]
 
 
 if __name__ == "__main__":

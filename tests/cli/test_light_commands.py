@@ -24,7 +24,7 @@ HEAVY = {
 def loaded_by(*arguments):
     script = """
 import atexit, sys
-atexit.register(lambda: print(*[name for name, module in sys.modules.items() if module]))
+atexit.register(lambda: print(*sys.modules))
 from bayes_smp.__main__ import run
 run()
 """
@@ -42,6 +42,7 @@ def test_check_loads_none_either():
     assert loaded_by("check", "police-car") == set()
 
 
+@pytest.mark.versions
 def test_the_command_saves_what_python_does(tmp_path):
     loaded_by("fit", "police-car", "--out", tmp_path / "shared", "--cores", 2)
     # Only a first run needs Numba.

@@ -58,7 +58,7 @@ def netcdf(posterior: Posterior) -> bytes:
 
 def _without_cluster() -> AbstractContextManager[Any]:
     """Keep xarray from asking a Dask cluster for a lock on a file that exists only in memory."""
-    if sys.modules.get("dask"):
+    if "dask" in sys.modules:
         return sys.modules["dask"].config.set(scheduler="synchronous")
     return nullcontext()
 
