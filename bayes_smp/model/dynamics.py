@@ -346,9 +346,12 @@ class Dynamics:
 
     def work_of_future(self, units: int, horizon: float, most_stays: float = np.inf) -> float:
         """Return about how many numbers one future of so many units needs."""
-        stays = 1 + horizon / self.mean_stay
+        stays = self._stays_of_path(horizon, most_stays)
         transitions = int(self.system.process.edges.sum())
-        return units * (min(stays, most_stays) + transitions / 4) + self._cells(horizon)
+        return units * (stays + transitions / 4) + self._cells(horizon)
+
+    def _stays_of_path(self, horizon: float, most_stays: float) -> float:
+        return min(1 + horizon / self.mean_stay, most_stays)
 
     def _cells(self, horizon: float) -> int:
         """Return into how many cells of time the calendar needs a future to be cut."""
@@ -374,8 +377,9 @@ class Dynamics:
             speeds = self.calendar.future_speeds(draws, np.linspace(0, horizon, cells + 1), rng)
             past = self.calendar.speeds_since(draws, present.elapsed)
         system = self._simulated[draws]
+        stays = self._stays_of_path(horizon, most_stays)
         paths = simulate_paths(
-            system, units, present, horizon, most_stays, rng, speeds, past, self.workshop
+            system, units, present, horizon, most_stays, rng, speeds, past, self.workshop, stays
         )
         return replace(paths, draws=draws)
 
@@ -398,11 +402,13 @@ class Dynamics:
             return self.futures_of(some, present, horizon, own_rng, most_stays)
 
         chunks = np.array_split(draws, min(futures, 1 + int(futures * values) // _CHUNK_VALUES))
+        # With one chunk in waiting, no thread is idle while the caller reads the one before.
+        most_held = cores + 1 if cores > 1 else 1
         with ThreadPoolExecutor(cores) as pool:
             running: deque[Future[Paths]] = deque()
             for some, own_rng in zip(chunks, rng.spawn(len(chunks)), strict=True):
                 running.append(pool.submit(run, some, own_rng))
-                if len(running) == cores:  # Only so many are held at once.
+                if len(running) == most_held:
                     yield running.popleft().result()
             while running:
                 yield running.popleft().result()

@@ -29,6 +29,7 @@ from bayes_smp.process.service import System
 
 SIMULATOR = Kernel("bayes_smp.model.simulator", "simulate")
 UNREACHED = -1  # the state at a time beyond a path's last stay
+_MOST_FIRST_ROOM = 20_000_000  # stays. Absorption may end the paths long before their horizon.
 _SAMPLED_TIMES = 32
 _SAMPLED_SIGMA = 0.02
 
@@ -114,12 +115,14 @@ def simulate_paths(
     speeds: Speeds | None = None,
     past_speeds: Speeds | None = None,
     workshop: Workshop | None = None,
+    usual_stays: float = 1.0,
 ) -> Paths:
     """Run every unit forward once under each draw.
 
     A unit has its own jumps and mean stays, and takes the shapes of its laws and its schedules from
     `system`. Its path stops at the horizon, in an absorbing state, or after `most_stays` stays. The
     cells of any `speeds` divide the horizon evenly. Those of `past_speeds` are the units.
+    Room is first made for twice the `usual_stays` of a path.
     """
     shapes = system.unserviced
     shapes.require_shapes()
@@ -157,17 +160,20 @@ def simulate_paths(
         int(most_stays),
         Workspace.of(laws, starts, clocks),
     )
-    stays = _all_stays(simulate, at_least=first_states.size)
+    room = min(2 * usual_stays * first_states.size + 1024, _MOST_FIRST_ROOM)
+    stays = _all_stays(simulate, int(room))
     shape = (len(shapes), len(present))
     return Paths(units, shape, draws=np.arange(shape[0]), **stays._asdict())
 
 
-def _all_stays(simulate: Callable[[SimulatedStays], int], at_least: int) -> SimulatedStays:
+def _all_stays(simulate: Callable[[SimulatedStays], int], room: int) -> SimulatedStays:
     """Give the simulator more and more room, until it leaves some unused."""
-    parts = [SimulatedStays.with_room_for(4 * at_least + 1024)]
+    parts = [SimulatedStays.with_room_for(room)]
     while (written := simulate(parts[-1])) == parts[-1].path.size:
         parts.append(SimulatedStays.with_room_for(2 * written))
     parts[-1] = SimulatedStays(*(column[:written] for column in parts[-1]))
+    if len(parts) == 1:
+        return parts[0]
     return SimulatedStays(*map(np.concatenate, zip(*parts, strict=True)))
 
 

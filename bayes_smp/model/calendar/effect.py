@@ -220,7 +220,8 @@ class Calendar:
         lasts = np.minimum(ahead, (self.last - self.knots[0]) / self.step / 4)
         level += rng.random((draws.size, 1, 1)) * course.slope[:, None] * lasts[:, None]
 
-        factors = self._speeds(level - self.long_run_shift[draws, None]).factors[:, cell_of]
+        by_step = self._speeds(level - self.long_run_shift[draws, None]).factors
+        factors = by_step.take(cell_of, axis=1)
         factors[:, :, 1:] *= self._mean_profile(edges)
         if self.by_hour:
             variance = flicker * self.step / max(width, self.hour)
