@@ -23,8 +23,9 @@ quick: $(VENV)/installed
 
 versions: test-newest test-lowest
 
+# With a cache of its own, each environment's Numba has to compile the kernels.
 test-newest test-lowest: test-%: $(VENV)-%/installed
-	$(VENV)-$*/bin/$(PYTEST) -m "$(TESTS)" $(FILES)
+	NUMBA_CACHE_DIR=$(abspath $(VENV)-$*/compiled) $(VENV)-$*/bin/$(PYTEST) -m "$(TESTS)" $(FILES)
 
 calibrate: $(VENV)/installed
 	$(BIN)/pytest -m long

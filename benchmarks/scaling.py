@@ -42,7 +42,7 @@ def _fit(log: pd.DataFrame, ready: list[str], repeats: int) -> tuple[Cost, list[
 _HEADER = [*cost_header("`check`"), *cost_header("`fit`"), "converged", "95% interval of readiness"]
 
 
-def spells(repeats: int = 1) -> str:
+def spells(repeats: int = 3) -> str:
     timed(*OURS, "what-if", "police-car")  # so that the sampler is compiled
     rows = []
     for size in (10**4, 10**5, 10**6):
@@ -86,7 +86,7 @@ def units(repeats: int = 1) -> str:
     )
 
 
-def plans(repeats: int = 1) -> str:
+def plans(repeats: int = 3) -> str:
     lines = [
         "fit bus-depot --out RESULTS",
         "forecast RESULTS",
