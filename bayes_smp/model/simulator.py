@@ -1,7 +1,8 @@
 """The one simulator of paths, compiled by Numba.
 
-Units that share crews run on one clock: the next thing to happen is always the earliest end of any
-unit's stay. Other units cannot affect each other, and are run to the horizon one after another.
+Units affect each other only by asking for a crew and by giving one back. Those events wait in a
+heap, and happen in order of time. Between them a unit runs ahead of the others, so with no workshop
+the units run to the horizon one after another.
 
 A stay's length is drawn as if the rates were those of the long run. It ends when a clock that runs
 at the speed Σ_j p_ij m_ij(t) has shown that length, where m_ij(t) is the factor on the jump to j.
@@ -389,11 +390,7 @@ def _settle(entries: Any, place: int, time: float, unit: int) -> None:
 
 @compiled
 def _push(entries: Any, counters: Any, time: float, unit: int) -> None:
-    if counters.in_order:
-        _settle(entries, counters.entries, time, unit)
-    else:
-        entries[counters.entries].time = time
-        entries[counters.entries].unit = unit
+    _settle(entries, counters.entries, time, unit)
     counters.entries += 1
 
 
@@ -403,8 +400,6 @@ def _pop(entries: Any, counters: Any) -> tuple[float, int]:
     earliest = entries[0].time, entries[0].unit
     counters.entries -= 1
     last = counters.entries
-    if not counters.in_order:
-        return entries[last].time, entries[last].unit
     gap = 0
     while 2 * gap + 1 < last:
         left = 2 * gap + 1
@@ -420,7 +415,6 @@ def _pop(entries: Any, counters: Any) -> tuple[float, int]:
 def _begin_future(starts: Starts, shop: Shop, first_bookings: Ints, space: Workspace) -> None:
     """Put every unit in its first state. Those that are longest in the workshop come first."""
     counters = space.counters[0]
-    counters.in_order = shop.crews > 0
     for u in range(space.units.size):
         unit = space.units[u]
         unit.state = starts.state[counters.futures_begun, u]
@@ -458,7 +452,12 @@ def simulate(
     units = space.units.size
     written = 0
     while written < out.path.size:
-        if counters.entries:
+        is_ahead = counters.is_ahead
+        counters.is_ahead = False
+        if is_ahead:
+            u = counters.latest_unit
+            now = space.units[u].entered
+        elif counters.entries:
             now, u = _pop(space.entries, counters)
             now = max(now, 0.0)
         elif counters.served < counters.arrivals:  # This job is still waiting at the horizon.
@@ -491,6 +490,9 @@ def simulate(
             else:
                 counters.free_crews += 1
         if is_over:
+            continue
+        if needs_crew and is_ahead:
+            _push(space.entries, counters, now, u)
             continue
         if needs_crew and not unit.has_crew and now < math.inf:
             if counters.free_crews == 0:
@@ -534,6 +536,11 @@ def simulate(
         unit.stays_made += 1
         unit.state = following
         unit.entered = end
-        if end <= horizon and end < math.inf:
+        if end > horizon or end == math.inf:
+            continue
+        if unit.has_crew:
             _push(space.entries, counters, end, u)
+        else:
+            counters.is_ahead = True
+            counters.latest_unit = u
     return written

@@ -70,9 +70,15 @@ ENTRY = np.dtype([("time", "f8"), ("unit", "i8")])  # when a unit begins its nex
 # How far the simulation has come. `served` of the `arrivals` in the queue have left it.
 COUNTERS = np.dtype(
     [
-        (name, "i8")
-        for name in ("futures_begun", "in_order", "entries", "free_crews", "arrivals", "served")
-    ]
+        ("futures_begun", "i8"),
+        ("entries", "i8"),
+        ("free_crews", "i8"),
+        ("arrivals", "i8"),
+        ("served", "i8"),
+        ("latest_unit", "i8"),
+        ("is_ahead", "?"),  # whether that unit goes on before any entry of the heap
+    ],
+    align=True,
 )
 
 
@@ -81,7 +87,7 @@ class Workspace(NamedTuple):
 
     counters: Any  # one element of `COUNTERS`
     units: Any  # of `UNIT`
-    entries: Any  # of `ENTRY`: a heap with the earliest on top if `in_order`, or else a stack
+    entries: Any  # of `ENTRY`: a heap with the earliest on top
     queue: Ints  # a ring of the waiting units
     weights: Floats  # scratch space by component
     rates: Floats  # by state
