@@ -2,9 +2,8 @@
 
 import json
 import tempfile
-import timeit
+import time
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +11,7 @@ import pandas as pd
 
 import bayes_smp as smp
 from bayes_smp.data.sightings import UNKNOWN, Present
+from bayes_smp.model.dynamics import Dynamics
 from bayes_smp.model.paths import Workshop
 from bayes_smp.questions.answers import posterior_of
 from bayes_smp.questions.futures import MOST_STAYS
@@ -103,15 +103,25 @@ def plans(repeats: int = 3) -> str:
     return table(["command", *cost_header()], rows)
 
 
-def simulator(repeats: int = 3) -> str:
+def _seconds_to_simulate_month(dynamics: Dynamics, size: int) -> float:
+    """Time 100 futures as a forecast makes them: a few at a time, here on one core."""
+    queued = replace(dynamics, workshop=Workshop(("Repair",), size // 20, size))
+    present = Present.starting_in(np.full(size, UNKNOWN), partway=True)
+    present = replace(present, unit=np.arange(size) % 24)
+    began = time.perf_counter()
+    for _ in queued.simulate(present, 720.0, 100, np.random.default_rng(0), MOST_STAYS):
+        pass
+    return time.perf_counter() - began
+
+
+def simulator(repeats: int = 5) -> str:
     """Time the simulator alone, on the depot's buses with a workshop that grows with them."""
     dynamics = posterior_of(smp.fit("bus-depot", draws=50)).changing
-    rng = np.random.default_rng(0)
-    rows = []
-    for size in (100, 1000, 10_000):
-        queued = replace(dynamics, workshop=Workshop(("Repair",), size // 20, size))
-        present = Present.starting_in(np.full(size, UNKNOWN), partway=True)
-        present = replace(present, unit=np.arange(size) % 24)
-        month = partial(queued.futures_of, np.arange(100), present, 720.0, rng, MOST_STAYS)
-        rows.append([f"{size:,}", f"{min(timeit.repeat(month, number=1, repeat=repeats)):.3f}"])
+    sizes = (100, 1000, 10_000)
+    # The sizes take turns, so that all meet the same load.
+    seconds = [
+        [_seconds_to_simulate_month(dynamics, size) for size in sizes] for _ in range(repeats)
+    ]
+    medians = np.median(seconds, axis=0)
+    rows = [[f"{size:,}", f"{median:.3f}"] for size, median in zip(sizes, medians, strict=True)]
     return table(["units", "100 futures of 30 days, s"], rows)
