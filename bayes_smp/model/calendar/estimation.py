@@ -112,7 +112,8 @@ def fit_calendar(
                 speed=np.exp(of_states[:, row[0] - 1]),
                 unit_pace=np.ones(len(log.units)) if unit_pace is None else unit_pace[:, i],
                 unit_rows=unit_rows[:, i],
-                law=None if i in model.serviced else laws.law(i),
+                law=laws.law(i),
+                is_serviced=i in model.serviced,
             )
             for i, row in enumerate(channel_of)
             if row.any()

@@ -11,7 +11,7 @@ move together.
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
@@ -23,6 +23,7 @@ from scipy import special
 from bayes_smp._shared.arrays import Bools, Floats, Ints
 from bayes_smp.data.log import Log
 from bayes_smp.data.periods import TimeAxis
+from bayes_smp.data.sightings import log_observations
 from bayes_smp.model.model import Model
 from bayes_smp.process.mixture import Mixture
 
@@ -30,7 +31,9 @@ LEAST_JUMPS = 30
 NO_CHANNEL = 0  # of the transitions that are too rare to show a change
 _MOST_CHANNELS = 30
 _AGE_QUANTILES = np.array([0.03, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.96, 0.99, 1.0])
+_NARROWEST_BIN = 1e-6  # of its age. Stays of one length may differ in their last digits.
 _HAZARD_DRAWS = 40
+_SLOPE_AGES = 32  # at which the law's hazard is taken to change
 _REACH = 0.1  # of the log: the most time that one jump can put at stake
 
 
@@ -133,7 +136,21 @@ class StateClocks:
     speed: Floats  # in each cell, for all units
     unit_pace: Floats
     unit_rows: Floats  # (units, states): each unit's chances of the jumps
-    law: Mixture | None  # None if a schedule ends the stays, so that it cannot tell of cut ones
+    law: Mixture
+    is_serviced: bool  # The law is then that of the lives, and cannot tell of cut stays.
+
+    @cached_property
+    def _some_draws(self) -> Mixture:
+        return self.law[:: max(1, len(self.law) // _HAZARD_DRAWS)]
+
+    def survival(self, ages: Floats) -> Floats:
+        """Return the chance that a stay of no fixed length outlasts each age."""
+        return self._some_draws.continuous().survival(ages).mean(axis=0)
+
+    def survival_of_cut(self, times: Floats) -> Floats:
+        """Return the chance that a stay of unknown age lasts each time more, which is ∫ S / E τ."""
+        law = self._some_draws
+        return (law.excess(times) / law.mean[:, None]).mean(axis=0)
 
     @cached_property
     def _shown(self) -> Floats:
@@ -179,17 +196,25 @@ class _AtRisk:
         integral = self.integral(hazard, ages) + hazard[-1] * (ages - self.ages[-1]).clip(0)
         return np.trapezoid(np.exp(integral[:, :1] - integral), ahead)
 
-    def steps(self, hazard: Floats, weights: Floats) -> Floats:
-        """Return a Δh at each age a between two bins, times the weight of the stays that old."""
-        ages = self.ages[1:-1]
+    def steps(self, survival: Callable[[Floats], Floats], weights: Floats) -> tuple[Floats, Floats]:
+        """Return some ages a, and a Δh at each, times the weight of the stays that old.
+
+        The hazard h is that of the fitted law. The counts cannot give its slope, since they leap
+        wherever many stays have one length, as they do in a rounded log and at a service.
+        """
+        oldest = self.ages[-1]
+        edges = np.append(0, np.geomspace(min(self.ages[1], oldest / 100), oldest, _SLOPE_AGES + 1))
+        ages = edges[1:-1]
         entered = np.searchsorted(np.sort(self.entry), ages)
         at_risk = entered - np.searchsorted(np.sort(self.exit), ages)
-        return at_risk * np.sqrt(weights[:-1] * weights[1:]) * ages * np.diff(hazard)
+        changes = np.diff(_hazard_between(edges, survival))
+        return ages, at_risk * weights[self.bin_of(ages)] * ages * changes
 
 
 def exposures_of_state(
     log: Log,
     axis: TimeAxis,
+    unrounded_ends: Floats,
     state: int,
     channel_of: Ints,
     clocks: StateClocks,
@@ -197,13 +222,13 @@ def exposures_of_state(
 ) -> dict[int, Exposure]:
     """Return the exposure of each channel that leaves a state. `channel_of` is the state's row."""
     cut = log.spells["cut"].to_numpy()
-    in_state = (log.codes("state") == state) & (~cut | (clocks.law is not None))
+    in_state = (log.codes("state") == state) & ~(cut & clocks.is_serviced)
     following = log.codes("next_state")
     ends_by = np.where(following >= 0, channel_of[following], NO_CHANNEL)
-    aged = _at_risk(log, axis, in_state & ~cut, clocks)
-    unaged = _at_risk(log, axis, in_state & cut, clocks)
+    aged = _at_risk(log, axis, unrounded_ends, in_state & ~cut, clocks)
+    unaged = _at_risk(log, axis, unrounded_ends, in_state & cut, clocks)
     time_by_age = np.array([(last - first).sum() for _, first, last in aged.pieces()])
-    unaged_hazard = _hazard_of_cut_stays(clocks.law, unaged.ages)
+    unaged_hazard = _hazard_between(unaged.ages, clocks.survival_of_cut)
 
     def hazard_by_age(ending: Bools) -> Floats:
         """Return the occurrence-exposure rate in each bin of age."""
@@ -217,8 +242,13 @@ def exposures_of_state(
     weight = np.zeros(cut.size)
     weight[in_state & ~cut] = aged_weights[aged.bin_of(aged.exit)]
     weight[in_state & cut] = unaged_weights[unaged.bin_of(unaged.exit)]
-    steps = [aged.steps(hazard, aged_weights), unaged.steps(unaged_hazard, unaged_weights)]
-    ageing = np.concatenate(steps) / weight[in_state & (following >= 0)].sum()
+    ages, steps = np.hstack(
+        [
+            aged.steps(clocks.survival, aged_weights),
+            unaged.steps(clocks.survival_of_cut, unaged_weights),
+        ]
+    )
+    ageing = steps / weight[in_state & (following >= 0)].sum()
 
     channels = np.unique(channel_of)
     endings = [in_state & (ends_by == channel) for channel in channels]
@@ -239,40 +269,49 @@ def exposures_of_state(
             seen=cells.events(axis.end[ending], own),
             expected=expected * own.sum() / expected.sum(),
             squares=cells.events(axis.end[ending], own**2),
-            ages=np.append(aged.ages[1:-1], unaged.ages[1:-1]),
+            ages=ages,
             ageing=ageing,
         )
     return exposures
 
 
-def _at_risk(log: Log, axis: TimeAxis, chosen: Bools, clocks: StateClocks) -> _AtRisk:
+def _unrounded_ends(log: Log, axis: TimeAxis) -> Floats:
+    """Return the end of each stay, with a rounded length spread over its rounding.
+
+    Two clocks would put the ties at different ages, and the hazards by age would then take up a
+    part of the change between the clocks.
+    """
+    seen = log_observations(log)
+    return np.maximum(axis.end + seen.unrounded() - seen.time, axis.start)
+
+
+def _at_risk(log: Log, axis: TimeAxis, ends: Floats, chosen: Bools, clocks: StateClocks) -> _AtRisk:
     unit = log.codes("unit")[chosen]
     pace = clocks.unit_pace[unit]
     began = clocks.shown_at(axis.start[chosen])
-    lasted = clocks.shown_at(axis.end[chosen]) - began
+    lasted = clocks.shown_at(ends[chosen]) - began
     entry = log.spells["age"].to_numpy()[chosen] if "age" in log.spells else np.zeros(unit.size)
     exit_age = pace * (entry + lasted)
-    quantiles = np.quantile(exit_age, _AGE_QUANTILES) if exit_age.any() else np.ones(1)
     return _AtRisk(
         unit=unit,
         pace=pace,
         born=began - entry,
         entry=pace * entry,
         exit=exit_age,
-        ages=np.unique(np.append(0, quantiles)),
+        ages=_edges_of_bins(exit_age),
     )
 
 
-def _hazard_of_cut_stays(law: Mixture | None, ages: Floats) -> Floats:
-    """Return the hazard of a stay of unknown age, by time since watching began.
+def _edges_of_bins(exit_age: Floats) -> Floats:
+    """Return zero and some quantiles of the ages, with no two so close that a bin is a sliver."""
+    quantiles = np.quantile(exit_age, _AGE_QUANTILES) if exit_age.any() else np.ones(1)
+    is_apart = np.append(quantiles[:-1] < (1 - _NARROWEST_BIN) * quantiles[1:], True)
+    return np.append(0, quantiles[is_apart & (quantiles > 0)])
 
-    What is left of it has the survival function ∫ S / E τ, which the fitted law gives.
-    """
-    if law is None:
-        return np.zeros(ages.size - 1)
-    some = law[:: max(1, len(law) // _HAZARD_DRAWS)]
-    survival = (some.excess(ages) / some.mean[:, None]).mean(axis=0)
-    return -np.diff(np.log(np.maximum(survival, 1e-12))) / np.diff(ages)
+
+def _hazard_between(ages: Floats, survival: Callable[[Floats], Floats]) -> Floats:
+    """Return the mean hazard between each two ages."""
+    return -np.diff(np.log(np.maximum(survival(ages), 1e-12))) / np.diff(ages)
 
 
 def _by_cell(
@@ -416,9 +455,10 @@ def count_jumps(
     hours_in_cell = round(cells.step / hour)
     by_hour = axis.has_clock and cells.step >= hour and hours_in_cell * cells.count <= _MOST_HOURS
     fine = Cells(cells.last, hour, hours_in_cell * cells.count) if by_hour else cells
+    ends = _unrounded_ends(log, axis)
     found: dict[int, Exposure] = {}
     for state, own in clocks.items():
-        found |= exposures_of_state(log, axis, state, channel_of[state], own, fine)
+        found |= exposures_of_state(log, axis, ends, state, channel_of[state], own, fine)
     exposures = []
     profiles = []
     flickers = []
