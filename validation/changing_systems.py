@@ -58,7 +58,8 @@ class Fleet:
     """Units whose shared log rates of failure and of repair are AR(1) by week.
 
     Up stays are Weibull and outages log-normal, on clocks that run at those rates. `rise` is added
-    to the log failure rate: evenly through the log, or in one step at 60% of it.
+    to the log failure rate, and `repair_rise` to that of repair: evenly through the log, or in one
+    step at 60% of it.
     """
 
     failure_sd: float = 0.0
@@ -70,15 +71,18 @@ class Fleet:
     repair_sigma: float = 0.8
     rise: float = 0.0
     in_a_step: bool = False
+    repair_rise: float = 0.0
+    mean_repair: float = 12.0
+    rounded_to: float | None = None
 
     def changes(self, rng: np.random.Generator, units: int, weeks: int) -> np.ndarray:
         size = weeks + 30
         edges = WEEK * np.arange(-20, size - 19)
         part = (edges[:-1] / (WEEK * self.weeks)).clip(0, 1)
-        rise = self.rise * (part >= 0.6 if self.in_a_step else part)
+        risen = part >= 0.6 if self.in_a_step else part
         log_rates = [
-            _autoregression(rng, size, self.failure_sd, self.correlation) + rise,
-            _autoregression(rng, size, self.repair_sd, self.correlation),
+            _autoregression(rng, size, self.failure_sd, self.correlation) + self.rise * risen,
+            _autoregression(rng, size, self.repair_sd, self.correlation) + self.repair_rise * risen,
         ]
         clocks = [np.append(0, WEEK * np.exp(rates).cumsum()) for rates in log_rates]
         changes = [np.full(units, edges[0])]
@@ -87,22 +91,25 @@ class Fleet:
                 mean_of_draw = special.gamma(1 + 1 / self.up_shape)
                 stay = 300 * rng.weibull(self.up_shape, units) / mean_of_draw
             else:
-                stay = 12 * rng.lognormal(-(self.repair_sigma**2) / 2, self.repair_sigma, units)
+                sigma = self.repair_sigma
+                stay = self.mean_repair * rng.lognormal(-(sigma**2) / 2, sigma, units)
             clock = clocks[1 - len(changes) % 2]
             changes.append(np.interp(np.interp(changes[-1], edges, clock) + stay, clock, edges))
         return np.column_stack(changes)
 
     def long_run(self) -> float:
-        """Return the share of a run of 100,000 weeks. A system with a `rise` has none."""
-        if self.rise:
+        """Return the share of a run of 100,000 weeks. A system with a rise has none."""
+        if self.rise or self.repair_rise:
             return np.nan
         if not (self.failure_sd or self.repair_sd):
-            return 300 / 312
+            return 300 / (300 + self.mean_repair)
         return _share_of_long_run(self)
 
     def __call__(self, rng: np.random.Generator) -> Simulated:
         end = WEEK * self.weeks
         log, achieved = _cut_at(self.changes(rng, self.units, self.weeks), end)
+        if self.rounded_to:
+            log = log.assign(time=self.rounded_to * (log["time"] / self.rounded_to).round())
         return Simulated(log, {"window": (0, end)}, self.long_run(), achieved)
 
 

@@ -44,6 +44,10 @@ LASTING = {
         Fleet(0.2, rise=0.7, in_a_step=True),
         1 / 5,
     ),
+    "outages of 3 days halve in one step; times are rounded to days": (
+        Fleet(in_a_step=True, repair_rise=0.7, mean_repair=72, rounded_to=24),
+        1 / 5,
+    ),
 }
 SYSTEMS = WANDERING | STEADY | LASTING
 

@@ -13,6 +13,7 @@ import bayes_smp as smp
 from bayes_smp.inference import convergence
 from bayes_smp.inference.population.fleet_fit import bootstrap_weights
 from bayes_smp.questions.answers import posterior_of
+from validation.changing_systems import WEEK, Fleet
 from validation.observed_systems import Serviced
 from validation.serviced_fleets import YEAR, ServicedFleet
 from validation.single_units import FLEETS, WearingFleet, relative_quantiles
@@ -139,12 +140,32 @@ def test_halving_the_failures_keeps_the_service_and_gains_what_renewal_gives():
     assert ("schedule-kept", "Up") in codes(halved.to_dict())
 
 
+def assert_near_last_level(levels, truth):
+    """Allow the width of the 95% interval, which is four standard errors."""
+    level = levels.iloc[-1]
+    assert level["median"] == pytest.approx(truth, abs=level["upper"] - level["lower"])
+
+
 def test_a_step_in_the_failures_is_followed_beside_a_schedule(tmp_path):
     fleet = ServicedFleet(3, units=40)
     result = smp.load(fleet.fit(fleet.stays(np.random.default_rng(1))).save(tmp_path, report=False))
-    level = result.by_period(YEAR / 12).iloc[-1]
-    assert level["median"] == pytest.approx(fleet.level()[0], abs=level["upper"] - level["lower"])
+    assert_near_last_level(result.by_period(YEAR / 12), fleet.level()[0])
     assert result.stay_quantiles("Up", 0.5, to="Service")["median"].iloc[0] == pytest.approx(200)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_fall_in_the_failures_is_followed_where_most_stays_end_at_the_service(seed):
+    fleet = ServicedFleet(0.5, shape=0.8, scale=400, units=40)
+    result = fleet.fit(fleet.stays(np.random.default_rng([23, seed])), seed)
+    assert_near_last_level(result.by_period(YEAR / 12), fleet.level()[0])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_step_in_the_repairs_is_followed_in_a_log_of_whole_days(seed):
+    fleet = Fleet(in_a_step=True, repair_rise=0.7, mean_repair=72, rounded_to=24)
+    simulated = fleet(np.random.default_rng([5, seed]))
+    result = smp.fit(simulated.log, ready="Up", chains=2, draws=300, **simulated.options)
+    assert_near_last_level(result.by_period(8 * WEEK), 300 / (300 + 72 * np.exp(-0.7)))
 
 
 def test_a_named_service_may_be_kept_loosely():
